@@ -1,0 +1,17 @@
+"""Select the best model, or simulated system, with a fixed confidence and a fixed tolerance.
+
+The names in ``__all__`` are the public interface. Everything else is private.
+"""
+
+from sk_fcft._procedure.guarantee import Guarantee, GuaranteeWarning
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Guarantee",
+    "GuaranteeWarning",
+]
+
+# Pickles name a class by its module. Naming the package leaves the private modules free to move.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -1,0 +1,85 @@
+"""What a result promises, and what the promise rests on."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+Basis = Literal["proved", "asymptotic", "estimated"]
+
+# From the strongest to the weakest.
+_MEANING: dict[Basis, str] = {
+    "proved": "it rests on finite-sample bounds",
+    "asymptotic": "it rests on a limit theorem for the optimization error",
+    "estimated": "it rests on estimates of the error that optimization left",
+}
+
+
+class GuaranteeWarning(UserWarning):
+    """A run ended short of the requested tolerance."""
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """The promise that comes with a selection. It prints as plain sentences.
+
+    Attributes
+    ----------
+    met : bool
+        Whether the requested tolerance was reached.
+    epsilon : float
+        The tolerance reached: the requested one if `met`, otherwise a larger one.
+    confidence : float
+        One minus `alpha`.
+    basis : {"proved", "asymptotic", "estimated"}
+        The weakest kind of bound that was relied on.
+    generalization_epsilon : float or None
+        The tolerance that the validation rows support on new data, at the same confidence.
+        None for simulated systems, whose samples are new data.
+    n_validation_samples : int or None
+        The number of validation rows.
+    n_validation_samples_needed : int or None
+        About how many validation rows would bring their sampling error down to `epsilon`.
+    """
+
+    met: bool
+    epsilon: float
+    confidence: float
+    basis: Basis
+    generalization_epsilon: float | None = None
+    n_validation_samples: int | None = None
+    n_validation_samples_needed: int | None = None
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, [self._promise(), self._caveat()]))
+
+    def _promise(self) -> str:
+        start = "With" if self.met else "The requested tolerance was not met: with"
+        if not math.isfinite(self.epsilon):
+            return "The requested tolerance was not met: the run ended before any bound was known."
+        claim = (
+            f"system is within {self.epsilon:.3g} of the best"
+            if self.n_validation_samples is None
+            else f"model is within {self.epsilon:.3g} of the best fully trained candidate "
+            f"on the {self.n_validation_samples:,} validation rows"
+        )
+        return (
+            f"{start} probability at least {100 * self.confidence:.10g}%, the selected {claim} "
+            f"({self.basis}: {_MEANING[self.basis]})."
+        )
+
+    def _caveat(self) -> str:
+        wider = self.generalization_epsilon
+        if wider is None or wider <= 1.5 * self.epsilon:
+            return ""
+        if not math.isfinite(wider):
+            return "These rows support no tolerance on new data."
+        caveat = f"On new data these rows support only {wider:.2g}"
+        if self.n_validation_samples_needed is None:
+            return f"{caveat}."
+        return f"{caveat}; about {self.n_validation_samples_needed:,} would close the gap."
+
+
+def weakest(bases: Iterable[Basis]) -> Basis:
+    """Pick the weakest of several bases."""
+    return max(bases, key=list(_MEANING).index, default="proved")

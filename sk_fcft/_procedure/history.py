@@ -1,0 +1,61 @@
+"""The record of a run, as users read it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass
+class Entry:
+    """One system in one stage. The fields that `Progress` has too mean the same."""
+
+    stage: int
+    candidate: int
+    tolerance: float
+    n_train_samples: int = 0
+    n_validation_samples: int = 0
+    loss: float = math.nan
+    below: float = math.inf
+    above: float = math.inf
+    status: str = "kept"
+    pruned_by: int | None = None
+    reason: str = ""
+    seconds: float = 0.0
+
+
+def history_frame(
+    entries: Iterable[Entry],
+    names: Sequence[str],
+    solvers: Sequence[str],
+    *,
+    greater_is_better: bool,
+) -> pd.DataFrame:
+    """Tabulate the entries. With `greater_is_better`, a score is a negated loss."""
+    rows = sorted(entries, key=lambda entry: (entry.stage, entry.candidate))
+    score = np.array([entry.loss for entry in rows])
+    lower = score - [entry.below for entry in rows]
+    upper = score + [entry.above for entry in rows]
+    if greater_is_better:
+        score, lower, upper = 0.0 - score, 0.0 - upper, 0.0 - lower
+    # Text is kept as plain objects, so that a pickle needs no Arrow library to be opened.
+    return pd.DataFrame(
+        {
+            "stage": [entry.stage for entry in rows],
+            "candidate": [entry.candidate for entry in rows],
+            "name": pd.Series([names[entry.candidate] for entry in rows], dtype=object),
+            "solver": pd.Series([solvers[entry.candidate] for entry in rows], dtype=object),
+            "tolerance": [entry.tolerance for entry in rows],
+            "n_train_samples": [entry.n_train_samples for entry in rows],
+            "n_validation_samples": [entry.n_validation_samples for entry in rows],
+            "score": score,
+            "score_lower": lower,
+            "score_upper": upper,
+            "status": pd.Series([entry.status for entry in rows], dtype=object),
+            "pruned_by": pd.array([entry.pruned_by for entry in rows], dtype="Int64"),
+            "reason": pd.Series([entry.reason for entry in rows], dtype=object),
+            "seconds": [entry.seconds for entry in rows],
+        }
+    ).pipe(lambda frame: frame.set_axis(frame.columns.astype(object), axis="columns"))

@@ -1,0 +1,116 @@
+"""The state of a run: what is known of each system, and who remains."""
+
+import numpy as np
+
+from sk_fcft._procedure.arrays import Floats, Indices
+from sk_fcft._procedure.history import Entry
+from sk_fcft._procedure.schedule import Stage
+from sk_fcft._procedure.systems import Progress
+
+
+class Race:
+    """The standings, with one history entry per system per stage that it entered.
+
+    Attributes
+    ----------
+    loss, below, above, final : ndarray
+        The latest `Progress` of each system.
+    sampling_error : ndarray
+        The half-width of a confidence interval for `loss`; zero where the loss is known.
+    remaining, failed, finished : ndarray of bool
+        The paper's R_t; the systems that cannot go on; those that are fit to be handed back.
+    leader : int or None
+        The system that would be selected now.
+    reached : float
+        The leader is within this much of the best.
+    """
+
+    def __init__(self, n_systems: int, stage: Stage) -> None:
+        self.stage = stage
+        self.loss = np.full(n_systems, np.nan)
+        self.below = np.full(n_systems, np.inf)
+        self.above = np.full(n_systems, np.inf)
+        self.sampling_error = np.zeros(n_systems)
+        self.final = np.zeros(n_systems, dtype=bool)
+        self.remaining = np.ones(n_systems, dtype=bool)
+        self.failed = np.zeros(n_systems, dtype=bool)
+        self.finished = np.zeros(n_systems, dtype=bool)
+        self.leader: int | None = None
+        self.reached = np.inf
+        self.entries: dict[tuple[int, int], Entry] = {}
+
+    @property
+    def survivors(self) -> Indices:
+        """The indices of the remaining systems."""
+        return np.flatnonzero(self.remaining)
+
+    @property
+    def error(self) -> Floats:
+        """The optimization error of each system, on its wider side."""
+        return np.maximum(self.below, self.above)
+
+    def enter(self, stage: Stage) -> None:
+        """Carry the remaining systems into `stage`."""
+        self.stage = stage
+        for index in self.survivors:
+            self._entry(index)
+
+    def behind(self) -> list[int]:
+        """List the remaining systems that have yet to reach the stage's tolerance."""
+        short = self.remaining & ~self.final & (self.error > self.stage.tolerance)
+        return [int(index) for index in np.flatnonzero(short)]
+
+    def record(self, index: int, progress: Progress) -> None:
+        """Take in a spell of optimization."""
+        self.below[index], self.above[index] = progress.below, progress.above
+        self.final[index] = progress.final
+        if progress.failure is not None or not np.isnan(progress.loss):
+            self.loss[index] = progress.loss
+        entry = self._entry(index)
+        entry.n_train_samples += progress.n_train_samples
+        entry.n_validation_samples += progress.n_validation_samples
+        entry.seconds += progress.seconds
+        if progress.failure is not None:
+            self.remaining[index], self.failed[index] = False, True
+            entry.status, entry.reason = "failed", progress.failure
+
+    def observe(
+        self, index: int, mean: float, sampling_error: float, n_samples: int, seconds: float
+    ) -> None:
+        """Take in samples of a system's loss."""
+        self.loss[index], self.sampling_error[index] = mean, sampling_error
+        entry = self._entry(index)
+        entry.n_validation_samples += n_samples
+        entry.seconds += seconds
+
+    def prune(self, index: int, by: int, reason: str) -> None:
+        """Drop a system on the evidence of its comparison with another."""
+        self.remaining[index] = False
+        entry = self._entry(index)
+        entry.status, entry.pruned_by, entry.reason = "pruned", by, reason
+
+    def restore(self, index: int) -> None:
+        """Bring back a pruned system."""
+        self.remaining[index] = True
+        entry = self._entry(index)
+        entry.status, entry.pruned_by = "kept", None
+        entry.reason = "brought back: the lead that pruned it did not last"
+
+    def select(self, index: int) -> None:
+        """Name the winner."""
+        self.leader, self.remaining[index] = index, True
+        entry = self._entry(index)
+        if entry.status == "pruned":
+            entry.pruned_by, entry.reason = None, ""
+        entry.status = "selected"
+
+    def _entry(self, index: int) -> Entry:
+        """Bring the system's entry for this stage up to date, opening it if need be."""
+        key = (self.stage.number, int(index))
+        if key not in self.entries:
+            self.entries[key] = Entry(*key, self.stage.tolerance)
+        entry = self.entries[key]
+        entry.loss = float(self.loss[index])
+        entry.below = float(self.below[index] + self.sampling_error[index])
+        entry.above = float(self.above[index] + self.sampling_error[index])
+        return entry

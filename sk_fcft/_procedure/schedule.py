@@ -1,0 +1,86 @@
+"""The tolerance and the significance of each stage."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+_MOST_STAGES = 64
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One round of optimization and pruning.
+
+    Attributes
+    ----------
+    number : int
+        The paper's t, from 1.
+    resolution : float
+        Every system that outlasts the stage is within this much of the best (s_t).
+    tolerance : float
+        The optimization error allowed to each system (ε_t).
+    significance : float
+        The probability of failure allowed to the optimization of all systems together (α_t),
+        and as much again to their comparison (α'_t).
+    """
+
+    number: int
+    resolution: float
+    tolerance: float
+    significance: float
+
+
+def is_number(value: Any) -> bool:
+    """Tell whether `value` is a finite real number; a bool is not."""
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def is_count(value: Any) -> bool:
+    """Tell whether `value` is an integer of at least 1; a bool is not."""
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def make_schedule(
+    n_systems: int,
+    epsilon: float,
+    alpha: float,
+    n_stages: int | None = None,
+    optimization_share: float = 0.2,
+) -> list[Stage]:
+    """Halve the resolution from stage to stage, ending at `epsilon`.
+
+    `optimization_share` is ε_t / s_t. It must stay under 1/4 where the optimization error can have
+    either sign, and under 1/2 where it is one-sided.
+
+    >>> [stage.resolution for stage in make_schedule(8, epsilon=0.5, alpha=0.05)]
+    [2.0, 1.0, 0.5]
+    """
+    _check_request(epsilon, alpha, n_stages)
+    if n_stages is None:
+        n_stages = max(1, math.ceil(math.log2(n_systems)))
+    resolutions = [float(epsilon) * 2.0**left for left in reversed(range(n_stages))]
+    return [
+        Stage(number, resolution, optimization_share * resolution, alpha / (2 * n_stages))
+        for number, resolution in enumerate(resolutions, start=1)
+    ]
+
+
+def _check_request(epsilon: float, alpha: float, n_stages: int | None) -> None:
+    if not is_number(epsilon) or epsilon <= 0:
+        raise ValueError(f"epsilon must be a finite number above 0; got epsilon={epsilon!r}.")
+    if not is_number(alpha) or not 0 < alpha < 1:
+        raise ValueError(
+            "alpha is the probability of failure, and must lie between 0 and 0.5; "
+            f"got alpha={alpha!r}."
+        )
+    if alpha > 0.5:
+        raise ValueError(
+            f"alpha is the probability of failure, not the confidence; got alpha={alpha!r}. "
+            f"Did you mean alpha={1 - alpha:.6g}?"
+        )
+    if n_stages is not None and not (is_count(n_stages) and n_stages <= _MOST_STAGES):
+        raise ValueError(
+            f"n_stages must be None or an integer from 1 to {_MOST_STAGES}; "
+            f"got n_stages={n_stages!r}."
+        )

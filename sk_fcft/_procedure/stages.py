@@ -1,0 +1,50 @@
+"""The stage loop: the paper's Algorithm 1."""
+
+from collections.abc import Callable, Sequence
+
+from sk_fcft._procedure.comparison import Comparison
+from sk_fcft._procedure.race import Race
+from sk_fcft._procedure.schedule import Stage
+from sk_fcft._procedure.systems import Reports, Systems
+
+
+def run_stages(
+    race: Race,
+    systems: Systems,
+    comparison: Comparison,
+    schedule: Sequence[Stage],
+    watch: Callable[[Race], None] = lambda race: None,
+) -> None:
+    """Optimize and prune, stage by stage, until one system remains or the schedule ends.
+
+    The result is left in `race`, which names the best system so far even if an exception ends
+    the run. `watch` is called after every pruning step.
+    """
+
+    def take_in(reports: Reports) -> None:
+        for index, progress in reports:
+            race.record(index, progress)
+        comparison.prune(race)
+        watch(race)
+
+    last = schedule[-1]
+    try:
+        for stage in schedule:
+            race.enter(stage)
+            take_in(systems.optimize(race.behind(), stage))
+            while race.leader is not None:
+                leader, decided = race.leader, stage is last or race.survivors.size == 1
+                if behind := race.behind():
+                    take_in(systems.optimize(behind, stage))
+                elif decided and not race.finished[leader]:
+                    # A leader that fades as it is finished brings its rivals back.
+                    take_in(systems.finish([leader], last))
+                    race.finished[leader] = True
+                else:
+                    break
+            if race.survivors.size <= 1:
+                break
+    finally:
+        comparison.rank(race)
+        if race.leader is not None:
+            race.select(race.leader)
