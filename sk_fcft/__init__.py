@@ -4,10 +4,12 @@ The names in ``__all__`` are the public interface. Everything else is private.
 """
 
 from sk_fcft._procedure.guarantee import Guarantee, GuaranteeWarning
+from sk_fcft._selection.selector import FCFTModelSelector
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "FCFTModelSelector",
     "Guarantee",
     "GuaranteeWarning",
 ]

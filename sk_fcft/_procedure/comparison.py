@@ -115,9 +115,9 @@ class ExactComparison:
         worse, _ = judge(deficit, 0.0, width + _TIE_SHARE * self.epsilon)
         harmless, _ = judge(deficit, 0.0, width - self.epsilon)
         harmless[leader] = worse[leader] = False
-        for index in np.flatnonzero(~race.remaining & ~race.failed & ~harmless):
+        for index in np.flatnonzero(~race.remaining & ~race.failed & ~harmless).tolist():
             race.restore(index)
-        for index in np.flatnonzero(race.remaining & worse):
+        for index in np.flatnonzero(race.remaining & worse).tolist():
             race.prune(index, leader, "worse than the leader even at its most hopeful")
         for index in race.behind():
             if harmless[index]:

@@ -59,3 +59,10 @@ def history_frame(
             "seconds": [entry.seconds for entry in rows],
         }
     ).pipe(lambda frame: frame.set_axis(frame.columns.astype(object), axis="columns"))
+
+
+def standings(history: pd.DataFrame) -> pd.DataFrame:
+    """Give each candidate's last row of a history, with its work added up over the stages."""
+    work = ["n_train_samples", "n_validation_samples", "seconds"]
+    last = history.drop_duplicates("candidate", keep="last").set_index("candidate").sort_index()
+    return last.assign(**history.groupby("candidate")[work].sum())

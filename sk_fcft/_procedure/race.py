@@ -47,7 +47,7 @@ class Race:
     @property
     def error(self) -> Floats:
         """The optimization error of each system, on its wider side."""
-        return np.maximum(self.below, self.above)
+        return np.asarray(np.maximum(self.below, self.above))
 
     def enter(self, stage: Stage) -> None:
         """Carry the remaining systems into `stage`."""
@@ -97,7 +97,10 @@ class Race:
         entry.reason = "brought back: the lead that pruned it did not last"
 
     def select(self, index: int) -> None:
-        """Name the winner."""
+        """Name the winner, in place of any named before."""
+        for entry in self.entries.values():
+            if entry.status == "selected":
+                entry.status = "kept"
         self.leader, self.remaining[index] = index, True
         entry = self._entry(index)
         if entry.status == "pruned":

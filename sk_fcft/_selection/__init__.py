@@ -1,0 +1,1 @@
+"""FCFTModelSelector: candidates, splits, scoring and results."""

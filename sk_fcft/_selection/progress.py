@@ -1,0 +1,65 @@
+"""Show a run as it goes."""
+
+import math
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, Self
+
+from sk_fcft._procedure.race import Race
+
+_LONGEST_NAME = 32
+
+
+class ProgressBar:
+    """A bar over the stages at ``verbose=1``, and a line per pruning as well from ``verbose=2``."""
+
+    def __init__(self, names: Sequence[str], n_stages: int, verbose: int) -> None:
+        self._names, self._n_stages, self._verbose = names, n_stages, verbose
+        self._bar: Any = None
+        self._told: set[tuple[int, int, str]] = set()
+
+    def __enter__(self) -> Self:
+        if self._verbose:
+            # In a notebook without widgets tqdm draws text, which needs no warning.
+            with warnings.catch_warnings(action="ignore"):
+                from tqdm.auto import tqdm
+            self._bar = tqdm(
+                desc=f"stage 1/{self._n_stages}",
+                total=self._n_stages,
+                bar_format="{desc} |{bar:10}| {elapsed}{postfix}",
+                file=sys.stderr,
+                miniters=0,
+            )
+        return self
+
+    def __exit__(self, kind: Any, *exception: Any) -> None:
+        if self._bar is not None:
+            if kind is None:
+                self._bar.update(self._n_stages - self._bar.n)
+            self._bar.close()
+
+    def show(self, race: Race) -> None:
+        """Show the standings after a pruning step."""
+        if self._bar is None:
+            return
+        if self._verbose >= 2:
+            self._tell_of_prunings(race)
+        leader = "none" if race.leader is None else self._names[race.leader]
+        if len(leader) > _LONGEST_NAME:
+            leader = f"{leader[: _LONGEST_NAME - 3]}..."
+        reached = f"{race.reached:.2g}" if math.isfinite(race.reached) else "unknown"
+        self._bar.set_description_str(f"stage {race.stage.number}/{self._n_stages}", refresh=False)
+        self._bar.set_postfix_str(
+            f"{race.survivors.size} left, tolerance {reached}, leader {leader}", refresh=False
+        )
+        self._bar.update(race.stage.number - 1 - self._bar.n)
+
+    def _tell_of_prunings(self, race: Race) -> None:
+        for entry in race.entries.values():
+            news = entry.stage, entry.candidate, entry.status
+            if entry.reason and news not in self._told:
+                self._told.add(news)
+                by = "" if entry.pruned_by is None else f" by {self._names[entry.pruned_by]}"
+                name = self._names[entry.candidate]
+                self._bar.write(f"stage {entry.stage}: {name} {entry.status}{by}: {entry.reason}")

@@ -1,0 +1,28 @@
+"""Train the winner on all the rows."""
+
+from typing import Any
+
+from sk_fcft._selection.pipelines import Features, Head, Prefixes, take_apart
+from sk_fcft._selection.task import Task
+from sk_fcft._selection.ways import Way
+from sk_fcft._training.linear.estimators import convex_problem, fitted_shell, make_objective
+from sk_fcft._training.linear.matrix import Matrix
+from sk_fcft._training.linear.refit import solve_from
+from sk_fcft._training.one_shot import fit_whole
+
+
+def refit_on_all_rows(task: Task, index: int, way: Way, start: Any, epsilon: float) -> Any:
+    """Continue a batched winner from its last step `start`; fit any other by its own `fit`."""
+    estimator = task.candidates[index].estimator
+    steps, last = take_apart(estimator)
+    *step_params, params = task.step_params[index]
+    features = Prefixes(Features(task.rows, None), task.y).features(steps, step_params)
+    head, rows = Head(estimator, features.fitted), features.train
+    problem = convex_problem(last) if way == "batched" else None
+    if problem is None:
+        return head.before(fit_whole(last, rows.values, task.y, params))
+    matrix = Matrix(rows.table.numeric, rows.index, rotate=problem.l1 == 0)
+    weights = params.get("sample_weight")
+    objective, classes = make_objective(last, problem.loss, matrix, task.y, weights)
+    shell = fitted_shell(last, rows.values, classes)
+    return head.before(solve_from(start, shell, problem, objective, epsilon, rows.table.weight_dtype))

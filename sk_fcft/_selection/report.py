@@ -1,0 +1,88 @@
+"""A selection in words: as plain text, and as HTML for notebooks."""
+
+import textwrap
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from sk_fcft._procedure.history import standings
+
+_WIDTH = 96
+_MOST_NAMED = 6
+
+
+def summary_text(selector: Any) -> str:
+    """Say who won, what is guaranteed, who was pruned when and why, and what work was done."""
+    table = standings(selector.pruning_history_)
+    winner = table.loc[selector.best_index_]
+    lines = [
+        f"Selected: {winner['name']} (validation score {selector.best_score_:.4g}).",
+        textwrap.fill(str(selector.guarantee_), _WIDTH),
+    ]
+    for (stage, status, reason), group in table.groupby(["stage", "status", "reason"]):
+        if status == "kept":
+            lines += [f"Still in the race after stage {stage}:", _listing(group["name"])]
+        elif status != "selected":
+            cause = reason.splitlines()[0].rstrip(".")
+            lines += [f"{status.capitalize()} in stage {stage}, {cause}:", _listing(group["name"])]
+    work = table["n_train_samples"]
+    lines.append(
+        f"Work: {work.sum():,} training rows ({work[selector.best_index_] / max(work.sum(), 1):.0%} "
+        f"on the winner) and {table['n_validation_samples'].sum():,} validation rows "
+        f"in {table['seconds'].sum():.2f} s."
+    )
+    return "\n".join(lines)
+
+
+def _listing(names: pd.Series) -> str:
+    lines = [f"  {name}" for name in names.iloc[:_MOST_NAMED]]
+    if len(names) > _MOST_NAMED + 1:
+        return "\n".join([*lines, f"  and {len(names) - _MOST_NAMED} more"])
+    return "\n".join(f"  {name}" for name in names)
+
+
+def unfitted_html(title: str, names: Sequence[str]) -> str:
+    """List the candidates."""
+    rows = [([str(index), name], False) for index, name in enumerate(names)]
+    return _card(title, [f"Not fitted. Candidates: {len(names)}."], ["", "candidate"], rows)
+
+
+def fitted_html(title: str, selector: Any) -> str:
+    """Show the winner, the guarantee and the standings."""
+    table = standings(selector.pruning_history_)
+    rows = [
+        (
+            [
+                str(row.Index),
+                row.name,
+                f"{row.score:.4g}",
+                f"{row.score_lower:.4g} to {row.score_upper:.4g}",
+                f"{row.n_train_samples:,}",
+                f"{row.status} in stage {row.stage}" + (f": {row.reason}" if row.reason else ""),
+            ],
+            row.status == "selected",
+        )
+        for row in table.itertuples()
+    ]
+    notes = [f"Selected: {table['name'][selector.best_index_]}", str(selector.guarantee_)]
+    header = ["", "candidate", "score", "fully trained", "training rows", "outcome"]
+    return _card(title, notes, header, rows)
+
+
+def _card(
+    title: str, notes: list[str], header: list[str], rows: list[tuple[list[str], bool]]
+) -> str:
+    def row(cells: list[str], tag: str) -> str:
+        style = "padding:2px 10px;text-align:left"
+        return f"<tr>{''.join(f'<{tag} style={style!r}>{escape(c)}</{tag}>' for c in cells)}</tr>"
+
+    body = "".join(row(cells, "th" if bold else "td") for cells, bold in rows)
+    return (
+        '<div style="border:1px solid #8888;border-radius:6px;padding:8px 12px;'
+        f'font-family:sans-serif;max-width:70em"><b>{escape(title)}</b>'
+        f"{''.join(f'<p>{escape(note)}</p>' for note in notes)}"
+        '<div style="max-height:28em;overflow:auto"><table style="font-size:90%">'
+        f"<thead>{row(header, 'th')}</thead><tbody>{body}</tbody></table></div></div>"
+    )

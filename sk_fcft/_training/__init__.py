@@ -1,0 +1,1 @@
+"""How an estimator becomes a system: batched, incremental or one-shot."""

@@ -1,0 +1,87 @@
+"""Train a candidate in spells, and estimate from its curves how far it is from its end."""
+
+import copy
+import math
+import time
+from typing import Any
+
+from sk_fcft._procedure.guarantee import Basis
+from sk_fcft._procedure.systems import Progress
+from sk_fcft._training.contract import Fold, Order, Report
+from sk_fcft._training.incremental.epochs import Epochs, start_epochs
+from sk_fcft._training.incremental.forecast import FIRST_EPOCHS, Curves, is_checkpoint
+from sk_fcft._training.interrupts import surfacing_interrupts
+
+_GROWTH = 1.25
+# The leader's score is the bar that the others are pruned by, so it pays to know it early.
+_LEADER_GROWTH = 2.5
+
+
+class IncrementalTrainer:
+    """One candidate that resumes with `partial_fit`. With `exact`, one spell takes it to its end."""
+
+    solver = "partial_fit"
+
+    def __init__(self, index: int, estimator: Any, params: dict[str, Any], *, exact: bool) -> None:
+        self._index, self._estimator, self._params, self._exact = index, estimator, params, exact
+        self.basis: Basis = "estimated"
+        self._epochs: Epochs | None = None
+        self._curves = Curves()
+        self._pace = 1.0
+
+    def advance(self, data: Fold, order: Order) -> dict[int, Report]:
+        """Train for some epochs, scoring at checkpoints."""
+        started, score_seconds = time.perf_counter(), 0.0
+        # Working on copies leaves the last reported model whole if the spell is cut short. It
+        # also makes the arrays writable where a worker received them memory-mapped.
+        epochs = copy.deepcopy(self._epochs) or start_epochs(self._estimator, data.y)
+        curves = copy.deepcopy(self._curves)
+        n_before, n_scored, target = epochs.count, len(curves.epochs), self._target(order)
+        while True:
+            with surfacing_interrupts():
+                epochs.run(data.X, data.y, self._params)
+            last = epochs.ended or epochs.count >= target or order.out_of_time()
+            if last or (target < math.inf and is_checkpoint(epochs.count)):
+                trained = time.perf_counter()
+                evaluation = data.validator.evaluate(epochs.model)
+                curves.add(epochs.count, evaluation.loss)
+                score_seconds += time.perf_counter() - trained
+            if last:
+                break
+
+        below, above = 0.0, 0.0
+        if not epochs.ended:
+            below, above = curves.forecast(epochs.training_losses, epochs.limit, evaluation)
+        self._epochs, self._curves = epochs, curves
+        self.basis = "proved" if epochs.ended else "estimated"
+        seconds = time.perf_counter() - started
+        self._pace = seconds / (epochs.count - n_before)
+        progress = Progress(
+            evaluation.loss,
+            below,
+            above,
+            epochs.ended,
+            (epochs.count - n_before) * data.n_rows,
+            (len(curves.epochs) - n_scored) * data.n_validation_rows,
+            seconds,
+        )
+        return {self._index: Report(progress, evaluation.contributions, score_seconds)}
+
+    def model(self, data: Fold, index: int) -> Any:
+        """Give the estimator as far as it has been trained."""
+        assert self._epochs is not None
+        return copy.deepcopy(self._epochs).export()
+
+    def effort(self, order: Order) -> float:
+        """Extrapolate from the last spell."""
+        if self._epochs is None:
+            return math.inf
+        return self._pace * (min(self._target(order), self._epochs.limit) - self._epochs.count)
+
+    def _target(self, order: Order) -> float:
+        """Choose the epoch at which the spell ends."""
+        if order.finish or self._exact:
+            return math.inf
+        if self._epochs is None:
+            return FIRST_EPOCHS
+        return self._epochs.count * (_LEADER_GROWTH if order.leader == self._index else _GROWTH)

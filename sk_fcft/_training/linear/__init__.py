@@ -1,0 +1,1 @@
+"""The batched solver: linear candidates as columns of one weight matrix."""

@@ -1,0 +1,140 @@
+"""The iteration: one pass over the rows moves every column that is still being solved."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sk_fcft._procedure.arrays import Floats
+from sk_fcft._training.linear.column import Column
+from sk_fcft._training.linear.lbfgs import LimitedMemorySteps
+from sk_fcft._training.linear.line_search import step_lengths
+from sk_fcft._training.linear.losses import SQUARED_ERROR
+from sk_fcft._training.linear.newton import NewtonSteps, sample_hessians
+from sk_fcft._training.linear.objective import Objective, in_chunks
+
+# A Hessian costs n_features times as much per row as a gradient, and its factor n_features³.
+_NEWTON_FEATURES = 256
+_NEWTON_FEATURES_IF_SMALL = 1024
+_WHITENED_FEATURES = 2048
+# An iteration that leaves more than this share of the decrement calls for a new Hessian.
+_GOOD_PROGRESS = 0.1
+
+
+def new_column(objective: Objective, output: int, l2: float, l1: float) -> Column:
+    """Set up the problem of one output, its loss smoothed as widely as the residuals spread."""
+    point, scale = objective.start(output)
+    own_width = objective.loss.own_width
+    return Column(output, l2, l1, max(own_width, scale), own_width, point)
+
+
+def uses_newton(objective: Objective) -> bool:
+    """Tell whether explicit Hessians are affordable."""
+    matrix = objective.matrix
+    small = matrix.is_small and not matrix.is_sparse
+    return matrix.n_features <= (_NEWTON_FEATURES_IF_SMALL if small else _NEWTON_FEATURES)
+
+
+def solve(
+    objective: Objective,
+    columns: Sequence[Column],
+    is_done: Callable[[Column], bool],
+    out_of_time: Callable[[], bool] = lambda: False,
+) -> None:
+    """Iterate on each column until it is done or stalled, or time is up.
+
+    Raises
+    ------
+    FloatingPointError
+        If the data are so large that the objective overflows.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        while active := [each for each in columns if not (each.is_stalled or is_done(each))]:
+            _iterate(objective, active)
+            if out_of_time():
+                return
+
+
+def _iterate(objective: Objective, columns: Sequence[Column]) -> None:
+    for column in columns:
+        column.narrow_if_solved()
+    searched = {column for column in columns if column.needs_search}
+    points = _trial_points(objective, columns)
+    values, gradients, smoothing_gaps = objective.evaluate(points, *_settings(columns))
+
+    noise = 16 * float(np.finfo(objective.matrix.dtype).eps)
+    moved, stale = [], []
+    for place, column in enumerate(columns):
+        trial = points[place].copy(), float(values[place]), gradients[place]
+        if column.consider(*trial, float(smoothing_gaps[place]), noise):
+            moved.append(column)
+            if not _aim_as_before(objective, column):
+                stale.append(column)
+        elif column in searched:
+            column.steps = None
+            stale.append(column)
+    for chunk in in_chunks(stale, 4 * objective.matrix.n_rows):
+        _renew_curvature(objective, chunk)
+    for column in moved:
+        column.take_stock()
+
+
+def _trial_points(objective: Objective, columns: Sequence[Column]) -> Floats:
+    """Take a whole step, or where the last one was not near that length, search."""
+    lengths = {column: 1.0 for column in columns if column.gradient is not None}
+    doubtful = [column for column in lengths if column.needs_search]
+    for chunk in in_chunks(doubtful, 2 * objective.matrix.n_rows):
+        for column, length in zip(chunk, step_lengths(objective, chunk), strict=True):
+            lengths[column], column.needs_search = length, not 0.8 < length < 1.25
+    points = np.array([column.point for column in columns])
+    for point, column in zip(points, columns, strict=True):
+        if column in lengths and column.direction is not None:
+            point += lengths[column] * column.direction
+    return points
+
+
+def _aim_as_before(objective: Objective, column: Column) -> bool:
+    """Choose a direction from the curvature at hand, and say whether that is good enough."""
+    before = column.decrement
+    if column.steps is None or math.isinf(before):
+        return False
+    column.aim()
+    if objective.loss == SQUARED_ERROR:
+        return True
+    if isinstance(column.steps, NewtonSteps):
+        return column.decrement <= _GOOD_PROGRESS * before and not column.needs_search
+    return column.n_iterations.bit_count() > 1
+
+
+def _renew_curvature(objective: Objective, columns: Sequence[Column]) -> None:
+    margins = objective.margins(np.array([column.point for column in columns]))
+    _, curvatures = objective.derivatives(margins, slice(None), *_settings(columns))
+    if uses_newton(objective):
+        rounding = 1e-13 if objective.matrix.dtype == np.float64 else 1e-7
+        for column, hessian in zip(columns, sample_hessians(objective, curvatures), strict=True):
+            column.steps = NewtonSteps(hessian, column.l2, rounding)
+    else:
+        for column, curvature in zip(columns, curvatures, strict=True):
+            _precondition(objective, column, float(curvature.mean()))
+    for column in columns:
+        column.aim()
+
+
+def _precondition(objective: Objective, column: Column, curvature: float) -> None:
+    """Guess the Hessian as if every row had the mean curvature."""
+    matrix = objective.matrix
+    # Whitening mixes the weights, which an L1 penalty treats one by one.
+    if matrix.is_sparse or column.l1 or matrix.n_features > _WHITENED_FEATURES:
+        spread, axes = objective.spread, None
+    else:
+        spread, axes = objective.principal_axes
+    diagonal = np.append(curvature * spread + column.l2, curvature)
+    if isinstance(column.steps, LimitedMemorySteps):
+        column.steps.precondition(diagonal, axes)
+    else:
+        column.steps = LimitedMemorySteps(diagonal, axes)
+
+
+def _settings(columns: Sequence[Column]) -> tuple[np.ndarray, Floats]:
+    outputs = np.array([column.output for column in columns])
+    return outputs, np.array([column.width for column in columns])
