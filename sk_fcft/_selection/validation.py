@@ -58,17 +58,19 @@ class Validation:
             return not strictly or len(np.unique(self.y)) <= 2
         return self.name in linear.MONOTONE
 
-    def evaluate_margins(
-        self, model: Any, margins: Floats, radius: Floats
-    ) -> tuple[Evaluation, float, float]:
-        """Score a linear model from its margins, and from their best and worst within `radius`."""
+    def evaluate_margins(self, model: Any, margins: Floats) -> Evaluation:
+        """Score a linear model from its margins."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return _finite(self._of_margins(model, margins))
+
+    def loss_range(self, model: Any, margins: Floats, radius: Floats) -> tuple[float, float]:
+        """Score the best and the worst margins within `radius`."""
         classes = hasattr(model, "classes_")
         truth = self._class_numbers(model) if classes else self.y
         with np.errstate(over="ignore", invalid="ignore"):
             extremes = linear.extreme_margins(margins, radius, truth, classes=classes)
-            here, best, worst = (self._of_margins(model, each) for each in (margins, *extremes))
-        lowest = best.loss if math.isfinite(best.loss) else -math.inf
-        return _finite(here), lowest, worst.loss if math.isfinite(worst.loss) else math.inf
+            best, worst = (self._of_margins(model, each).loss for each in extremes)
+        return best if math.isfinite(best) else -math.inf, worst if math.isfinite(worst) else math.inf
 
     def resampled(self, positions: Indices) -> "Validation":
         """Give the validation of some of these rows, repeats allowed."""

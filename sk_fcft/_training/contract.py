@@ -28,14 +28,14 @@ class Validator(Protocol):
     def bounds_margins(self, *, strictly: bool = False) -> bool:
         """Tell whether `evaluate_margins` serves this score; with `strictly`, as a proof."""
 
-    def evaluate_margins(
-        self, model: Any, margins: Floats, radius: Floats
-    ) -> tuple[Evaluation, float, float]:
+    def evaluate_margins(self, model: Any, margins: Floats) -> Evaluation:
         """Score a linear model from its margins, of shape (n_outputs, n_rows).
 
-        `model` need only have its parameters and classes. Also gives the lowest and the highest
-        loss that margins within `radius` of these can have.
+        `model` need only have its parameters and classes.
         """
+
+    def loss_range(self, model: Any, margins: Floats, radius: Floats) -> tuple[float, float]:
+        """Give the lowest and the highest loss of any margins within `radius` of these."""
 
 
 @dataclass(frozen=True)

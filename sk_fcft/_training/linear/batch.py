@@ -17,6 +17,8 @@ from sk_fcft._training.linear.objective import Objective
 # The solver's next step and its drift are two guesses at the way left to go. Each is taken at
 # three times its size. A leg that shrinks the error fourfold then counts for all it moved.
 _SAFETY = 3.0
+_FEW_ROWS = 1000
+_LEAST_SHARE = 1 / 24
 
 Interval = tuple[Evaluation, float, float]
 
@@ -47,31 +49,42 @@ class Batch:
     def estimated_intervals(
         self, shells: Sequence[Any], candidates: Sequence[Sequence[Column]]
     ) -> list[Interval]:
-        """Score candidates, and estimate the range of their losses at the optimum.
-
-        Every row is allowed its whole error in its own favour, and then against it. Errors that
-        are independent mostly cancel, so this is wide, and fast convergence makes that cheap.
-        """
+        """Score candidates, and estimate the range of their losses at the optimum."""
         if not self.validator.bounds_margins():
             return [self._probe(*each) for each in zip(shells, candidates, strict=True)]
         columns = [column for candidate in candidates for column in candidate]
         margins = self._margins([each for c in columns for each in (c.point, *_guesses(c))])
         margins = margins.reshape(len(candidates), self.objective.n_outputs, 3, -1)
-        intervals = []
-        for shell, candidate, own in zip(shells, candidates, margins, strict=True):
-            radius = np.abs(own[:, 1]) + np.abs(own[:, 2])
-            # A row that the guesses happen to leave still is no surer than the others.
-            radius += radius.mean(axis=1, keepdims=True)
-            radius *= _SAFETY
-            radius[[not _is_measured(column) for column in candidate]] = np.inf
-            intervals.append(self._within(shell, own[:, 0], radius))
-        return intervals
+        return [self._estimate(*each) for each in zip(shells, candidates, margins, strict=True)]
+
+    def _estimate(self, shell: Any, columns: Sequence[Column], margins: Floats) -> Interval:
+        """Allow for the way that is left: where the guesses point, and anywhere as far."""
+        here, step, drift = margins[:, 0], margins[:, 1], margins[:, 2]
+        radius = np.abs(step) + np.abs(drift)
+        # A row that the guesses happen to leave still is no surer than the others.
+        radius += radius.mean(axis=1, keepdims=True)
+        radius *= _SAFETY
+        radius[[not _is_measured(column) for column in columns]] = np.inf
+        evaluation, lowest, highest = self._within(shell, here, radius)
+        # That range has every row err in its own favour, or every row against it. The solver
+        # does not see these rows, so over many of them all but a common trend cancels.
+        share = max(_FEW_ROWS / self.validation.n_rows, _LEAST_SHARE)
+        if share >= 1 or np.isinf(highest - lowest):
+            return evaluation, lowest, highest
+        loss = evaluation.loss
+        ahead = self.validator.evaluate_margins(shell, here + _SAFETY * (step + drift))
+        trend = abs(ahead.loss - loss)
+        return (
+            evaluation,
+            max(lowest, loss - trend - share * (loss - lowest)),
+            min(highest, loss + trend + share * (highest - loss)),
+        )
 
     def _within(self, shell: Any, margins: Floats, radius: Floats) -> Interval:
-        if np.isfinite(radius).all():
-            return self.validator.evaluate_margins(shell, margins, radius)
-        evaluation, _, _ = self.validator.evaluate_margins(shell, margins, np.zeros_like(margins))
-        return evaluation, -np.inf, np.inf
+        evaluation = self.validator.evaluate_margins(shell, margins)
+        if not np.isfinite(radius).all():
+            return evaluation, -np.inf, np.inf
+        return evaluation, *self.validator.loss_range(shell, margins, radius)
 
     def _probe(self, shell: Any, columns: Sequence[Column]) -> Interval:
         """See how much a score of unknown form moves along the way that is left."""

@@ -20,8 +20,8 @@ class Column:
     """A convex problem, and how far it has been solved.
 
     Progress is measured in *legs*. A leg ends when the estimated gap to the optimal value has
-    shrunk sixteenfold, which is fourfold in distance. How far the point moved in the last leg
-    says how far it has left to go.
+    shrunk sixteenfold, which is fourfold in distance; under L-BFGS, also when the iterations have
+    doubled. How far the point moved in the last leg says how far it has left to go.
 
     Attributes
     ----------
@@ -61,13 +61,18 @@ class Column:
     _values: list[float] = field(default_factory=list)
     _lowest_decrement: float = math.inf
     _n_idle: int = 0
-    _leg_start: tuple[Floats, float] | None = None
+    _leg_start: tuple[Floats, float, int] | None = None
     _wider_solution: Floats | None = None
 
     @property
     def relative_gap(self) -> float:
         """The gap as a share of the value; of a floor, where the value itself tends to zero."""
         return 0.0 if self.gap <= 0 else self.gap / (min(self.value, 1e300) + self._floor + 1e-300)
+
+    @property
+    def n_steps_at_width(self) -> int:
+        """The steps taken since the smoothing was last narrowed."""
+        return len(self._values)
 
     @property
     def is_stalled(self) -> bool:
@@ -123,26 +128,34 @@ class Column:
         if isinstance(self.steps, LimitedMemorySteps) and left > 0:
             # These steps can crawl, so the promise of one says little. What recent ones gained
             # is about what was left before them.
-            n_recent = max(4, len(self._values) // 5)
-            earlier = self._values[-n_recent - 1] if len(self._values) > n_recent else 2 * self.value
-            left = max(left, earlier - self.value)
+            n_recent = max(4, self.n_iterations // 5)
+            if len(self._values) > n_recent:
+                left = max(left, self._values[-n_recent - 1] - self.value)
+            else:
+                left = max(left, min(self.gap - self.smoothing_gap, self.value))
         self.gap = left + self.smoothing_gap
         if self.decrement < self._lowest_decrement / 2:
             self._lowest_decrement, self._n_idle = self.decrement, 0
 
-        if self._leg_start is None:
-            self._leg_start = self.point, self.gap
-        elif self.gap <= self._leg_start[1] / _LEG_SHRINK:
-            shrink = math.sqrt(self.gap / self._leg_start[1]) if self.gap else 0.0
-            self.drift = (self.point - self._leg_start[0]) * (shrink / (1 - shrink))
-            self._leg_start = self.point, self.gap
+        self._end_leg_if_run()
+
+    def _end_leg_if_run(self) -> None:
+        if self._leg_start is not None:
+            point, gap, n_iterations = self._leg_start
+            crawling = isinstance(self.steps, LimitedMemorySteps)
+            doubled = crawling and self.n_iterations >= max(2 * n_iterations, 12)
+            if self.gap > gap / _LEG_SHRINK and not doubled:
+                return
+            shrink = min(math.sqrt(self.gap / gap), 0.5) if gap > 0 else 0.0
+            self.drift = (self.point - point) * (shrink / (1 - shrink))
             self.n_legs += 1
+        self._leg_start = self.point, self.gap, self.n_iterations
 
     def narrow_if_solved(self) -> None:
         """Once smoothing is most of the gap, narrow it, and guess where the solution moves."""
         left = self.gap - self.smoothing_gap
         # Newton's method can afford to follow the path closely, and loses its way otherwise.
-        share = 1e-3 if isinstance(self.steps, NewtonSteps) else 0.25
+        share = 1e-3 if isinstance(self.steps, NewtonSteps) else 0.05
         if self.gradient is None or left >= share * min(self.smoothing_gap, self.value):
             return
         width = max(self.width / _NARROWING, self.own_width)
@@ -161,7 +174,7 @@ class Column:
         """Free what can be rebuilt, at the price of a few iterations."""
         self.steps = self.gradient = self.direction = self.drift = self._wider_solution = None
         if self._leg_start is not None:
-            self._leg_start = self.point, self.gap
+            self._leg_start = self.point, self.gap, self.n_iterations
 
     def _slope(self, gradient: Floats, step: Floats) -> float:
         """Give the first-order change in value over a step from the present point."""

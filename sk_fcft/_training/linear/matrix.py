@@ -95,8 +95,12 @@ class Matrix:
     def take(self, positions: Indices | slice) -> Any:
         """Read some of the rows."""
         rows = self._rows[positions]
+        if isinstance(positions, slice) and not self.is_sparse and np.all(np.diff(rows) == 1):
+            return self._X[rows[0] : rows[-1] + 1].astype(self.dtype, copy=False)
         if not self.is_sparse:
-            return self._X[rows].astype(self.dtype, copy=False)
+            # `take` is the faster, but would first copy an X that is not contiguous.
+            dense = self._X.take(rows, axis=0) if self._X.flags.c_contiguous else self._X[rows]
+            return dense.astype(self.dtype, copy=False)
         block = sparse.csr_array(self._X[rows], dtype=self.dtype)
         block.sum_duplicates()
         return block if isinstance(self._used, slice) else block[:, self._used]
@@ -148,11 +152,19 @@ class Matrix:
     @cached_property
     def leverage(self) -> Floats:
         """How unusual each row is, about 1 for most. Outliers and rare levels score high."""
-        spread = self.spread(self.mean) if self.is_sparse else self._sample.var(axis=0)
-        # A row that differs where the whole sample agrees is as unusual as a row can be.
-        scales = 1 / np.maximum(spread, 1e-18 * (1 + self.mean**2))
-        distances = self.squared_distances(self.mean, scales) / self.n_features
-        return np.asarray(0.5 + 0.5 * np.minimum(distances, self.n_rows))
+        tiny = 1e-300 + 1e-24 * self.mean**2
+        if self.is_sparse:
+            distances = self.squared_distances(self.mean, 1 / (self.spread(self.mean) + tiny + 1e-30))
+        else:
+            # One pass serves: where the sample has missed a rare level, the rows so far have not.
+            sampled, total = self._sample.var(axis=0) + tiny, np.zeros(self.n_features)
+            distances = np.empty(self.n_rows)
+            for span, block in self.blocks():
+                squares = block - self.mean.astype(self.dtype)
+                np.square(squares, out=squares)
+                total += np.ones(len(squares), self.dtype) @ squares
+                distances[span] = squares @ (1 / np.maximum(sampled, total / self.n_rows))
+        return np.asarray(0.5 + 0.5 * distances / max(distances.mean(), 1e-300))
 
     def gram(self, positions: Indices, weights: Floats, centre: Floats) -> Floats:
         """Sum weight · v·vᵀ over some rows, v being (row - centre, 1), in double precision."""

@@ -4,62 +4,8 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._training.linear.objective import Objective
 
 OVERFLOW = "The training objective overflowed. Scale the features and the target."
-
-# Sampling m rows leaves a Hessian a relative error of about 2·sqrt(n_features / m).
-_ROWS_PER_FEATURE = 64
-_ALIKE = 0.05
-_NEGLIGIBLE = 1e-9
-
-
-def sample_hessians(objective: Objective, curvatures: Floats) -> list[Floats]:
-    """Compute the Hessian of the loss for each row of `curvatures`, from a sample if that pays.
-
-    A row is drawn in proportion to its curvature and its leverage, so that rare classes, rare
-    levels and outliers are all there. Models whose curvatures differ by less than the sampling
-    would blur share one Hessian, from a sample that much larger.
-    """
-    matrix = objective.matrix
-    n_drawn = max(_ROWS_PER_FEATURE * matrix.n_features, 4 * matrix.n_rows // matrix.n_features)
-    groups: list[list[int]] = []
-    latest: dict[int, list[int]] = {}
-    curvatures = curvatures * (curvatures > _NEGLIGIBLE * curvatures.max(axis=1, keepdims=True))
-    totals = curvatures.sum(axis=1)
-    for place, curvature in enumerate(curvatures):
-        allowed = _ALIKE * totals[place] if np.count_nonzero(curvature) > n_drawn else 0.0
-        for group in reversed(groups[-objective.n_outputs :]):
-            if abs(totals[group[0]] - totals[place]) <= allowed and (
-                np.abs(curvatures[group[0]] - curvature).sum() <= allowed
-            ):
-                group.append(place)
-                break
-        else:
-            groups.append(group := [place])
-        latest[place] = group
-    hessians = {
-        group[0]: _hessian(objective, curvatures[group[0]], n_drawn * min(len(group), 4))
-        for group in groups
-    }
-    return [hessians[latest[place][0]] for place in range(len(curvatures))]
-
-
-def _hessian(objective: Objective, curvature: Floats, n_drawn: int) -> Floats:
-    matrix = objective.matrix
-    if np.count_nonzero(curvature) <= n_drawn:
-        rows = np.flatnonzero(curvature)
-        weights = curvature[rows]
-    else:
-        chance = curvature * matrix.leverage
-        # Rows that are certain to be drawn must not use up the sample.
-        chance *= n_drawn / np.minimum(chance, chance.sum() / n_drawn).sum()
-        rows = np.flatnonzero(objective.lottery < chance)
-        weights = curvature[rows] / np.minimum(chance[rows], 1)
-    hessian = matrix.gram(rows, weights / matrix.n_rows, objective.centre)
-    if not objective.fit_intercept:
-        hessian[-1], hessian[:, -1], hessian[-1, -1] = 0, 0, 1
-    return hessian
 
 
 class NewtonSteps:

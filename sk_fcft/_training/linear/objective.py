@@ -94,6 +94,11 @@ class Objective:
             point[-1] = 2 * np.arctanh(np.clip(point[-1], -1 + 1e-9, 1 - 1e-9))
         return point, scale or 1.0
 
+    def room_for_margins(self, n_points: int) -> Floats | None:
+        """Allocate the margins of some points, if they take little enough memory."""
+        shape = n_points, self.matrix.n_rows
+        return np.empty(shape, self.matrix.dtype) if np.prod(shape) <= 2 * _MOST_MARGINS else None
+
     def intercepts(self, points: Floats) -> Floats:
         """Convert the last entry of each point to the margin at the origin."""
         return points[:, -1] - points[:, :-1] @ self.centre
@@ -107,8 +112,13 @@ class Objective:
             np.add(product, intercepts, out=margins[:, span])
         return margins
 
-    def evaluate(self, points: Floats, outputs: Indices, widths: Floats) -> tuple[Floats, ...]:
-        """Compute each point's value, gradient, and gap left by smoothing, reading rows once."""
+    def evaluate(
+        self, points: Floats, outputs: Indices, widths: Floats, keep: Floats | None = None
+    ) -> tuple[Floats, ...]:
+        """Compute each point's value, gradient, and gap left by smoothing, reading rows once.
+
+        The margins are written to `keep`, if it is given.
+        """
         dtype = self.matrix.dtype
         intercepts = self.intercepts(points)[:, np.newaxis].astype(dtype)
         widths = widths[:, np.newaxis].astype(dtype)
@@ -117,6 +127,8 @@ class Objective:
         by_weight = np.zeros((len(points), self.matrix.n_features), order=order)  # type: ignore[call-overload]
         for span, block, margins in self.matrix.products(points[:, :-1]):
             margins += intercepts
+            if keep is not None:
+                keep[:, span] = margins
             target, weight = self.labels(span, outputs)
             terms = self.loss.value_and_slope(margins, target, widths)
             for total, term in zip(sums, terms, strict=False):

@@ -1,16 +1,17 @@
 """The iteration: one pass over the rows moves every column that is still being solved."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._training.linear.column import Column
+from sk_fcft._training.linear.hessians import Hessians
 from sk_fcft._training.linear.lbfgs import LimitedMemorySteps
 from sk_fcft._training.linear.line_search import step_lengths
 from sk_fcft._training.linear.losses import SQUARED_ERROR
-from sk_fcft._training.linear.newton import NewtonSteps, sample_hessians
+from sk_fcft._training.linear.newton import NewtonSteps
 from sk_fcft._training.linear.objective import Objective, in_chunks
 
 # A Hessian costs n_features times as much per row as a gradient, and its factor n_features³.
@@ -60,21 +61,33 @@ def _iterate(objective: Objective, columns: Sequence[Column]) -> None:
         column.narrow_if_solved()
     searched = {column for column in columns if column.needs_search}
     points = _trial_points(objective, columns)
-    values, gradients, smoothing_gaps = objective.evaluate(points, *_settings(columns))
+    # Columns that differ only in their penalty start from the same point, and can share a row.
+    keys = [
+        (column.output if column.n_iterations == 0 and not column.point[:-1].any() else column)
+        for column in columns
+    ]
+    places = {key: place for place, key in enumerate(keys)}
+    firsts, rows = list(places.values()), {key: row for row, key in enumerate(places)}
+    row_of = {column: rows[key] for column, key in zip(columns, keys, strict=True)}
+    margins = objective.room_for_margins(len(firsts))
+    values, gradients, smoothing_gaps = objective.evaluate(
+        points[firsts], *_settings([columns[place] for place in firsts]), margins
+    )
 
     noise = 16 * float(np.finfo(objective.matrix.dtype).eps)
     moved, stale = [], []
-    for place, column in enumerate(columns):
-        trial = points[place].copy(), float(values[place]), gradients[place]
-        if column.consider(*trial, float(smoothing_gaps[place]), noise):
+    for point, column in zip(points, columns, strict=True):
+        row = row_of[column]
+        trial = point.copy(), float(values[row]), gradients[row], float(smoothing_gaps[row])
+        if column.consider(*trial, noise):
             moved.append(column)
             if not _aim_as_before(objective, column):
                 stale.append(column)
         elif column in searched:
-            column.steps = None
+            column.steps = margins = None
             stale.append(column)
-    for chunk in in_chunks(stale, 4 * objective.matrix.n_rows):
-        _renew_curvature(objective, chunk)
+    if stale:
+        _renew_curvature(objective, stale, margins, row_of)
     for column in moved:
         column.take_stock()
 
@@ -106,18 +119,43 @@ def _aim_as_before(objective: Objective, column: Column) -> bool:
     return column.n_iterations.bit_count() > 1
 
 
-def _renew_curvature(objective: Objective, columns: Sequence[Column]) -> None:
-    margins = objective.margins(np.array([column.point for column in columns]))
-    _, curvatures = objective.derivatives(margins, slice(None), *_settings(columns))
+def _renew_curvature(
+    objective: Objective,
+    columns: Sequence[Column],
+    margins: Floats | None,
+    row_of: Mapping[Column, int],
+) -> None:
+    """Measure the curvature at each column's point, whose margins may be at hand, and aim."""
+    curvatures = _curvatures(objective, columns, margins, row_of)
     if uses_newton(objective):
         rounding = 1e-13 if objective.matrix.dtype == np.float64 else 1e-7
-        for column, hessian in zip(columns, sample_hessians(objective, curvatures), strict=True):
-            column.steps = NewtonSteps(hessian, column.l2, rounding)
+        hessians = Hessians(objective)
+        for column, curvature in curvatures:
+            # Slow progress may be the fault of the sample, so that grows until it is all the rows.
+            effort = 2 ** min(column.n_steps_at_width // 6, 20)
+            column.steps = NewtonSteps(hessians.of(curvature, effort), column.l2, rounding)
     else:
-        for column, curvature in zip(columns, curvatures, strict=True):
+        for column, curvature in curvatures:
             _precondition(objective, column, float(curvature.mean()))
     for column in columns:
         column.aim()
+
+
+def _curvatures(
+    objective: Objective,
+    columns: Sequence[Column],
+    margins: Floats | None,
+    row_of: Mapping[Column, int],
+) -> Iterator[tuple[Column, Floats]]:
+    by_output = sorted(columns, key=lambda column: column.output)
+    # The arithmetic takes several arrays of a chunk's size, so chunks are small if they can be.
+    for chunk in in_chunks(by_output, objective.matrix.n_rows * (4 if margins is None else 64)):
+        if margins is None:
+            own = objective.margins(np.array([column.point for column in chunk]))
+        else:
+            own = margins[[row_of[column] for column in chunk]]
+        _, curvatures = objective.derivatives(own, slice(None), *_settings(chunk))
+        yield from zip(chunk, curvatures, strict=True)
 
 
 def _precondition(objective: Objective, column: Column, curvature: float) -> None:
