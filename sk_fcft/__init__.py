@@ -5,6 +5,10 @@ The names in ``__all__`` are the public interface. Everything else is private.
 
 from sk_fcft._procedure.guarantee import Guarantee, GuaranteeWarning
 from sk_fcft._selection.selector import FCFTModelSelector
+from sk_fcft._simulation.problems import make_drug_selection
+from sk_fcft._simulation.result import SelectionResult
+from sk_fcft._simulation.select import select_best
+from sk_fcft._simulation.system import SimulatedSystem
 
 __version__ = "0.1.0"
 
@@ -12,6 +16,10 @@ __all__ = [
     "FCFTModelSelector",
     "Guarantee",
     "GuaranteeWarning",
+    "SelectionResult",
+    "SimulatedSystem",
+    "make_drug_selection",
+    "select_best",
 ]
 
 # Pickles name a class by its module. Naming the package leaves the private modules free to move.

@@ -38,11 +38,14 @@ class SampledComparison:
     all_pairs : bool
         Spread the significance over all ordered pairs, as the paper does. Only comparisons with
         the best system can spoil the result, so spreading it over those is enough.
+    batch_size : int
+        The evaluations behind each sample, which the history counts.
     """
 
     draw: Callable[[Indices, int], Floats]
     n_first: int
     all_pairs: bool = False
+    batch_size: int = 1
     _compared_in: int = field(default=0, init=False)
 
     def prune(self, race: Race) -> None:
@@ -73,7 +76,7 @@ class SampledComparison:
         errors = quantile * np.sqrt(verdict.first_variance / verdict.n_samples)
         for place, index in enumerate(entrants):
             count = int(verdict.n_samples[place])
-            race.observe(index, verdict.mean[place], errors[place], count, pace * count)
+            race.observe(index, verdict.mean[place], errors[place], count * self.batch_size, pace * count)
             if verdict.pruned_by[place] >= 0:
                 by = int(entrants[verdict.pruned_by[place]])
                 race.prune(index, by, "worse by more than optimization error and noise explain")

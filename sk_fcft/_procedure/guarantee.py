@@ -63,9 +63,10 @@ class Guarantee:
             else f"model is within {self.epsilon:.3g} of the best fully trained candidate "
             f"on the {self.n_validation_samples:,} validation rows"
         )
+        normal = ", and on normal evaluations" if self.n_validation_samples is None else ""
         return (
             f"{start} probability at least {100 * self.confidence:.10g}%, the selected {claim} "
-            f"({self.basis}: {_MEANING[self.basis]})."
+            f"({self.basis}: {_MEANING[self.basis]}{normal})."
         )
 
     def _caveat(self) -> str:

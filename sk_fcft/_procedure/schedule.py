@@ -1,7 +1,9 @@
 """The tolerance and the significance of each stage."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
 
@@ -60,10 +62,40 @@ def make_schedule(
     if n_stages is None:
         n_stages = max(1, math.ceil(math.log2(n_systems)))
     resolutions = [float(epsilon) * 2.0**left for left in reversed(range(n_stages))]
-    return [
-        Stage(number, resolution, optimization_share * resolution, alpha / (2 * n_stages))
-        for number, resolution in enumerate(resolutions, start=1)
-    ]
+    return _stages([(each, optimization_share * each) for each in resolutions], alpha)
+
+
+def schedule_from(
+    tolerances: Sequence[tuple[float, float]],
+    epsilon: float,
+    alpha: float,
+    n_stages: int | None,
+    *,
+    one_sided: bool,
+) -> list[Stage]:
+    """Make a stage of each pair of tolerances (ε_t, ε'_t), for optimization and for comparison."""
+    _check_request(epsilon, alpha, n_stages)
+    try:
+        pairs = [(float(first) + float(second), float(first)) for first, second in tolerances]
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"tolerances must be pairs of numbers; got {tolerances!r}.") from error
+    ratio = 1 if one_sided else 3
+    if not pairs or not all(0 < (1 + ratio) * own < total < math.inf for total, own in pairs):
+        raise ValueError(
+            f"Each stage needs tolerances with 0 < {ratio} * optimization < comparison, or "
+            f"optimization error could prune the best system; got {tolerances!r}."
+        )
+    if any(later >= earlier for (earlier, _), (later, _) in pairwise(pairs)):
+        raise ValueError(f"The sums of the tolerances must fall at each stage; got {tolerances!r}.")
+    if pairs[-1][0] > epsilon * (1 + 1e-9):
+        raise ValueError(f"The last tolerances add up to {pairs[-1][0]:g}, over epsilon={epsilon:g}.")
+    if n_stages not in (None, len(pairs)):
+        raise ValueError(f"n_stages={n_stages}, but there are tolerances for {len(pairs)} stages.")
+    return _stages(pairs, alpha)
+
+
+def _stages(pairs: list[tuple[float, float]], alpha: float) -> list[Stage]:
+    return [Stage(t, *pair, alpha / (2 * len(pairs))) for t, pair in enumerate(pairs, start=1)]
 
 
 def _check_request(epsilon: float, alpha: float, n_stages: int | None) -> None:

@@ -55,5 +55,5 @@ class Systems(Protocol):
         """Make these systems fit to be handed back; `stage` is the last of the schedule."""
 
 
-class OutOfTimeError(Exception):
+class OutOfBudgetError(Exception):
     """Raised by systems, between two reports, to end the run with what is known."""

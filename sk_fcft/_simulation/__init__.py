@@ -1,0 +1,1 @@
+"""select_best: the procedure on simulated systems, with SGD and SAGD and their bounds."""

@@ -1,0 +1,138 @@
+"""SGD for as long as the limit theorems ask: the paper's Algorithm 4, with Remark 2."""
+
+import math
+
+import numpy as np
+from scipy.special import chdtri
+
+from sk_fcft._procedure.arrays import Floats
+from sk_fcft._procedure.guarantee import Basis
+from sk_fcft._simulation import pilot
+from sk_fcft._simulation.counts import normal_count, quadratic_count
+from sk_fcft._simulation.oracle import Oracle
+from sk_fcft._simulation.sgd import Descent
+
+_PILOT_SAMPLES = 32
+_FEWEST_MEASURED = 256
+_GROWTH = 4
+
+
+class AsymptoticDescent:
+    """Runs SGD to a count, and looks again at whatever the count rested on.
+
+    The theorems describe the noise around an interior optimum, once the start is forgotten. So
+    unless the constants rule it out, the gradient at x is measured at intervals, and SGD goes on
+    while that shows x to be further off than noise explains. Where steps keep leaving the feasible
+    set, the count is one for the distance to the optimum, which needs no interior.
+    """
+
+    def __init__(self, oracle: Oracle, same_objective: bool) -> None:
+        system = oracle.system
+        self._oracle, self._same_objective = oracle, same_objective
+        self._descent = Descent(oracle, oracle.x0)
+        self._given_slope = system.lipschitz if system.slope_at_optimum is None else system.slope_at_optimum
+        self._convexity = system.strong_convexity or 0.0
+        self._smoothness = max(system.smoothness or 0.0, self._convexity)
+        self._variance, self._slope = system.gradient_variance or 0.0, self._given_slope or 0.0
+        self._knows_curvature = bool(system.strong_convexity and system.smoothness)
+        self._knows_slope = same_objective or self._given_slope is not None
+        known = self._knows_curvature and self._knows_slope and system.gradient_variance is not None
+        self.basis: Basis = "asymptotic" if known else "estimated"
+        self._trusted = known and self._smoothness == self._convexity
+        self._measured_at: int | None = None
+        self._excess_distance = self._gradient_norm = 0.0
+        self._slope_taken: tuple[Floats, float] | None = None
+
+    @property
+    def x(self) -> Floats:
+        """The present decision."""
+        return self._descent.x
+
+    def planned(self, tolerance: float, significance: float) -> int:
+        """Count the further gradients of SGD that the tolerance takes, on present knowledge."""
+        if self.basis == "estimated" and self._measured_at is None:
+            self._measure()
+            self._descent.run(_PILOT_SAMPLES, self._convexity, self._smoothness)
+            self._measure()
+        self._update_slope(tolerance)
+        return max(self._count(tolerance, significance) - self._descent.n_samples, 0)
+
+    def advance(self, tolerance: float, significance: float, allowance: float) -> bool:
+        """Run to the tolerance, unless that takes over `allowance` gradients."""
+        descent, limit = self._descent, self._oracle.n_gradients + allowance
+        while True:
+            planned, done = self.planned(tolerance, significance), descent.n_samples
+            until = done + planned
+            if not self._trusted or self._at_boundary():
+                if self._measured_at != done and (planned == 0 or self._measured_at is None):
+                    self._measure()
+                    continue
+                until = min(max(until, self._guard_count(tolerance, significance)), _GROWTH * max(done, 8))
+            if until <= done:
+                return True
+            if self._oracle.n_gradients + max(planned, until - done) > limit:
+                return False
+            descent.run(until, self._convexity, self._smoothness)
+            if not self._trusted:
+                self._measure()
+
+    def _count(self, tolerance: float, significance: float) -> int:
+        """Apply Theorem 3 or Theorem 1, at γ = 1 / μ."""
+        spread = self._variance / self._convexity**2
+        if self._same_objective:
+            count = quadratic_count(spread * self._smoothness, self.x.size, tolerance, significance)
+        else:
+            count = normal_count(spread * self._slope**2, tolerance, significance)
+        return max(count, 1)
+
+    def _guard_count(self, tolerance: float, significance: float) -> int:
+        """Count what the theorems leave out: a start not yet forgotten, and the boundary."""
+        done, at_boundary = self._descent.n_samples, self._at_boundary()
+        if self._same_objective:
+            # On the boundary f has a slope at its optimum, and errs in the first order.
+            slope = self._gradient_norm * at_boundary
+            radius = 2 * tolerance / (slope + math.sqrt(slope**2 + 2 * self._smoothness * tolerance))
+        else:
+            radius = tolerance / self._slope if self._slope else math.inf
+        if self._excess_distance > radius / 4:
+            return _GROWTH * max(done, 8)
+        if not at_boundary:
+            return 0
+        spread = self._variance / self._convexity**2
+        return math.ceil(chdtri(self.x.size, significance) * spread / (0.75 * radius) ** 2)
+
+    def _at_boundary(self) -> bool:
+        return 2 * self._descent.last_projected > self._descent.n_samples
+
+    def _measure(self) -> None:
+        """Estimate the constants of f that were not given, and how far x is from its optimum."""
+        oracle, system, x = self._oracle, self._oracle.system, self.x
+        if not self._knows_curvature:
+            least, greatest = pilot.curvature_range(oracle, x, system.strong_convexity)
+            self._convexity = system.strong_convexity or min(least, system.smoothness or least)
+            self._smoothness = system.smoothness or max(greatest, self._convexity)
+        self._measured_at = self._descent.n_samples
+        size = max(self._measured_at, _FEWEST_MEASURED)
+        gradient, variance, total_variance = pilot.gradient_moments(oracle, x, size)
+        if system.gradient_variance is None:
+            self._variance = variance
+        self._gradient_norm = float(np.linalg.norm(gradient) + 3 * math.sqrt(total_variance / size))
+        # A short projected step shows the part of the gradient that a feasible move can use.
+        condition = self._smoothness / self._convexity
+        usable = self._smoothness * np.linalg.norm(oracle.project(x - gradient / self._smoothness) - x)
+        noise = math.sqrt(total_variance * (1 / size + condition / max(self._measured_at, 1)))
+        self._excess_distance = max(float(usable) - 3 * noise, 0) / self._convexity
+
+    def _update_slope(self, tolerance: float) -> None:
+        """Estimate the slope of h anew in each stage, and whenever x has moved away."""
+        if self._knows_slope:
+            return
+        lengths = pilot.probe_lengths(self._oracle, self.x)
+        if self._slope_taken is not None:
+            point, taken_for = self._slope_taken
+            if taken_for == tolerance and np.all(np.abs(self.x - point) <= 4 * lengths):
+                return
+        # The secants speak for their own length only, so x must end at least that near x*.
+        least = tolerance / float(np.linalg.norm(lengths) or math.inf)
+        self._slope = max(pilot.upper_slope(self._oracle, self.x), least)
+        self._slope_taken = self.x, tolerance

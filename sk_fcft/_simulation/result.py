@@ -1,0 +1,46 @@
+"""What select_best returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from sk_fcft._procedure.arrays import Floats, Indices
+from sk_fcft._procedure.guarantee import Guarantee
+from sk_fcft._procedure.storage import stamped, upgraded
+
+
+@dataclass(frozen=True, eq=False)
+class SelectionResult:
+    """The outcome of `select_best`. It holds none of the systems' functions, so it pickles.
+
+    Attributes
+    ----------
+    best_index : int
+        The selected system.
+    x : ndarray
+        Its decision.
+    survivors : ndarray of int
+        The systems that were never pruned. The guarantee holds for each of them.
+    pruning_history : DataFrame
+        As the selector's, but `score` is the mean of the upper level, so lower is better;
+        `n_train_samples` counts gradients, and `n_validation_samples` evaluations.
+    guarantee : Guarantee
+        What is promised of the selection.
+    n_gradients, n_evaluations : int
+        All the samples drawn, those of pilot runs included.
+    """
+
+    best_index: int
+    x: Floats
+    survivors: Indices
+    pruning_history: pd.DataFrame = field(repr=False)
+    guarantee: Guarantee
+    n_gradients: int
+    n_evaluations: int
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(upgraded(state))
