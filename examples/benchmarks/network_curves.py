@@ -13,7 +13,7 @@ import numpy as np
 from joblib import Memory
 from real_data import REGRESSIONS, Data, load
 from sklearn.base import clone
-from sklearn.datasets import make_classification, make_friedman1
+from sklearn.datasets import make_classification, make_friedman1, make_gaussian_quantiles
 from sklearn.model_selection import ParameterGrid
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.preprocessing import scale
@@ -27,6 +27,7 @@ USUAL_GRID = {
     "learning_rate_init": [1e-4, 1e-3, 1e-2],
     "alpha": [1e-4, 1e-1],
 }
+_SMALL_AND_FAST = {"learning_rate_init": [1e-2, 3e-2], "alpha": [1e-4, 1e-2]}
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,10 @@ def _parity() -> Data:
 
 def _noisy_labels() -> Data:
     return make_classification(2000, 40, n_informative=8, flip_y=0.25, random_state=0)
+
+
+def _rings() -> Data:
+    return make_gaussian_quantiles(n_samples=6000, n_features=6, n_classes=3, random_state=0)
 
 
 def _clusters() -> Data:
@@ -81,11 +86,7 @@ CASES = {
     "best starts slowest": NetworkCase(
         _clusters,
         [
-            {
-                "hidden_layer_sizes": [(4,), (6,), (8,), (12,)],
-                "learning_rate_init": [1e-2, 3e-2],
-                "alpha": [1e-4, 1e-2],
-            },
+            {**_SMALL_AND_FAST, "hidden_layer_sizes": [(4,), (6,), (8,), (12,)]},
             {"hidden_layer_sizes": [(64, 32)], "learning_rate_init": [2e-4], "alpha": [1e-2, 0.1]},
         ],
     ),
@@ -93,14 +94,29 @@ CASES = {
     "plateau, logistic": NetworkCase(
         _parity,
         [
-            {
-                "hidden_layer_sizes": [(4,), (5,), (6,), (8,)],
-                "learning_rate_init": [1e-2, 3e-2],
-                "alpha": [1e-4, 1e-2],
-            },
+            {**_SMALL_AND_FAST, "hidden_layer_sizes": [(4,), (5,), (6,), (8,)]},
             {
                 "hidden_layer_sizes": [(32,), (32, 16)],
                 "learning_rate_init": [1e-2],
+                "activation": ["logistic"],
+                "n_iter_no_change": [60],
+            },
+        ],
+    ),
+    "digits, best starts slowest": _real(
+        "digits",
+        [
+            {**_SMALL_AND_FAST, "hidden_layer_sizes": [(3,), (4,), (5,), (6,)]},
+            {"hidden_layer_sizes": [(128,)], "learning_rate_init": [2e-4], "alpha": [1e-2, 0.1]},
+        ],
+    ),
+    "rings, plateau": NetworkCase(
+        _rings,
+        [
+            {**_SMALL_AND_FAST, "hidden_layer_sizes": [(2,), (3,), (4,), (5,)]},
+            {
+                "hidden_layer_sizes": [(32,), (24, 24)],
+                "learning_rate_init": [3e-3],
                 "activation": ["logistic"],
                 "n_iter_no_change": [60],
             },
@@ -169,7 +185,7 @@ class _Replay:
         return self
 
     def _now(self, X: np.ndarray) -> np.ndarray:
-        return self.tape().predictions[len(self.loss_curve_) - 1, X[:, 0]].astype(float)
+        return self.tape().predictions[len(self.loss_curve_) - 1, X[:, 0]]
 
 
 class ReplayedClassifier(_Replay, MLPClassifier):

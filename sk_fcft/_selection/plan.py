@@ -4,6 +4,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
+from sklearn.base import is_classifier
+
 from sk_fcft._selection.fingerprint import fingerprint
 from sk_fcft._selection.pipelines import Features, Head, Prefixes, take_apart
 from sk_fcft._selection.routing import Params
@@ -89,9 +91,10 @@ def make_plan(
 def _validation(task: Task, split: Split, head: Head, rows: Rows, metric: str) -> Validation:
     scorer, params = task.scoring.scorers[metric], split.score_params[metric]
     name = scorer.name_for(take_apart(head.template)[1])
+    common = split.y_validation, params, scorer, name, is_classifier(take_apart(head.template)[1])
     if scorer.function is None or name is not None or not head.fitted:
-        return Validation(rows, split.y_validation, params, scorer, name)
-    return Validation(split.validation, split.y_validation, params, scorer, name, head)
+        return Validation(rows, *common)
+    return Validation(split.validation, *common, head)
 
 
 class _SplitPlanner:

@@ -16,7 +16,7 @@ from sk_fcft._procedure.guarantee import Guarantee, GuaranteeWarning, weakest
 from sk_fcft._procedure.race import Race
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._procedure.stages import run_stages
-from sk_fcft._procedure.systems import OutOfTimeError
+from sk_fcft._procedure.systems import OutOfBudgetError
 from sk_fcft._selection.generalization import count_validation_rows, generalization_bound
 from sk_fcft._selection.pipelines import take_apart
 from sk_fcft._selection.plan import make_plan
@@ -33,7 +33,7 @@ class Run:
 
     Attributes
     ----------
-    cut_short : OutOfTimeError, KeyboardInterrupt or None
+    cut_short : OutOfBudgetError, KeyboardInterrupt or None
         What ended the race early, if anything did.
     """
 
@@ -42,7 +42,7 @@ class Run:
         self.names = [candidate.name for candidate in task.candidates]
         self.ways = choose_ways(task, selector.solver)
         self.race = Race(len(task.candidates), schedule[0])
-        self.cut_short: OutOfTimeError | KeyboardInterrupt | None = None
+        self.cut_short: OutOfBudgetError | KeyboardInterrupt | None = None
         raise_errors = selector.error_score == "raise"
         exact = selector.optimization == "exact"
         self.plan = make_plan(task, self.ways, selector.epsilon, exact=exact, raise_errors=raise_errors)
@@ -50,6 +50,7 @@ class Run:
             self.plan,
             Workers(selector.n_jobs, selector.pre_dispatch),
             self.race,
+            selector.epsilon,
             deadline=started + (selector.max_time or math.inf),
             raise_errors=raise_errors,
             # A callable may pick any candidate, by any column of the results.
@@ -69,7 +70,7 @@ class Run:
         try:
             with self.systems.workers, progress:
                 run_stages(self.race, self.systems, comparison, self._schedule, progress.show)
-        except (OutOfTimeError, KeyboardInterrupt) as stop:
+        except (OutOfBudgetError, KeyboardInterrupt) as stop:
             self.cut_short = stop
         if self.race.leader is None:
             self._raise_for_no_model()

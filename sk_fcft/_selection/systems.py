@@ -9,7 +9,7 @@ import numpy as np
 
 from sk_fcft._procedure.race import Race
 from sk_fcft._procedure.schedule import Stage
-from sk_fcft._procedure.systems import OutOfTimeError, Progress, Reports
+from sk_fcft._procedure.systems import OutOfBudgetError, Progress, Reports
 from sk_fcft._selection.plan import Job, Plan
 from sk_fcft._selection.workers import Spell, Workers
 from sk_fcft._training.contract import Order, Report
@@ -47,6 +47,7 @@ class CandidateSystems:
     plan: Plan
     workers: Workers
     race: Race
+    epsilon: float
     deadline: float
     raise_errors: bool
     finish_all: bool
@@ -57,12 +58,17 @@ class CandidateSystems:
         self.tallies = {i: [Tally() for _ in task.splits] for i in range(len(task.candidates))}
 
     def optimize(self, indices: Sequence[int], stage: Stage) -> Reports:
-        """Give each candidate one more spell."""
-        return self._run(Order(indices, stage.tolerance, self.finish_all, self.race.leader))
+        """Give each candidate one more spell, unless it can wait for the leader's."""
+        race, leader = self.race, self.race.leader
+        if leader is not None and leader in indices and self.plan.seats[leader][0].job.trainer.solver == "partial_fit":
+            # These will be pruned if the leader only holds its score, which its spell will show.
+            waiting = race.loss - race.below >= race.loss[leader] - self.epsilon
+            indices = [index for index in indices if index == leader or not waiting[index]]
+        return self._run(Order(indices, self.finish_all, leader))
 
     def finish(self, indices: Sequence[int], stage: Stage) -> Reports:
         """Train the candidates until they are fit to be handed back."""
-        return self._run(Order(indices, stage.tolerance, finish=True))
+        return self._run(Order(indices, finish=True))
 
     def _run(self, order: Order) -> Iterator[tuple[int, Progress]]:
         failures = self.plan.failures
@@ -91,7 +97,7 @@ class CandidateSystems:
                 if len(fresh[index]) == waiting[index] and index not in failures:
                     yield index, self._merged(index, fresh[index])
         if spells and time.time() > self.deadline:
-            raise OutOfTimeError
+            raise OutOfBudgetError
 
     def _spells(self, order: Order) -> list[Spell]:
         members: dict[Job, list[int]] = defaultdict(list)

@@ -1,12 +1,14 @@
 """Score models on the validation rows of one split."""
 
 import math
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.dummy import DummyClassifier, DummyRegressor
 
 from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._selection import margins as linear
@@ -29,6 +31,8 @@ class Validation:
         The metric.
     name : str or None
         scikit-learn's name for the metric, if it has one.
+    classification : bool
+        Whether the targets are classes.
     head : Head or None
         The steps to put before a model, where `rows` have not been through them: a scorer that is
         not known may want the whole Pipeline.
@@ -39,6 +43,7 @@ class Validation:
     params: dict[str, Any]
     scorer: Scorer
     name: str | None
+    classification: bool
     head: Head | None = None
     _codes: dict[tuple[Any, ...], Indices] = field(default_factory=dict, init=False)
 
@@ -51,6 +56,19 @@ class Validation:
         """Score a fitted model."""
         with np.errstate(over="ignore", invalid="ignore"):
             return _finite(self._by_row(model) or self._from_score(self.scores(model)))
+
+    @cached_property
+    def landmarks(self) -> tuple[float, float]:
+        """The loss of a constant prediction, and of a perfect one."""
+        perfect = -math.inf if self.name is None else 0.0 if self.name.startswith("neg_") else -1.0
+        if self.name is None:
+            return math.nan, perfect
+        constant = DummyClassifier() if self.classification else DummyRegressor()
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return self.evaluate(constant.fit(self.rows.index, self.y)).loss, perfect
+        except ValueError:
+            return math.nan, perfect
 
     def bounds_margins(self, *, strictly: bool = False) -> bool:
         """Tell whether moving margins towards their targets raises the score."""
@@ -65,10 +83,9 @@ class Validation:
 
     def loss_range(self, model: Any, margins: Floats, radius: Floats) -> tuple[float, float]:
         """Score the best and the worst margins within `radius`."""
-        classes = hasattr(model, "classes_")
-        truth = self._class_numbers(model) if classes else self.y
+        truth = self._class_numbers(model) if self.classification else self.y
         with np.errstate(over="ignore", invalid="ignore"):
-            extremes = linear.extreme_margins(margins, radius, truth, classes=classes)
+            extremes = linear.extreme_margins(margins, radius, truth, classes=self.classification)
             best, worst = (self._of_margins(model, each).loss for each in extremes)
         return best if math.isfinite(best) else -math.inf, worst if math.isfinite(worst) else math.inf
 
@@ -110,7 +127,7 @@ class Validation:
 
     def _of_margins(self, model: Any, margins: Floats) -> Evaluation:
         name, shares = self._row_metric, self._shares
-        if hasattr(model, "classes_"):
+        if self.classification:
             truth = self._class_numbers(model)
             if name == "accuracy":
                 return metrics.accuracy(truth, linear.predicted_classes(margins), shares)

@@ -22,6 +22,10 @@ class Evaluation:
 class Validator(Protocol):
     """The validation rows of one split, with the scorer."""
 
+    @property
+    def landmarks(self) -> tuple[float, float]:
+        """The loss of a constant prediction (NaN if unknown), and the lowest possible (or -inf)."""
+
     def evaluate(self, model: Any) -> Evaluation:
         """Score a fitted model. Raises ValueError if the score is not finite."""
 
@@ -46,8 +50,6 @@ class Order:
     ----------
     indices : sequence of int
         The candidates to train.
-    tolerance : float
-        The error interval aimed at. A spell may stop short of it.
     finish : bool
         Train until the model is fit to be handed back.
     leader : int or None
@@ -57,7 +59,6 @@ class Order:
     """
 
     indices: Sequence[int]
-    tolerance: float
     finish: bool = False
     leader: int | None = None
     deadline: float = math.inf

@@ -10,6 +10,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy.stats import entropy
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.linear_model import Perceptron, SGDClassifier, SGDRegressor
 from sklearn.neural_network import MLPClassifier, MLPRegressor
@@ -76,22 +77,19 @@ class Epochs:
         The model so far. Some of its parameters are set for training; `export` sets them back.
     count, limit : int
         The epochs run, and the most that can be.
-    training_losses : list of float
-        The training loss of each epoch, if the estimator tells it.
     """
 
     def __init__(self, estimator: Any, y: Any) -> None:
         self.model = clone(estimator)
         self.count, self.limit = 0, int(_epoch_limit(estimator))
-        self.training_losses: list[float] = []
         self._stopped = False
         self._lowest, self._n_stale = math.inf, 0
         self._own_settings: dict[str, Any] = {}
-        self._first_params: dict[str, Any] = {}
+        self._class_params: dict[str, Any] = {}
         if is_classifier(estimator):
             several = type_of_target(y) == "multiclass-multioutput"
             classes = [np.unique(column) for column in y.T] if several else unique_labels(y)
-            self._first_params["classes"] = classes
+            self._class_params["classes"] = classes
         if not hasattr(estimator, "max_iter"):
             # skorch runs `max_epochs` epochs in every call.
             self._set("max_epochs", 1)
@@ -105,9 +103,14 @@ class Epochs:
         """Whether the estimator's own `fit` would have returned by now."""
         return self._stopped or self.count >= self.limit
 
+    @property
+    def is_past_plateaus(self) -> bool:
+        """Whether it is known to be learning, even if its validation score does not show that."""
+        return False
+
     def run(self, X: Any, y: Any, params: dict[str, Any]) -> None:
         """Train for one epoch."""
-        self.model.partial_fit(X, y, **params, **(self._first_params if self.count == 0 else {}))
+        self.model.partial_fit(X, y, **params, **self._class_params)
         self.count += 1
 
     def export(self) -> Any:
@@ -123,7 +126,6 @@ class Epochs:
 
     def _note_loss(self, loss: float) -> None:
         """Count the epochs in a row that have not lowered the training loss by `tol`."""
-        self.training_losses.append(loss)
         stale = self.model.tol is not None and loss > self._lowest - self.model.tol
         self._n_stale = self._n_stale + 1 if stale else 0
         self._lowest = min(self._lowest, loss)
@@ -133,9 +135,14 @@ class _SGDEpochs(Epochs):
     def __init__(self, estimator: Any, y: Any) -> None:
         super().__init__(estimator, y)
         if getattr(estimator, "class_weight", None) == "balanced":
-            classes = self._first_params["classes"]
+            classes = self._class_params["classes"]
             weights = compute_class_weight("balanced", classes=classes, y=y)
             self._set("class_weight", dict(zip(classes, weights, strict=True)))
+
+    @property
+    def is_past_plateaus(self) -> bool:
+        # The objective is convex, but a small step can take long to change any prediction.
+        return self._n_stale > 0
 
     def run(self, X: Any, y: Any, params: dict[str, Any]) -> None:
         super().run(X, y, params)
@@ -153,6 +160,11 @@ class _NetworkEpochs(Epochs):
         self._shuffler: np.random.RandomState | None = None
         if type(estimator) in _NETWORKS and estimator.shuffle and self._own_settings:
             self._shuffler = np.random.RandomState(estimator.random_state)
+        self._constant_loss = _loss_of_constant(estimator, y)
+
+    @property
+    def is_past_plateaus(self) -> bool:
+        return self._lowest < 0.8 * self._constant_loss
 
     def run(self, X: Any, y: Any, params: dict[str, Any]) -> None:
         if self._shuffler is None:
@@ -175,3 +187,11 @@ class _NetworkEpochs(Epochs):
         if self.count == 1:
             shuffler.uniform(size=sum(w.size for w in self.model.coefs_ + self.model.intercepts_))
         shuffler.shuffle(self._order)
+
+
+def _loss_of_constant(network: Any, y: Any) -> float:
+    """Give a network's training loss if it ignored X, or 0 for a loss that is not known here."""
+    if is_regressor(network):
+        return float(y.var(axis=0).mean() / 2) if network.loss == "squared_error" else 0.0
+    columns = y.reshape(len(y), -1).T
+    return float(sum(entropy(np.unique(column, return_counts=True)[1]) for column in columns))

@@ -1,18 +1,20 @@
-"""Train a candidate in spells, and estimate from its curves how far it is from its end."""
+"""Train a candidate in spells, and estimate from its curve how far it is from its end."""
 
 import copy
 import math
 import time
 from typing import Any
 
+import numpy as np
+
 from sk_fcft._procedure.guarantee import Basis
 from sk_fcft._procedure.systems import Progress
-from sk_fcft._training.contract import Fold, Order, Report
+from sk_fcft._training.contract import Evaluation, Fold, Order, Report
 from sk_fcft._training.incremental.epochs import Epochs, start_epochs
-from sk_fcft._training.incremental.forecast import FIRST_EPOCHS, Curves, is_checkpoint
+from sk_fcft._training.incremental.forecast import Curve, first_epochs, is_checkpoint
 from sk_fcft._training.interrupts import surfacing_interrupts
 
-_GROWTH = 1.25
+_GROWTH = 1.15
 # The leader's score is the bar that the others are pruned by, so it pays to know it early.
 _LEADER_GROWTH = 2.5
 
@@ -26,7 +28,7 @@ class IncrementalTrainer:
         self._index, self._estimator, self._params, self._exact = index, estimator, params, exact
         self.basis: Basis = "estimated"
         self._epochs: Epochs | None = None
-        self._curves = Curves()
+        self._curve: Curve | None = None
         self._pace = 1.0
 
     def advance(self, data: Fold, order: Order) -> dict[int, Report]:
@@ -35,8 +37,8 @@ class IncrementalTrainer:
         # Working on copies leaves the last reported model whole if the spell is cut short. It
         # also makes the arrays writable where a worker received them memory-mapped.
         epochs = copy.deepcopy(self._epochs) or start_epochs(self._estimator, data.y)
-        curves = copy.deepcopy(self._curves)
-        n_before, n_scored, target = epochs.count, len(curves.epochs), self._target(order)
+        curve = copy.deepcopy(self._curve) or Curve(*data.validator.landmarks)
+        n_before, n_scored, target = epochs.count, len(curve.epochs), self._target(order, epochs)
         while True:
             with surfacing_interrupts():
                 epochs.run(data.X, data.y, self._params)
@@ -44,15 +46,13 @@ class IncrementalTrainer:
             if last or (target < math.inf and is_checkpoint(epochs.count)):
                 trained = time.perf_counter()
                 evaluation = data.validator.evaluate(epochs.model)
-                curves.add(epochs.count, evaluation.loss)
+                curve.add(epochs.count, evaluation.loss)
                 score_seconds += time.perf_counter() - trained
             if last:
                 break
 
-        below, above = 0.0, 0.0
-        if not epochs.ended:
-            below, above = curves.forecast(epochs.training_losses, epochs.limit, evaluation)
-        self._epochs, self._curves = epochs, curves
+        below, above = _remaining_error(epochs, curve, evaluation, data)
+        self._epochs, self._curve = epochs, curve
         self.basis = "proved" if epochs.ended else "estimated"
         seconds = time.perf_counter() - started
         self._pace = seconds / (epochs.count - n_before)
@@ -62,7 +62,7 @@ class IncrementalTrainer:
             above,
             epochs.ended,
             (epochs.count - n_before) * data.n_rows,
-            (len(curves.epochs) - n_scored) * data.n_validation_rows,
+            (len(curve.epochs) - n_scored) * data.n_validation_rows,
             seconds,
         )
         return {self._index: Report(progress, evaluation.contributions, score_seconds)}
@@ -76,12 +76,25 @@ class IncrementalTrainer:
         """Extrapolate from the last spell."""
         if self._epochs is None:
             return math.inf
-        return self._pace * (min(self._target(order), self._epochs.limit) - self._epochs.count)
+        return self._pace * (min(self._target(order, self._epochs), self._epochs.limit) - self._epochs.count)
 
-    def _target(self, order: Order) -> float:
+    def _target(self, order: Order, epochs: Epochs) -> float:
         """Choose the epoch at which the spell ends."""
         if order.finish or self._exact:
             return math.inf
-        if self._epochs is None:
-            return FIRST_EPOCHS
-        return self._epochs.count * (_LEADER_GROWTH if order.leader == self._index else _GROWTH)
+        growth = _LEADER_GROWTH if order.leader == self._index else _GROWTH
+        return max(first_epochs(epochs.limit), epochs.count * growth)
+
+
+def _remaining_error(
+    epochs: Epochs, curve: Curve, evaluation: Evaluation, data: Fold
+) -> tuple[float, float]:
+    if epochs.ended:
+        return 0.0, 0.0
+    if evaluation.contributions is None:
+        standard_error = curve.room / math.sqrt(data.n_validation_rows) / 2
+    else:
+        standard_error = float(np.linalg.norm(evaluation.contributions))
+    if not (curve.has_taken_off(standard_error) or epochs.is_past_plateaus):
+        return curve.losses[-1] - curve.perfect, math.inf
+    return curve.forecast(epochs.limit, standard_error)
