@@ -80,7 +80,12 @@ def _training_set(name: str, number: int) -> tuple[list[Any], list[Any], dict[fl
     X, y = case.data()
     n_rows, strata = min(case.n_rows, len(y)), None if case.loss == "squared_error" else y
     split = train_test_split(
-        X, y, train_size=n_rows * 6 // 10, test_size=n_rows * 4 // 10, stratify=strata, random_state=number
+        X,
+        y,
+        train_size=n_rows * 6 // 10,
+        test_size=n_rows * 4 // 10,
+        stratify=strata,
+        random_state=number,
     )
     X, _, y, _ = split
     # Halving's first rounds need every class too, so the rows are ordered with that in mind.
@@ -99,8 +104,13 @@ def linear_trial(name: str, seed: int) -> Trial:
     """Take one of the case's training sets, and validate on a random half of its pool."""
     candidates, (X, X_pool, y, y_pool), optima = _training_set(name, seed % N_TRAINING_SETS)
     strata = y_pool if is_classifier(candidates[0]) else None
-    X_val, _, y_val, _ = train_test_split(X_pool, y_pool, train_size=0.5, stratify=strata, random_state=seed)
-    scoring, data = _scoring(seed, y, candidates[0]), {"X": X, "y": y, "X_val": X_val, "y_val": y_val}
+    X_val, _, y_val, _ = train_test_split(
+        X_pool, y_pool, train_size=0.5, stratify=strata, random_state=seed
+    )
+    scoring, data = (
+        _scoring(seed, y, candidates[0]),
+        {"X": X, "y": y, "X_val": X_val, "y_val": y_val},
+    )
     return Trial(
         candidates,
         data,
@@ -136,8 +146,15 @@ def network_trial(name: str, seed: int) -> Trial:
         model.loss_curve_ = runs[index].losses[: math.ceil(share * model.max_iter)]
         return get_scorer(scoring)(model, rows[:, np.newaxis], y[rows])
 
-    data = {"X": np.arange(len(y))[:, np.newaxis], "y": y, "X_val": rows[:, np.newaxis], "y_val": y[rows]}
-    return Trial(candidates, data, scoring, score_at, lambda: len(y) * sum(len(r.losses) for r in runs))
+    data = {
+        "X": np.arange(len(y))[:, np.newaxis],
+        "y": y,
+        "X_val": rows[:, np.newaxis],
+        "y_val": y[rows],
+    }
+    return Trial(
+        candidates, data, scoring, score_at, lambda: len(y) * sum(len(r.losses) for r in runs)
+    )
 
 
 def halving(trial: Trial, truth: np.ndarray) -> int:
@@ -216,7 +233,9 @@ def main() -> None:
     args = parser.parse_args()
     cases = network_curves.CASES if args.kind == "networks" else linear_cases.CASES
     names = args.cases or [name for name in cases if args.kind != "exact" or "hinge" not in name]
-    results = Parallel(args.jobs, verbose=10)(delayed(_run_case)(args.kind, n, args.seeds) for n in names)
+    results = Parallel(args.jobs, verbose=10)(
+        delayed(_run_case)(args.kind, n, args.seeds) for n in names
+    )
     runs = pd.DataFrame(itertools.chain.from_iterable(results))
     if args.csv:
         runs.to_csv(args.csv, index=False)

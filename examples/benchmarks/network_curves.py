@@ -56,6 +56,12 @@ def _rings() -> Data:
     return make_gaussian_quantiles(n_samples=6000, n_features=6, n_classes=3, random_state=0)
 
 
+def _product() -> Data:
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(6000, 6))
+    return X, X[:, 0] * X[:, 1] + X[:, 2] * X[:, 3] + rng.normal(0, 0.2, 6000)
+
+
 def _clusters() -> Data:
     X, y = make_classification(
         6000, 12, n_informative=10, n_clusters_per_class=12, flip_y=0.02, random_state=0
@@ -121,6 +127,22 @@ CASES = {
                 "n_iter_no_change": [60],
             },
         ],
+    ),
+    "wine": _real("wine"),
+    "diabetes": _real("diabetes"),
+    "flight delay": _real("flight delay"),
+    "product, plateau": NetworkCase(
+        _product,
+        [
+            {**_SMALL_AND_FAST, "hidden_layer_sizes": [(2,), (3,), (4,), (5,)]},
+            {
+                "hidden_layer_sizes": [(32,), (16, 16)],
+                "learning_rate_init": [5e-3],
+                "activation": ["logistic"],
+                "n_iter_no_change": [60],
+            },
+        ],
+        regression=True,
     ),
 }
 

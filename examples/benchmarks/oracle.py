@@ -23,8 +23,8 @@ def optimum(estimator: Any, X: Any, y: np.ndarray) -> Any:
         "log_loss": LogisticRegression(
             C=1 / strength,
             solver="newton-cg" if sparse.issparse(X) else "newton-cholesky",
-            tol=1e-12,
-            max_iter=1000,
+            tol=1e-11,
+            max_iter=100,
         ),
         # Unlike LinearSVC, SVC leaves the intercept unpenalised.
         "hinge": SVC(C=1 / strength, kernel="linear", tol=1e-7),

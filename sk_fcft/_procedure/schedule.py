@@ -88,7 +88,9 @@ def schedule_from(
     if any(later >= earlier for (earlier, _), (later, _) in pairwise(pairs)):
         raise ValueError(f"The sums of the tolerances must fall at each stage; got {tolerances!r}.")
     if pairs[-1][0] > epsilon * (1 + 1e-9):
-        raise ValueError(f"The last tolerances add up to {pairs[-1][0]:g}, over epsilon={epsilon:g}.")
+        raise ValueError(
+            f"The last tolerances add up to {pairs[-1][0]:g}, over epsilon={epsilon:g}."
+        )
     if n_stages not in (None, len(pairs)):
         raise ValueError(f"n_stages={n_stages}, but there are tolerances for {len(pairs)} stages.")
     return _stages(pairs, alpha)

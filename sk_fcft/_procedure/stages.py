@@ -42,7 +42,9 @@ def run_stages(
                     race.finished[leader] = True
                 else:
                     break
-            if race.survivors.size <= 1:
+            if race.leader is None or (
+                race.survivors.size == 1 and race.reached <= last.resolution
+            ):
                 break
     finally:
         comparison.rank(race)

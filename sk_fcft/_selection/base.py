@@ -92,7 +92,9 @@ class SelectorBase(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         for place, key in enumerate(listed(self.estimators)):
             if key in params and key not in own:
                 member, self.estimators = params.pop(key), list(self.estimators)
-                self.estimators[place] = (key, member) if is_named(self.estimators[place]) else member
+                self.estimators[place] = (
+                    (key, member) if is_named(self.estimators[place]) else member
+                )
         super().set_params(**params)
         return self
 

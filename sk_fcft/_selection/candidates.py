@@ -106,5 +106,7 @@ def seed_unseeded(estimator: Any, seed: int) -> None:
 def _check_one_task(candidates: list[Candidate]) -> None:
     examples = {task_of(each.estimator): each.name for each in reversed(candidates)}
     if len(examples) > 1:
-        found = " and ".join(f"{name!r} is {kind and f'a {kind}' or 'neither'}" for kind, name in examples.items())
+        found = " and ".join(
+            f"{name!r} is {(kind and f'a {kind}') or 'neither'}" for kind, name in examples.items()
+        )
         raise ValueError(f"The candidates must be all classifiers or all regressors, but {found}.")

@@ -56,8 +56,9 @@ def generalization_bound(
     unseen = 1 / n_units if deciding.name == "accuracy" else 0.0
     skew = -math.log(significance) * np.maximum(noise.largest_steps / 3, unseen)
 
-    # With s times the rows the error is normal / √s + skew / s. Solve for the room there is.
-    room = epsilon - np.minimum(gaps, 0)
+    # With s times the rows the error is normal / √s + skew / s. It must fit in ε, plus any lead
+    # that is already beyond doubt.
+    room = epsilon - np.minimum(gaps + normal, 0)
     growth = float(np.max((normal + np.sqrt(normal**2 + 4 * room * skew)) / (2 * room)) ** 2)
     needed = growth * count_validation_rows(splits)
     rounded = int(float(f"{needed:.2g}")) if growth > 1 else None

@@ -31,9 +31,7 @@ def check_features(X: Any, name: str = "X") -> Any:
     return X
 
 
-def check_target(
-    y: Any, X: Any, task: str | None, *, multi_output: bool, name: str = "y"
-) -> Any:
+def check_target(y: Any, X: Any, task: str | None, *, multi_output: bool, name: str = "y") -> Any:
     """Convert y to an array of one row per row of X."""
     if y is None:
         if task is not None:

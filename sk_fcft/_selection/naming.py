@@ -53,7 +53,9 @@ def short_names(estimators: Sequence[Any], params: Sequence[dict[str, Any]]) -> 
             for key, value in point.items()
             if key not in shared and not (key == last_step and len(set(kinds)) > 1)
         )
-        names.append(f"{kind}({settings})" if settings and len(set(kinds)) > 1 else settings or kind)
+        names.append(
+            f"{kind}({settings})" if settings and len(set(kinds)) > 1 else settings or kind
+        )
     return numbered(names, "{} #{}")
 
 

@@ -83,7 +83,9 @@ def make_plan(
                 if raise_errors:
                     raise
                 plan.failures[index] = error
-        batches += [(batch.objective, len(members)) for batch, members, _ in planner.batches.values()]
+        batches += [
+            (batch.objective, len(members)) for batch, members, _ in planner.batches.values()
+        ]
     check_memory(batches)
     return plan
 
@@ -119,7 +121,9 @@ class _SplitPlanner:
         features = self._prefixes.features(steps, step_params)
         assert features.validation is not None
         head = Head(estimator, features.fitted)
-        validation = _validation(task, self._split, head, features.validation, task.scoring.deciding)
+        validation = _validation(
+            task, self._split, head, features.validation, task.scoring.deciding
+        )
         shared = features, validation.name, validation.head and tuple(name for name, _ in steps)
         if way == "batched":
             job = self._join_batch(index, last, params, features, validation, shared)

@@ -25,4 +25,6 @@ def refit_on_all_rows(task: Task, index: int, way: Way, start: Any, epsilon: flo
     weights = params.get("sample_weight")
     objective, classes = make_objective(last, problem.loss, matrix, task.y, weights)
     shell = fitted_shell(last, rows.values, classes)
-    return head.before(solve_from(start, shell, problem, objective, epsilon, rows.table.weight_dtype))
+    return head.before(
+        solve_from(start, shell, problem, objective, epsilon, rows.table.weight_dtype)
+    )

@@ -69,4 +69,6 @@ class Rows:
         taken = _safe_indexing(self.table.given, self.index)
         if self.columns is None:
             return taken
-        return _safe_indexing(taken if sparse.issparse(taken) else np.asarray(taken), self.columns, axis=1)
+        return _safe_indexing(
+            taken if sparse.issparse(taken) else np.asarray(taken), self.columns, axis=1
+        )

@@ -45,7 +45,9 @@ class Run:
         self.cut_short: OutOfBudgetError | KeyboardInterrupt | None = None
         raise_errors = selector.error_score == "raise"
         exact = selector.optimization == "exact"
-        self.plan = make_plan(task, self.ways, selector.epsilon, exact=exact, raise_errors=raise_errors)
+        self.plan = make_plan(
+            task, self.ways, selector.epsilon, exact=exact, raise_errors=raise_errors
+        )
         self.systems = CandidateSystems(
             self.plan,
             Workers(selector.n_jobs, selector.pre_dispatch),
@@ -97,7 +99,11 @@ class Run:
         within = self.race.reached <= epsilon * (1 + 1e-9)
         reached = epsilon if within else self.race.reached
         wider, needed = generalization_bound(self.systems, self.race, self.winner, epsilon, alpha)
-        relied_on = [self.plan.seats[index] for index in np.flatnonzero(~self.race.failed).tolist() if index not in self.plan.failures]
+        relied_on = [
+            self.plan.seats[index]
+            for index in np.flatnonzero(~self.race.failed).tolist()
+            if index not in self.plan.failures
+        ]
         return Guarantee(
             met=bool(within and self.cut_short is None),
             epsilon=reached,
@@ -137,7 +143,9 @@ class Run:
 
     def _most_regularised(self, tied: Indices) -> int:
         """Break a tie led by a linear candidate in favour of the strongest penalty."""
-        lasts = {index: take_apart(self.task.candidates[index].estimator)[1] for index in tied.tolist()}
+        lasts = {
+            index: take_apart(self.task.candidates[index].estimator)[1] for index in tied.tolist()
+        }
         linear = [i for i, last in lasts.items() if isinstance(last, SGDClassifier | SGDRegressor)]
         if tied[0] not in linear:
             return int(tied[0])
@@ -154,6 +162,8 @@ class Run:
         if isinstance(self.cut_short, KeyboardInterrupt):
             raise self.cut_short
         if len(errors) < len(self.names):
-            raise TimeoutError(f"max_time ran out before any candidate had a score.\n{self._causes()}")
+            raise TimeoutError(
+                f"max_time ran out before any candidate had a score.\n{self._causes()}"
+            )
         kind = TypeError if all(type(error) is TypeError for error in errors) else ValueError
         raise kind(f"All {len(errors)} candidates failed.\n{self._causes()}") from errors[0]

@@ -77,7 +77,9 @@ def resolve_scoring(scoring: Any, refit: Any) -> Scoring:
     if scoring is None or isinstance(scoring, str) or callable(scoring):
         return Scoring({"score": _scorer(scoring)}, "score", False)
     if isinstance(scoring, list | tuple | set) and all(isinstance(name, str) for name in scoring):
-        scoring = {name: name for name in (sorted(scoring) if isinstance(scoring, set) else scoring)}
+        scoring = {
+            name: name for name in (sorted(scoring) if isinstance(scoring, set) else scoring)
+        }
     if not isinstance(scoring, dict) or not scoring:
         raise ValueError(
             "scoring must be None, a name, a callable, a list of names or a dict of scorers; "

@@ -41,7 +41,9 @@ def check_settings(selector: Any) -> None:
     }
     for name, (holds, requirement) in requirements.items():
         if not holds:
-            raise ValueError(f"{name} must be {requirement}; got {name}={getattr(selector, name)!r}.")
+            raise ValueError(
+                f"{name} must be {requirement}; got {name}={getattr(selector, name)!r}."
+            )
     if selector.estimator is not None and selector.estimators is not None:
         raise ValueError("Give estimators or estimator, not both: they are the same argument.")
 

@@ -60,11 +60,15 @@ class CandidateSystems:
     def optimize(self, indices: Sequence[int], stage: Stage) -> Reports:
         """Give each candidate one more spell, unless it can wait for the leader's."""
         race, leader = self.race, self.race.leader
-        if leader is not None and leader in indices and self.plan.seats[leader][0].job.trainer.solver == "partial_fit":
+        if (
+            leader is not None
+            and leader in indices
+            and self.plan.seats[leader][0].job.trainer.solver == "partial_fit"
+        ):
             # These will be pruned if the leader only holds its score, which its spell will show.
             waiting = race.loss - race.below >= race.loss[leader] - self.epsilon
             indices = [index for index in indices if index == leader or not waiting[index]]
-        return self._run(Order(indices, self.finish_all, leader))
+        return self._run(Order(indices, self.finish_all and leader is None, leader))
 
     def finish(self, indices: Sequence[int], stage: Stage) -> Reports:
         """Train the candidates until they are fit to be handed back."""

@@ -92,8 +92,12 @@ def make_task(
             raise ValueError("Give either X_val or cv, not both.")
         X_val = check_features(X_val, "X_val")
         y_val = check_target(y_val, X_val, kind, multi_output=multi_output, name="y_val")
+        if kind == "classifier" and not set(np.unique(y)) & set(np.unique(y_val)):
+            raise ValueError(f"y_val has none of the classes of y, which are {np.unique(y)}.")
         splits = [_given_split(rows, y, X_val, y_val, validation_weight, scoring)]
-    step_params = [params_by_step(*each) for each in zip(estimators, routes.candidates, strict=True)]
+    step_params = [
+        params_by_step(*each) for each in zip(estimators, routes.candidates, strict=True)
+    ]
     return Task(candidates, scoring, rows, y, splits, step_params, routes.scorers)
 
 
@@ -135,14 +139,22 @@ def _splits(
     return splits
 
 
-def _given_split(rows: Rows, y: Any, X_val: Any, y_val: Any, weight: Any, scoring: Scoring) -> Split:
+def _given_split(
+    rows: Rows, y: Any, X_val: Any, y_val: Any, weight: Any, scoring: Scoring
+) -> Split:
     X = rows.values
     if hasattr(X, "shape") and hasattr(X_val, "shape") and X.shape[1:] != X_val.shape[1:]:
         raise ValueError(f"X_val must have the features of X; got {X_val.shape} and {X.shape}.")
-    if hasattr(X, "columns") and hasattr(X_val, "columns") and list(X.columns) != list(X_val.columns):
+    if (
+        hasattr(X, "columns")
+        and hasattr(X_val, "columns")
+        and list(X.columns) != list(X_val.columns)
+    ):
         raise ValueError("X_val must have the columns of X, with the same names in the same order.")
     params = {}
     if weight is not None:
         params["sample_weight"] = check_weights(weight, X_val, VALIDATION_WEIGHT)
     validation = Rows.all_of(X_val)
-    return Split(rows, y, validation, y_val, dict.fromkeys(scoring.scorers, params), validation.index)
+    return Split(
+        rows, y, validation, y_val, dict.fromkeys(scoring.scorers, params), validation.index
+    )

@@ -87,7 +87,9 @@ class Validation:
         with np.errstate(over="ignore", invalid="ignore"):
             extremes = linear.extreme_margins(margins, radius, truth, classes=self.classification)
             best, worst = (self._of_margins(model, each).loss for each in extremes)
-        return best if math.isfinite(best) else -math.inf, worst if math.isfinite(worst) else math.inf
+        return best if math.isfinite(best) else -math.inf, worst if math.isfinite(
+            worst
+        ) else math.inf
 
     def resampled(self, positions: Indices) -> "Validation":
         """Give the validation of some of these rows, repeats allowed."""

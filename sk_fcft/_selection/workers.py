@@ -120,4 +120,6 @@ class Workers:
         if sent is None or sent.status != "finished":
             [sent] = self._client.scatter([job.data], broadcast=True, hash=False)
             self._scattered[id(job.data)] = sent
-        return self._client.submit(_advance, job.trainer, sent, order, skip, get_config(), pure=False)
+        return self._client.submit(
+            _advance, job.trainer, sent, order, skip, get_config(), pure=False
+        )

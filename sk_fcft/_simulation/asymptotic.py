@@ -30,7 +30,9 @@ class AsymptoticDescent:
         system = oracle.system
         self._oracle, self._same_objective = oracle, same_objective
         self._descent = Descent(oracle, oracle.x0)
-        self._given_slope = system.lipschitz if system.slope_at_optimum is None else system.slope_at_optimum
+        self._given_slope = (
+            system.lipschitz if system.slope_at_optimum is None else system.slope_at_optimum
+        )
         self._convexity = system.strong_convexity or 0.0
         self._smoothness = max(system.smoothness or 0.0, self._convexity)
         self._variance, self._slope = system.gradient_variance or 0.0, self._given_slope or 0.0
@@ -67,7 +69,9 @@ class AsymptoticDescent:
                 if self._measured_at != done and (planned == 0 or self._measured_at is None):
                     self._measure()
                     continue
-                until = min(max(until, self._guard_count(tolerance, significance)), _GROWTH * max(done, 8))
+                until = min(
+                    max(until, self._guard_count(tolerance, significance)), _GROWTH * max(done, 8)
+                )
             if until <= done:
                 return True
             if self._oracle.n_gradients + max(planned, until - done) > limit:
@@ -91,7 +95,9 @@ class AsymptoticDescent:
         if self._same_objective:
             # On the boundary f has a slope at its optimum, and errs in the first order.
             slope = self._gradient_norm * at_boundary
-            radius = 2 * tolerance / (slope + math.sqrt(slope**2 + 2 * self._smoothness * tolerance))
+            radius = (
+                2 * tolerance / (slope + math.sqrt(slope**2 + 2 * self._smoothness * tolerance))
+            )
         else:
             radius = tolerance / self._slope if self._slope else math.inf
         if self._excess_distance > radius / 4:
@@ -119,7 +125,9 @@ class AsymptoticDescent:
         self._gradient_norm = float(np.linalg.norm(gradient) + 3 * math.sqrt(total_variance / size))
         # A short projected step shows the part of the gradient that a feasible move can use.
         condition = self._smoothness / self._convexity
-        usable = self._smoothness * np.linalg.norm(oracle.project(x - gradient / self._smoothness) - x)
+        usable = self._smoothness * np.linalg.norm(
+            oracle.project(x - gradient / self._smoothness) - x
+        )
         noise = math.sqrt(total_variance * (1 / size + condition / max(self._measured_at, 1)))
         self._excess_distance = max(float(usable) - 3 * noise, 0) / self._convexity
 

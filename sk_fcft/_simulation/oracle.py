@@ -45,7 +45,9 @@ class Oracle:
             self.x0 = np.array([] if system.x0 is None else system.x0, dtype=float, ndmin=1)
             self.lower, self.upper = _box(system.bounds, self.x0.shape)
         except (TypeError, ValueError) as error:
-            raise self.error(f"x0 must be a vector of numbers, and bounds must fit it ({error})") from error
+            raise self.error(
+                f"x0 must be a vector of numbers, and bounds must fit it ({error})"
+            ) from error
         self._check_start()
 
     def error(self, problem: str) -> ValueError:
@@ -78,7 +80,12 @@ class Oracle:
         return self._call("evaluate", self.system.evaluate, x, rng, (size,))
 
     def _call(
-        self, name: str, sampler: Sampler, x: Floats, rng: np.random.Generator, shape: tuple[int, ...]
+        self,
+        name: str,
+        sampler: Sampler,
+        x: Floats,
+        rng: np.random.Generator,
+        shape: tuple[int, ...],
     ) -> Floats:
         try:
             result = sampler(x.copy(), rng, shape[0])
@@ -100,16 +107,24 @@ class Oracle:
 
     def _check_settings(self) -> None:
         system = self.system
-        if not callable(system.evaluate) or not (system.gradient is None or callable(system.gradient)):
+        if not callable(system.evaluate) or not (
+            system.gradient is None or callable(system.gradient)
+        ):
             raise self.error("evaluate must be callable, and gradient callable or None")
         if system.bounds is not None and system.projection is not None:
             raise self.error("give bounds or projection, not both")
         if system.batch_size is not None and not is_count(system.batch_size):
-            raise self.error(f"batch_size must be an integer of at least 1; got {system.batch_size!r}")
+            raise self.error(
+                f"batch_size must be an integer of at least 1; got {system.batch_size!r}"
+            )
         for name in _POSITIVE + _NON_NEGATIVE:
             value, positive = getattr(system, name), name in _POSITIVE
-            if value is not None and not (is_number(value) and (value > 0 or (value == 0 and not positive))):
-                raise self.error(f"{name} must be a number {'above' if positive else 'of at least'} 0; got {value!r}")
+            if value is not None and not (
+                is_number(value) and (value > 0 or (value == 0 and not positive))
+            ):
+                raise self.error(
+                    f"{name} must be a number {'above' if positive else 'of at least'} 0; got {value!r}"
+                )
         if (system.smoothness or np.inf) < (system.strong_convexity or 0):
             raise self.error("smoothness cannot be less than strong_convexity")
 
@@ -121,7 +136,9 @@ class Oracle:
         if not np.all(self.lower <= self.upper):
             raise self.error("bounds must be (lower, upper), with no lower limit above its upper")
         if not np.allclose(self.project(self.x0), self.x0, rtol=1e-9, atol=1e-12):
-            raise self.error(f"x0={self.x0} is infeasible: it is outside the bounds or the projection's set")
+            raise self.error(
+                f"x0={self.x0} is infeasible: it is outside the bounds or the projection's set"
+            )
 
 
 def _box(bounds: Any, shape: tuple[int, ...]) -> list[Floats]:
@@ -132,5 +149,7 @@ def _box(bounds: Any, shape: tuple[int, ...]) -> list[Floats]:
     sides = []
     for side, no_limit in zip(bounds, (-np.inf, np.inf), strict=True):
         limits = np.array(side, dtype=object)
-        sides.append(np.broadcast_to(np.where(np.equal(limits, None), no_limit, limits).astype(float), shape))  # type: ignore[call-overload]
+        sides.append(
+            np.broadcast_to(np.where(np.equal(limits, None), no_limit, limits).astype(float), shape)
+        )  # type: ignore[call-overload]
     return sides

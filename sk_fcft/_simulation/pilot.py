@@ -19,7 +19,9 @@ _CURVATURE_MARGIN = 0.75
 
 def probe_lengths(oracle: Oracle, x: Floats) -> Floats:
     """Give the length of a difference along each coordinate."""
-    return np.asarray(_PROBE_SHARE * np.minimum(oracle.upper - oracle.lower, np.maximum(np.abs(x), 1)))
+    return np.asarray(
+        _PROBE_SHARE * np.minimum(oracle.upper - oracle.lower, np.maximum(np.abs(x), 1))
+    )
 
 
 def gradient_moments(oracle: Oracle, x: Floats, size: int) -> tuple[Floats, float, float]:
@@ -50,7 +52,9 @@ def curvature_range(oracle: Oracle, x: Floats, given_least: float | None) -> tup
             means, variances = [], []
             for points in zip(ahead, behind, strict=True):
                 seed = oracle.rng.integers(2**63)
-                high, low = (oracle.gradients(at, size, np.random.default_rng(seed)) for at in points)
+                high, low = (
+                    oracle.gradients(at, size, np.random.default_rng(seed)) for at in points
+                )
                 changes = (high - low) @ axes.T
                 means.append(changes.mean(axis=0))
                 variances.append(changes.var(axis=0) / size)

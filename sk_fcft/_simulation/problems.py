@@ -11,7 +11,9 @@ from sk_fcft._simulation.system import SimulatedSystem
 _BEST_DOSE = 1.5
 
 
-def make_drug_selection(n_drugs: int = 20, *, same_objective: bool = False) -> list[SimulatedSystem]:
+def make_drug_selection(
+    n_drugs: int = 20, *, same_objective: bool = False
+) -> list[SimulatedSystem]:
     """Make the drugs of Wang, Kim and Zhou's study, each with a dose in [0, 2] to optimise.
 
     Drug i (from 1) changes blood pressure by ``(1 + 0.1 i) (x - 1.5)² + 0.11 i``, and each

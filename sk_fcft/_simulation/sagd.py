@@ -65,7 +65,9 @@ class AcceleratedDescent:
         probe = self.x + probe_share * (self._leading - self.x)
         gradient = self._oracle.mean_gradient(probe, self._batch_size)
         # The proximal problem is a quadratic with a round Hessian, so projecting solves it.
-        unconstrained = (self._leading + rate * (convexity * probe - gradient)) / (1 + convexity * rate)
+        unconstrained = (self._leading + rate * (convexity * probe - gradient)) / (
+            1 + convexity * rate
+        )
         self._leading = self._oracle.project(unconstrained)
         self.x = self.x + share * (self._leading - self.x)
 
@@ -73,7 +75,11 @@ class AcceleratedDescent:
         lipschitz = self._oracle.system.lipschitz
         if not self._same_objective and not lipschitz:
             return 0
-        gap = tolerance if self._same_objective else self._convexity * (tolerance / (lipschitz or 1)) ** 2 / 2
+        gap = (
+            tolerance
+            if self._same_objective
+            else self._convexity * (tolerance / (lipschitz or 1)) ** 2 / 2
+        )
         return sagd_count(
             gap,
             significance,

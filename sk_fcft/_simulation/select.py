@@ -100,7 +100,9 @@ def select_best(
         if optimization == "asymptotic":
             return AsymptoticDescent(oracle, same_objective)
         last = schedule[-1]
-        return AcceleratedDescent(oracle, same_objective, last.tolerance, last.significance / len(systems))
+        return AcceleratedDescent(
+            oracle, same_objective, last.tolerance, last.significance / len(systems)
+        )
 
     optimizers = [optimizer_of(oracle) for oracle in oracles]
     simulated = SimulatedSystems(
@@ -124,7 +126,11 @@ def select_best(
         problem = f"The run needs more than max_gradients={max_gradients:.3g}"
         if race.leader is None:
             raise ValueError(f"{problem} in its first stage. {REMEDIES}") from None
-        warnings.warn(f"{problem}, and stopped in stage {race.stage.number}. {REMEDIES}", GuaranteeWarning, stacklevel=2)
+        warnings.warn(
+            f"{problem}, and stopped in stage {race.stage.number}. {REMEDIES}",
+            GuaranteeWarning,
+            stacklevel=2,
+        )
 
     assert race.leader is not None
     # Batch means are normal only in the limit.
@@ -141,7 +147,9 @@ def select_best(
             [solver if optimizer else "none" for optimizer in optimizers],
             greater_is_better=False,
         ),
-        guarantee=Guarantee(met, float(epsilon if met else max(epsilon, race.reached)), 1 - alpha, basis),
+        guarantee=Guarantee(
+            met, float(epsilon if met else max(epsilon, race.reached)), 1 - alpha, basis
+        ),
         n_gradients=simulated.n_gradients,
         n_evaluations=sum(oracle.n_evaluations for oracle in oracles),
     )
@@ -163,6 +171,8 @@ def _check_settings(
     if n_initial is not None and not (is_count(n_initial) and n_initial >= 2):
         raise ValueError(f"n_initial_samples must be an integer of at least 2; got {n_initial!r}.")
     if not is_count(batch_size):
-        raise ValueError(f"evaluation_batch_size must be an integer of at least 1; got {batch_size!r}.")
+        raise ValueError(
+            f"evaluation_batch_size must be an integer of at least 1; got {batch_size!r}."
+        )
     if not isinstance(max_gradients, Real) or math.isnan(max_gradients) or max_gradients < 0:
         raise ValueError(f"max_gradients must be a number of at least 0; got {max_gradients!r}.")

@@ -108,7 +108,9 @@ class SimulatedSystems:
 
     def _plans(self, stage: Stage) -> list[int]:
         significance = stage.significance / len(self._oracles)
-        return [each.planned(stage.tolerance, significance) if each else 0 for each in self._optimizers]
+        return [
+            each.planned(stage.tolerance, significance) if each else 0 for each in self._optimizers
+        ]
 
     def _optimize(self, indices: Sequence[int], stage: Stage) -> Iterator[tuple[int, Progress]]:
         significance, spent = stage.significance / len(self._oracles), self.n_gradients

@@ -18,17 +18,22 @@ _SAFETY = 1.25
 _RECOVERY = 0.7
 # Gains that are speeding up may go on doing so, up to a steady gain per epoch.
 _FASTEST_GROWTH = 2.0
+# In this first share of the way from chance to perfect, a clear gain per epoch is taken to last.
+_ASCENT = 0.25
 # A curve that has levelled off can resume. Each doubling may gain this share of the loss left,
 # or of the gain so far if that is less.
 _SECOND_WIND = 0.075
 _NOISE_WIDTHS = 2.0
 # A curve is still at the level of chance until it has covered this share of the way to perfect.
 _TAKE_OFF = 0.1
+_SETTLING = 1.5
+# A score over few rows moves in steps, which can hide a gain of this many rows per doubling.
+_HIDDEN_ROWS = 2
 
 
 def first_epochs(limit: int) -> int:
     """Give the fewest epochs from which to forecast."""
-    return min(max(limit // 25, 4), 8)
+    return min(max(limit // 10, 4), 8)
 
 
 def is_checkpoint(epoch: int) -> bool:
@@ -72,13 +77,17 @@ class Curve:
         return abs(self.chance) if math.isinf(self.perfect) else self.chance - self.perfect
 
     def has_taken_off(self, standard_error: float) -> bool:
-        """Tell whether the curve has clearly left the level of chance.
+        """Tell whether the curve clearly left the level of chance, and long enough ago.
 
-        Until then it may be on a plateau, which says nothing of what follows it.
+        Until then it may be on a plateau, or just off one, which says nothing of what follows.
         """
-        return min(self.losses) < self.chance - max(3 * standard_error, _TAKE_OFF * self.room)
+        clear = self.chance - max(3 * standard_error, _TAKE_OFF * self.room)
+        settled = self.epochs[-1] / _SETTLING
+        return any(
+            e <= settled and v < clear for e, v in zip(self.epochs, self.losses, strict=True)
+        )
 
-    def forecast(self, limit: int, standard_error: float) -> tuple[float, float]:
+    def forecast(self, limit: int, n_rows: int, standard_error: float) -> tuple[float, float]:
         """Give how far below and above its last loss the curve may end, by epoch `limit`."""
         now, losses = self.epochs[-1], np.array(self.losses)
         if now < first_epochs(limit):
@@ -86,7 +95,9 @@ class Curve:
         doublings = math.log2(limit / now)
         level, gain, noise = self._line(losses, now // 2, now)
         lowest = float(losses.min())
-        wind = _SECOND_WIND * max(min(self.chance - lowest, lowest - self.perfect), 0) * doublings
+        one_row = (1 if self.perfect == -1 else self.room) / n_rows
+        wind = _SECOND_WIND * min(self.chance - lowest, lowest - self.perfect)
+        wind = max(wind, _HIDDEN_ROWS * one_row) * doublings
         # A curve that is rising by more than its noise has that much less to hope for.
         hope = max(self._trend(losses, doublings), wind) + min(gain + noise, 0) * doublings
         wobble = max(_NOISE_WIDTHS * noise, standard_error / 2)
@@ -101,6 +112,8 @@ class Curve:
         latest = self._line(losses, now // 2, now)
         earlier = self._line(losses, now // 4, now // 2)
         growth = latest.gain / earlier.gain if earlier.gain > 2 * latest.noise else 1.0
+        if latest.gain > 2 * latest.noise and self.chance - latest.level < _ASCENT * self.room:
+            return latest.gain * 2 * (2**doublings - 1)
         if (growth := min(growth, _FASTEST_GROWTH)) > 1.001:
             doublings = growth * (growth**doublings - 1) / (growth - 1)
         # A curve that has just taken off shows its pace only in its last few epochs.

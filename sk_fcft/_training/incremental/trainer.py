@@ -76,7 +76,9 @@ class IncrementalTrainer:
         """Extrapolate from the last spell."""
         if self._epochs is None:
             return math.inf
-        return self._pace * (min(self._target(order, self._epochs), self._epochs.limit) - self._epochs.count)
+        return self._pace * (
+            min(self._target(order, self._epochs), self._epochs.limit) - self._epochs.count
+        )
 
     def _target(self, order: Order, epochs: Epochs) -> float:
         """Choose the epoch at which the spell ends."""
@@ -97,4 +99,4 @@ def _remaining_error(
         standard_error = float(np.linalg.norm(evaluation.contributions))
     if not (curve.has_taken_off(standard_error) or epochs.is_past_plateaus):
         return curve.losses[-1] - curve.perfect, math.inf
-    return curve.forecast(epochs.limit, standard_error)
+    return curve.forecast(epochs.limit, data.n_validation_rows, standard_error)

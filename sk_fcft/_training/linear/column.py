@@ -7,7 +7,8 @@ import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._training.linear.lbfgs import LimitedMemorySteps
-from sk_fcft._training.linear.newton import OVERFLOW, NewtonSteps
+from sk_fcft._training.linear.newton import NewtonSteps
+from sk_fcft._training.linear.objective import OVERFLOW
 
 _NARROWING = 4.0
 _LEG_SHRINK = 16.0
@@ -101,7 +102,9 @@ class Column:
             step = point - self.point
             promised = -self._slope(self.gradient, step)
             # Near the optimum values differ by rounding only, and the slope has to decide.
-            level = value <= self.value * (1 + noise) and self._slope(gradient, step) <= promised / 2
+            level = (
+                value <= self.value * (1 + noise) and self._slope(gradient, step) <= promised / 2
+            )
             self._n_idle = 0 if value < self.value * (1 - noise) else self._n_idle + 1
             if not (level or value < self.value - 1e-2 * max(promised, 0)):
                 self.needs_search = True
@@ -109,7 +112,7 @@ class Column:
             if self.steps is not None:
                 self.steps.learn(step, gradient - self.gradient)
         self.point, self.value, self.gradient = point, value, gradient
-        self.smoothing_gap = smoothing_gap
+        self.smoothing_gap = min(smoothing_gap, value)  # No objective is negative.
         self._values.append(value)
         return True
 

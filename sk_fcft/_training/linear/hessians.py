@@ -3,7 +3,7 @@
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._training.linear.objective import Objective
+from sk_fcft._training.linear.objective import OVERFLOW, Objective
 
 # Sampling m rows leaves a Hessian a relative error of about 2·sqrt(n_features / m).
 _ROWS_PER_FEATURE = 96
@@ -46,6 +46,9 @@ class Hessians:
             rows = np.flatnonzero(matters)
             weights = curvature[rows]
         hessian = matrix.gram(rows, weights / matrix.n_rows, objective.centre)
+        if not np.isfinite(hessian).all():
+            raise FloatingPointError(OVERFLOW)
+        hessian[:-1, :-1] += np.diag(hessian[-1, -1] * objective.least_spread)
         if not objective.fit_intercept:
             hessian[-1], hessian[:, -1], hessian[-1, -1] = 0, 0, 1
         self._last = curvature, hessian

@@ -154,7 +154,9 @@ class Matrix:
         """How unusual each row is, about 1 for most. Outliers and rare levels score high."""
         tiny = 1e-300 + 1e-24 * self.mean**2
         if self.is_sparse:
-            distances = self.squared_distances(self.mean, 1 / (self.spread(self.mean) + tiny + 1e-30))
+            distances = self.squared_distances(
+                self.mean, 1 / (self.spread(self.mean) + tiny + 1e-30)
+            )
         else:
             # One pass serves: where the sample has missed a rare level, the rows so far have not.
             sampled, total = self._sample.var(axis=0) + tiny, np.zeros(self.n_features)

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from sk_fcft._procedure.arrays import Floats
-
-OVERFLOW = "The training objective overflowed. Scale the features and the target."
+from sk_fcft._training.linear.objective import OVERFLOW
 
 
 class NewtonSteps:

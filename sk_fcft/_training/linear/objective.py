@@ -14,6 +14,7 @@ from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._training.linear.losses import Logistic, Loss
 from sk_fcft._training.linear.matrix import Matrix
 
+OVERFLOW = "The training objective overflowed. Scale the features and the target."
 # The margins held at one time, for a line search, a Hessian or a validation score.
 _MOST_MARGINS = 2**22
 
@@ -156,14 +157,21 @@ class Objective:
     @cached_property
     def spread(self) -> Floats:
         """Each column's mean squared distance from the centre."""
-        return self.matrix.spread(self.centre)
+        return self.matrix.spread(self.centre) + self.least_spread
+
+    @cached_property
+    def least_spread(self) -> Floats:
+        """The spread that rounding alone can give a constant column. Less is not believed."""
+        return np.asarray(np.finfo(np.float64).eps * self.centre**2)
 
     @cached_property
     def principal_axes(self) -> tuple[Floats, Floats]:
         """The eigenvalues and eigenvectors of the rows' second moments about the centre."""
         n_rows = self.matrix.n_rows
         gram = self.matrix.gram(np.arange(n_rows), np.full(n_rows, 1 / n_rows), self.centre)
-        values, vectors = np.linalg.eigh(gram[:-1, :-1])
+        if not np.isfinite(gram).all():
+            raise FloatingPointError(OVERFLOW)
+        values, vectors = np.linalg.eigh(gram[:-1, :-1] + np.diag(self.least_spread))
         return np.maximum(values, 1e-14 * values[-1]), vectors
 
     @cached_property

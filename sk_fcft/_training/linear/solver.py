@@ -12,7 +12,7 @@ from sk_fcft._training.linear.lbfgs import LimitedMemorySteps
 from sk_fcft._training.linear.line_search import step_lengths
 from sk_fcft._training.linear.losses import SQUARED_ERROR
 from sk_fcft._training.linear.newton import NewtonSteps
-from sk_fcft._training.linear.objective import Objective, in_chunks
+from sk_fcft._training.linear.objective import OVERFLOW, Objective, in_chunks
 
 # A Hessian costs n_features times as much per row as a gradient, and its factor n_features³.
 _NEWTON_FEATURES = 256
@@ -167,6 +167,8 @@ def _precondition(objective: Objective, column: Column, curvature: float) -> Non
     else:
         spread, axes = objective.principal_axes
     diagonal = np.append(curvature * spread + column.l2, curvature)
+    if not np.isfinite(diagonal).all():
+        raise FloatingPointError(OVERFLOW)
     if isinstance(column.steps, LimitedMemorySteps):
         column.steps.precondition(diagonal, axes)
     else:

@@ -1,0 +1,38 @@
+import pytest
+from hypothesis import settings
+from sklearn.datasets import make_classification, make_regression
+from threadpoolctl import threadpool_limits
+
+from tests.fakes import Scripted, Spy
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_blas_thread():
+    """The suite's matrices are small, and threads only slow them."""
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture
+def binary():
+    return make_classification(400, 8, n_informative=5, flip_y=0.05, random_state=0)
+
+
+@pytest.fixture
+def multiclass():
+    return make_classification(450, 8, n_informative=5, n_classes=3, flip_y=0.05, random_state=0)
+
+
+@pytest.fixture
+def regression():
+    X, y = make_regression(300, 8, n_informative=5, noise=30, random_state=0)
+    return X, y / y.std() + 2
+
+
+@pytest.fixture(autouse=True)
+def _forget_recordings():
+    Scripted.calls.clear()
+    Spy.fits.clear()

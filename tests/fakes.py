@@ -1,0 +1,81 @@
+"""Estimators that follow a script, and record what is asked of them."""
+
+import time
+from typing import ClassVar
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.linear_model import SGDClassifier
+
+ALPHAS = {"alpha": [1e-5, 1e-3, 1e-1, 10.0]}
+
+
+def logistic(**params):
+    return SGDClassifier(loss="log_loss", **params)
+
+
+def scripted_data(n_rows=5000):
+    """Rows of (label, difficulty), which `Scripted` reads."""
+    y = np.arange(n_rows) % 2
+    return np.column_stack([y, np.random.default_rng(0).permutation(n_rows) / n_rows]), y
+
+
+class Scripted(ClassifierMixin, BaseEstimator):
+    """Has accuracy `curve(epoch)`. `calls` gets (name, epoch) for each epoch of any instance."""
+
+    calls: ClassVar[list] = []
+
+    def __init__(self, curve=None, name="", max_iter=64, pause=0.0):
+        self.curve, self.name, self.max_iter, self.pause = curve, name, max_iter, pause
+
+    def fit(self, X, y):
+        self.classes_, self.epoch_ = np.unique(y), self.max_iter
+        return self
+
+    def partial_fit(self, X, y, classes=None):
+        time.sleep(self.pause)
+        self.classes_, self.epoch_ = classes, getattr(self, "epoch_", 0) + 1
+        self.curve(self.epoch_)
+        Scripted.calls.append((self.name, self.epoch_))
+        return self
+
+    def predict(self, X):
+        return np.where(X[:, 1] < self.curve(self.epoch_), X[:, 0], 1 - X[:, 0])
+
+
+def rising(end, pace=3.0, start=0.5):
+    return lambda epoch: end - (end - start) * np.exp(-epoch / pace)
+
+
+class Broken(ClassifierMixin, BaseEstimator):
+    def __init__(self, how="raise"):
+        self.how = how
+
+    def fit(self, X, y):
+        if self.how == "raise":
+            raise RuntimeError("out of order")
+        self.classes_ = np.unique(y)
+        return self
+
+    def predict(self, X):
+        return np.full(len(X), np.nan)
+
+
+class Spy(TransformerMixin, ClassifierMixin, BaseEstimator):
+    """Passes X through, or predicts the first class. `fits` gets (X, sample_weight) of each fit."""
+
+    fits: ClassVar[list] = []
+
+    def __init__(self, tag=0):
+        self.tag = tag
+
+    def fit(self, X, y=None, sample_weight=None):
+        Spy.fits.append((np.array(X), sample_weight))
+        self.classes_ = np.unique(y)
+        return self
+
+    def transform(self, X):
+        return X
+
+    def predict(self, X):
+        return np.full(len(X), self.classes_[0])

@@ -1,0 +1,23 @@
+from sklearn.linear_model import SGDClassifier, SGDRegressor
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from sk_fcft import FCFTModelSelector
+
+WEIGHTS = (
+    "SGD's objective is a mean over rows, so a weight of 2 is not a repeated row; SGD fails too"
+)
+
+
+@parametrize_with_checks(
+    [
+        FCFTModelSelector(SGDClassifier(loss="log_loss"), {"alpha": [1e-3, 1e-1]}),
+        FCFTModelSelector([("a", SGDClassifier()), ("b", SGDClassifier(alpha=0.01))]),
+        FCFTModelSelector(SGDRegressor(), {"alpha": [1e-3, 1e-1]}),
+    ],
+    expected_failed_checks=lambda selector: {
+        "check_sample_weight_equivalence_on_dense_data": WEIGHTS,
+        "check_sample_weight_equivalence_on_sparse_data": WEIGHTS,
+    },
+)
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)

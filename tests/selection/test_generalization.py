@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.metrics import get_scorer
+
+from sk_fcft import FCFTModelSelector
+
+
+class Column(ClassifierMixin, BaseEstimator):
+    """Takes one column of X for its logit, so that its score on the population can be computed."""
+
+    def __init__(self, column=0):
+        self.column = column
+
+    def fit(self, X, y):
+        self.classes_ = np.array([0, 1])
+        return self
+
+    def predict_proba(self, X):
+        chance = 1 / (1 + np.exp(-X[:, self.column]))
+        return np.column_stack([1 - chance, chance])
+
+    def predict(self, X):
+        return (X[:, self.column] > 0).astype(int)
+
+
+def population(n_rows, seed):
+    rng = np.random.default_rng(seed)
+    y = rng.integers(2, size=n_rows)
+    return (2 * y[:, None] - 1) * np.array([1.0, 0.9, 0.85, 0.8, 0.8]) + rng.normal(
+        size=(n_rows, 5)
+    ), y
+
+
+def guarantee(X, y, groups=None, **settings):
+    everything = [(np.arange(len(y)),) * 2]
+    selector = FCFTModelSelector(
+        Column(), {"column": range(5)}, cv=everything, epsilon=1e-3, **settings
+    )
+    return selector.fit(X, y, groups=groups).guarantee_, selector.best_index_
+
+
+@pytest.mark.parametrize(
+    ("scoring", "copies", "n_seeds"),
+    [
+        ("accuracy", 1, 200),
+        ("neg_log_loss", 1, 200),
+        ("roc_auc", 1, 200),
+        ("accuracy", 10, 200),
+        ("f1", 5, 40),
+    ],
+)
+def test_it_covers_the_true_regret_and_the_validation_tolerance_does_not(scoring, copies, n_seeds):
+    truth = np.array(
+        [
+            get_scorer(scoring)(Column(c).fit(None, None), *population(300_000, 10**6))
+            for c in range(5)
+        ]
+    )
+    regrets, bounds = [], []
+    for seed in range(n_seeds):
+        X, y = (np.repeat(part, copies, axis=0) for part in population(100, seed))
+        result, winner = guarantee(
+            X, y, np.repeat(np.arange(100), copies), scoring=scoring, alpha=0.1
+        )
+        regrets.append(truth.max() - truth[winner])
+        bounds.append(result.generalization_epsilon)
+    assert np.mean(np.array(regrets) > bounds) <= 0.1 < np.mean(np.array(regrets) > 1e-3)
+    assert np.mean(bounds) < 0.2
+
+
+def test_duplicate_rows_count_once():
+    X, y = population(20, 0)
+    distinct, _ = guarantee(X, y)
+    X, y, groups = (np.repeat(part, 10, axis=0) for part in (X, y, np.arange(20)))
+    grouped, ungrouped = guarantee(X, y, groups)[0], guarantee(X, y)[0]
+    assert grouped.generalization_epsilon == pytest.approx(
+        distinct.generalization_epsilon, rel=1e-5
+    )
+    assert ungrouped.generalization_epsilon < grouped.generalization_epsilon / 2
+
+
+def test_the_rows_said_to_close_the_gap_do_close_it():
+    def result(n_rows):
+        X, y = population(n_rows, 0)
+        X[:, 1] = (2 * y - 1) + np.random.default_rng(2).normal(size=n_rows)
+        return (
+            FCFTModelSelector(Column(), {"column": [0, 1]}).fit(X, y, X_val=X, y_val=y).guarantee_
+        )
+
+    few = result(200)
+    assert f"about {few.n_validation_samples_needed:,} would close the gap" in str(few)
+    enough = result(int(1.5 * few.n_validation_samples_needed))
+    assert enough.generalization_epsilon < 0.015 < few.generalization_epsilon
+    assert "new data" not in str(enough)
