@@ -3,6 +3,7 @@
 The names in ``__all__`` are the public interface. Everything else is private.
 """
 
+from sk_fcft._plotting import PruningDisplay
 from sk_fcft._procedure.guarantee import Guarantee, GuaranteeWarning
 from sk_fcft._selection.selector import FCFTModelSelector
 from sk_fcft._simulation.problems import make_drug_selection
@@ -16,6 +17,7 @@ __all__ = [
     "FCFTModelSelector",
     "Guarantee",
     "GuaranteeWarning",
+    "PruningDisplay",
     "SelectionResult",
     "SimulatedSystem",
     "make_drug_selection",

@@ -206,7 +206,7 @@ def summarise(runs: pd.DataFrame, by: str | list[str]) -> Iterator[dict[str, str
     for key, group in runs.groupby(by, sort=False):
         misses = int(group["missed"].sum())
         interval = binomtest(misses, len(group)).proportion_ci()
-        usual = group[group["epsilon"] == 0.01]
+        usual = group if "epsilon" in by else group[group["epsilon"] == 0.01]
         yield {
             **dict(zip(np.atleast_1d(by), map(str, np.atleast_1d(key)), strict=True)),
             "missed": f"{misses}/{len(group)}",
@@ -214,7 +214,7 @@ def summarise(runs: pd.DataFrame, by: str | list[str]) -> Iterator[dict[str, str
             "mean regret / ε": f"{(group['regret'] / group['epsilon']).mean():.2f}",
             "met": f"{group['met'].mean():.0%}",
             "intervals hold": f"{group['n_covered'].sum() / group['n_intervals'].sum():.1%}",
-            "work saved": f"{(saved := usual if len(usual) else group)['full_work'].sum() / saved['work'].sum():.1f}×",
+            "work saved": f"{usual['full_work'].sum() / usual['work'].sum():.1f}×",
             "halving missed": f"{group['halving_missed'].mean():.0%}",
         }
 

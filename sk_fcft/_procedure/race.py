@@ -23,6 +23,8 @@ class Race:
         The system that would be selected now.
     reached : float
         The leader is within this much of the best.
+    trace : list of (index, n_train_samples, loss)
+        Every spell of optimization that ended with a known loss.
     """
 
     def __init__(self, n_systems: int, stage: Stage) -> None:
@@ -37,6 +39,7 @@ class Race:
         self.finished = np.zeros(n_systems, dtype=bool)
         self.leader: int | None = None
         self.reached = np.inf
+        self.trace: list[tuple[int, int, float]] = []
         self.entries: dict[tuple[int, int], Entry] = {}
 
     @property
@@ -66,6 +69,8 @@ class Race:
         self.final[index] = progress.final
         if progress.failure is not None or not np.isnan(progress.loss):
             self.loss[index] = progress.loss
+        if not np.isnan(progress.loss):
+            self.trace.append((index, progress.n_train_samples, progress.loss))
         entry = self._entry(index)
         entry.n_train_samples += progress.n_train_samples
         entry.n_validation_samples += progress.n_validation_samples

@@ -18,11 +18,11 @@ def fingerprint(value: Any) -> Hashable:
     if is_estimator(value):
         # Clones keep some state that is no parameter, such as the choice of `set_output`.
         params = value.get_params(deep=False)
-        return type(value), fingerprint(params), fingerprint(_kept_by_clones(value, params))
+        return id(type(value)), fingerprint(params), fingerprint(_kept_by_clones(value, params))
     if isinstance(value, dict):
         return frozenset((fingerprint(key), fingerprint(item)) for key, item in value.items())
     if isinstance(value, list | tuple):
-        return type(value), *map(fingerprint, value)
+        return type(value).__name__, *map(fingerprint, value)
     try:
         return str(joblib.hash(value))
     except Exception:  # Whatever cannot be pickled, a lambda say, is the same only as itself.

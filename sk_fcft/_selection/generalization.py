@@ -78,7 +78,7 @@ def _from_rows(
     units = np.concatenate([split.units for split in splits])
 
     def contributions(index: int) -> Floats | None:
-        parts = [tally.report and tally.report.contributions for tally in systems.tallies[index]]
+        parts = [tally.report.contributions for tally in systems.tallies[index] if tally.report]
         known = [part for part in parts if part is not None]
         return np.concatenate(known) / len(splits) if len(known) == len(splits) else None
 

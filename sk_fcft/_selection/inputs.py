@@ -13,7 +13,7 @@ from sk_fcft._selection.rows import count_rows
 
 
 def check_features(X: Any, name: str = "X") -> Any:
-    """Make X indexable by row. Its values are for the candidates to judge: some take text or NaN."""
+    """Make X indexable by row. Its values are the candidates' to judge: some take text or NaN."""
     if sparse.issparse(X):
         X = X.tocsr()
         # scikit-learn's compiled solvers refuse 64-bit indices even where 32 would do.

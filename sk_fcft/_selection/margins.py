@@ -39,7 +39,7 @@ def extreme_margins(margins: Floats, radius: Floats, truth: Any, *, classes: boo
 
 def predicted_classes(margins: Floats) -> Indices:
     """Give the number of the class that each row is assigned."""
-    return (margins[0] > 0).astype(np.intp) if len(margins) == 1 else margins.argmax(axis=0)
+    return np.asarray(margins[0] > 0 if len(margins) == 1 else margins.argmax(axis=0), np.intp)
 
 
 def chance_of_truth(margins: Floats, truth: Indices) -> Floats:

@@ -28,7 +28,7 @@ def differing_params(estimators: Sequence[Any]) -> list[dict[str, Any]]:
     values: dict[tuple[str, str], set[Hashable]] = defaultdict(set)
     for kind, params in zip(kinds, everything, strict=True):
         for name, value in params.items():
-            values[kind, name].add(type(value) if is_estimator(value) else fingerprint(value))
+            values[kind, name].add(_kind(value) if is_estimator(value) else fingerprint(value))
     return [
         {name: value for name, value in params.items() if len(values[kind, name]) > 1}
         for kind, params in zip(kinds, everything, strict=True)

@@ -77,7 +77,11 @@ class Prefixes:
             return Features(features.train, features.validation, (*features.fitted, step))
         step = clone(step)
         # A step may work in place, and its input is the next candidate's too.
-        own = copy.deepcopy if getattr(step, "copy", True) is False else lambda X: X
+        in_place = any(k.endswith("copy") and v is False for k, v in step.get_params().items())
+
+        def own(X: Any) -> Any:
+            return copy.deepcopy(X) if in_place else X
+
         X = own(features.train.values)
         if hasattr(step, "fit_transform"):
             X = step.fit_transform(X, self._y, **params)

@@ -195,7 +195,7 @@ def _check_provable(task: Task, ways: list[Way]) -> None:
             unproved.append(f"{candidate.name!r} needs a named scoring that is monotone by row")
     if unproved:
         raise ValueError(
-            f"optimization='exact' has no proof for these candidates: {'; '.join(unproved)}. Change "
-            "them, use optimization='asymptotic', or use solver='partial_fit' to compare them as "
-            "their own optimiser leaves them."
+            f"optimization='exact' has no proof for these candidates: {'; '.join(unproved)}. "
+            "Change them, use optimization='asymptotic', or use solver='partial_fit' to compare "
+            "them as their own optimiser leaves them."
         )

@@ -28,9 +28,10 @@ def summary_text(selector: Any) -> str:
             cause = reason.splitlines()[0].rstrip(".")
             lines += [f"{status.capitalize()} in stage {stage}, {cause}:", _listing(group["name"])]
     work = table["n_train_samples"]
+    share = work[selector.best_index_] / max(work.sum(), 1)
     lines.append(
-        f"Work: {work.sum():,} training rows ({work[selector.best_index_] / max(work.sum(), 1):.0%} "
-        f"on the winner) and {table['n_validation_samples'].sum():,} validation rows "
+        f"Work: {work.sum():,} training rows ({share:.0%} on the winner) and "
+        f"{table['n_validation_samples'].sum():,} validation rows, "
         f"in {table['seconds'].sum():.2f} s."
     )
     return "\n".join(lines)

@@ -56,8 +56,8 @@ def _ranks(scores: Floats) -> Indices:
 def _param_column(params: list[dict[str, Any]], name: str) -> Any:
     values = [point[name] for point in params if name in point]
     numeric = all(isinstance(value, int | float | np.number) for value in values)
-    column = np.ma.masked_all(len(params), dtype=np.array(values).dtype if numeric else object)
-    column.data[:] = 0 if numeric else None
+    blank = np.zeros(len(params), np.array(values).dtype) if numeric else np.full(len(params), None)
+    column: Any = np.ma.MaskedArray(blank, mask=True)
     for index, point in enumerate(params):
         if name in point:
             column[index] = point[name]

@@ -208,7 +208,7 @@ class FCFTModelSelector(SelectorBase):
         guarantee, model = run.guarantee(), run.model()
 
         for name in ("refit_time_", "n_features_in_", "feature_names_in_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         validate_data(self, run.task.rows.values, skip_check_array=True)
         self.best_estimator_, self.best_index_ = model, run.winner
         self.best_params_ = results["params"][run.winner]
@@ -217,6 +217,7 @@ class FCFTModelSelector(SelectorBase):
         self.pruning_history_ = history_frame(
             run.race.entries.values(), run.names, run.ways, greater_is_better=True
         )
+        self._trace = np.array(run.race.trace) * [1, 1, -1]  # Candidate, rows, score: for plots.
         self.scorer_ = scoring.public(run.task.candidates[run.winner].estimator)
         self.multimetric_, self.n_splits_ = scoring.is_multiple, len(run.task.splits)
 

@@ -23,9 +23,7 @@ def split_rows(
     """Give the training and the validation rows of each split. `params` go to the splitter."""
     n_rows = count_rows(X) or 0
     if n_rows < 3:
-        raise ValueError(
-            f"Cannot split {n_rows} sample(s) into training and validation rows (n_samples={n_rows})."
-        )
+        raise ValueError(f"Cannot split {n_rows} sample(s) into training and validation rows.")
     if params.get("groups") is not None and cv is None:
         cv = GroupShuffleSplit(1, test_size=fraction, random_state=seed)
     elif params.get("groups") is not None and isinstance(cv, Integral):

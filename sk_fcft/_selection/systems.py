@@ -58,17 +58,28 @@ class CandidateSystems:
         self.tallies = {i: [Tally() for _ in task.splits] for i in range(len(task.candidates))}
 
     def optimize(self, indices: Sequence[int], stage: Stage) -> Reports:
-        """Give each candidate one more spell, unless it can wait for the leader's."""
-        race, leader = self.race, self.race.leader
-        if (
-            leader is not None
-            and leader in indices
-            and self.plan.seats[leader][0].job.trainer.solver == "partial_fit"
-        ):
-            # These will be pruned if the leader only holds its score, which its spell will show.
-            waiting = race.loss - race.below >= race.loss[leader] - self.epsilon
-            indices = [index for index in indices if index == leader or not waiting[index]]
-        return self._run(Order(indices, self.finish_all and leader is None, leader))
+        """Give one more spell to each candidate whose turn it is."""
+        if self.race.leader is None:
+            return self._run(Order(indices, finish=self.finish_all))
+        waiting = self._waiting(indices, self.race.leader)
+        return self._run(Order([index for index in indices if index not in waiting]))
+
+    def _waiting(self, indices: Sequence[int], leader: int) -> set[int]:
+        """Pick the incremental candidates that the others' next spells may rule out unaided.
+
+        The most hopeful go first: they need training whoever wins, and may raise the bar.
+        """
+        race, hopes = self.race, self.race.loss - self.race.below
+        rivals = [
+            index
+            for index in sorted(indices, key=lambda index: (hopes[index], race.loss[index]))
+            if index != leader and self.plan.seats[index][0].job.trainer.solver == "partial_fit"
+        ]
+        waiting = set(rivals[max(len(rivals) // 3, 3) :])
+        if leader in indices:
+            # These will be pruned if the leader only holds its score.
+            waiting |= {i for i in rivals if hopes[i] >= race.loss[leader] - self.epsilon}
+        return waiting
 
     def finish(self, indices: Sequence[int], stage: Stage) -> Reports:
         """Train the candidates until they are fit to be handed back."""

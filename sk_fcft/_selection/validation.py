@@ -162,7 +162,7 @@ class Validation:
     def _shares(self) -> Floats:
         weights = self.params.get("sample_weight")
         weights = np.ones(len(self.rows.index)) if weights is None else np.asarray(weights, float)
-        return weights / weights.sum()
+        return np.asarray(weights / weights.sum())
 
     @cached_property
     def _row_metric(self) -> str | None:

@@ -41,7 +41,7 @@ class Workers:
         self._parallel: Any = None
         self._scattered: dict[int, Any] = {}
         with parallel_config() as config:
-            self._client = None if n_jobs == 1 else getattr(config["backend"], "client", None)
+            self._client: Any = None if n_jobs == 1 else getattr(config["backend"], "client", None)
 
     def __enter__(self) -> Self:
         return self

@@ -105,7 +105,7 @@ class AsymptoticDescent:
         if not at_boundary:
             return 0
         spread = self._variance / self._convexity**2
-        return math.ceil(chdtri(self.x.size, significance) * spread / (0.75 * radius) ** 2)
+        return math.ceil(float(chdtri(self.x.size, significance)) * spread / (0.75 * radius) ** 2)
 
     def _at_boundary(self) -> bool:
         return 2 * self._descent.last_projected > self._descent.n_samples

@@ -122,9 +122,8 @@ class Oracle:
             if value is not None and not (
                 is_number(value) and (value > 0 or (value == 0 and not positive))
             ):
-                raise self.error(
-                    f"{name} must be a number {'above' if positive else 'of at least'} 0; got {value!r}"
-                )
+                least = "above" if positive else "of at least"
+                raise self.error(f"{name} must be a number {least} 0; got {value!r}")
         if (system.smoothness or np.inf) < (system.strong_convexity or 0):
             raise self.error("smoothness cannot be less than strong_convexity")
 
@@ -146,10 +145,8 @@ def _box(bounds: Any, shape: tuple[int, ...]) -> list[Floats]:
         bounds = None, None
     elif isinstance(bounds, list) and all(isinstance(pair, tuple) for pair in bounds):
         bounds = tuple(zip(*bounds, strict=True))
-    sides = []
+    sides: list[Floats] = []
     for side, no_limit in zip(bounds, (-np.inf, np.inf), strict=True):
-        limits = np.array(side, dtype=object)
-        sides.append(
-            np.broadcast_to(np.where(np.equal(limits, None), no_limit, limits).astype(float), shape)
-        )  # type: ignore[call-overload]
+        limits = [no_limit if each is None else each for each in np.ravel(np.array(side, object))]
+        sides.append(np.broadcast_to(np.array(limits, dtype=float), shape))
     return sides

@@ -53,12 +53,13 @@ def make_drug_selection(
 
 def _gradient(steepness: float, x: Floats, rng: np.random.Generator, size: int) -> Floats:
     dose, draws = float(x[0]), rng.random((2, size, 1))
-    return 2 * dose * draws[0] + draws[1] + (2 * steepness * (dose - _BEST_DOSE) - dose - 0.5)
+    gradients: Floats = 2 * dose * draws[0] + draws[1]
+    return gradients + (2 * steepness * (dose - _BEST_DOSE) - dose - 0.5)
 
 
 def _evaluate(
     steepness: float, lowest: float, cost: float, x: Floats, rng: np.random.Generator, size: int
 ) -> Floats:
     dose = float(x[0])
-    noise = rng.uniform(-0.5, 0.5, (size, 3)) @ np.array([dose**2, dose, 1.0])
+    noise: Floats = rng.uniform(-0.5, 0.5, (size, 3)) @ np.array([dose**2, dose, 1.0])
     return noise + (steepness * (dose - _BEST_DOSE) ** 2 + lowest + cost * dose)

@@ -134,7 +134,7 @@ def select_best(
 
     assert race.leader is not None
     # Batch means are normal only in the limit.
-    bases: list[Basis] = ["asymptotic"] * (evaluation_batch_size > 1)  # type: ignore[assignment]
+    bases: list[Basis] = ["asymptotic"] if evaluation_batch_size > 1 else []
     basis = weakest(bases + [optimizer.basis for optimizer in optimizers if optimizer])
     solver = "sgd" if optimization == "asymptotic" else "sagd"
     return SelectionResult(

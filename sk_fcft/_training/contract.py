@@ -52,15 +52,12 @@ class Order:
         The candidates to train.
     finish : bool
         Train until the model is fit to be handed back.
-    leader : int or None
-        The best candidate so far.
     deadline : float
         The `time.time` at which to stop at the next opportunity.
     """
 
     indices: Sequence[int]
     finish: bool = False
-    leader: int | None = None
     deadline: float = math.inf
 
     def out_of_time(self) -> bool:

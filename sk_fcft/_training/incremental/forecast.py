@@ -15,9 +15,9 @@ from sk_fcft._procedure.arrays import Floats
 
 _SAFETY = 1.25
 # A curve that has just slowed may be on a shoulder, and return to this share of its earlier pace.
-_RECOVERY = 0.7
-# Gains that are speeding up may go on doing so, up to a steady gain per epoch.
-_FASTEST_GROWTH = 2.0
+_RECOVERY = 0.85
+# Gains that are speeding up may go on doing so, by up to this factor per doubling.
+_FASTEST_GROWTH = 1.3
 # In this first share of the way from chance to perfect, a clear gain per epoch is taken to last.
 _ASCENT = 0.25
 # A curve that has levelled off can resume. Each doubling may gain this share of the loss left,
@@ -27,8 +27,7 @@ _NOISE_WIDTHS = 2.0
 # A curve is still at the level of chance until it has covered this share of the way to perfect.
 _TAKE_OFF = 0.1
 _SETTLING = 1.5
-# A score over few rows moves in steps, which can hide a gain of this many rows per doubling.
-_HIDDEN_ROWS = 2
+_HIDDEN_ROWS = 4
 
 
 def first_epochs(limit: int) -> int:
@@ -95,13 +94,13 @@ class Curve:
         doublings = math.log2(limit / now)
         level, gain, noise = self._line(losses, now // 2, now)
         lowest = float(losses.min())
-        one_row = (1 if self.perfect == -1 else self.room) / n_rows
-        wind = _SECOND_WIND * min(self.chance - lowest, lowest - self.perfect)
-        wind = max(wind, _HIDDEN_ROWS * one_row) * doublings
+        wind = _SECOND_WIND * max(min(self.chance - lowest, lowest - self.perfect), 0) * doublings
         # A curve that is rising by more than its noise has that much less to hope for.
         hope = max(self._trend(losses, doublings), wind) + min(gain + noise, 0) * doublings
+        # Accuracy and its kin move in steps of a row, which can hide a few rows in each doubling.
+        hope = max(hope, (self.perfect == -1) * _HIDDEN_ROWS / n_rows * doublings)
         wobble = max(_NOISE_WIDTHS * noise, standard_error / 2)
-        best = max(level - max(hope, 0) - wobble, self.perfect)
+        best = max(level - hope - wobble, self.perfect)
         # Overfitting speeds up, and can undo gains nearly as fast as they were made.
         worst = level + max(-4 * gain, gain / 2) * doublings + wind + wobble
         return max(self.losses[-1] - best, 0.0), max(worst - self.losses[-1], 0.0)

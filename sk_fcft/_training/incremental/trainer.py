@@ -15,12 +15,10 @@ from sk_fcft._training.incremental.forecast import Curve, first_epochs, is_check
 from sk_fcft._training.interrupts import surfacing_interrupts
 
 _GROWTH = 1.15
-# The leader's score is the bar that the others are pruned by, so it pays to know it early.
-_LEADER_GROWTH = 2.5
 
 
 class IncrementalTrainer:
-    """One candidate that resumes with `partial_fit`. With `exact`, one spell takes it to its end."""
+    """A candidate that resumes with `partial_fit`. With `exact`, one spell takes it to its end."""
 
     solver = "partial_fit"
 
@@ -84,8 +82,7 @@ class IncrementalTrainer:
         """Choose the epoch at which the spell ends."""
         if order.finish or self._exact:
             return math.inf
-        growth = _LEADER_GROWTH if order.leader == self._index else _GROWTH
-        return max(first_epochs(epochs.limit), epochs.count * growth)
+        return max(first_epochs(epochs.limit), epochs.count * _GROWTH)
 
 
 def _remaining_error(

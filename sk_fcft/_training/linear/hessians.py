@@ -41,7 +41,7 @@ class Hessians:
             # Rows that are certain to be drawn must not use up the sample.
             chance *= self._n_drawn * effort / np.minimum(chance, 1).sum()
             rows = np.flatnonzero(objective.lottery < chance)
-            weights = curvature[rows] / np.minimum(chance[rows], 1)
+            weights: Floats = curvature[rows] / np.minimum(chance[rows], 1)
         else:
             rows = np.flatnonzero(matters)
             weights = curvature[rows]

@@ -1,0 +1,47 @@
+"""Time a call, and watch its memory, in a process of its own."""
+
+import multiprocessing
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+
+def measure(call: Callable[[], Any], report: Callable[[Any], Any]) -> tuple[float, float, Any]:
+    """Give the seconds and the extra peak megabytes of `call()`, and `report` of its result.
+
+    The call runs on one BLAS thread in a forked process, so no run warms or crowds the next.
+    """
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    child = multiprocessing.get_context("fork").Process(target=_run, args=(call, report, sender))
+    child.start()
+    sender.close()
+    result = receiver.recv()
+    child.join()
+    return result
+
+
+def _run(call: Callable[[], Any], report: Callable[[Any], Any], sender: Any) -> None:
+    process, done = psutil.Process(), threading.Event()
+
+    def allocated() -> int:
+        memory = process.memory_info()
+        return memory.rss - getattr(memory, "shared", 0)  # The pages of a mapped file do not count.
+
+    sizes = [allocated()]
+
+    def watch() -> None:
+        while not done.wait(0.02):
+            sizes.append(allocated())
+
+    threading.Thread(target=watch, daemon=True).start()
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        started = time.perf_counter()
+        result = call()
+        seconds = time.perf_counter() - started
+        done.set()
+        sender.send((seconds, (max(*sizes, allocated()) - sizes[0]) / 1e6, report(result)))

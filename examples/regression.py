@@ -1,0 +1,20 @@
+"""Predict the progression of diabetes: losses and penalties compared over five folds."""
+
+import pandas as pd
+from sklearn.datasets import load_diabetes
+from sklearn.linear_model import SGDRegressor
+from sklearn.preprocessing import scale
+
+from sk_fcft import FCFTModelSelector
+
+X, y = load_diabetes(return_X_y=True)
+grid = {
+    "loss": ["squared_error", "epsilon_insensitive"],
+    "penalty": ["l2", "l1"],
+    "alpha": [1e-3, 1e-1, 1.0],
+}
+selector = FCFTModelSelector(SGDRegressor(), grid, cv=5).fit(scale(X), y)
+
+table = pd.DataFrame(selector.cv_results_).sort_values("rank_test_score")
+print(table[["name", "mean_test_score", "std_test_score", "last_stage"]].to_string(index=False))
+print(f"\nWeights: {selector.best_estimator_.coef_.round(1)}\n{selector.guarantee_}")
