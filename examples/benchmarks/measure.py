@@ -1,13 +1,16 @@
 """Time a call, and watch its memory, in a process of its own."""
 
+import ctypes
 import multiprocessing
 import threading
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import psutil
+from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 
@@ -32,6 +35,8 @@ def _run(call: Callable[[], Any], report: Callable[[Any], Any], sender: Any) -> 
         memory = process.memory_info()
         return memory.rss - getattr(memory, "shared", 0)  # The pages of a mapped file do not count.
 
+    with suppress(AttributeError):  # Freed memory that glibc has kept would be reused unseen.
+        ctypes.CDLL(None).malloc_trim(0)
     sizes = [allocated()]
 
     def watch() -> None:
@@ -45,3 +50,4 @@ def _run(call: Callable[[], Any], report: Callable[[Any], Any], sender: Any) -> 
         seconds = time.perf_counter() - started
         done.set()
         sender.send((seconds, (max(*sizes, allocated()) - sizes[0]) / 1e6, report(result)))
+    get_reusable_executor(reuse=True).shutdown()  # Idle workers would keep this process alive.

@@ -72,7 +72,7 @@ class Workers:
             yield (job, order), _advance(job.trainer, job.data, order, skip, get_config())
 
     def _on_workers(self, calls: Sequence[tuple[Spell, bool]]) -> Iterator[tuple[Spell, Any]]:
-        # A batch is limited by memory traffic and already runs on BLAS's threads.
+        # A batch is limited by memory traffic, and sending its data would cost more than it saves.
         yield from self._here([call for call in calls if isinstance(call[0][0].data, Batch)])
         away = [call for call in calls if not isinstance(call[0][0].data, Batch)]
         if len(away) <= 1:

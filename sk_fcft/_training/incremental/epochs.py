@@ -171,6 +171,8 @@ class _NetworkEpochs(Epochs):
             super().run(X, y, params)
         else:
             self._run_reordered(X, y, params, self._shuffler)
+        if type(self.model) in _NETWORKS:
+            self._class_params = {}  # Checking them again would take a part of every epoch.
         self._note_loss(self.model.loss_curve_[-1])
         if self._n_stale > self.model.n_iter_no_change:
             adaptive = self.model.solver == "sgd" and self.model.learning_rate == "adaptive"

@@ -1,9 +1,13 @@
 """The iteration: one pass over the rows moves every column that is still being solved."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._training.linear.column import Column
@@ -49,11 +53,23 @@ def solve(
     FloatingPointError
         If the data are so large that the objective overflows.
     """
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"), _blas_threads(objective):
         while active := [each for each in columns if not (each.is_stalled or is_done(each))]:
             _iterate(objective, active)
             if out_of_time():
                 return
+
+
+def _blas_threads(objective: Objective) -> AbstractContextManager[object]:
+    """Keep BLAS on one thread for narrow blocks, which are multiplied before others can start."""
+    # The limit is the whole process's, so threads that set it could restore it out of order.
+    if uses_newton(objective) and threading.current_thread() is threading.main_thread():
+        limit: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
+        return limit
+    return nullcontext()
+
+
+_thread_pools = cache(ThreadpoolController)
 
 
 def _iterate(objective: Objective, columns: Sequence[Column]) -> None:
