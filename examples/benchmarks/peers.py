@@ -105,7 +105,12 @@ def hyperband(contest: Contest) -> Any:
         random_state=0,
     )
     with Client(
-        processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None, host="127.0.0.1", protocol="tcp://"
+        processes=False,
+        n_workers=1,
+        threads_per_worker=1,
+        dashboard_address=None,
+        host="127.0.0.1",
+        protocol="tcp://",
     ):
         search.fit(contest.X, contest.y, **classes)
     return clone(contest.estimator).set_params(**search.best_params_).fit(contest.X, contest.y)

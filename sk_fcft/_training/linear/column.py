@@ -33,6 +33,8 @@ class Column:
     point, value, gradient
         The solution, its penalised value, and the gradient of all but the L1 term. The gradient
         is None until the point has been evaluated at the present width.
+    floor : float
+        A value that counts as nothing, for problems that can be fitted perfectly.
     direction, decrement
         The next step, and the fall in value that its slope promises.
     gap : float
@@ -47,6 +49,7 @@ class Column:
     width: float
     own_width: float
     point: Floats
+    floor: float
     value: float = math.inf
     gradient: Floats | None = None
     direction: Floats | None = None
@@ -58,7 +61,6 @@ class Column:
     needs_search: bool = False
     n_iterations: int = 0
     n_legs: int = 0
-    _floor: float = 0.0
     _values: list[float] = field(default_factory=list)
     _lowest_decrement: float = math.inf
     _n_idle: int = 0
@@ -68,7 +70,7 @@ class Column:
     @property
     def relative_gap(self) -> float:
         """The gap as a share of the value; of a floor, where the value itself tends to zero."""
-        return 0.0 if self.gap <= 0 else self.gap / (min(self.value, 1e300) + self._floor + 1e-300)
+        return 0.0 if self.gap <= 0 else self.gap / (min(self.value, 1e300) + self.floor + 1e-300)
 
     @property
     def n_steps_at_width(self) -> int:
@@ -97,7 +99,6 @@ class Column:
         if self.gradient is None:
             if not math.isfinite(value):
                 raise FloatingPointError(OVERFLOW)
-            self._floor = self._floor or 1e-6 * value
         else:
             step = point - self.point
             promised = -self._slope(self.gradient, step)

@@ -35,7 +35,8 @@ def step_lengths(objective: Objective, columns: Sequence[Column]) -> Floats:
             middle = np.where(below > 0, np.sqrt(below * above), above / 16)
         fallback = np.where(np.isinf(above), 4 * below, middle)
         inside = (newton > below) & (newton < np.minimum(above, 16 * now))
-        done = (np.abs(slope) <= _FLAT * decrements[open_]) & (short | inside)
+        # A slight upward slope can have gone on for long, unless its zero is close by.
+        done = (np.abs(slope) <= _FLAT * decrements[open_]) & (short | (newton > 0.9 * now))
         # Under an L1 penalty a whole step lands on exact zeros, and a longer one would pass them.
         done |= short & (line.l1[open_] > 0) & (now == 1)
         pinned = ~done & (above <= below * 1.001)

@@ -13,7 +13,7 @@ from sk_fcft._procedure.arrays import Floats, Indices
 _BLOCK_CELLS = 2**16
 _BLOCK_ROWS = 4096
 # Up to this many cells, gathering the rows once is cheaper than gathering them at every pass.
-_SMALL_CELLS = 2**19
+SMALL_CELLS = 2**19
 _SAMPLE_ROWS = 2048
 _ROTATED_CELLS = 2**24
 
@@ -66,7 +66,7 @@ class Matrix:
         self.n_features = int(X.shape[1]) if isinstance(self._used, slice) else len(self._used)
 
         row_cells = max(X.nnz / X.shape[0], 1) if self.is_sparse else self.n_features
-        self.is_small = self.n_rows * row_cells <= _SMALL_CELLS
+        self.is_small = self.n_rows * row_cells <= SMALL_CELLS
         self.dtype: type[np.floating[Any]] = np.float64
         if single and X.dtype == np.float32 and not self.is_small and self._is_near_origin():
             self.dtype = np.float32
@@ -196,7 +196,7 @@ class Matrix:
 
     @cached_property
     def _sample(self) -> Floats:
-        stride = max(1, self.n_rows // min(_SAMPLE_ROWS, 1 + _SMALL_CELLS // self.n_features))
+        stride = max(1, self.n_rows // min(_SAMPLE_ROWS, 1 + SMALL_CELLS // self.n_features))
         return np.asarray(self._X[self._rows[::stride]], dtype=np.float64)
 
     def _is_near_origin(self) -> bool:

@@ -70,6 +70,9 @@ def _lasso_minimum(hessian: Floats, gradient: Floats, start: Floats, l1: float) 
         released[-1] = False
         if at_minimum and not released.any():
             break
+        # Releasing all at once would solve for many weights that end at zero.
+        room = max(8, np.count_nonzero(point) // 2)
+        released[np.argsort(-np.abs(slope) * released)[room:]] = False
         signs[released], signs[-1] = -np.sign(slope[released]), 0
         while True:
             free = np.append(np.flatnonzero(signs), len(point) - 1)

@@ -57,6 +57,7 @@ class Objective:
         self.matrix, self.loss, self.fit_intercept = matrix, loss, fit_intercept
         self.centre = matrix.mean if fit_intercept else np.zeros(matrix.n_features)
         self.n_outputs = 1 if class_weight is None or len(class_weight) == 2 else len(class_weight)
+        self._starts: dict[int, tuple[float, float, float]] = {}
         self._class_weights: Floats | None = None
         if class_weight is not None and self.n_outputs > 1:
             own = np.eye(self.n_outputs, dtype=bool)
@@ -82,18 +83,24 @@ class Objective:
             weight = by_class if weight is None else by_class * weight
         return self._signs[outputs].take(classes, axis=1), weight
 
-    def start(self, output: int) -> tuple[Floats, float]:
-        """Give a first point, with zero weights, and the scale of its residuals."""
-        target, weight = self.labels(slice(None), np.array([output]))
-        target = target.ravel().astype(np.float64)
-        weight = None if weight is None or not weight.any() else weight.ravel()
-        point = np.zeros(self.matrix.n_features + 1)
-        if self.fit_intercept:
-            point[-1] = np.average(target, weights=weight)
-        scale = float(np.average(np.abs(target - point[-1]), weights=weight))
-        if isinstance(self.loss, Logistic):
-            point[-1] = 2 * np.arctanh(np.clip(point[-1], -1 + 1e-9, 1 - 1e-9))
-        return point, scale or 1.0
+    def start(self, output: int) -> tuple[Floats, float, float]:
+        """Give a first point, with zero weights; a width that spans its residuals; its value."""
+        if output not in self._starts:
+            target, weight = self.labels(slice(None), np.array([output]))
+            target = target.ravel().astype(np.float64)
+            weight = None if weight is None or not weight.any() else weight.ravel()
+            margin = float(np.average(target, weights=weight)) if self.fit_intercept else 0.0
+            scale = float(np.average(np.abs(target - margin), weights=weight)) or 1.0
+            if isinstance(self.loss, Logistic):
+                margin = 2 * float(np.arctanh(np.clip(margin, -1 + 1e-9, 1 - 1e-9)))
+            width = max(self.loss.own_width, scale)
+            losses = self.loss.value_and_slope(
+                np.full_like(target, margin), target, np.array(width)
+            )
+            value = float(np.mean(losses[0] if weight is None else losses[0] * weight))
+            self._starts[output] = margin, width, value
+        margin, width, value = self._starts[output]
+        return np.append(np.zeros(self.matrix.n_features), margin), width, value
 
     def room_for_margins(self, n_points: int) -> Floats | None:
         """Allocate the margins of some points, if they take little enough memory."""

@@ -15,6 +15,7 @@ from sk_fcft._training.linear.hessians import Hessians
 from sk_fcft._training.linear.lbfgs import LimitedMemorySteps
 from sk_fcft._training.linear.line_search import step_lengths
 from sk_fcft._training.linear.losses import SQUARED_ERROR
+from sk_fcft._training.linear.matrix import SMALL_CELLS
 from sk_fcft._training.linear.newton import NewtonSteps
 from sk_fcft._training.linear.objective import OVERFLOW, Objective, in_chunks
 
@@ -28,15 +29,14 @@ _GOOD_PROGRESS = 0.1
 
 def new_column(objective: Objective, output: int, l2: float, l1: float) -> Column:
     """Set up the problem of one output, its loss smoothed as widely as the residuals spread."""
-    point, scale = objective.start(output)
-    own_width = objective.loss.own_width
-    return Column(output, l2, l1, max(own_width, scale), own_width, point)
+    point, width, value = objective.start(output)
+    return Column(output, l2, l1, width, objective.loss.own_width, point, floor=1e-6 * value)
 
 
 def uses_newton(objective: Objective) -> bool:
     """Tell whether explicit Hessians are affordable."""
     matrix = objective.matrix
-    small = matrix.is_small and not matrix.is_sparse
+    small = matrix.n_rows * matrix.n_features <= SMALL_CELLS
     return matrix.n_features <= (_NEWTON_FEATURES_IF_SMALL if small else _NEWTON_FEATURES)
 
 
