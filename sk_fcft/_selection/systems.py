@@ -59,27 +59,33 @@ class CandidateSystems:
 
     def optimize(self, indices: Sequence[int], stage: Stage) -> Reports:
         """Give one more spell to each candidate whose turn it is."""
-        if self.race.leader is None:
+        leader = self.race.leader
+        if leader is None or not indices:
             return self._run(Order(indices, finish=self.finish_all))
-        waiting = self._waiting(indices, self.race.leader)
-        return self._run(Order([index for index in indices if index not in waiting]))
+        others = [index for index in indices if not self._is_incremental(index)]
+        return self._run(Order(sorted(others + self._next_in_line(indices, leader))))
 
-    def _waiting(self, indices: Sequence[int], leader: int) -> set[int]:
-        """Pick the incremental candidates that the others' next spells may rule out unaided.
+    def _next_in_line(self, asked: Sequence[int], leader: int) -> list[int]:
+        """Pick the incremental candidates to train: the leader, and its most hopeful rivals.
 
-        The most hopeful go first: they need training whoever wins, and may raise the bar.
+        These need training whoever wins, be it for this stage or a later one. They may raise the
+        bar so far that the rest need none.
         """
         race, hopes = self.race, self.race.loss - self.race.below
-        rivals = [
+        unfinished = [
             index
-            for index in sorted(indices, key=lambda index: (hopes[index], race.loss[index]))
-            if index != leader and self.plan.seats[index][0].job.trainer.solver == "partial_fit"
+            for index in np.flatnonzero(race.remaining & ~race.final).tolist()
+            if self._is_incremental(index)
         ]
-        waiting = set(rivals[max(len(rivals) // 3, 3) :])
-        if leader in indices:
-            # These will be pruned if the leader only holds its score.
-            waiting |= {i for i in rivals if hopes[i] >= race.loss[leader] - self.epsilon}
-        return waiting
+        threats = [
+            i for i in unfinished if i != leader and hopes[i] < race.loss[leader] - self.epsilon
+        ]
+        threats.sort(key=lambda index: (hopes[index], race.loss[index]))
+        chosen = threats[: max(len(threats) // 3, 3)] + [leader] * (leader in unfinished)
+        return chosen or [index for index in unfinished if index in asked]
+
+    def _is_incremental(self, index: int) -> bool:
+        return self.plan.seats[index][0].job.trainer.solver == "partial_fit"
 
     def finish(self, indices: Sequence[int], stage: Stage) -> Reports:
         """Train the candidates until they are fit to be handed back."""

@@ -97,8 +97,9 @@ class Curve:
         wind = _SECOND_WIND * max(min(self.chance - lowest, lowest - self.perfect), 0) * doublings
         # A curve that is rising by more than its noise has that much less to hope for.
         hope = max(self._trend(losses, doublings), wind) + min(gain + noise, 0) * doublings
-        # Accuracy and its kin move in steps of a row, which can hide a few rows in each doubling.
-        hope = max(hope, (self.perfect == -1) * _HIDDEN_ROWS / n_rows * doublings)
+        # A curve over few rows can hide what a few of them will gain in each doubling.
+        row_worth = 1.0 if self.perfect == -1 else self.room / 2
+        hope = max(hope, _HIDDEN_ROWS * row_worth / n_rows * doublings)
         wobble = max(_NOISE_WIDTHS * noise, standard_error / 2)
         best = max(level - hope - wobble, self.perfect)
         # Overfitting speeds up, and can undo gains nearly as fast as they were made.

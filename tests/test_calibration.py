@@ -1,0 +1,61 @@
+"""A quick slice of the calibration benchmark, and default runs on the real data sets."""
+
+import calibration
+import network_curves
+import numpy as np
+import pandas as pd
+import pytest
+from oracle import optimum
+from real_data import REGRESSIONS, load
+from sklearn.linear_model import SGDClassifier, SGDRegressor
+from sklearn.model_selection import train_test_split
+
+from sk_fcft import FCFTModelSelector
+
+
+def runs(kind, case, seeds):
+    return pd.DataFrame([calibration.run_trial(kind, case, seed) for seed in seeds])
+
+
+@pytest.mark.parametrize("kind", ["linear", "exact"])
+@pytest.mark.parametrize(
+    "case", ["breast cancer, unscaled", "rivals just over ε worse", "rare class", "heavy tails"]
+)
+def test_linear_candidates(kind, case):
+    # These seeds share one training set, and go through every tolerance and metric.
+    table = runs(kind, case, range(0, 60, 5))
+    assert table["met"].all()
+    assert not table["missed"].any()
+    assert table["n_covered"].sum() >= table["n_intervals"].sum() * (1 if kind == "exact" else 0.99)
+
+
+def test_networks_where_halving_loses_the_best(monkeypatch):
+    monkeypatch.setattr(network_curves, "N_STARTS", 1)
+    recording = network_curves.record.func("digits, best starts slowest")
+    monkeypatch.setattr(calibration, "_recordings", lambda name: recording)
+    table = runs("networks", "digits, best starts slowest", range(12))
+    assert not table["missed"].any()
+    assert table["halving_missed"].mean() > 0.5
+    assert table["full_work"].sum() > 1.5 * table["work"].sum()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("name", "estimator"),
+    [
+        ("vote", SGDClassifier("log_loss")),
+        ("diamonds", SGDClassifier("log_loss")),
+        ("diamond price", SGDRegressor()),
+        ("digits", SGDClassifier()),
+        ("breast cancer", SGDClassifier()),
+    ],
+)
+def test_defaults_on_real_data(name, estimator):
+    X, y = load(name)
+    strata = None if name in REGRESSIONS else y
+    X, X_val, y, y_val = train_test_split(X, y, test_size=0.2, stratify=strata, random_state=0)
+    alphas = np.logspace(-6, -1, 16)
+    selector = FCFTModelSelector(estimator, {"alpha": alphas}).fit(X, y, X_val=X_val, y_val=y_val)
+    truth = [optimum(estimator.set_params(alpha=a), X, y).score(X_val, y_val) for a in alphas]
+    assert selector.guarantee_.met
+    assert min(truth[selector.best_index_], selector.best_score_) >= max(truth) - 0.01

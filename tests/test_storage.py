@@ -1,0 +1,85 @@
+"""What users stored must open whole. The files in stored/ are never written again."""
+
+import io
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sklearn
+from matplotlib.figure import Figure
+from sklearn.base import clone
+from sklearn.datasets import load_iris, make_classification
+from sklearn.neural_network import MLPClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import sk_fcft
+from sk_fcft import FCFTModelSelector, PruningDisplay
+from sk_fcft._procedure import storage
+from tests.fakes import logistic
+
+STORED = Path(__file__).parent / "stored"
+
+
+class Recorder(pickle.Unpickler):
+    def __init__(self, stored):
+        super().__init__(io.BytesIO(stored))
+        self.ours = set()
+
+    def find_class(self, module, name):
+        if module.startswith("sk_fcft"):
+            self.ours.add((module, name))
+        return super().find_class(module, name)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("refit", [True, False])
+@pytest.mark.parametrize("estimator", [logistic(), MLPClassifier((4,), max_iter=3)])
+def test_a_pickle_has_no_data_and_no_private_class(estimator, refit):
+    X, y = make_classification(30_000, 10, random_state=0)
+    selector = FCFTModelSelector([make_pipeline(StandardScaler(), estimator)] * 2, refit=refit).fit(
+        X, y
+    )
+    stored = pickle.dumps(selector)
+    reader = Recorder(stored)
+    restored = reader.load()
+    assert len(stored) < 30_000
+    assert reader.ours == {("sk_fcft", "FCFTModelSelector"), ("sk_fcft", "Guarantee")}
+    assert restored.summary() == selector.summary()
+    np.testing.assert_array_equal(restored.predict_proba(X), selector.predict_proba(X))
+    assert not hasattr(clone(restored), "best_estimator_")
+
+
+@pytest.mark.skipif(
+    tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 9),
+    reason="stored with scikit-learn 1.9",
+)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_format_1_opens_whole():
+    selector, result, expected = pickle.loads((STORED / "format_1.pickle").read_bytes())
+    X, y = load_iris(return_X_y=True)
+    np.testing.assert_allclose(selector.predict_proba(X), expected["probabilities"])
+    assert (selector.best_params_, selector.guarantee_.met) == (expected["best_params"], True)
+    assert selector.pruning_history_["score"].tolist() == expected["scores"]
+    assert "Selected" in selector.summary()
+    assert clone(selector).fit(X, y).best_params_ == expected["best_params"]
+    assert (result.best_index, result.x.tolist(), result.guarantee.basis) == (
+        0,
+        expected["x"],
+        "asymptotic",
+    )
+    assert PruningDisplay.from_estimator(selector, ax=Figure().subplots()).ax_.lines
+    assert PruningDisplay.from_result(result, ax=Figure().subplots()).ax_.lines
+
+
+def test_a_newer_format_is_refused(monkeypatch):
+    with monkeypatch.context() as newer:
+        newer.setattr(storage, "FORMAT_VERSION", 99)
+        stored = pickle.dumps(FCFTModelSelector())
+    with pytest.raises(ValueError, match="Upgrade sk_fcft"):
+        pickle.loads(stored)
+
+
+def test_the_public_names():
+    assert {name for name in vars(sk_fcft) if not name.startswith("_")} == set(sk_fcft.__all__)
