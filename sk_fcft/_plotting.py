@@ -148,7 +148,8 @@ class PruningDisplay:
         ax.set_ylabel(self.score_name, parse_math=False)
         title = f"Selected: {_short(winner['name'])}"
         ax.set_title(title, parse_math=False, fontsize="medium", loc="left")
-        ax.legend(fontsize="small", loc="lower right" if self.greater_is_better else "upper right")
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13)}
+        ax.legend(fontsize="small", ncols=3, frameon=False, **below)
 
     def _limits(self, history: pd.DataFrame, band: list[float]) -> tuple[float, float]:
         """Span the band and the scores, but for those so bad that they would flatten the rest."""

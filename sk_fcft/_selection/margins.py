@@ -44,10 +44,10 @@ def predicted_classes(margins: Floats) -> Indices:
 
 def chance_of_truth(margins: Floats, truth: Indices) -> Floats:
     """Give a logistic model's probability of each row's own class; one-vs-rest if several."""
-    if len(margins) == 1:
-        against = np.where(truth == 1, -margins[0], margins[0]).astype(np.float64, copy=False)
-        return np.asarray((truth >= 0) / (1 + np.exp(against.clip(-700, 700))))
     chances = 1 / (1 + np.exp(-margins.astype(np.float64).clip(-700, 700)))
+    if len(margins) == 1:
+        # 1 - p rounds badly for a confident mistake, but it is what scikit-learn's score has.
+        return np.asarray((truth >= 0) * np.where(truth == 1, chances[0], 1 - chances[0]))
     return np.asarray((truth >= 0) * chances[truth, np.arange(len(truth))] / chances.sum(axis=0))
 
 

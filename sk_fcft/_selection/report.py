@@ -53,23 +53,30 @@ def unfitted_html(title: str, names: Sequence[str]) -> str:
 def fitted_html(title: str, selector: Any) -> str:
     """Show the winner, the guarantee and the standings."""
     table = standings(selector.pruning_history_)
+    table = table.assign(won=table["status"] == "selected")
+    table = table.sort_values(["won", "score"], ascending=False)
     rows = [
         (
             [
                 str(row.Index),
                 row.name,
-                f"{row.score:.4g}",
-                f"{row.score_lower:.4g} to {row.score_upper:.4g}",
+                _span(row.score, row.score),
+                _span(row.score_lower, row.score_upper),
                 f"{row.n_train_samples:,}",
                 f"{row.status} in stage {row.stage}" + (f": {row.reason}" if row.reason else ""),
             ],
-            row.status == "selected",
+            row.won,
         )
         for row in table.itertuples()
     ]
     notes = [f"Selected: {table['name'][selector.best_index_]}", str(selector.guarantee_)]
     header = ["", "candidate", "score", "fully trained", "training rows", "outcome"]
     return _card(title, notes, header, rows)
+
+
+def _span(low: float, high: float) -> str:
+    """Write a range, or one number if its ends read the same, or nothing if it is unknown."""
+    return "" if pd.isna(low) else " to ".join(dict.fromkeys([f"{low:.4g}", f"{high:.4g}"]))
 
 
 def _card(
@@ -84,6 +91,6 @@ def _card(
         '<div style="border:1px solid #8888;border-radius:6px;padding:8px 12px;'
         f'font-family:sans-serif;max-width:70em"><b>{escape(title)}</b>'
         f"{''.join(f'<p>{escape(note)}</p>' for note in notes)}"
-        '<div style="max-height:28em;overflow:auto"><table style="font-size:90%">'
+        '<div style="max-height:28em;overflow:auto"><table style="font-size:90%;color:inherit">'
         f"<thead>{row(header, 'th')}</thead><tbody>{body}</tbody></table></div></div>"
     )

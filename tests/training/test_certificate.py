@@ -76,3 +76,12 @@ def test_exact_mode_trains_networks_to_their_end(binary):
         == [9600] * 2
     )
     assert selector.guarantee_.basis == "proved"
+
+
+def test_a_confident_mistake_is_scored_as_scikit_learn_scores_it(binary):
+    X, y = binary
+    model = FCFTModelSelector([logistic()]).fit(X, y, X_val=X, y_val=y).best_estimator_
+    X_val = np.outer([33, -33] - model.intercept_, model.coef_) / np.sum(model.coef_**2)
+    selector = FCFTModelSelector([logistic()], scoring="neg_log_loss", optimization="exact")
+    selector.fit(X, y, X_val=X_val, y_val=[0, 1])
+    assert selector.best_score_ == pytest.approx(selector.score(X_val, [0, 1]), abs=1e-9)
