@@ -52,6 +52,8 @@ def test_networks_where_halving_loses_the_best(monkeypatch):
 )
 def test_defaults_on_real_data(name, estimator):
     X, y = load(name)
+    if name == "digits":  # The oracle takes long over ten classes.
+        X, y = X[y < 4], y[y < 4]
     strata = None if name in REGRESSIONS else y
     X, X_val, y, y_val = train_test_split(X, y, test_size=0.2, stratify=strata, random_state=0)
     alphas = np.logspace(-6, -1, 16)

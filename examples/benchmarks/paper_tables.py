@@ -43,7 +43,7 @@ PAPER = {
 }
 
 
-def papers_drugs(same_objective: bool, optimization: str) -> list[SimulatedSystem]:
+def papers_drugs(same_objective: bool) -> list[SimulatedSystem]:
     """Give the drugs the constants that the paper states. Its negative L is read as a₂."""
     return [
         replace(
@@ -51,7 +51,6 @@ def papers_drugs(same_objective: bool, optimization: str) -> list[SimulatedSyste
             gradient_noise=1 / 3,
             lipschitz=drug.strong_convexity / 2,
             gradient_variance=1 / 3 if same_objective else 2,
-            batch_size=1 if optimization == "asymptotic" else None,
         )
         for drug in make_drug_selection(same_objective=same_objective)
     ]
@@ -89,8 +88,8 @@ def cells(runs: np.ndarray) -> dict[str, str]:
 
 
 def reproduction(same_objective: bool, n_runs: int, budget: float) -> Iterator[dict[str, str]]:
-    for optimization in ("exact", "asymptotic"):
-        drugs = papers_drugs(same_objective, optimization)
+    drugs = papers_drugs(same_objective)
+    for optimization, most_runs in [("exact", n_runs // 5), ("asymptotic", n_runs)]:
         for n_stages, paper in enumerate(zip(*PAPER[same_objective, optimization], strict=True), 1):
             settings = {
                 "same_objective": same_objective,
@@ -109,7 +108,7 @@ def reproduction(same_objective: bool, n_runs: int, budget: float) -> Iterator[d
             if 2 * least <= budget:
                 settings["max_gradients"] = np.inf
                 runs = replicate(drugs, range(2), **settings)
-                affordable = min(n_runs, int(budget / runs[:, 1].mean()))
+                affordable = min(most_runs, int(budget / runs[:, 1].mean()))
                 if affordable > 2:
                     runs = np.vstack([runs, replicate(drugs, range(2, affordable), **settings)])
                 ours = cells(runs)
@@ -152,7 +151,7 @@ def defaults(n_runs: int) -> Iterator[dict[str, str]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=500)
-    parser.add_argument("--budget", type=float, default=8e9, help="gradients for each cell")
+    parser.add_argument("--budget", type=float, default=4e9, help="gradients for each cell")
     args = parser.parse_args()
     for title, same in [
         ("Table 1: different objectives", False),

@@ -1,7 +1,7 @@
 """Time the selector beside its peers: the same data, candidates, split and thread, refit included.
 
 python examples/benchmarks/speed.py
-python examples/benchmarks/speed.py --data vote --methods FCFT Halving
+python examples/benchmarks/speed.py --data vote --skip five Hyperband
 """
 
 import argparse
@@ -50,12 +50,14 @@ def prepare(name: str) -> tuple[Contest, tuple[object, object]]:
     return contest, (X_test, y_test)
 
 
-def compare(name: str, chosen: list[str], n_runs: int, patience: float) -> Iterator[dict[str, str]]:
+def compare(
+    name: str, skipped: list[str], n_runs: int, patience: float
+) -> Iterator[dict[str, str]]:
     """Give a row per method, with medians over its runs."""
     contest, test = prepare(name)
     results = {}
     for label, method in methods_for(contest).items():
-        if chosen and not any(label.startswith(each) for each in chosen):
+        if any(each in label for each in skipped):
             continue
         runs = []
         while len(runs) < n_runs and sum(run[0] for run in runs) < patience:
@@ -84,13 +86,11 @@ def compare(name: str, chosen: list[str], n_runs: int, patience: float) -> Itera
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", nargs="+", choices=DATA, default=DATA)
-    parser.add_argument("--methods", nargs="+", default=[], help="the starts of their names")
+    parser.add_argument("--skip", nargs="+", default=[], help="parts of the names of methods")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument(
-        "--patience", type=float, default=30, help="seconds, after which a method gets no more runs"
+        "--patience", type=float, default=15, help="seconds, after which a method gets no more runs"
     )
     args = parser.parse_args()
     for data in args.data:
-        print(
-            markdown(compare(data, args.methods, args.runs, args.patience)), end="\n\n", flush=True
-        )
+        print(markdown(compare(data, args.skip, args.runs, args.patience)), end="\n\n", flush=True)

@@ -248,7 +248,8 @@ def test_routing_reaches_the_batched_solver_and_refuses_what_nobody_asked_for(bi
         )
         assert on.score(X, y, sample_weight=weight) == off.best_estimator_.score(X, y, weight)
         params = {"sample_weight": weight, "groups": groups}
-        assert cross_val_score(on, X, y, cv=2, params=params, error_score="raise").min() > 0.8
+        weighted = get_scorer("accuracy").set_score_request(sample_weight=True)
+        assert cross_val_score(on, X, y, cv=2, params=params, scoring=weighted).min() > 0.8
     assert on.best_score_ == off.best_score_ > 0.8
     np.testing.assert_array_equal(on.best_estimator_.coef_, off.best_estimator_.coef_)
 

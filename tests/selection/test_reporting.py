@@ -77,8 +77,8 @@ def test_progress(verbose, binary, capsys):
 def test_the_guarantee_is_frozen_and_plain():
     guarantee = Guarantee(True, 0.01, 0.95, "proved", 0.01, 1200)
     assert str(guarantee) == (
-        "With probability at least 95%, the selected model is within 0.01 of the best fully trained "
-        "candidate on the 1,200 validation rows (proved: it rests on finite-sample bounds)."
+        "With probability at least 95%, the selected model is within 0.01 of the best fully "
+        "trained candidate on the 1,200 validation rows (proved: it rests on finite-sample bounds)."
     )
     with pytest.raises(AttributeError):
         guarantee.met = False

@@ -17,7 +17,7 @@ _SAFETY = 1.25
 # A curve that has just slowed may be on a shoulder, and return to this share of its earlier pace.
 _RECOVERY = 0.85
 # Gains that are speeding up may go on doing so, by up to this factor per doubling.
-_FASTEST_GROWTH = 1.3
+_FASTEST_GROWTH = 1.6
 # In this first share of the way from chance to perfect, a clear gain per epoch is taken to last.
 _ASCENT = 0.25
 # A curve that has levelled off can resume. Each doubling may gain this share of the loss left,
@@ -113,7 +113,7 @@ class Curve:
         earlier = self._line(losses, now // 4, now // 2)
         growth = latest.gain / earlier.gain if earlier.gain > 2 * latest.noise else 1.0
         if latest.gain > 2 * latest.noise and self.chance - latest.level < _ASCENT * self.room:
-            return latest.gain * 2 * (2**doublings - 1)
+            return _SAFETY * latest.gain * 2 * (2**doublings - 1)
         if (growth := min(growth, _FASTEST_GROWTH)) > 1.001:
             doublings = growth * (growth**doublings - 1) / (growth - 1)
         # A curve that has just taken off shows its pace only in its last few epochs.
