@@ -27,7 +27,7 @@ class ProgressBar:
             self._bar = tqdm(
                 desc=f"stage 1/{self._n_stages}",
                 total=self._n_stages,
-                bar_format="{desc} |{bar:10}| {elapsed}{postfix}",
+                bar_format="{desc} |{bar}| {elapsed}{postfix}",
                 file=sys.stderr,
                 miniters=0,
             )

@@ -127,7 +127,7 @@ class Column:
             raise FloatingPointError(OVERFLOW)
 
     def take_stock(self) -> None:
-        """Estimate the gap, end the leg if it is run, and narrow a width that has been solved."""
+        """Estimate the gap, and end the leg if it is run."""
         left = self.decrement / 2
         if isinstance(self.steps, LimitedMemorySteps) and left > 0:
             # These steps can crawl, so the promise of one says little. What recent ones gained
