@@ -11,14 +11,16 @@ from sklearn.pipeline import Pipeline
 from sk_fcft._selection.fingerprint import fingerprint
 from sk_fcft._selection.inputs import check_features
 from sk_fcft._selection.rows import Rows
+from sk_fcft._training.in_place import safe_input
 
 
 def take_apart(estimator: Any) -> tuple[list[tuple[str, Any]], Any]:
     """Give the steps before the last, and the last. Anything else is its own last step.
 
-    A subclass of Pipeline stays whole, as it may fit its steps differently.
+    A subclass of Pipeline stays whole, as it may fit its steps differently. So does a Pipeline
+    that transforms fit parameters, other than `X_val`, which the selector never passes on.
     """
-    if type(estimator) is Pipeline and not estimator.transform_input:
+    if type(estimator) is Pipeline and set(estimator.transform_input or ()) <= {"X_val"}:
         return list(estimator.steps[:-1]), estimator.steps[-1][1]
     return [], estimator
 
@@ -76,18 +78,14 @@ class Prefixes:
         if step is None or isinstance(step, str):
             return Features(features.train, features.validation, (*features.fitted, step))
         step = clone(step)
-        # A step may work in place, and its input is the next candidate's too.
-        in_place = any(k.endswith("copy") and v is False for k, v in step.get_params().items())
-
-        def own(X: Any) -> Any:
-            return copy.deepcopy(X) if in_place else X
-
-        X = own(features.train.values)
+        X = safe_input(step, features.train.values)
         if hasattr(step, "fit_transform"):
             X = step.fit_transform(X, self._y, **params)
         else:
             X = step.fit(X, self._y, **params).transform(X)
         validation = features.validation
         if validation is not None:
-            validation = Rows.all_of(check_features(step.transform(own(validation.values))))
+            validation = Rows.all_of(
+                check_features(step.transform(safe_input(step, validation.values)))
+            )
         return Features(Rows.all_of(check_features(X)), validation, (*features.fitted, step))

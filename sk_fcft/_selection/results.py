@@ -11,6 +11,7 @@ from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._procedure.race import Race
 from sk_fcft._selection.rows import take_params
 from sk_fcft._selection.systems import CandidateSystems
+from sk_fcft._training.in_place import safe_input
 
 
 def make_cv_results(
@@ -104,5 +105,6 @@ def _score(
     else:
         rows, y = task.splits[split].train, task.splits[split].y_train
         params = take_params(task.score_params[metric], len(task.rows.index), rows.index)
-        scores = scorer(plan.seats[index][split].head.before(model), rows.values, y, params)
+        whole = plan.seats[index][split].head.before(model)
+        scores = scorer(whole, safe_input(whole, rows.values), y, params)
     return scores if isinstance(scores, dict) else {metric: scores}

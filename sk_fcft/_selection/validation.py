@@ -17,6 +17,7 @@ from sk_fcft._selection.pipelines import Head
 from sk_fcft._selection.rows import Rows, Table, take_params
 from sk_fcft._selection.scorers import Scorer
 from sk_fcft._training.contract import Evaluation
+from sk_fcft._training.in_place import safe_input
 
 
 @dataclass(eq=False)
@@ -50,7 +51,7 @@ class Validation:
     def scores(self, model: Any) -> Any:
         """Give whatever the scorer returns."""
         whole = model if self.head is None else self.head.before(model)
-        return self.scorer(whole, self.rows.values, self.y, self.params)
+        return self.scorer(whole, safe_input(whole, self.rows.values), self.y, self.params)
 
     def evaluate(self, model: Any) -> Evaluation:
         """Score a fitted model."""
@@ -110,7 +111,7 @@ class Validation:
         name, shares = self._row_metric, self._shares
         if name is None:
             return None
-        X = self.rows.values
+        X = safe_input(model, self.rows.values)
         if name == "neg_log_loss":
             truth, chances = self._class_numbers(model), _no_nan(model.predict_proba(X))
             chances = chances if chances.dtype.kind == "f" else chances.astype(float)

@@ -9,12 +9,13 @@ from sklearn.base import clone
 from sk_fcft._procedure.guarantee import Basis
 from sk_fcft._procedure.systems import Progress
 from sk_fcft._training.contract import Fold, Order, Report
+from sk_fcft._training.in_place import safe_input
 from sk_fcft._training.interrupts import surfacing_interrupts
 
 
 def fit_whole(estimator: Any, X: Any, y: Any, params: dict[str, Any]) -> Any:
     """Fit a clone of `estimator`."""
-    model = clone(estimator)
+    model, X = clone(estimator), safe_input(estimator, X)
     with surfacing_interrupts():
         model.fit(*((X,) if y is None else (X, y)), **params)
     return model

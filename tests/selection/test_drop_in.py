@@ -240,8 +240,8 @@ def test_routing_reaches_the_batched_solver_and_refuses_what_nobody_asked_for(bi
         X, y, sample_weight=weight, groups=groups
     )
     with config_context(enable_metadata_routing=True):
-        with pytest.raises(ValueError, match="sample_weight"):
-            FCFTModelSelector(logistic(), ALPHAS).fit(X, y, sample_weight=weight)
+        with pytest.raises(TypeError, match="colour"):
+            FCFTModelSelector(logistic(), ALPHAS).fit(X, y, colour=weight)
         asked = logistic().set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
         on = FCFTModelSelector(asked, ALPHAS, **settings).fit(
             X, y, sample_weight=weight, groups=groups

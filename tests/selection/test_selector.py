@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.ensemble import RandomForestClassifier
-from sklearn.linear_model import SGDClassifier, SGDRegressor
+from sklearn.linear_model import Ridge, SGDClassifier, SGDRegressor
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -141,6 +141,12 @@ def test_the_callers_estimators_and_data_are_untouched(binary):
     FCFTModelSelector(candidates).fit(X, y)
     FCFTModelSelector(candidates[1:2]).fit(X, y, sample_weight=weight)
     FCFTModelSelector(candidates[:2]).fit(X, y, X_val=X, y_val=y)
+    nested = make_pipeline(StandardScaler(copy=False), candidates[1])
+    for scoring in ("accuracy", lambda model, X, y: model.score(X, y)):
+        FCFTModelSelector([nested], scoring=scoring, return_train_score=True).fit(
+            X, y, X_val=X, y_val=y
+        )
+    FCFTModelSelector([Ridge(copy_X=False)]).fit(X, y)
     np.testing.assert_equal((X, y, weight, [repr(each) for each in candidates]), before)
     assert not any(hasattr(each, "classes_") for each in candidates)
 
