@@ -19,6 +19,7 @@ def measure(call: Callable[[], Any], report: Callable[[Any], Any]) -> tuple[floa
 
     The call runs on one BLAS thread in a forked process, so no run warms or crowds the next.
     """
+    _stop_workers()
     receiver, sender = multiprocessing.Pipe(duplex=False)
     child = multiprocessing.get_context("fork").Process(target=_run, args=(call, report, sender))
     child.start()
@@ -50,4 +51,9 @@ def _run(call: Callable[[], Any], report: Callable[[Any], Any], sender: Any) -> 
         seconds = time.perf_counter() - started
         done.set()
         sender.send((seconds, (max(*sizes, allocated()) - sizes[0]) / 1e6, report(result)))
-    get_reusable_executor(reuse=True).shutdown()  # Idle workers would keep this process alive.
+    _stop_workers()
+
+
+def _stop_workers() -> None:
+    """End joblib's idle workers, which a fork cannot share and an exit would wait for."""
+    get_reusable_executor(reuse=True).shutdown()

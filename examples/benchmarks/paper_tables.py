@@ -124,8 +124,8 @@ def defaults(n_runs: int) -> Iterator[dict[str, str]]:
         ]
         many = make_drug_selection(1000, same_objective=same)
         for label, drugs, count in [
-            ("20", known, n_runs),
-            ("20, no constants", bare, n_runs),
+            ("20", known, n_runs // 2),
+            ("20, no constants", bare, n_runs // 5),
             ("1,000", many, 4),
         ]:
             runs = replicate(drugs, range(count), same_objective=same)
@@ -152,10 +152,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--budget", type=float, default=4e9, help="gradients for each cell")
+    parser.add_argument("--defaults-only", action="store_true")
     args = parser.parse_args()
-    for title, same in [
-        ("Table 1: different objectives", False),
-        ("Table 2: same objective", True),
-    ]:
-        print(f"{title}\n\n{markdown(reproduction(same, args.runs, args.budget))}\n", flush=True)
+    titles = {False: "Table 1: different objectives", True: "Table 2: same objective"}
+    for same in [] if args.defaults_only else titles:
+        print(f"{titles[same]}\n\n{markdown(reproduction(same, args.runs, args.budget))}\n", flush=True)
     print(f"The defaults\n\n{markdown(defaults(args.runs))}")
