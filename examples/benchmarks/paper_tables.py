@@ -156,5 +156,8 @@ if __name__ == "__main__":
     args = parser.parse_args()
     titles = {False: "Table 1: different objectives", True: "Table 2: same objective"}
     for same in [] if args.defaults_only else titles:
-        print(f"{titles[same]}\n\n{markdown(reproduction(same, args.runs, args.budget))}\n", flush=True)
+        print(
+            f"{titles[same]}\n\n{markdown(reproduction(same, args.runs, args.budget))}\n",
+            flush=True,
+        )
     print(f"The defaults\n\n{markdown(defaults(args.runs))}")
