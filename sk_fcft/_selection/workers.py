@@ -17,7 +17,8 @@ from sk_fcft._training.linear.batch import Batch
 Spell = tuple[Job, Order]
 Outcome = dict[int, Report] | Exception
 
-_MOST_RESENDS = 3
+_MOST_RESENDS = 5
+_WORKER_TIMEOUT = 120
 
 
 def _advance(
@@ -103,23 +104,27 @@ class Workers:
             for place, (spell, skip) in enumerate(calls):
                 for n_resends in range(_MOST_RESENDS + 1):
                     try:
-                        result = futures[place].result()
+                        result = futures[place][0].result()
                         break
                     except CancelledError:
                         # Dask reruns a lost task, but cannot bring back data lost with its workers.
                         if n_resends == _MOST_RESENDS:
                             raise
+                        # The data's own status can lag behind, so the failure decides.
+                        if self._scattered.get(id(spell[0].data)) is futures[place][1]:
+                            del self._scattered[id(spell[0].data)]
+                        self._client.wait_for_workers(1, timeout=_WORKER_TIMEOUT)
                         futures[place] = self._submit(spell, skip)
                 yield spell, result
         finally:
-            self._client.cancel(futures)
+            self._client.cancel([task for task, _ in futures])
 
-    def _submit(self, spell: Spell, skip: bool) -> Any:
+    def _submit(self, spell: Spell, skip: bool) -> tuple[Any, Any]:
+        """Give the futures of the spell and of its data, which is sent if it is not there."""
         job, order = spell
         sent = self._scattered.get(id(job.data))
         if sent is None or sent.status != "finished":
             [sent] = self._client.scatter([job.data], broadcast=True, hash=False)
             self._scattered[id(job.data)] = sent
-        return self._client.submit(
-            _advance, job.trainer, sent, order, skip, get_config(), pure=False
-        )
+        arguments = job.trainer, sent, order, skip, get_config()
+        return self._client.submit(_advance, *arguments, pure=False), sent
