@@ -1,5 +1,6 @@
 """Run spells of training: here, on joblib's workers, or on a Dask cluster."""
 
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -113,7 +114,6 @@ class Workers:
                         # The data's own status can lag behind, so the failure decides.
                         if self._scattered.get(id(spell[0].data)) is futures[place][1]:
                             del self._scattered[id(spell[0].data)]
-                        self._client.wait_for_workers(1, timeout=_WORKER_TIMEOUT)
                         futures[place] = self._submit(spell, skip)
                 yield spell, result
         finally:
@@ -124,7 +124,16 @@ class Workers:
         job, order = spell
         sent = self._scattered.get(id(job.data))
         if sent is None or sent.status != "finished":
-            [sent] = self._client.scatter([job.data], broadcast=True, hash=False)
-            self._scattered[id(job.data)] = sent
+            sent = self._scattered[id(job.data)] = self._scatter(job.data)
         arguments = job.trainer, sent, order, skip, get_config()
         return self._client.submit(_advance, *arguments, pure=False), sent
+
+    def _scatter(self, data: Any, n_resends: int = _MOST_RESENDS) -> Any:
+        self._client.wait_for_workers(1, timeout=_WORKER_TIMEOUT)
+        try:
+            return self._client.scatter([data], broadcast=True, hash=False)[0]
+        except (KeyError, OSError):  # Dask raises either if a worker goes while it is sending.
+            if n_resends == 0:
+                raise
+        time.sleep(1)
+        return self._scatter(data, n_resends - 1)

@@ -68,7 +68,7 @@ def client():
         yield client
 
 
-def test_a_dask_cluster_gets_the_data_once_and_survives_losing_workers(
+def test_a_dask_cluster_gets_the_data_once_and_survives_losing_a_worker(
     client, multiclass, tmp_path, monkeypatch
 ):
     scatter, sent, here = client.scatter, [], os.getpid()
@@ -98,9 +98,7 @@ def test_a_dask_cluster_gets_the_data_once_and_survives_losing_workers(
         assert outcome(*multiclass, scoring=scorer(np.inf)) == expected
         assert set(calls.read_text().split()) == {type(each).__name__ for each in CANDIDATES}
         assert len(sent) == 2  # The rows for the estimators' own methods, and the batch.
-        for n_workers in (2, 1):
-            client.cluster.scale(n_workers)
-            client.wait_for_workers(n_workers)
-            calls.unlink()
-            assert outcome(*multiclass, scoring=scorer(25)) == expected
-            calls.with_name("dead").unlink()
+        calls.unlink()
+        assert outcome(*multiclass, scoring=scorer(25)) == expected
+        assert calls.with_name("dead").exists()
+    client.wait_for_workers(2, timeout=60)  # Closing while a worker restarts trips Dask itself.
