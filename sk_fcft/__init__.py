@@ -3,9 +3,9 @@
 The names in ``__all__`` are the public interface. Everything else is private.
 """
 
-from sk_fcft._plotting import PruningDisplay
 from sk_fcft._procedure.guarantee import Guarantee, GuaranteeWarning
-from sk_fcft._selection.selector import FCFTModelSelector
+from sk_fcft._selector.plotting import PruningDisplay
+from sk_fcft._selector.selector import FCFTModelSelector
 from sk_fcft._simulation.problems import make_drug_selection
 from sk_fcft._simulation.result import SelectionResult
 from sk_fcft._simulation.select import select_best

@@ -1,0 +1,1 @@
+"""What the user gave: settings, candidates, rows, splits and metadata."""

@@ -1,0 +1,64 @@
+"""Split the rows, once, into those that train and those that validate."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import (
+    GroupKFold,
+    GroupShuffleSplit,
+    StratifiedGroupKFold,
+    check_cv,
+)
+
+from sk_fcft._data.rows import count_rows
+from sk_fcft._procedure.arrays import Indices
+
+IndexPair = tuple[Indices, Indices]
+
+
+def split_rows(
+    X: Any, y: Any, params: dict[str, Any], *, cv: Any, fraction: float, stratify: bool, seed: int
+) -> list[IndexPair]:
+    """Give the training and the validation rows of each split. `params` go to the splitter."""
+    n_rows = count_rows(X) or 0
+    if n_rows < 3:
+        raise ValueError(f"Cannot split {n_rows} sample(s) into training and validation rows.")
+    if params.get("groups") is not None and cv is None:
+        cv = GroupShuffleSplit(1, test_size=fraction, random_state=seed)
+    elif params.get("groups") is not None and isinstance(cv, Integral):
+        cv = StratifiedGroupKFold(cv) if stratify else GroupKFold(cv)
+    elif cv is None:
+        return [_hold_out(y if stratify else np.zeros(n_rows), fraction, seed)]
+
+    everything = np.arange(n_rows)
+    splits = []
+    for number, pair in enumerate(check_cv(cv, y, classifier=stratify).split(X, y, **params)):
+        if not all(len(part) for part in pair):
+            raise ValueError(f"Split {number} of cv has no training rows or no validation rows.")
+        try:
+            splits.append((everything[np.asarray(pair[0])], everything[np.asarray(pair[1])]))
+        except IndexError as error:
+            raise ValueError(f"Split {number} of cv does not fit X: {error}") from error
+    if not splits:
+        raise ValueError("cv gave no splits. A generator is used up by its first fit: pass a list.")
+    return splits
+
+
+def _hold_out(strata: Any, fraction: float, seed: int) -> IndexPair:
+    """Hold out a share of each stratum.
+
+    Unlike StratifiedShuffleSplit, this takes a class of one row, which then trains. Its choice
+    depends only on a row's place within its class, so neither sorting by class nor renaming the
+    classes changes it.
+    """
+    _, codes, counts = np.unique(strata, return_inverse=True, return_counts=True)
+    by_stratum = np.split(np.argsort(codes, kind="stable"), np.cumsum(counts)[:-1])
+    held_out = np.zeros(len(codes), dtype=bool)
+    fewest = 2 if len(counts) == 1 else 1
+    for rows in by_stratum:
+        size = min(max(round(fraction * len(rows)), fewest), len(rows) - 1)
+        held_out[np.random.default_rng([seed, len(rows)]).permutation(rows)[:size]] = True
+    if not held_out.any():
+        raise ValueError("Every class has only one row, so none can be held out for validation.")
+    return np.flatnonzero(~held_out), np.flatnonzero(held_out)

@@ -1,0 +1,44 @@
+"""How much memory the solver takes, and whether the machine has it."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from sk_fcft._families.linear.lbfgs import MEMORY
+from sk_fcft._families.linear.objective import Objective
+from sk_fcft._families.linear.solver import uses_newton
+
+# Candidates whose working state would together exceed this are solved a group at a time.
+WORKING_BYTES = 2**30
+
+
+def working_bytes(objective: Objective) -> int:
+    """Estimate the memory that one column takes while it is being solved."""
+    size = objective.matrix.n_features + 1
+    return 8 * size * (14 + (2 * size if uses_newton(objective) else 2 * MEMORY))
+
+
+def check_memory(batches: list[tuple[Objective, int]]) -> None:
+    """Refuse batches, each given with its number of candidates, that cannot fit even in groups."""
+    needed = peak = 0
+    for objective, n_candidates in batches:
+        working = working_bytes(objective) * objective.n_outputs
+        weights = 8 * (objective.matrix.n_features + 1) * objective.n_outputs
+        crowded = n_candidates * working > WORKING_BYTES
+        needed += n_candidates * (weights if crowded else working)
+        peak = max(peak, max(working, WORKING_BYTES) * crowded)
+    if needed + peak > (limit := _memory_limit()):
+        raise MemoryError(
+            f"The linear candidates need about {(needed + peak) / 2**30:,.1f} GB for their weights "
+            f"and solver state, and this machine has {limit / 2**30:,.1f} GB. Use fewer "
+            "candidates, splits, classes or columns."
+        )
+
+
+def _memory_limit() -> float:
+    limits = [float("inf")]
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(OSError, ValueError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)

@@ -1,0 +1,1 @@
+"""Candidates that are trained as GridSearchCV trains them."""

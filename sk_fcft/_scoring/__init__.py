@@ -1,0 +1,1 @@
+"""Scores, the evidence behind them row by row, and the tolerances that follow."""

@@ -1,0 +1,1 @@
+"""Which candidate runs next on which split, and where."""

@@ -1,1 +1,0 @@
-"""FCFTModelSelector: candidates, splits, scoring and results."""

@@ -1,0 +1,147 @@
+"""What makes the selector a well-behaved meta-estimator: parameters, tags and delegation."""
+
+import copy
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, Self
+
+from sklearn.base import BaseEstimator, MetaEstimatorMixin
+from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import process_routing
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from sk_fcft._data.candidates import build_estimators, is_named, listed
+from sk_fcft._data.fingerprint import is_estimator
+from sk_fcft._data.routing import is_routing, make_router
+from sk_fcft._procedure.storage import stamped, upgraded
+from sk_fcft._scoring.scorers import resolve_scoring
+
+
+def _winner_has(method: str) -> Callable[["SelectorBase"], bool]:
+    """Offer a method if the winner has it; before `fit`, if any candidate has."""
+
+    def check(selector: "SelectorBase") -> bool:
+        if hasattr(selector, "best_estimator_"):
+            return hasattr(selector.best_estimator_, method)
+        return any(hasattr(estimator, method) for estimator in selector._estimators())
+
+    return check
+
+
+def _delegated(method: str) -> Any:
+    def call(self: "SelectorBase", X: Any) -> Any:
+        check_is_fitted(self)
+        return getattr(self.best_estimator_, method)(X)
+
+    call.__name__ = call.__qualname__ = method
+    call.__doc__ = f"Call `{method}` of `best_estimator_` on X. Available if the winner has it."
+    return available_if(_winner_has(method))(call)
+
+
+class SelectorBase(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
+    """Everything but the selection itself."""
+
+    estimators: Any
+    estimator: Any
+    param_grid: Any
+    scoring: Any
+    refit: Any
+    best_estimator_: Any
+
+    predict = _delegated("predict")
+    predict_proba = _delegated("predict_proba")
+    predict_log_proba = _delegated("predict_log_proba")
+    decision_function = _delegated("decision_function")
+    score_samples = _delegated("score_samples")
+    transform = _delegated("transform")
+    inverse_transform = _delegated("inverse_transform")
+
+    def score(self, X: Any, y: Any = None, **params: Any) -> float:
+        """Score `best_estimator_` by the metric that selected it.
+
+        `params`, such as `sample_weight`, go to the scorer.
+        """
+        check_is_fitted(self)
+        scoring = resolve_scoring(self.scoring, self.refit)
+        params = {name: value for name, value in params.items() if value is not None}
+        if is_routing():
+            params = process_routing(self, "score", **params)[f"scorer_{scoring.deciding}"].score
+        score = scoring.scorers[scoring.deciding](self.best_estimator_, X, y, params)
+        return float(score[scoring.deciding] if isinstance(score, dict) else score)
+
+    @property
+    def classes_(self) -> Any:
+        """The class labels of the winner."""
+        return self.best_estimator_.classes_
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Give the parameters; with `deep`, those of listed candidates too, as ``name__param``."""
+        params: dict[str, Any] = super().get_params(deep)
+        for key, member in (listed(self.estimators) if deep else {}).items():
+            if is_estimator(member) and key not in params:
+                params[key] = member
+                params.update({f"{key}__{name}": v for name, v in member.get_params().items()})
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. A listed candidate's name replaces it, and ``name__param`` changes it."""
+        if "estimators" in params:
+            self.estimators = params.pop("estimators")
+        own = super().get_params(deep=False)
+        for place, key in enumerate(listed(self.estimators)):
+            if key in params and key not in own:
+                member, self.estimators = params.pop(key), list(self.estimators)
+                self.estimators[place] = (
+                    (key, member) if is_named(self.estimators[place]) else member
+                )
+        super().set_params(**params)
+        return self
+
+    def get_metadata_routing(self) -> Any:
+        """Describe how metadata reaches the candidates, the scorers and the splitter."""
+        return make_router(self, self._estimators(), resolve_scoring(self.scoring, self.refit))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "best_estimator_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        members = [self._given] if is_estimator(self._given) else listed(self._given).values()
+        theirs = []
+        with suppress(AttributeError, TypeError):  # Bad candidates are reported by `fit`.
+            theirs = [get_tags(member) for member in members]
+        if theirs and theirs[0].estimator_type is None:
+            # The grid may fill in a Pipeline's last step.
+            theirs = [get_tags(estimator) for estimator in self._estimators()] or theirs
+        if not theirs:
+            return tags
+        for name in ("estimator_type", "classifier_tags", "regressor_tags", "transformer_tags"):
+            setattr(tags, name, copy.deepcopy(getattr(theirs[0], name)))
+        for name in ("sparse", "allow_nan", "pairwise", "string"):
+            setattr(tags.input_tags, name, all(getattr(own.input_tags, name) for own in theirs))
+        tags.input_tags.positive_only = all(own.input_tags.positive_only for own in theirs)
+        tags.target_tags.required = any(own.target_tags.required for own in theirs)
+        tags.target_tags.multi_output = all(own.target_tags.multi_output for own in theirs)
+        if tags.classifier_tags is not None:
+            tags.classifier_tags.multi_label = all(
+                own.classifier_tags and own.classifier_tags.multi_label for own in theirs
+            )
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(upgraded(state))
+
+    @property
+    def _given(self) -> Any:
+        return self.estimator if self.estimators is None else self.estimators
+
+    def _estimators(self) -> list[Any]:
+        """Build the candidates. If they are malformed give none, and leave it to `fit` to say."""
+        try:
+            return [estimator for estimator, _ in build_estimators(self._given, self.param_grid)]
+        except (TypeError, ValueError):
+            return []

@@ -1,0 +1,246 @@
+"""FCFTModelSelector."""
+
+import time
+from typing import Any, Self
+
+import numpy as np
+from sklearn import get_config
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sk_fcft._data.candidates import make_candidates, seed_unseeded
+from sk_fcft._data.pipelines import take_apart
+from sk_fcft._data.task import make_task
+from sk_fcft._procedure.history import history_frame
+from sk_fcft._procedure.schedule import make_schedule
+from sk_fcft._scoring.scorers import check_scorable, resolve_scoring
+from sk_fcft._selector import report
+from sk_fcft._selector.base import SelectorBase
+from sk_fcft._selector.refit import refit_on_all_rows
+from sk_fcft._selector.results import make_cv_results, rank_winner_first
+from sk_fcft._selector.run import Run
+from sk_fcft._selector.settings import check_settings
+
+
+class FCFTModelSelector(SelectorBase):
+    """Select a model within `epsilon` of the best, with probability ``1 - alpha``.
+
+    Candidates are trained in stages, and those that the evidence rules out are pruned. "Best"
+    means the highest validation score when fully trained. `guarantee_` says what was shown and
+    what it rests on.
+
+    Parameters
+    ----------
+    estimators : list or estimator
+        A list of estimators or of (name, estimator) pairs, or one estimator with `param_grid`.
+        They are cloned, never changed.
+    param_grid : dict or list of dicts, optional
+        As for GridSearchCV.
+    epsilon : float, default=0.01
+        The loss of score that is acceptable, in the units of `scoring`.
+    alpha : float, default=0.05
+        The probability of failure, at most 0.5.
+    scoring : str, callable, list or dict, optional
+        As for GridSearchCV. By default the estimator's own score: accuracy or R².
+    cv : int, splitter or list of splits, optional
+        By default one hold-out, stratified for classifiers, or by group if `groups` is passed.
+    validation_fraction : float, default=0.2
+        The share of rows (or groups) in that hold-out.
+    n_stages : int, optional
+        By default ceil(log2(number of candidates)), and at least 1.
+    optimization : {"asymptotic", "exact"}, default="asymptotic"
+        Whether each candidate's remaining error is estimated or proved. "exact" trains incremental
+        candidates to their end, and refuses linear ones that are not smooth and L2-penalised.
+    solver : {"auto", "partial_fit"}, default="auto"
+        "auto" solves SGDClassifier and SGDRegressor candidates together, to the minimum of their
+        objectives. "partial_fit" leaves each to its own optimiser.
+    refit : bool, str or callable, default=True
+        Train the winner on all of X. With several metrics, the name of the one that decides.
+        A callable picks an index from `cv_results_`; every candidate is then fully trained.
+    max_time : float, optional
+        Seconds after which to stop with the best model so far, without a refit. A `fit`, an epoch
+        or a pass that has begun is completed.
+    error_score : float or "raise", default=np.nan
+        The score recorded for a candidate that fails. It is never selected.
+    n_jobs : int, optional
+        The number of joblib workers for candidates that are not batched.
+    verbose : int, default=0
+        1 shows a progress bar; 2 also prints each pruning.
+    random_state : int or RandomState, optional
+        Seeds the hold-out, and every candidate whose own `random_state` is None.
+    estimator : estimator, optional
+        GridSearchCV's name for the first argument.
+    return_train_score : bool, default=False
+        Add training scores to `cv_results_`.
+    pre_dispatch : int or str, default="2*n_jobs"
+        As for GridSearchCV.
+
+    Attributes
+    ----------
+    best_estimator_ : estimator
+        The winner, an ordinary scikit-learn estimator. Without a refit, it is the model of the
+        split with the most training rows.
+    best_index_ : int
+        Its place among the candidates.
+    best_params_ : dict
+        Its point of the grid; for a list, the parameters that differ among candidates of its kind.
+    best_score_ : float
+        Its validation score.
+    guarantee_ : Guarantee
+        What is promised of it.
+    pruning_history_ : DataFrame
+        One row per candidate per stage that it entered.
+    survivors_ : ndarray of int
+        The candidates that were never pruned, the winner among them.
+    cv_results_ : dict
+        GridSearchCV's keys, with `name` and `last_stage`. A pruned candidate's scores are those
+        that it had when it was pruned.
+    scorer_, multimetric_, n_splits_, refit_time_, n_features_in_, feature_names_in_
+        As for GridSearchCV.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from sklearn.linear_model import SGDClassifier
+    >>> from sklearn.preprocessing import scale
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> grid = {"alpha": [1e-6, 1e-2, 1e2]}
+    >>> selector = FCFTModelSelector(SGDClassifier(), grid, random_state=0).fit(scale(X), y)
+    >>> selector.best_params_, selector.guarantee_.met
+    ({'alpha': 0.01}, True)
+    """
+
+    def __init__(
+        self,
+        estimators: Any = None,
+        param_grid: Any = None,
+        *,
+        epsilon: float = 0.01,
+        alpha: float = 0.05,
+        scoring: Any = None,
+        cv: Any = None,
+        validation_fraction: float = 0.2,
+        n_stages: int | None = None,
+        optimization: str = "asymptotic",
+        solver: str = "auto",
+        refit: Any = True,
+        max_time: float | None = None,
+        error_score: float | str = np.nan,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: Any = None,
+        estimator: Any = None,
+        return_train_score: bool = False,
+        pre_dispatch: int | str = "2*n_jobs",
+    ) -> None:
+        self.estimators = estimators
+        self.param_grid = param_grid
+        self.epsilon = epsilon
+        self.alpha = alpha
+        self.scoring = scoring
+        self.cv = cv
+        self.validation_fraction = validation_fraction
+        self.n_stages = n_stages
+        self.optimization = optimization
+        self.solver = solver
+        self.refit = refit
+        self.max_time = max_time
+        self.error_score = error_score
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+        self.estimator = estimator
+        self.return_train_score = return_train_score
+        self.pre_dispatch = pre_dispatch
+
+    def fit(
+        self, X: Any, y: Any = None, *, X_val: Any = None, y_val: Any = None, **params: Any
+    ) -> Self:
+        """Race the candidates, and refit the winner.
+
+        After Ctrl-C the selector is fitted with the best model so far, and the KeyboardInterrupt
+        is raised again.
+
+        Parameters
+        ----------
+        X, y
+            The data, in any form that the candidates take.
+        X_val, y_val : optional
+            Validation rows. The candidates then train on all of X, and on nothing else.
+        **params
+            `sample_weight` weighs training and validation; `sample_weight_val` weighs `X_val`;
+            `groups` goes to the splitter. Anything else goes to the candidates' `fit`.
+        """
+        started = time.time()
+        check_settings(self)
+        candidates = make_candidates(self._given, self.param_grid)
+        schedule = make_schedule(len(candidates), self.epsilon, self.alpha, self.n_stages)
+        scoring = resolve_scoring(self.scoring, self.refit)
+        check_scorable(scoring, candidates)
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        for candidate in candidates:
+            seed_unseeded(candidate.estimator, seed)
+        task = make_task(self, candidates, scoring, (X, y, X_val, y_val), params, seed)
+
+        run = Run(self, task, schedule, started)
+        run.race_candidates()
+        self._store(run)
+        run.warn(self.guarantee_)
+        if isinstance(run.cut_short, KeyboardInterrupt):
+            raise run.cut_short
+        if self.refit and run.cut_short is None:
+            self._refit(run, needed=X_val is None)
+        return self
+
+    def summary(self) -> str:
+        """Report who won, what is guaranteed, who was pruned when and why, and the work done."""
+        check_is_fitted(self)
+        return report.summary_text(self)
+
+    def _store(self, run: Run) -> None:
+        """Replace the results of any earlier fit."""
+        scoring = run.task.scoring
+        results = make_cv_results(run.systems, run.race, self.error_score, self.return_train_score)
+        if callable(self.refit):
+            run.overrule(self.refit(results))
+        else:
+            rank_winner_first(results, scoring.deciding, run.winner)
+        guarantee, model = run.guarantee(), run.model()
+
+        for name in ("refit_time_", "n_features_in_", "feature_names_in_"):
+            self.__dict__.pop(name, None)
+        validate_data(self, run.task.rows.values, skip_check_array=True)
+        self.best_estimator_, self.best_index_ = model, run.winner
+        self.best_params_ = results["params"][run.winner]
+        self.best_score_ = float(results[f"mean_test_{scoring.deciding}"][run.winner])
+        self.cv_results_, self.guarantee_, self.survivors_ = results, guarantee, run.race.survivors
+        self.pruning_history_ = history_frame(
+            run.race.entries.values(), run.names, run.ways, greater_is_better=True
+        )
+        self._trace = np.array(run.race.trace) * [1, 1, -1]  # Candidate, rows, score: for plots.
+        self.scorer_ = scoring.public(run.task.candidates[run.winner].estimator)
+        self.multimetric_, self.n_splits_ = scoring.is_multiple, len(run.task.splits)
+
+    def _refit(self, run: Run, *, needed: bool) -> None:
+        started = time.perf_counter()
+        if needed:
+            start = take_apart(self.best_estimator_)[1]
+            way = run.ways[run.winner]
+            self.best_estimator_ = refit_on_all_rows(run.task, run.winner, way, start, self.epsilon)
+        self.refit_time_ = time.perf_counter() - started
+
+    def _repr_html_(self) -> str:
+        title = f"{type(self).__name__}(epsilon={self.epsilon!r}, alpha={self.alpha!r})"
+        if self.__sklearn_is_fitted__():
+            return report.fitted_html(title, self)
+        try:
+            names = [candidate.name for candidate in make_candidates(self._given, self.param_grid)]
+        except (TypeError, ValueError):
+            names = []
+        return report.unfitted_html(title, names)
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        bundle = {"text/plain": repr(self)}
+        if get_config()["display"] == "diagram":
+            bundle["text/html"] = self._repr_html_()
+        return bundle

@@ -1,0 +1,172 @@
+"""Training in epochs must give the model that `fit` gives, or not be used."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn import linear_model
+from sklearn.base import clone
+from sklearn.datasets import make_classification
+from sklearn.linear_model import Perceptron, SGDClassifier, SGDRegressor
+from sklearn.naive_bayes import MultinomialNB
+from sklearn.neural_network import MLPClassifier, MLPRegressor
+from sklearn.utils.validation import has_fit_parameter
+
+from sk_fcft import FCFTModelSelector
+from sk_fcft._families.incremental.forecast import Curve
+from tests.fakes import logistic
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+
+class Subclass(SGDClassifier):
+    pass
+
+
+def trained(estimator, X, y, solver="auto", **params):
+    selector = FCFTModelSelector([estimator], solver=solver, error_score="raise")
+    selector.fit(X, y, X_val=X, y_val=y, **params)
+    return selector.best_estimator_, selector.pruning_history_["solver"].iloc[-1]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"tol": 1e-2, "n_iter_no_change": 3},
+        {"shuffle": False},
+        {"warm_start": True},
+        {"solver": "sgd"},
+        {"solver": "sgd", "learning_rate": "invscaling", "learning_rate_init": 0.01},
+        {"solver": "sgd", "learning_rate": "adaptive", "tol": 0.05, "n_iter_no_change": 2},
+    ],
+)
+@pytest.mark.parametrize("kind", [MLPClassifier, MLPRegressor])
+def test_a_network_is_the_same_as_its_own_fit(kind, settings, multiclass):
+    X, y = multiclass
+    network = kind(hidden_layer_sizes=(8,), batch_size=64, max_iter=40, random_state=3, **settings)
+    weights = {"sample_weight": 1.0 + y} if has_fit_parameter(network, "sample_weight") else {}
+    model, solver = trained(network, X, y, **weights)
+    own = clone(network).fit(X, y, **weights)
+    assert solver == "partial_fit"
+    assert model.n_iter_ == own.n_iter_
+    assert model.get_params() == own.get_params()
+    np.testing.assert_allclose(model.coefs_[0], own.coefs_[0], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        SGDClassifier(average=True),
+        SGDClassifier(early_stopping=True),
+        SGDClassifier(learning_rate="adaptive", eta0=0.1),
+        SGDClassifier(penalty="l1", learning_rate="constant", eta0=0.01),
+        SGDClassifier(penalty="elasticnet", learning_rate="constant", eta0=0.01),
+        MLPClassifier((8,), early_stopping=True, max_iter=20),
+        MLPRegressor(hidden_layer_sizes=(8,), solver="lbfgs", max_iter=20),
+        MultinomialNB(),
+    ],
+    ids=repr,
+)
+def test_what_epochs_would_change_is_fitted_once(estimator, multiclass):
+    X, y = np.abs(multiclass[0]), multiclass[1]
+    if "random_state" in estimator.get_params():
+        estimator = clone(estimator).set_params(random_state=0)
+    model, solver = trained(estimator, X, y)
+    assert solver == "fit"
+    np.testing.assert_array_equal(model.predict(X), clone(estimator).fit(X, y).predict(X))
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        logistic(alpha=1e-2),
+        logistic(alpha=1e-2, class_weight="balanced"),
+        SGDClassifier(learning_rate="constant", eta0=1e-3),
+        SGDClassifier(learning_rate="invscaling", eta0=0.1, power_t=0.3, tol=None, max_iter=15),
+        SGDRegressor(),
+        SGDRegressor(loss="huber", eta0=0.02),
+        Subclass(alpha=1e-2),
+        Perceptron(),
+        *(
+            [linear_model.PassiveAggressiveClassifier]
+            if hasattr(linear_model, "PassiveAggressiveClassifier")
+            else []
+        ),
+    ],
+    ids=repr,
+)
+def test_sgd_in_epochs_is_as_good_as_its_own_fit(estimator, container):
+    estimator = estimator(C=0.01) if isinstance(estimator, type) else estimator
+    X, y = make_classification(1500, 10, class_sep=2, weights=[0.7], flip_y=0.02, random_state=0)
+    X, y = container(X[np.argsort(y)] + 1), np.sort(y)
+    ours, theirs = [], []
+    for seed in range(5):
+        seeded = clone(estimator).set_params(random_state=seed)
+        model, solver = trained(seeded, X, y, solver="partial_fit")
+        ours.append(model.score(X, y))
+        theirs.append(clone(seeded).fit(X, y).score(X, y))
+        assert solver == "partial_fit"
+        assert model.get_params() == seeded.get_params()
+        assert model.n_iter_ <= model.max_iter
+    assert np.mean(ours) >= np.mean(theirs) - 0.01 - 2 * np.std(theirs)
+
+
+def test_each_epoch_has_its_own_shuffle(binary):
+    X, y = binary
+    spec = SGDClassifier(learning_rate="constant", eta0=0.1, max_iter=2, tol=None, random_state=0)
+    repeated = clone(spec).partial_fit(X, y, classes=[0, 1]).partial_fit(X, y)
+    assert not np.allclose(trained(spec, X, y)[0].coef_, repeated.coef_)
+
+
+@pytest.mark.parametrize(
+    ("candidates", "solvers"),
+    [
+        ([SGDClassifier(max_iter=5), SGDClassifier(max_iter=5, alpha=1)], ["batched"] * 2),
+        ([SGDClassifier(max_iter=5), SGDClassifier(max_iter=9)], ["partial_fit"] * 2),
+        ([SGDClassifier(tol=1e-2), SGDClassifier()], ["partial_fit"] * 2),
+        ([SGDClassifier(eta0=0.5), SGDClassifier()], ["partial_fit", "batched"]),
+        ([SGDClassifier("perceptron"), Subclass()], ["partial_fit"] * 2),
+    ],
+)
+def test_the_optimiser_is_kept_where_it_is_being_chosen(candidates, solvers, binary):
+    history = FCFTModelSelector(candidates, random_state=0).fit(*binary).pruning_history_
+    assert history.groupby("candidate")["solver"].first().tolist() == solvers
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        lambda t: 0.1 + 0.4 * np.exp(-t / 4),
+        lambda t: 0.05 + 0.4 * t**-0.5,
+        lambda t: 0.45 * t**-0.3,
+        lambda t: 0.2 + 0.001 * t,
+    ],
+)
+@pytest.mark.parametrize("now", [8, 20, 60])
+@pytest.mark.parametrize("perfect", [0.0, -np.inf])
+def test_the_forecast_holds_the_end_of_common_curves(loss, now, perfect):
+    curve = Curve(chance=0.5, perfect=perfect)
+    for epoch in range(1, now + 1):
+        curve.add(epoch, loss(epoch))
+    below, above = curve.forecast(100, n_rows=1000, standard_error=0.0)
+    assert loss(now) - below <= loss(100) <= loss(now) + above
+    assert below + above < 1.5
+
+
+def test_skorch_networks_resume_and_are_pruned():
+    torch, skorch = pytest.importorskip("torch"), pytest.importorskip("skorch")
+    torch.manual_seed(0)
+    X, y = make_classification(1000, 6, class_sep=2, flip_y=0, random_state=0)
+    module = torch.nn.Sequential(torch.nn.Linear(6, 16), torch.nn.ReLU(), torch.nn.Linear(16, 2))
+    net = skorch.NeuralNetClassifier(
+        module, criterion=torch.nn.CrossEntropyLoss, max_epochs=40, train_split=None, verbose=0
+    )
+    selector = FCFTModelSelector(net, {"lr": [0.003, 0.1, 0.3]}, refit=False, random_state=0)
+    history = selector.fit(X.astype(np.float32), y).pruning_history_
+    winner = selector.best_estimator_
+    assert set(history["solver"]) == {"partial_fit"}
+    assert (winner.max_epochs, len(winner.history)) == (40, 40)
+    assert winner.history[-1, "train_loss"] < 0.8 * winner.history[7, "train_loss"]
+    assert history["n_train_samples"].sum() < 3 * 40 * 800

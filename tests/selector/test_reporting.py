@@ -1,0 +1,84 @@
+"""Names, the summary, the notebook view and the progress bar."""
+
+import pytest
+from sklearn.linear_model import SGDClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.tree import DecisionTreeClassifier
+
+from sk_fcft import FCFTModelSelector, Guarantee
+from sk_fcft._data.candidates import make_candidates
+from tests.fakes import ALPHAS, logistic
+
+
+@pytest.mark.parametrize(
+    ("estimators", "grid", "names"),
+    [
+        (
+            SGDClassifier(),
+            {"alpha": [0.001234, 1], "loss": ["huber"]},
+            ["alpha=0.00123", "alpha=1"],
+        ),
+        ([logistic(alpha=1), logistic(alpha=2)], None, ["alpha=1", "alpha=2"]),
+        ([logistic(), logistic()], None, ["SGDClassifier #1", "SGDClassifier #2"]),
+        (
+            [logistic(), SGDClassifier(), DecisionTreeClassifier()],
+            None,
+            ["SGDClassifier(loss=log_loss)", "SGDClassifier(loss=hinge)", "DecisionTreeClassifier"],
+        ),
+        (
+            make_pipeline(StandardScaler(), SGDClassifier()),
+            {"standardscaler": [MinMaxScaler(), None], "sgdclassifier__alpha": [1]},
+            ["standardscaler=MinMaxScaler()", "standardscaler=None"],
+        ),
+    ],
+)
+def test_names_come_from_what_differs(estimators, grid, names):
+    assert [each.name for each in make_candidates(estimators, grid)] == names
+
+
+@pytest.fixture
+def selector():
+    candidates = [("<script>good</script>", logistic(alpha=0.01)), ("weak", logistic(alpha=1e3))]
+    return FCFTModelSelector(candidates, scoring="neg_log_loss", random_state=0)
+
+
+def test_the_summary(selector, binary):
+    summary = selector.fit(*binary).summary()
+    assert summary.startswith("Selected: <script>good</script>")
+    assert str(selector.guarantee_) in summary.replace("\n", " ")
+    assert "Pruned in stage 1, worse than the leader even at its most hopeful:\n  weak\n" in summary
+    assert f"{selector.pruning_history_['n_train_samples'].sum():,} training rows" in summary
+
+
+def test_the_notebook_view_keeps_names_as_text(selector, binary):
+    before, after = selector._repr_html_(), selector.fit(*binary)._repr_mimebundle_()["text/html"]
+    for page in (before, after):
+        assert "&lt;script&gt;good" in page
+        assert "<script>" not in page
+    assert "pruned in stage 1" in after
+    assert "pruned" not in before
+
+
+@pytest.mark.parametrize("verbose", [0, 1, 2])
+def test_progress(verbose, binary, capsys):
+    selector = FCFTModelSelector(
+        logistic(), ALPHAS, scoring="neg_log_loss", verbose=verbose, random_state=0
+    )
+    history = selector.fit(*binary).pruning_history_
+    lines, bar = capsys.readouterr()
+    assert lines.count(" pruned by ") == (history["status"] == "pruned").sum() * (verbose == 2)
+    assert bool(bar) == bool(verbose)
+    if verbose:
+        assert f"{len(selector.survivors_)} left, tolerance" in bar
+        assert f"leader {selector.cv_results_['name'][selector.best_index_]}" in bar
+
+
+def test_the_guarantee_is_frozen_and_plain():
+    guarantee = Guarantee(True, 0.01, 0.95, "proved", 0.01, 1200)
+    assert str(guarantee) == (
+        "With probability at least 95%, the selected model is within 0.01 of the best fully "
+        "trained candidate on the 1,200 validation rows (proved: it rests on finite-sample bounds)."
+    )
+    with pytest.raises(AttributeError):
+        guarantee.met = False
