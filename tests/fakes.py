@@ -1,17 +1,29 @@
 """Estimators that follow a script, and record what is asked of them."""
 
 import time
+import tracemalloc
 from typing import ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.linear_model import SGDClassifier
 
+from sk_fcft import FCFTModelSelector
+
 ALPHAS = {"alpha": [1e-5, 1e-3, 1e-1, 10.0]}
 
 
 def logistic(**params):
     return SGDClassifier(loss="log_loss", **params)
+
+
+def peak_bytes(call):
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def scripted_data(n_rows=5000):
@@ -41,6 +53,11 @@ class Scripted(ClassifierMixin, BaseEstimator):
 
     def predict(self, X):
         return np.where(X[:, 1] < self.curve(self.epoch_), X[:, 0], 1 - X[:, 0])
+
+
+def in_epochs(candidates, **settings):
+    """Make a selector that trains `Scripted` candidates by `partial_fit`."""
+    return FCFTModelSelector(candidates, solver="partial_fit", **settings)
 
 
 def rising(end, pace=3.0, start=0.5):

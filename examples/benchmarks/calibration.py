@@ -176,6 +176,7 @@ def run_trial(kind: str, name: str, seed: int) -> dict[str, Any]:
         alpha=alpha,
         scoring=trial.scoring,
         optimization="exact" if kind == "exact" else "asymptotic",
+        solver="partial_fit" if kind == "networks" else "auto",  # The replays are subclasses.
         error_score="raise",
     )
     with warnings.catch_warnings(action="ignore"):  # A run that is not met is counted below.

@@ -1,7 +1,10 @@
 """Turn what the user passed as `estimators` and `param_grid` into a list of candidates."""
 
+import copy
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from sklearn.base import clone
@@ -10,15 +13,58 @@ from sklearn.utils import get_tags
 
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.naming import differing_params, numbered, short_names
+from sk_fcft._data.pipelines import Step
+from sk_fcft._data.rows import Params
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """An unfitted clone, its name, and the parameters that set it apart."""
+    """An unfitted clone, and what goes with it.
+
+    Attributes
+    ----------
+    params : dict
+        The parameters that set it apart.
+    in_grid : bool
+        Whether those are its point of a grid.
+    fit_params, score_params : dict
+        The metadata of its `fit`, and of each scorer, for all the rows.
+    own_metric : str or None
+        scikit-learn's name for what its own `score` computes, if that is known.
+    steps, last, last_params
+        The steps of a Pipeline that can be taken apart: those before the last, the last, and the
+        last one's metadata. Anything else is its own last step.
+    """
 
     name: str
     estimator: Any
-    params: dict[str, Any]
+    params: Params
+    in_grid: bool = False
+    fit_params: Params = field(default_factory=dict)
+    score_params: dict[str, Params] = field(default_factory=dict)
+    own_metric: str | None = None
+    steps: tuple[Step, ...] = ()
+    last: Any = None
+    last_params: Params = field(default_factory=dict)
+
+    @cached_property
+    def pairwise(self) -> bool:
+        """Whether its X holds similarities to the training rows."""
+        return bool(get_tags(self.estimator).input_tags.pairwise)
+
+    @property
+    def prefix(self) -> int | None:
+        """A number that is equal for candidates whose last steps see the same features."""
+        return self.steps[-1].prefix if self.steps else None
+
+    def around(self, fitted: Sequence[Any], model: Any) -> Any:
+        """Put the candidate together from its fitted steps and its fitted last step."""
+        if self.last is self.estimator:
+            return model
+        whole = copy.copy(self.estimator)
+        names = [name for name, _ in whole.steps]
+        whole.steps = list(zip(names, [*fitted, model], strict=True))
+        return whole
 
 
 def is_named(entry: Any) -> bool:
@@ -77,36 +123,27 @@ def make_candidates(estimators: Any, param_grid: Any) -> list[Candidate]:
             raise ValueError(f"Candidate names must differ; {repeated} are used more than once.")
         made = short_names(clones, params)
         names = [own or name for own, name in zip(given, made, strict=True)]
-    candidates = [Candidate(*each) for each in zip(names, clones, params, strict=True)]
+    candidates = [
+        Candidate(*each, in_grid=is_estimator(estimators))
+        for each in zip(names, clones, params, strict=True)
+    ]
     _check_one_task(candidates)
     return candidates
 
 
 def task_of(estimator: Any) -> str | None:
     """Give "classifier" or "regressor", or None for any other kind of estimator."""
-    kind = get_tags(estimator).estimator_type
+    try:
+        kind = get_tags(estimator).estimator_type
+    except AttributeError:  # A Pipeline may have a placeholder for a step that the grid fills in.
+        return None
     return kind if kind in ("classifier", "regressor") else None
-
-
-def seed_unseeded(estimator: Any, seed: int) -> None:
-    """Set every `random_state` that is None, at any depth.
-
-    All get the same seed. Results then depend neither on `n_jobs` nor on the order of the
-    candidates, and equal pipeline prefixes stay equal.
-    """
-    unseeded = [
-        name
-        for name, value in estimator.get_params().items()
-        if name.rpartition("__")[2] == "random_state" and value is None
-    ]
-    if unseeded:
-        estimator.set_params(**dict.fromkeys(unseeded, seed))
 
 
 def _check_one_task(candidates: list[Candidate]) -> None:
     examples = {task_of(each.estimator): each.name for each in reversed(candidates)}
-    if len(examples) > 1:
-        found = " and ".join(
-            f"{name!r} is {(kind and f'a {kind}') or 'neither'}" for kind, name in examples.items()
+    if "classifier" in examples and "regressor" in examples:
+        raise ValueError(
+            "The candidates must be all classifiers or all regressors, but "
+            f"{examples['classifier']!r} is a classifier and {examples['regressor']!r} a regressor."
         )
-        raise ValueError(f"The candidates must be all classifiers or all regressors, but {found}.")

@@ -1,6 +1,7 @@
 """Tell when two parameter values, or two unfitted estimators, are the same."""
 
 from collections.abc import Hashable
+from types import FunctionType
 from typing import Any
 
 import joblib
@@ -17,18 +18,26 @@ def fingerprint(value: Any) -> Hashable:
         return repr(value)
     if is_estimator(value):
         # Clones keep some state that is no parameter, such as the choice of `set_output`.
-        params = value.get_params(deep=False)
-        return id(type(value)), fingerprint(params), fingerprint(_kept_by_clones(value, params))
-    if isinstance(value, dict):
-        return frozenset((fingerprint(key), fingerprint(item)) for key, item in value.items())
-    if isinstance(value, list | tuple):
+        return id(type(value)), *map(fingerprint, (value.get_params(deep=False), _state(value)))
+    if type(value) is dict:
+        return "dict", *map(fingerprint, value.items())
+    if type(value) in (list, tuple):
         return type(value).__name__, *map(fingerprint, value)
+    if isinstance(value, FunctionType | type):  # Their names do not tell them apart.
+        return id(value)
     try:
         return str(joblib.hash(value))
-    except Exception:  # Whatever cannot be pickled, a lambda say, is the same only as itself.
+    except Exception:  # Whatever cannot be pickled, a lock say, is the same only as itself.
         return id(value)
 
 
-def _kept_by_clones(estimator: Any, params: dict[str, Any]) -> dict[str, Any]:
-    state = getattr(estimator, "__dict__", {})
+def has_callbacks(estimator: Any) -> bool:
+    """Tell whether `set_callbacks` has attached anything to an unfitted estimator."""
+    return hasattr(estimator, "set_callbacks") and any(
+        "callback" in key for key in _state(estimator)
+    )
+
+
+def _state(estimator: Any) -> dict[str, Any]:
+    state, params = getattr(estimator, "__dict__", {}), estimator.get_params(deep=False)
     return {name: value for name, value in state.items() if name not in params}

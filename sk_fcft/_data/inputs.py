@@ -1,27 +1,21 @@
-"""Check X, y and the weights before any training."""
+"""Check what the selector itself needs of the data. The rest is for the candidates to judge."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.utils import assert_all_finite, check_array, column_or_1d
-from sklearn.utils.multiclass import check_classification_targets
 
-from sk_fcft._data.rows import count_rows
-from sk_fcft._procedure.arrays import Floats
+from sk_fcft._data.rows import Params, count_rows
 
 
 def check_features(X: Any, name: str = "X") -> Any:
-    """Make X indexable by row. Its values are the candidates' to judge: some take text or NaN."""
-    if sparse.issparse(X):
-        X = X.tocsr()
-        # scikit-learn's compiled solvers refuse 64-bit indices even where 32 would do.
-        if X.indices.dtype != np.int32 and max(X.nnz, *X.shape) < 2**31:
-            parts = X.data, X.indices.astype(np.int32), X.indptr.astype(np.int32)
-            X = type(X)(parts, shape=X.shape)
-    elif isinstance(X, np.matrix) or (count_rows(X) is None and hasattr(X, "__array__")):
-        X = np.asarray(X)
+    """Make X indexable by row."""
+    X = _indexable(X)
+    # scikit-learn's compiled solvers refuse 64-bit indices even where 32 would do.
+    if sparse.issparse(X) and X.indices.dtype != np.int32 and max(X.nnz, *X.shape) < 2**31:
+        parts = X.data, X.indices.astype(np.int32), X.indptr.astype(np.int32)
+        X = type(X)(parts, shape=X.shape)
     if count_rows(X) is None:
         raise TypeError(
             f"{name} must be an array, a frame, a sparse matrix or a list; got {type(X).__name__}."
@@ -31,30 +25,38 @@ def check_features(X: Any, name: str = "X") -> Any:
     return X
 
 
-def check_target(y: Any, X: Any, task: str | None, *, multi_output: bool, name: str = "y") -> Any:
-    """Convert y to an array of one row per row of X."""
+def check_target(y: Any, X: Any, name: str = "y") -> Any:
+    """Make y indexable by row, with a row for each of X."""
     if y is None:
-        if task is not None:
-            raise ValueError(f"A {task} requires {name} to be passed, but the target y is None.")
         return None
-    y = y.toarray() if sparse.issparse(y) else np.asarray(y)
+    y = _indexable(y)
     check_length(y, X, name)
-    if y.dtype == object:
-        if pd.isna(y).any():
-            raise ValueError(f"Input {name} contains NaN or another missing value.")
-        inferred = pd.Series(y.ravel(), dtype=object).infer_objects()
-        if task == "regressor" or inferred.dtype.kind in "biuf":
-            y = np.asarray(inferred, dtype=float if task == "regressor" else None).reshape(y.shape)
-    if y.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported in {name}.")
-    assert_all_finite(y, input_name=name)
-    if task is not None and y.ndim == 2 and y.shape[1] == 1 and not multi_output:
-        y = column_or_1d(y, warn=True)
-    if task == "classifier":
-        check_classification_targets(y)
-    elif task == "regressor" and y.dtype.kind not in "biuf":
-        raise ValueError(f"A regressor needs numbers in {name}; got {y.dtype}.")
+    # scikit-learn takes numbers that are stored as objects for labels of no known type.
+    if isinstance(y, np.ndarray | pd.Series) and y.dtype == object and y.ndim == 1:
+        numbers = pd.Series(y).infer_objects()
+        if numbers.dtype.kind in "biuf":
+            return numbers if isinstance(y, pd.Series) else numbers.to_numpy()
     return y
+
+
+def check_params(params: Params, X: Any) -> Params:
+    """Make the parameters that the selector reads, weights and groups, one value per row."""
+    checked = {}
+    for name, value in params.items():
+        if name not in ("groups", "sample_weight", "sample_weight_val"):
+            checked[name] = value
+        elif value is not None:
+            checked[name] = value if name == "sample_weight_val" else per_row(value, X, name)
+    return checked
+
+
+def per_row(values: Any, X: Any, name: str) -> Any:
+    """Give values that are one per row of X; a single number stands for all the rows."""
+    if isinstance(values, dict):
+        return values
+    values = np.full(count_rows(X) or 0, values) if np.isscalar(values) else _indexable(values)
+    check_length(values, X, name)
+    return values
 
 
 def check_length(values: Any, X: Any, name: str) -> None:
@@ -66,16 +68,19 @@ def check_length(values: Any, X: Any, name: str) -> None:
         )
 
 
-def check_weights(weights: Any, X: Any, name: str) -> Floats:
-    """Convert weights to one finite, non-negative float per row of X."""
-    if np.isscalar(weights):
-        weights = np.full(count_rows(X) or 0, weights)
-    checked: Floats = check_array(weights, ensure_2d=False, dtype=np.float64, input_name=name)
-    if checked.ndim != 1:
-        raise ValueError(f"{name} must be 1-D; got shape {checked.shape}.")
-    check_length(checked, X, name)
-    if checked.min() < 0:
-        raise ValueError(f"{name} has negative values.")
-    if not checked.any():
-        raise ValueError(f"{name} is all zero: it must contain at least one non-zero weight.")
-    return checked
+def check_same_columns(X: Any, X_val: Any) -> None:
+    """Refuse validation rows that no model of X could read."""
+    if hasattr(X, "shape") and hasattr(X_val, "shape") and X.shape[1:] != X_val.shape[1:]:
+        raise ValueError(f"X_val must have the features of X; got {X_val.shape} and {X.shape}.")
+    named = hasattr(X, "columns") and hasattr(X_val, "columns")
+    if named and list(X.columns) != list(X_val.columns):
+        raise ValueError("X_val must have the columns of X, with the same names in the same order.")
+
+
+def _indexable(data: Any) -> Any:
+    if sparse.issparse(data):
+        return data.tocsr()
+    sliceable = hasattr(data, "__getitem__") or hasattr(data, "iloc")
+    if isinstance(data, np.matrix) or (hasattr(data, "__array__") and not sliceable):
+        return np.asarray(data)
+    return data

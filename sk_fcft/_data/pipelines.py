@@ -1,91 +1,100 @@
-"""Take a Pipeline apart, so that equal prefixes are fitted once and the last step trains alone."""
+"""Take a Pipeline apart, where fitting its steps one by one is all that its `fit` would do."""
 
-import copy
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-from sklearn.base import clone
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import process_routing
 
-from sk_fcft._data.fingerprint import fingerprint
-from sk_fcft._data.inputs import check_features
-from sk_fcft._data.rows import Rows
-from sk_fcft._families.in_place import safe_input
+from sk_fcft._data.fingerprint import fingerprint, has_callbacks, is_estimator
+from sk_fcft._data.routing import is_routing
+from sk_fcft._data.rows import Params
 
-
-def take_apart(estimator: Any) -> tuple[list[tuple[str, Any]], Any]:
-    """Give the steps before the last, and the last. Anything else is its own last step.
-
-    A subclass of Pipeline stays whole, as it may fit its steps differently. So does a Pipeline
-    that transforms fit parameters, other than `X_val`, which the selector never passes on.
-    """
-    if type(estimator) is Pipeline and set(estimator.transform_input or ()) <= {"X_val"}:
-        return list(estimator.steps[:-1]), estimator.steps[-1][1]
-    return [], estimator
+_KNOWN_SETTINGS = {"steps", "transform_input", "memory", "verbose"}
+_DEFAULT_TRANSFORM_INPUT = Pipeline([]).transform_input
 
 
 @dataclass(frozen=True)
-class Head:
-    """A candidate's fitted steps before the last."""
+class Step:
+    """A step before the last, with its metadata.
 
-    template: Any
-    fitted: tuple[Any, ...]
+    Attributes
+    ----------
+    prefix : int
+        Equal for the steps that end equal prefixes.
+    """
 
-    def before(self, model: Any) -> Any:
-        """Put the candidate together around its fitted last step."""
-        if take_apart(self.template)[1] is self.template:
-            return model
-        whole = copy.copy(self.template)
-        names = [name for name, _ in self.template.steps]
-        whole.steps = list(zip(names, [*self.fitted, model], strict=True))
-        return whole
+    transformer: Any
+    params: Params
+    prefix: int
 
 
-@dataclass(frozen=True, eq=False)
-class Features:
-    """The rows of one split after some fitted steps."""
+def take_apart(
+    estimator: Any, params: Params, prefixes: dict[Hashable, int]
+) -> tuple[tuple[Step, ...], Any, Params]:
+    """Give the steps before the last, the last, and its share of the metadata `params`.
 
-    train: Rows
-    validation: Rows | None
-    fitted: tuple[Any, ...] = ()
+    `prefixes` numbers the prefixes that have been met, and gains the new ones.
+    """
+    shares = _share_out(estimator, params) if _is_plain(estimator) else None
+    if shares is None:
+        return (), estimator, params
+    steps: list[Step] = []
+    for (_, step), own in zip(estimator.steps[:-1], shares, strict=False):
+        key = steps[-1].prefix if steps else None, fingerprint(step), identity(own)
+        steps.append(Step(step, own, prefixes.setdefault(key, len(prefixes))))
+    return tuple(steps), estimator.steps[-1][1], shares[-1]
 
 
-class Prefixes:
-    """Fits the steps of pipelines on the training rows of one split, each distinct prefix once."""
+def identity(params: Params) -> Hashable:
+    """Give a key that is equal for the same metadata under the same names."""
+    return frozenset((name, id(value)) for name, value in params.items())
 
-    def __init__(self, raw: Features, y: Any) -> None:
-        self._raw, self._y = raw, y
-        self._known: dict[Hashable, Features | Exception] = {}
 
-    def features(self, steps: list[tuple[str, Any]], params: list[dict[str, Any]]) -> Features:
-        """Pass the rows through `steps`, each fitted with its own `params`."""
-        features, key = self._raw, ()  # type: Features, tuple[Hashable, ...]
-        for (_, step), own in zip(steps, params, strict=True):
-            key = (*key, fingerprint(step), tuple(own))
-            if key not in self._known:
-                try:
-                    self._known[key] = self._apply(step, features, own)
-                except Exception as error:
-                    self._known[key] = error
-            known = self._known[key]
-            if isinstance(known, Exception):
-                raise known
-            features = known
-        return features
+def is_passthrough(step: Any) -> bool:
+    """Tell whether a step stands for no step."""
+    return step is None or (isinstance(step, str) and step == "passthrough")
 
-    def _apply(self, step: Any, features: Features, params: dict[str, Any]) -> Features:
-        if step is None or isinstance(step, str):
-            return Features(features.train, features.validation, (*features.fitted, step))
-        step = clone(step)
-        X = safe_input(step, features.train.values)
-        if hasattr(step, "fit_transform"):
-            X = step.fit_transform(X, self._y, **params)
-        else:
-            X = step.fit(X, self._y, **params).transform(X)
-        validation = features.validation
-        if validation is not None:
-            validation = Rows.all_of(
-                check_features(step.transform(safe_input(step, validation.values)))
-            )
-        return Features(Rows.all_of(check_features(X)), validation, (*features.fitted, step))
+
+def _is_plain(pipeline: Any) -> bool:
+    """Recognise a valid Pipeline that adds nothing to its steps. A subclass may add anything."""
+    if type(pipeline) is not Pipeline or not pipeline.steps or has_callbacks(pipeline):
+        return False
+    names, steps = zip(*pipeline.steps, strict=True)
+    transformed = pipeline.transform_input
+    return (
+        set(pipeline.get_params(deep=False)) <= _KNOWN_SETTINGS
+        and (is_routing() or transformed == _DEFAULT_TRANSFORM_INPUT)
+        and len(set(names) - _KNOWN_SETTINGS) == len(names)
+        and not any("__" in name for name in names)
+        and all(is_passthrough(step) or _has(step, "fit", "transform") for step in steps[:-1])
+        and _has(steps[-1], "fit")
+    )
+
+
+def _has(step: Any, *methods: str) -> bool:
+    return is_estimator(step) and all(hasattr(step, method) for method in methods)
+
+
+def _share_out(pipeline: Any, params: Params) -> list[Params] | None:
+    """Give each step's metadata; None if any must be transformed, or goes to a `transform`."""
+    shares: dict[str, Params] = {name: {} for name, _ in pipeline.steps}
+    if is_routing() and params:
+        routed = process_routing(pipeline, "fit", **params)
+        for name, step in pipeline.steps[:-1]:
+            if not is_passthrough(step):
+                if routed[name].get("transform"):
+                    return None
+                method = "fit_transform" if hasattr(step, "fit_transform") else "fit"
+                shares[name] = dict(routed[name][method])
+        shares[pipeline.steps[-1][0]] = dict(routed[pipeline.steps[-1][0]].fit)
+    else:
+        for key, value in params.items():
+            step, _, name = key.partition("__")
+            if not name or is_passthrough(pipeline.named_steps.get(step)):
+                return None
+            shares[step][name] = value
+    if set(pipeline.transform_input or ()) & {name for own in shares.values() for name in own}:
+        return None
+    return list(shares.values())

@@ -1,27 +1,32 @@
-"""Decide which of `fit`'s extra parameters go to the splitter, the scorers and each step."""
+"""Decide which of `fit`'s extra parameters go to the splitter, the scorers and the candidates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sklearn import get_config
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 
-from sk_fcft._data.pipelines import take_apart
-from sk_fcft._scoring.scorers import Scoring
+from sk_fcft._data.rows import Params
 
-Params = dict[str, Any]
-VALIDATION_WEIGHT = "sample_weight_val"
+HOOKS = ("on_fit_task_begin", "on_fit_task_end")
 
 
 @dataclass(frozen=True)
 class Routes:
-    """The parameters of the splitter, of each scorer, and of each candidate's `fit`."""
+    """The metadata of the splitter, of the callbacks' hooks, and of each candidate and scorer."""
 
     splitter: Params
-    scorers: dict[str, Params]
-    candidates: list[Params]
+    hooks: dict[str, Params]
+    fits: list[Params]
+    scores: list[dict[str, Params]]
 
 
 def is_routing() -> bool:
@@ -29,8 +34,8 @@ def is_routing() -> bool:
     return bool(get_config()["enable_metadata_routing"])
 
 
-def make_router(selector: Any, estimators: Sequence[Any], scoring: Scoring) -> Any:
-    """Describe the selector's use of metadata to scikit-learn."""
+def make_router(owner: str, estimators: Sequence[Any], scorers: Mapping[str, Any], cv: Any) -> Any:
+    """Describe a selector's use of metadata. A scorer of None is each candidate's own `score`."""
 
     def mapping(callee: str, *callers: str) -> Any:
         methods = MethodMapping()
@@ -38,57 +43,74 @@ def make_router(selector: Any, estimators: Sequence[Any], scoring: Scoring) -> A
             methods.add(caller=caller, callee=callee)
         return methods
 
-    router = MetadataRouter(owner=type(selector).__name__).add_self_request(selector)
+    router = MetadataRouter(owner=owner)
     for index, estimator in enumerate(estimators):
         router.add(**{f"candidate{index}": estimator}, method_mapping=mapping("fit", "fit"))
-    for name, scorer in scoring.scorers.items():
-        owner = estimators[0] if scorer.function is None else scorer.function
-        router.add(**{f"scorer_{name}": owner}, method_mapping=mapping("score", "fit", "score"))
-    return router.add(splitter=selector.cv, method_mapping=mapping("split", "fit"))
+    scoring = {
+        scorer_key(name, scorer, index): estimator if scorer is None else scorer
+        for name, scorer in scorers.items()
+        for index, estimator in enumerate(estimators)
+    }
+    router.add(**scoring, method_mapping=mapping("score", "fit", "score"))
+    return router.add(splitter=cv, method_mapping=mapping("split", "fit"))
 
 
-def route(selector: Any, estimators: Sequence[Any], scoring: Scoring, params: Params) -> Routes:
-    """Route by request if routing is on, and otherwise as GridSearchCV does."""
-    params = {name: value for name, value in params.items() if value is not None}
-    groups = {"groups": params["groups"]} if "groups" in params else {}
+def scorer_key(name: str, scorer: Any, index: int) -> str:
+    """Give the router's name for a scorer of one candidate."""
+    return f"candidate{index}_{name}" if scorer is None else f"scorer_{name}"
+
+
+def route(
+    owner: BaseEstimator,
+    estimators: Sequence[Any],
+    scorers: Mapping[str, Any],
+    cv: Any,
+    params: Params,
+) -> Routes:
+    """Route by `owner`'s requests if routing is on, and otherwise as GridSearchCV does."""
+    groups = {name: value for name, value in params.items() if name == "groups"}
     rest = {name: value for name, value in params.items() if name != "groups"}
-    if not is_routing():
+    if not is_routing() or not params:
         weights = {name: value for name, value in rest.items() if name == "sample_weight"}
-        return Routes(groups, dict.fromkeys(scoring.scorers, weights), [rest] * len(estimators))
-    # Without a splitter object the selector splits by itself, and so takes `groups` itself.
-    own_split = not hasattr(selector.cv, "split")
-    routed = process_routing(selector, "fit", **(rest if own_split else params))
+        return Routes(
+            groups,
+            dict.fromkeys(HOOKS, weights),
+            [_weigh_last_step(estimator, rest) for estimator in estimators],
+            [dict.fromkeys(scorers, weights)] * len(estimators),
+        )
+    # Without a splitter object the selector splits by itself, and needs no request for `groups`.
+    own_split = not hasattr(cv, "split")
+    if own_split and groups and not get_routing_for_object(owner).consumes("fit", ["groups"]):
+        params = rest
+    routed = process_routing(owner, "fit", **params)
+    weights = {name: value for name, value in rest.items() if name == "sample_weight"}
+    indices = range(len(estimators))
     return Routes(
         groups if own_split else dict(routed.splitter.split),
-        {name: dict(routed[f"scorer_{name}"].score) for name in scoring.scorers},
-        [dict(routed[f"candidate{index}"].fit) for index in range(len(estimators))],
+        {
+            hook: dict(routed["callback"][hook]) if routes_hooks(owner) else weights
+            for hook in HOOKS
+        },
+        [dict(routed[f"candidate{index}"].fit) for index in indices],
+        [
+            {name: dict(routed[scorer_key(name, each, i)].score) for name, each in scorers.items()}
+            for i in indices
+        ],
     )
 
 
-def params_by_step(estimator: Any, params: Params) -> list[Params]:
-    """Share out a candidate's fit parameters among the steps that `take_apart` gives."""
-    head, last = take_apart(estimator)
-    if last is estimator:
-        if isinstance(estimator, Pipeline) and "sample_weight" in params and not is_routing():
-            params = dict(params)
-            params[f"{estimator.steps[-1][0]}__sample_weight"] = params.pop("sample_weight")
-        return [params]
-    names = [name for name, _ in estimator.steps]
-    shares: dict[str, Params] = {name: {} for name in names}
-    if is_routing() and params:
-        routed = process_routing(estimator, "fit", **params)
-        for name, step in head:
-            if step is not None and not isinstance(step, str):
-                method = "fit_transform" if hasattr(step, "fit_transform") else "fit"
-                shares[name] = dict(routed[name][method])
-        shares[names[-1]] = dict(routed[names[-1]].fit)
-        return list(shares.values())
-    for key, value in params.items():
-        step, _, name = (f"{names[-1]}__{key}" if key == "sample_weight" else key).partition("__")
-        if step not in shares or not name:
-            raise ValueError(
-                f"A Pipeline takes fit parameters as step__name, with a step from {names}; "
-                f"got {key!r}."
-            )
-        shares[step][name] = value
-    return list(shares.values())
+def routes_hooks(owner: BaseEstimator) -> bool:
+    """Tell whether callbacks request their metadata, as they do from scikit-learn 1.10."""
+    return hasattr(owner, "_add_callback_routing")
+
+
+def _weigh_last_step(estimator: Any, params: Params) -> Params:
+    """Address a bare `sample_weight`, which a Pipeline refuses, to its last step."""
+    name = "sample_weight"
+    if name not in params:
+        return params
+    path = ""
+    while isinstance(estimator, Pipeline) and estimator.steps:
+        step, estimator = estimator.steps[-1]
+        path += f"{step}__"
+    return {path + name if key == name else key: value for key, value in params.items()}

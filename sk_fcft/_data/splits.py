@@ -10,6 +10,7 @@ from sklearn.model_selection import (
     StratifiedGroupKFold,
     check_cv,
 )
+from sklearn.utils.multiclass import type_of_target
 
 from sk_fcft._data.rows import count_rows
 from sk_fcft._procedure.arrays import Indices
@@ -22,14 +23,16 @@ def split_rows(
 ) -> list[IndexPair]:
     """Give the training and the validation rows of each split. `params` go to the splitter."""
     n_rows = count_rows(X) or 0
-    if n_rows < 3:
+    if n_rows < (3 if cv is None else 2):
         raise ValueError(f"Cannot split {n_rows} sample(s) into training and validation rows.")
     if params.get("groups") is not None and cv is None:
         cv = GroupShuffleSplit(1, test_size=fraction, random_state=seed)
     elif params.get("groups") is not None and isinstance(cv, Integral):
-        cv = StratifiedGroupKFold(cv) if stratify else GroupKFold(cv)
+        by_class = stratify and class_labels(y) is not None
+        cv = StratifiedGroupKFold(cv) if by_class else GroupKFold(cv)
     elif cv is None:
-        return [_hold_out(y if stratify else np.zeros(n_rows), fraction, seed)]
+        labels = class_labels(y) if stratify else None
+        return [_hold_out(np.zeros(n_rows) if labels is None else labels, fraction, seed)]
 
     everything = np.arange(n_rows)
     splits = []
@@ -43,6 +46,16 @@ def split_rows(
     if not splits:
         raise ValueError("cv gave no splits. A generator is used up by its first fit: pass a list.")
     return splits
+
+
+def class_labels(y: Any) -> Any:
+    """Give y as a flat array if it holds one class per row, and otherwise None."""
+    try:
+        with np.errstate(invalid="ignore"):
+            one_per_row = y is not None and type_of_target(y) in ("binary", "multiclass")
+    except (TypeError, ValueError):  # Whether such a y will do is for the candidates to say.
+        return None
+    return np.asarray(y).ravel() if one_per_row else None
 
 
 def _hold_out(strata: Any, fraction: float, seed: int) -> IndexPair:

@@ -1,45 +1,20 @@
-"""What every way to train is given, and what it gives back."""
+"""What every family is given, and what it gives back."""
 
 import math
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol
 
-from sk_fcft._procedure.arrays import Floats
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.fingerprint import has_callbacks, is_estimator
+from sk_fcft._data.pipelines import identity
+from sk_fcft._families.fold import Fold
 from sk_fcft._procedure.guarantee import Basis
 from sk_fcft._procedure.systems import Progress
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """A model's negated score, and if known, what each validation row adds to its deviation."""
-
-    loss: float
-    contributions: Floats | None = None
-
-
-class Validator(Protocol):
-    """The validation rows of one split, with the scorer."""
-
-    @property
-    def landmarks(self) -> tuple[float, float]:
-        """The loss of a constant prediction (NaN if unknown), and the lowest possible (or -inf)."""
-
-    def evaluate(self, model: Any) -> Evaluation:
-        """Score a fitted model. Raises ValueError if the score is not finite."""
-
-    def bounds_margins(self, *, strictly: bool = False) -> bool:
-        """Tell whether `evaluate_margins` serves this score; with `strictly`, as a proof."""
-
-    def evaluate_margins(self, model: Any, margins: Floats) -> Evaluation:
-        """Score a linear model from its margins, of shape (n_outputs, n_rows).
-
-        `model` need only have its parameters and classes.
-        """
-
-    def loss_range(self, model: Any, margins: Floats, radius: Floats) -> tuple[float, float]:
-        """Give the lowest and the highest loss of any margins within `radius` of these."""
+from sk_fcft._scoring.evidence import Evidence
+from sk_fcft._scoring.scorers import Scoring
 
 
 @dataclass(frozen=True)
@@ -50,6 +25,8 @@ class Order:
     ----------
     indices : sequence of int
         The candidates to train.
+    epsilon : float
+        The tolerance of the search.
     finish : bool
         Train until the model is fit to be handed back.
     deadline : float
@@ -57,6 +34,7 @@ class Order:
     """
 
     indices: Sequence[int]
+    epsilon: float
     finish: bool = False
     deadline: float = math.inf
 
@@ -67,46 +45,94 @@ class Order:
 
 @dataclass(frozen=True)
 class Report:
-    """One candidate's spell on one split."""
+    """One candidate's spell on one split.
 
-    progress: Progress
-    contributions: Floats | None = None
+    A trainer that has ended may leave the loss NaN: the scorer is then called on its model.
+    """
+
+    progress: Progress = field(default_factory=Progress)
+    evidence: Evidence | None = None
     score_seconds: float = 0.0
-
-
-@dataclass(frozen=True)
-class Fold:
-    """The rows of one split, as an estimator's own methods take them."""
-
-    X: Any
-    y: Any
-    n_rows: int
-    n_validation_rows: int
-    validator: Validator
+    basis: Basis = "proved"
 
 
 class Trainer(Protocol):
-    """The training state of one or more candidates on one split.
+    """The training state of a group on one split.
 
-    A trainer travels to a worker and back for each spell. It holds no data: that is sent once,
-    and passed to each call.
+    It travels to a worker and back for each spell, so it holds no data. If a shortcut raises an
+    exception, or ends without a score, its candidates are trained the plain way instead.
+    """
+
+    def advance(self, fold: Fold, order: Order) -> dict[int, Report]:
+        """Train on, and report on each candidate of the order that there was time for."""
+
+    def model(self, fold: Fold, index: int) -> Any:
+        """Give a candidate's whole fitted estimator, as last reported."""
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """A way to train, for the candidates that it recognises.
 
     Attributes
     ----------
-    solver : str
-        The name that the history shows.
-    basis : str
-        What its error intervals rest on.
+    solver, exact
+        The selector's `solver`, and whether its `optimization` is "exact".
+    name : str
+        What the history shows as the solver.
+    is_shortcut : bool
+        False for the plain way alone.
+    takes_turns : bool
+        Whether spells cost the same for one candidate at a time, so that the hopeful go first.
+    stays_home : bool
+        Whether joblib's workers would gain nothing, unless there are Pipeline steps to fit.
     """
 
-    solver: str
-    basis: Basis
+    name: ClassVar[str]
+    is_shortcut: ClassVar[bool] = True
+    takes_turns: ClassVar[bool] = False
+    stays_home: ClassVar[bool] = False
 
-    def advance(self, data: Any, order: Order) -> dict[int, Report]:
-        """Train on, and report on each candidate of the order."""
+    solver: str = "auto"
+    exact: bool = False
 
-    def model(self, data: Any, index: int) -> Any:
-        """Give a candidate's fitted estimator, as last reported."""
+    @abstractmethod
+    def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
+        """Take some candidates, in groups that share work. A group has one `fold_key`."""
 
-    def effort(self, order: Order) -> float:
-        """Guess the seconds that a spell will take, so that long ones can start first."""
+    @abstractmethod
+    def start(self) -> Trainer:
+        """Make a group's trainer, which has done nothing yet."""
+
+    def refit(self, fold: Fold, start: Callable[[], Any], epsilon: float) -> Any:
+        """Train a fold's one member, the winner, on all rows. `start` gives a split's model."""
+        return fold.fit()
+
+    def break_tie(self, tied: Mapping[int, Candidate]) -> int:
+        """Pick among candidates of this family that score alike, which come best first."""
+        return next(iter(tied))
+
+
+@dataclass(frozen=True)
+class Group:
+    """Candidates that one trainer trains together. A copy from a worker equals its original."""
+
+    family: Family
+    members: tuple[int, ...]
+
+
+def fold_key(candidate: Candidate, scoring: Scoring) -> Hashable:
+    """Give a key that is equal where last steps get the same data, and are scored alike."""
+    scorer, whole = scoring.for_candidate(candidate), candidate.last is candidate.estimator
+    return (
+        candidate.prefix,
+        identity(candidate.last_params),
+        identity(candidate.score_params[scoring.deciding]),
+        scorer.name,
+        None if whole or scorer.reads_predictions else tuple(candidate.estimator.named_steps),
+    )
+
+
+def is_watched(candidate: Candidate) -> bool:
+    """Tell whether callbacks expect to see the last step's own `fit`."""
+    return is_estimator(candidate.last) and has_callbacks(candidate.last)

@@ -93,9 +93,9 @@ class SampledComparison:
 
 @dataclass
 class ExactComparison:
-    """Compare systems whose current losses are known, so that only optimization error is left.
+    """Compare systems that each bring an interval for their loss.
 
-    No significance is spent, so it can be repeated as often as there is news.
+    The intervals have paid for their significance, so it can be repeated as often as there is news.
 
     Parameters
     ----------
@@ -124,16 +124,21 @@ class ExactComparison:
             race.restore(index)
         for index in np.flatnonzero(race.remaining & worse).tolist():
             race.prune(index, leader, "worse than the leader even at its most hopeful")
-        for index in race.behind():
-            if harmless[index]:
-                race.prune(index, leader, "cannot beat the leader by more than epsilon")
+        costly = race.unsettled | race.partial
+        for index in np.flatnonzero(race.remaining & harmless & costly).tolist():
+            race.prune(index, leader, "cannot beat the leader by more than epsilon")
 
     def rank(self, race: Race) -> None:
-        """Lead with the lowest loss, ties aside, and bound its regret by the rivals' hopes."""
+        """Lead with the lowest loss, ties aside, and bound its regret by the rivals' hopes.
+
+        A system with splits left leads only if all have some left.
+        """
         scored = np.flatnonzero(~np.isnan(race.loss))
         if scored.size == 0:
             race.leader, race.reached = None, np.inf
             return
+        if not race.partial[scored].all():
+            scored = scored[~race.partial[scored]]
         scored = scored[np.argsort(race.loss[scored], kind="stable")]
         tied = race.loss[scored] <= race.loss[scored[0]] + _TIE_SHARE * self.epsilon
         race.leader = self.break_tie(scored[tied])

@@ -28,9 +28,10 @@ class Guarantee:
     met : bool
         Whether the requested tolerance was reached.
     epsilon : float
-        The tolerance reached: the requested one if `met`, otherwise a larger one.
+        The tolerance reached: the requested one if `met`, otherwise a larger one. It is smaller
+        where the requested one would not have told the winner from a constant prediction.
     confidence : float
-        One minus `alpha`.
+        One minus `alpha`, or less where that is more than the estimates relied on have earned.
     basis : {"proved", "asymptotic", "estimated"}
         The weakest kind of bound that was relied on.
     generalization_epsilon : float or None
@@ -40,6 +41,8 @@ class Guarantee:
         The number of validation rows.
     n_validation_samples_needed : int or None
         About how many validation rows would bring their sampling error down to `epsilon`.
+    notes : tuple of str
+        Where the selector departed from the request, or would advise another, and why.
     """
 
     met: bool
@@ -49,9 +52,10 @@ class Guarantee:
     generalization_epsilon: float | None = None
     n_validation_samples: int | None = None
     n_validation_samples_needed: int | None = None
+    notes: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        return " ".join(filter(None, [self._promise(), self._caveat()]))
+        return " ".join(filter(None, [self._promise(), self._caveat(), *self.notes]))
 
     def _promise(self) -> str:
         start = "With" if self.met else "The requested tolerance was not met: with"
@@ -63,10 +67,14 @@ class Guarantee:
             else f"model is within {self.epsilon:.3g} of the best fully trained candidate "
             f"on the {self.n_validation_samples:,} validation rows"
         )
-        normal = ", and on normal evaluations" if self.n_validation_samples is None else ""
+        meaning = _MEANING[self.basis]
+        if self.n_validation_samples is None:
+            meaning += ", and on normal evaluations"
+        elif self.basis == "estimated":
+            meaning = "it rests on estimates of what the skipped training would have scored"
         return (
             f"{start} probability at least {100 * self.confidence:.10g}%, the selected {claim} "
-            f"({self.basis}: {_MEANING[self.basis]}{normal})."
+            f"({self.basis}: {meaning})."
         )
 
     def _caveat(self) -> str:

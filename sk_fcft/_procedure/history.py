@@ -17,6 +17,7 @@ class Entry:
     tolerance: float
     n_train_samples: int = 0
     n_validation_samples: int = 0
+    n_splits: int = 0
     loss: float = math.nan
     below: float = math.inf
     above: float = math.inf
@@ -33,7 +34,7 @@ def history_frame(
     *,
     greater_is_better: bool,
 ) -> pd.DataFrame:
-    """Tabulate the entries. With `greater_is_better`, a score is a negated loss."""
+    """Tabulate the entries. With `greater_is_better`, a score is a negated loss over splits."""
     rows = sorted(entries, key=lambda entry: (entry.stage, entry.candidate))
     score = np.array([entry.loss for entry in rows])
     lower = score - [entry.below for entry in rows]
@@ -50,6 +51,7 @@ def history_frame(
             "tolerance": [entry.tolerance for entry in rows],
             "n_train_samples": [entry.n_train_samples for entry in rows],
             "n_validation_samples": [entry.n_validation_samples for entry in rows],
+            **({"n_splits": [entry.n_splits for entry in rows]} if greater_is_better else {}),
             "score": score,
             "score_lower": lower,
             "score_upper": upper,

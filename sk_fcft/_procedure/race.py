@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sk_fcft._procedure.arrays import Floats, Indices
+from sk_fcft._procedure.arrays import Indices, Mask
 from sk_fcft._procedure.history import Entry
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._procedure.systems import Progress
@@ -13,8 +13,10 @@ class Race:
 
     Attributes
     ----------
-    loss, below, above, final : ndarray
+    loss, below, above, error, final, n_splits : ndarray
         The latest `Progress` of each system.
+    partial : ndarray of bool
+        The systems that have splits left to run.
     sampling_error : ndarray
         The half-width of a confidence interval for `loss`; zero where the loss is known.
     remaining, failed, finished : ndarray of bool
@@ -32,6 +34,9 @@ class Race:
         self.loss = np.full(n_systems, np.nan)
         self.below = np.full(n_systems, np.inf)
         self.above = np.full(n_systems, np.inf)
+        self.error = np.full(n_systems, np.inf)
+        self.n_splits = np.zeros(n_systems, dtype=int)
+        self.partial = np.zeros(n_systems, dtype=bool)
         self.sampling_error = np.zeros(n_systems)
         self.final = np.zeros(n_systems, dtype=bool)
         self.remaining = np.ones(n_systems, dtype=bool)
@@ -48,9 +53,9 @@ class Race:
         return np.flatnonzero(self.remaining)
 
     @property
-    def error(self) -> Floats:
-        """The optimization error of each system, on its wider side."""
-        return np.asarray(np.maximum(self.below, self.above))
+    def unsettled(self) -> Mask:
+        """Which systems more optimization would bring within the stage's tolerance."""
+        return ~self.final & (self.error > self.stage.tolerance)
 
     def enter(self, stage: Stage) -> None:
         """Carry the remaining systems into `stage`."""
@@ -59,16 +64,28 @@ class Race:
             self._entry(index)
 
     def behind(self) -> list[int]:
-        """List the remaining systems that have yet to reach the stage's tolerance."""
-        short = self.remaining & ~self.final & (self.error > self.stage.tolerance)
-        return [int(index) for index in np.flatnonzero(short)]
+        """List the remaining systems that are short of the stage's tolerance, or of its splits.
+
+        The leader is to run every split, as the others are measured against it.
+        """
+        due = (self.n_splits < self.stage.n_splits) | (np.arange(len(self.loss)) == self.leader)
+        return np.flatnonzero(self.remaining & (self.unsettled | (self.partial & due))).tolist()
+
+    def revise(self, index: int, progress: Progress) -> None:
+        """Take in where a system stands. A pruned one keeps the entry that says why it went."""
+        self.below[index], self.above[index] = progress.below, progress.above
+        wider = max(progress.below, progress.above)
+        self.error[index] = wider if progress.error is None else progress.error
+        self.final[index] = progress.final
+        self.n_splits[index], self.partial[index] = progress.n_splits, progress.n_splits_left > 0
+        if progress.failure is not None or not np.isnan(progress.loss):
+            self.loss[index] = progress.loss
+        if self.remaining[index]:
+            self._entry(index)
 
     def record(self, index: int, progress: Progress) -> None:
         """Take in a spell of optimization."""
-        self.below[index], self.above[index] = progress.below, progress.above
-        self.final[index] = progress.final
-        if progress.failure is not None or not np.isnan(progress.loss):
-            self.loss[index] = progress.loss
+        self.revise(index, progress)
         if not np.isnan(progress.loss):
             self.trace.append((index, progress.n_train_samples, progress.loss))
         entry = self._entry(index)
@@ -118,6 +135,7 @@ class Race:
         if key not in self.entries:
             self.entries[key] = Entry(*key, self.stage.tolerance)
         entry = self.entries[key]
+        entry.n_splits = int(self.n_splits[index])
         entry.loss = float(self.loss[index])
         entry.below = float(self.below[index] + self.sampling_error[index])
         entry.above = float(self.above[index] + self.sampling_error[index])

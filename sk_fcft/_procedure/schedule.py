@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
@@ -25,12 +25,15 @@ class Stage:
     significance : float
         The probability of failure allowed to the optimization of all systems together (α_t),
         and as much again to their comparison (α'_t).
+    n_splits : int
+        Where losses are means over splits, those that every remaining system is to have run.
     """
 
     number: int
     resolution: float
     tolerance: float
     significance: float
+    n_splits: int = 0
 
 
 def is_number(value: Any) -> bool:
@@ -58,11 +61,47 @@ def make_schedule(
     >>> [stage.resolution for stage in make_schedule(8, epsilon=0.5, alpha=0.05)]
     [2.0, 1.0, 0.5]
     """
-    _check_request(epsilon, alpha, n_stages)
+    _check_epsilon(epsilon)
+    check_request(alpha, n_stages)
     if n_stages is None:
         n_stages = max(1, math.ceil(math.log2(n_systems)))
     resolutions = [float(epsilon) * 2.0**left for left in reversed(range(n_stages))]
     return _stages([(each, optimization_share * each) for each in resolutions], alpha)
+
+
+def looks(n_splits: int) -> list[int]:
+    """Give the numbers of splits after which systems are compared.
+
+    Each look spends some of the significance, so after the first few they grow by a quarter.
+
+    >>> looks(5), looks(15)
+    ([1, 2, 3, 4, 5], [1, 2, 3, 4, 5, 7, 9, 12, 15])
+    """
+    counts = [1]
+    while counts[-1] < n_splits:
+        counts.append(min(math.ceil(1.25 * counts[-1]), n_splits))
+    return counts
+
+
+def split_schedule(
+    n_splits: int, epsilon: float, alpha: float, n_stages: int | None = None
+) -> list[Stage]:
+    """Make a stage of each look, or spread the looks over `n_stages`.
+
+    The stages differ in their samples, not in their resolution: what cannot gain `epsilon` can go
+    as soon as that is known.
+    """
+    counts = looks(n_splits)
+    stages = make_schedule(1, epsilon, alpha, n_stages or len(counts))
+    return [
+        replace(
+            stage,
+            resolution=stages[-1].resolution,
+            tolerance=stages[-1].tolerance,
+            n_splits=counts[math.ceil(stage.number * len(counts) / len(stages)) - 1],
+        )
+        for stage in stages
+    ]
 
 
 def schedule_from(
@@ -74,7 +113,8 @@ def schedule_from(
     one_sided: bool,
 ) -> list[Stage]:
     """Make a stage of each pair of tolerances (ε_t, ε'_t), for optimization and for comparison."""
-    _check_request(epsilon, alpha, n_stages)
+    _check_epsilon(epsilon)
+    check_request(alpha, n_stages)
     try:
         pairs = [(float(first) + float(second), float(first)) for first, second in tolerances]
     except (TypeError, ValueError) as error:
@@ -100,9 +140,13 @@ def _stages(pairs: list[tuple[float, float]], alpha: float) -> list[Stage]:
     return [Stage(t, *pair, alpha / (2 * len(pairs))) for t, pair in enumerate(pairs, start=1)]
 
 
-def _check_request(epsilon: float, alpha: float, n_stages: int | None) -> None:
+def _check_epsilon(epsilon: float) -> None:
     if not is_number(epsilon) or epsilon <= 0:
         raise ValueError(f"epsilon must be a finite number above 0; got epsilon={epsilon!r}.")
+
+
+def check_request(alpha: float, n_stages: int | None) -> None:
+    """Raise a ValueError for a probability of failure, or a number of stages, that cannot be."""
     if not is_number(alpha) or not 0 < alpha < 1:
         raise ValueError(
             "alpha is the probability of failure, and must lie between 0 and 0.5; "

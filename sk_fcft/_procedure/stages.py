@@ -34,7 +34,9 @@ def run_stages(
             take_in(systems.optimize(race.behind(), stage))
             while race.leader is not None:
                 leader, decided = race.leader, stage is last or race.survivors.size == 1
-                if behind := race.behind():
+                # Rivals that the stage cannot resolve from the leader can wait for a later one.
+                resolved = stage is not last and race.reached <= stage.resolution
+                if not resolved and (behind := race.behind()):
                     take_in(systems.optimize(behind, stage))
                 elif decided and not race.finished[leader]:
                     # A leader that fades as it is finished brings its rivals back.

@@ -26,6 +26,11 @@ class Progress:
         The time taken.
     failure : str or None
         Why the system cannot go on, if it cannot.
+    n_splits, n_splits_left : int
+        For a loss that is a mean over splits: those that have been run, and the others. The loss
+        and its interval are for the mean over all of them, and `final` for those that were run.
+    error : float or None
+        The width that more optimization could remove, if that is not all of the interval.
     """
 
     loss: float = math.nan
@@ -36,6 +41,9 @@ class Progress:
     n_validation_samples: int = 0
     seconds: float = 0.0
     failure: str | None = None
+    n_splits: int = 0
+    n_splits_left: int = 0
+    error: float | None = None
 
 
 Reports = Iterable[tuple[int, Progress]]

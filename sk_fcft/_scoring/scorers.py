@@ -1,81 +1,214 @@
 """Resolve `scoring` and `refit` into scorers, one of which decides."""
 
+import inspect
+import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any
 
 from sklearn.base import ClassifierMixin, RegressorMixin
-from sklearn.metrics import check_scoring, get_scorer
+from sklearn.metrics import accuracy_score, check_scoring, get_scorer, get_scorer_names, r2_score
+from sklearn.neighbors import KNeighborsClassifier, RadiusNeighborsClassifier
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import process_routing
 
 from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.fingerprint import is_estimator
+from sk_fcft._data.pipelines import identity
+from sk_fcft._data.routing import is_routing
+from sk_fcft._data.rows import Params
+
+Scores = dict[str, float]
+SINGLE = "score"
 
 _NEED_PROBABILITIES = ("neg_log_loss", "neg_brier_score", "d2_log_loss", "d2_brier", "roc_auc_ov")
+# The `score` methods that apply a metric to `predict`, and do nothing else.
+_OWN_SCORES = {
+    ClassifierMixin.score: "accuracy",
+    KNeighborsClassifier.score: "accuracy",
+    RadiusNeighborsClassifier.score: "accuracy",
+    RegressorMixin.score: "r2",
+}
+_OWN_METRICS = {"accuracy": accuracy_score, "r2": r2_score}
+_MADE = type(get_scorer("accuracy"))
 
 
 @dataclass(frozen=True)
 class Scorer:
-    """One metric.
+    """One scorer of one candidate.
 
     Attributes
     ----------
     function : callable or None
         Called as ``function(estimator, X, y)``. None stands for the estimator's own `score`.
-    builtin : str or None
-        scikit-learn's name for it, if it was asked for by name.
-    key : str or None
-        The entry to read, if `function` returns a dict.
+    name : str or None
+        scikit-learn's name for what it computes, if that is certain.
     """
 
     function: Any = None
-    builtin: str | None = None
-    key: str | None = None
+    name: str | None = None
 
-    def name_for(self, estimator: Any) -> str | None:
-        """Give scikit-learn's name for what this computes for `estimator`, if that is known."""
-        if self.function is not None:
-            return self.builtin
-        usual = {ClassifierMixin.score: "accuracy", RegressorMixin.score: "r2"}
-        return usual.get(getattr(type(estimator), "score", None))
+    @property
+    def reads_predictions(self) -> bool:
+        """Whether it is known to be a metric of the targets and one response of the model."""
+        return self.name is not None or type(self.function) is _MADE
 
-    def __call__(self, estimator: Any, X: Any, y: Any, params: dict[str, Any]) -> Any:
-        """Score an estimator; unweighted, with a warning, if the metric takes no weights."""
+    @cached_property
+    def likely_name(self) -> str | None:
+        """`name`, or what a scorer from `make_scorer` looks like. Its values must confirm it."""
+        if self.name is not None or type(self.function) is not _MADE:
+            return self.name
+        return _names_by_look().get(_look(self.function))
+
+    def takes_weights(self, estimator: Any) -> bool:
+        """Tell whether it has a `sample_weight`, as far as can be told without calling it."""
+        if type(self.function) is _MADE:
+            return not _lists_weights(get_scorer("accuracy")) or _lists_weights(self.function)
+        function = self.function or getattr(estimator, "score", None)
+        return function is None or "sample_weight" in inspect.signature(function).parameters
+
+    def __call__(self, estimator: Any, X: Any, y: Any, params: Params) -> Any:
+        """Give whatever the scorer returns."""
         data = (X,) if y is None else (X, y)
+        if self.function is None and self.name is not None:
+            return _OWN_METRICS[self.name](y, estimator.predict(X), **params)
+        if self.function is None:
+            return estimator.score(*data, **params)
         try:
-            if self.function is None:
-                return estimator.score(*data, **params)
             return self.function(estimator, *data, **params)
         except TypeError as error:
-            if "sample_weight" not in params or "sample_weight" not in str(error):
+            # Older releases of scikit-learn do not show whether such a scorer takes weights.
+            refused = "unexpected keyword argument 'sample_weight'" in str(error)
+            if not (refused and type(self.function) is _MADE and "sample_weight" in params):
                 raise
-        warnings.warn(
-            "The scorer does not accept sample_weight, so validation is unweighted.", stacklevel=1
-        )
+        warn_unweighted(self.function)
         return self(estimator, X, y, {k: v for k, v in params.items() if k != "sample_weight"})
+
+
+def own_metric(estimator: Any, params: Params) -> str | None:
+    """Name what an estimator's own `score` computes with `params`, where that is known."""
+    while type(estimator) is Pipeline and estimator.steps:
+        if is_routing() and not _scores_by_last_step(estimator, params):
+            return None
+        estimator = estimator.steps[-1][1]
+    known = _OWN_SCORES.get(getattr(type(estimator), "score", None))
+    return known if set(params) <= {"sample_weight"} else None
+
+
+def _scores_by_last_step(pipeline: Any, params: Params) -> bool:
+    """Under routing, a Pipeline may hand the weights elsewhere, or refuse even their absence."""
+    with suppress(AttributeError, TypeError, ValueError):
+        routed = process_routing(pipeline, "score", **{"sample_weight": None, **params})
+        handed = {k: v for k, v in routed[pipeline.steps[-1][0]].score.items() if v is not None}
+        before = (routed.get(name, {}).get("transform") for name, _ in pipeline.steps[:-1])
+        return identity(handed) == identity(params) and not any(before)
+    return False
+
+
+def warn_unweighted(scorer: Any) -> None:
+    """Say that a scorer is called without the weights."""
+    warnings.warn(
+        f"The scoring {scorer} does not support sample_weight, so validation is unweighted.",
+        stacklevel=2,
+    )
+
+
+def _lists_weights(scorer: Any) -> bool:
+    return "sample_weight" in scorer.get_metadata_routing().score.requests
+
+
+def _look(scorer: Any) -> tuple[str, ...]:
+    """Give a made scorer's metric, sign and average, which its text shows."""
+    try:
+        text = repr(scorer)
+    except AttributeError:  # Its metric has no name.
+        return ()
+    shown = (
+        r"(?<=^make_scorer\()\w+|greater_is_better=False|average=(?:macro|micro|weighted|samples)"
+    )
+    return tuple(re.findall(shown, text))
+
+
+@cache
+def _names_by_look() -> dict[tuple[str, ...], str]:
+    shortest_last = sorted(get_scorer_names(), key=len, reverse=True)
+    return {_look(get_scorer(name)): name for name in shortest_last}
 
 
 @dataclass(frozen=True)
 class Scoring:
-    """The metrics by the names that `cv_results_` shows, and the name of the one that decides."""
+    """The scorers, by the names that `cv_results_` shows.
+
+    Attributes
+    ----------
+    deciding : str
+        The scorer that decides.
+    is_multiple : bool
+        Whether `scoring` listed its scorers. A lone scorer may yet return a dict of metrics.
+    wanted : str or bool
+        Which of those then decides: its name; False for the first; True if none was named.
+    """
 
     scorers: dict[str, Scorer]
     deciding: str
-    is_multiple: bool
+    is_multiple: bool = False
+    wanted: str | bool = False
+
+    @property
+    def functions(self) -> dict[str, Any]:
+        """Each scorer's function; None for the estimator's own `score`."""
+        return {name: scorer.function for name, scorer in self.scorers.items()}
+
+    def for_candidate(self, candidate: Candidate, name: str | None = None) -> Scorer:
+        """Give one of a candidate's scorers; by default, the one that decides."""
+        scorer = self.scorers[name or self.deciding]
+        return Scorer(None, candidate.own_metric) if scorer.function is None else scorer
+
+    def read(self, name: str, returned: Any) -> Scores:
+        """Turn what a scorer returned into numbers, by the names that `cv_results_` shows."""
+        several = isinstance(returned, dict) and not self.is_multiple
+        return {k: _number(v) for k, v in (returned if several else {name: returned}).items()}
+
+    def key(self, scores: Scores) -> str:
+        """Give the name of the score that decides."""
+        if self.is_multiple or list(scores) == [SINGLE]:
+            return self.deciding
+        if self.wanted is False and scores:
+            return next(iter(scores))
+        if self.wanted not in scores:
+            raise ValueError(
+                f"The scorer returned several metrics, so refit must name one of {list(scores)}."
+            )
+        return str(self.wanted)
+
+    def loss(self, returned: Any) -> float:
+        """Negate the score that decides, out of what the deciding scorer returned."""
+        scores = self.read(self.deciding, returned)
+        return 0.0 - scores[self.key(scores)]
 
     def public(self, estimator: Any) -> Any:
         """Give what GridSearchCV would show as `scorer_`."""
-        scorers = {k: each.function or check_scoring(estimator) for k, each in self.scorers.items()}
-        deciding = self.scorers[self.deciding]
-        return scorers if self.is_multiple and deciding.key is None else scorers[self.deciding]
+        scorers = {k: each or check_scoring(estimator) for k, each in self.functions.items()}
+        return scorers if self.is_multiple else scorers[self.deciding]
+
+
+def _number(score: Any) -> float:
+    try:
+        if not isinstance(score, str):
+            return float(score.item() if hasattr(score, "item") else score)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"scoring must return a number; got {score!r}.")
 
 
 def resolve_scoring(scoring: Any, refit: Any) -> Scoring:
     """Read `scoring` in any of the forms that GridSearchCV takes."""
-    if callable(scoring) and isinstance(refit, str):
-        return Scoring({refit: Scorer(_checked(scoring), key=refit)}, refit, True)
     if scoring is None or isinstance(scoring, str) or callable(scoring):
-        return Scoring({"score": _scorer(scoring)}, "score", False)
+        wanted = refit if isinstance(refit, str) else bool(refit) and not callable(refit)
+        return Scoring({SINGLE: _scorer(scoring)}, SINGLE, wanted=wanted)
     if isinstance(scoring, list | tuple | set) and all(isinstance(name, str) for name in scoring):
         scoring = {
             name: name for name in (sorted(scoring) if isinstance(scoring, set) else scoring)
@@ -85,7 +218,7 @@ def resolve_scoring(scoring: Any, refit: Any) -> Scoring:
             "scoring must be None, a name, a callable, a list of names or a dict of scorers; "
             f"got {scoring!r}."
         )
-    deciding = next(iter(scoring)) if callable(refit) or refit is False else refit
+    deciding = next(iter(scoring)) if callable(refit) or not refit else refit
     if deciding not in scoring:
         raise ValueError(
             f"With several metrics, refit must name the one that decides, one of {list(scoring)}; "
@@ -95,31 +228,40 @@ def resolve_scoring(scoring: Any, refit: Any) -> Scoring:
 
 
 def check_scorable(scoring: Scoring, candidates: Sequence[Candidate]) -> None:
-    """Name the candidates that cannot give what a metric needs."""
-    for scorer in scoring.scorers.values():
-        if scorer.function is None:
-            method = "score"
-        elif (scorer.builtin or "").startswith(_NEED_PROBABILITIES):
-            method = "predict_proba"
-        else:
-            continue
-        if unable := [each.name for each in candidates if not _has(each.estimator, method)]:
-            raise ValueError(
-                f"scoring={scorer.builtin!r} needs {method}, which these candidates do not have: "
-                f"{'; '.join(unable)}. Choose another scoring, or leave them out."
-            )
+    """Name the candidates that are certain not to give what the deciding metric needs.
+
+    Points of a grid are left to fail one by one, as in GridSearchCV, unless all would.
+    """
+    scorer = scoring.scorers[scoring.deciding]
+    if scorer.function is None:
+        method, problem = (
+            "score",
+            "If no scoring is specified, the candidates need a 'score' method",
+        )
+    elif (scorer.name or "").startswith(_NEED_PROBABILITIES):
+        method, problem = "predict_proba", f"scoring={scorer.name!r} needs predict_proba"
+    else:
+        return
+    unable = [each.name for each in candidates if _lacks(each.estimator, method)]
+    if len(unable) == len(candidates) or (unable and not candidates[0].in_grid):
+        raise ValueError(
+            f"{problem}, which these do not have: {'; '.join(unable)}. Choose another scoring, or "
+            "leave them out."
+        )
 
 
-def _has(estimator: Any, method: str) -> bool:
-    return hasattr(estimator[-1] if isinstance(estimator, Pipeline) else estimator, method)
+def _lacks(estimator: Any, method: str) -> bool:
+    while type(estimator) is Pipeline and estimator.steps:
+        estimator = estimator.steps[-1][1]
+    if hasattr(estimator, method):
+        return False
+    # A wrapper, or a class from elsewhere, may gain methods as it is fitted.
+    is_known = type(estimator).__module__.startswith("sklearn.")
+    return is_known and not any(map(is_estimator, estimator.get_params().values()))
 
 
 def _scorer(scoring: Any) -> Scorer:
     if isinstance(scoring, str):
         return Scorer(get_scorer(scoring), scoring)
-    return Scorer(None if scoring is None else _checked(scoring))
-
-
-def _checked(scoring: Any) -> Any:
-    """Have scikit-learn refuse a bare metric, such as `accuracy_score`, in place of a scorer."""
-    return check_scoring(scoring=scoring)
+    # scikit-learn refuses a bare metric, such as `accuracy_score`, in place of a scorer.
+    return Scorer(None if scoring is None else check_scoring(scoring=scoring))

@@ -1,195 +1,163 @@
-"""Score models on the validation rows of one split."""
+"""Score models on one set of rows, by the scorer that decides."""
 
 import math
-import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
-from sk_fcft._data.pipelines import Head
-from sk_fcft._data.rows import Rows, Table, take_params
-from sk_fcft._families.in_place import safe_input
-from sk_fcft._families.interface import Evaluation
-from sk_fcft._procedure.arrays import Floats, Indices
-from sk_fcft._scoring import margins as linear
-from sk_fcft._scoring import metrics
-from sk_fcft._scoring.scorers import Scorer
+from sk_fcft._data.rows import Params, Rows, count_rows, take_params
+from sk_fcft._procedure.arrays import Indices
+from sk_fcft._scoring.blocks import by_blocks
+from sk_fcft._scoring.evidence import Evaluation, Evidence
+from sk_fcft._scoring.metrics import limits
+from sk_fcft._scoring.quiet import quietly
+from sk_fcft._scoring.responses import Responses
+from sk_fcft._scoring.scorers import Scorer, Scoring
+from sk_fcft._scoring.targets import Targets
+
+# Scorers compute in the precision of the model, which may be single.
+_ROUNDING = 1e-5
 
 
 @dataclass(eq=False)
 class Validation:
-    """The `Validator` of candidates that share a split and the steps before their last.
+    """Rows, and a scorer with its metadata for them.
+
+    The scorer has the last word. A metric by row stands in for it only once the two have agreed.
 
     Attributes
     ----------
-    rows, y, params
-        The rows as the scorer sees them, their targets, and the scorer's parameters.
-    scorer : Scorer
-        The metric.
-    name : str or None
-        scikit-learn's name for the metric, if it has one.
-    classification : bool
-        Whether the targets are classes.
-    head : Head or None
-        The steps to put before a model, where `rows` have not been through them: a scorer that is
-        not known may want the whole Pipeline.
+    assemble : callable
+        Gives the estimator that the scorer is to see, from a model that is handed in.
     """
 
     rows: Rows
-    y: Any
-    params: dict[str, Any]
+    scoring: Scoring
     scorer: Scorer
-    name: str | None
-    classification: bool
-    head: Head | None = None
-    _codes: dict[tuple[Any, ...], Indices] = field(default_factory=dict, init=False)
+    params: Params
+    assemble: Callable[[Any], Any] = lambda model: model
+    _agrees: bool | None = field(default=None, init=False)
 
-    def scores(self, model: Any) -> Any:
+    @property
+    def nbytes(self) -> int:
+        """The memory of the targets and their weights."""
+        return 24 * self.rows.size
+
+    @cached_property
+    def targets(self) -> Targets | None:
+        """The targets, if metrics can be computed on them by row."""
+        with suppress(TypeError, ValueError):
+            return Targets(self.rows.target(), self.params)
+        return None
+
+    def respond(self, model: Any) -> Responses:
+        """Make the stand-in that remembers a model's predictions for these rows."""
+        return Responses(model, self.rows)
+
+    def call(self, model: Any, responses: Responses) -> Any:
         """Give whatever the scorer returns."""
-        whole = model if self.head is None else self.head.before(model)
-        return self.scorer(whole, safe_input(whole, self.rows.values), self.y, self.params)
+        y, params = self.rows.target(), take_params(self.params, self.rows.size)
+        if not self.scorer.reads_predictions:
+            return self.scorer(self.assemble(model), self.rows.features(), y, params)
+        try:
+            return self.scorer(responses, None, y, params)
+        except ValueError:
+            if (loss := self._log_loss_of_other_classes(responses)) is None:
+                raise
+        return 0.0 - loss
 
     def evaluate(self, model: Any) -> Evaluation:
-        """Score a fitted model."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return _finite(self._by_row(model) or self._from_score(self.scores(model)))
-
-    @cached_property
-    def landmarks(self) -> tuple[float, float]:
-        """The loss of a constant prediction, and of a perfect one."""
-        perfect = -math.inf if self.name is None else 0.0 if self.name.startswith("neg_") else -1.0
-        if self.name is None:
-            return math.nan, perfect
-        constant = DummyClassifier() if self.classification else DummyRegressor()
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                return self.evaluate(constant.fit(self.rows.index, self.y)).loss, perfect
-        except ValueError:
-            return math.nan, perfect
-
-    def bounds_margins(self, *, strictly: bool = False) -> bool:
-        """Tell whether moving margins towards their targets raises the score."""
-        if self.name in linear.MONOTONE_IF_BINARY:
-            return not strictly or len(np.unique(self.y)) <= 2
-        return self.name in linear.MONOTONE
-
-    def evaluate_margins(self, model: Any, margins: Floats) -> Evaluation:
-        """Score a linear model from its margins."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return _finite(self._of_margins(model, margins))
-
-    def loss_range(self, model: Any, margins: Floats, radius: Floats) -> tuple[float, float]:
-        """Score the best and the worst margins within `radius`."""
-        truth = self._class_numbers(model) if self.classification else self.y
-        with np.errstate(over="ignore", invalid="ignore"):
-            extremes = linear.extreme_margins(margins, radius, truth, classes=self.classification)
-            best, worst = (self._of_margins(model, each).loss for each in extremes)
-        return best if math.isfinite(best) else -math.inf, worst if math.isfinite(
-            worst
-        ) else math.inf
-
-    def resampled(self, positions: Indices) -> "Validation":
-        """Give the validation of some of these rows, repeats allowed."""
-        n_rows = len(self.rows.index)
-        return replace(
-            self,
-            rows=Rows(self.rows.table, self.rows.index[positions], self.rows.columns),
-            y=None if self.y is None else self.y[positions],
-            params=take_params(self.params, n_rows, positions),
+        """Score a model in training, by row where that is known to be the same."""
+        responses = self.respond(model)
+        return self.vouched(
+            self._by_row(self.scorer.name, responses),
+            lambda: self.scoring.loss(self.call(model, responses)),
         )
 
-    def detached(self) -> "Validation":
-        """Give a copy that holds its own rows only, to be sent to workers."""
-        rows = Rows(Table(self.rows.values), np.arange(len(self.rows.index)), whole=True)
-        return replace(self, rows=rows)
+    def vouched(self, by_row: Evaluation | None, ask: Callable[[], float]) -> Evaluation:
+        """Give `by_row` if such values are the scorer's, and otherwise the loss that it gives."""
+        if by_row is None or not math.isfinite(by_row.loss):
+            return Evaluation(ask())
+        if not self._agrees:
+            loss = ask()
+            self._agrees = self._agrees is None and _agree(by_row.loss, loss, self.scorer.name)
+            if not self._agrees:
+                return Evaluation(loss)
+        return _within(by_row, self.scorer.name)
 
-    def _by_row(self, model: Any) -> Evaluation | None:
-        name, shares = self._row_metric, self._shares
-        if name is None:
-            return None
-        X = safe_input(model, self.rows.values)
-        if name == "neg_log_loss":
-            truth, chances = self._class_numbers(model), _no_nan(model.predict_proba(X))
-            chances = chances if chances.dtype.kind == "f" else chances.astype(float)
-            own = chances[np.arange(len(truth)), truth] * (truth >= 0)
-            return metrics.log_loss(truth, own, shares)
-        if name == "roc_auc":
-            if len(getattr(model, "classes_", ())) != 2:
-                return None
-            ranks = hasattr(model, "decision_function")
-            decision = model.decision_function(X) if ranks else model.predict_proba(X)[:, 1]
-            return metrics.roc_auc(self._class_numbers(model) == 1, _no_nan(decision), shares)
-        predicted = _no_nan(model.predict(X)).reshape(self.y.shape)
-        if name == "accuracy":
-            return metrics.accuracy(self.y, predicted, shares)
-        return metrics.REGRESSION_METRICS[name](self.y.astype(float), predicted, shares)
+    def evidence_by_row(self, responses: Responses, loss: float) -> Evidence | None:
+        """Give the evidence of a metric that is known here, if it comes to the scorer's `loss`."""
+        name = self.scorer.likely_name
+        for flipped in (False, True):  # A made scorer may have its own `pos_label`.
+            by_row = self._by_row(name, responses, flipped)
+            if by_row is not None and _agree(by_row.loss, loss, name):
+                return _within(by_row, name).evidence
+        return None
 
-    def _of_margins(self, model: Any, margins: Floats) -> Evaluation:
-        name, shares = self._row_metric, self._shares
-        if self.classification:
-            truth = self._class_numbers(model)
-            if name == "accuracy":
-                return metrics.accuracy(truth, linear.predicted_classes(margins), shares)
-            if name == "neg_log_loss" and model.loss == "log_loss":
-                return metrics.log_loss(truth, linear.chance_of_truth(margins, truth), shares)
-            if name == "roc_auc" and len(margins) == 1:
-                return metrics.roc_auc(truth == 1, margins[0], shares)
-        elif name in metrics.REGRESSION_METRICS:
-            return metrics.REGRESSION_METRICS[name](self.y.astype(float), margins[0], shares)
-        twin = linear.passing_through(model, len(margins))
-        return self._from_score(self.scorer(twin, margins.T, self.y, self.params))
+    def evidence_by_blocks(
+        self, model: Any, responses: Responses, loss: float, units: Indices
+    ) -> Evidence | None:
+        """Call the scorer on parts of the rows; on the stored predictions, if it reads no more."""
 
-    def _from_score(self, score: Any) -> Evaluation:
-        if isinstance(score, dict):
-            if self.scorer.key not in score:
-                raise ValueError(
-                    f"The scorer returned several metrics, so refit must name one of {list(score)}."
+        def loss_of(positions: Indices) -> float:
+            params = take_params(self.params, self.rows.size, positions)
+            part = replace(self, rows=self.rows.subset(positions), params=params)
+            return self.scoring.loss(part.call(model, responses.of_rows(positions)))
+
+        with quietly():  # The metric may be undefined on a part that lost a class.
+            return by_blocks(loss_of, loss, units, thrifty=not self.scorer.reads_predictions)
+        return None
+
+    def constant_loss(self, y_train: Any, *, classes: bool) -> float:
+        """Score the best guess that ignores X: the usual class, or the mean. NaN if that fails."""
+        with quietly():
+            constant = DummyClassifier() if classes else DummyRegressor()
+            constant.fit(np.zeros((count_rows(y_train) or 0, 1)), y_train)
+            if not self.scorer.reads_predictions:
+                return self.scoring.loss(
+                    self.scorer(constant, self.rows.features(), self.rows.target(), self.params)
                 )
-            score = score[self.scorer.key]
-        return Evaluation(-float(score))
+            # It needs no features, and those may be many.
+            responses = Responses(
+                constant, Rows(np.zeros((self.rows.size, 1)), None, self.rows.size)
+            )
+            by_row = self._by_row(self.scorer.name, responses)
+            return by_row.loss if by_row else self.scoring.loss(self.call(constant, responses))
+        return math.nan
 
-    def _class_numbers(self, model: Any) -> Indices:
-        """Give the place of each row's class among the model's; -1 for one that it never saw."""
-        key = tuple(model.classes_)
-        if key not in self._codes:
-            self._codes[key] = pd.Index(model.classes_).get_indexer(self.y)
-        return self._codes[key]
+    def _by_row(
+        self, name: str | None, responses: Responses, flipped: bool = False
+    ) -> Evaluation | None:
+        if name is not None and self.targets is not None:
+            # What is wrong with odd responses is for the scorer to say.
+            with np.errstate(all="ignore"), suppress(Exception):
+                return self.targets.evaluate(name, responses, flipped)
+        return None
 
-    @cached_property
-    def _shares(self) -> Floats:
-        weights = self.params.get("sample_weight")
-        weights = np.ones(len(self.rows.index)) if weights is None else np.asarray(weights, float)
-        return np.asarray(weights / weights.sum())
+    def _log_loss_of_other_classes(self, responses: Responses) -> float | None:
+        """Give the log loss where the rows and the model differ in their classes.
 
-    @cached_property
-    def _row_metric(self) -> str | None:
-        """The name of the metric, if `metrics` has it and it is defined on these targets."""
-        if self.y is None or self.y.ndim != 1 or set(self.params) - {"sample_weight"}:
+        scikit-learn's scorer refuses that, which a rare class brings about in any hold-out.
+        """
+        if self.scorer.name != "neg_log_loss" or self.targets is None:
             return None
-        if self.name in ("r2", "roc_auc"):
-            n_values = len(np.unique(self.y[self._shares > 0]))
-            return self.name if n_values == 2 or (n_values > 2 and self.name == "r2") else None
-        if self.name == "accuracy" and self.y.dtype.kind == "f" and np.any(self.y % 1):
+        by_row = self._by_row(self.scorer.name, responses)
+        if by_row is None or set(self.targets.y.tolist()) == set(responses.classes_):
             return None
-        known = ("accuracy", "neg_log_loss", *metrics.REGRESSION_METRICS)
-        return self.name if self.name in known else None
+        return by_row.loss
 
 
-def _no_nan(response: Any) -> Any:
-    response = np.asarray(response)
-    if response.dtype.kind in "fO" and pd.isna(response).any():
-        raise ValueError("The model predicts NaN. If it diverged, scale the features.")
-    return response
+def _agree(ours: float, theirs: float, name: str | None) -> bool:
+    # A score that is a difference from 1 keeps the rounding of 1, however small it is.
+    scale = abs(theirs) + (limits(name)[0] == -1)
+    return abs(ours - theirs) <= _ROUNDING * scale
 
 
-def _finite(evaluation: Evaluation) -> Evaluation:
-    if not math.isfinite(evaluation.loss):
-        raise ValueError(
-            f"The validation score is {-evaluation.loss}. Either the metric is not defined on "
-            "these rows, or the model diverged and the features need scaling."
-        )
-    return evaluation
+def _within(evaluation: Evaluation, name: str | None) -> Evaluation:
+    assert evaluation.evidence is not None
+    return Evaluation(evaluation.loss, replace(evaluation.evidence, limits=limits(name)))

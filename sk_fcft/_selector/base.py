@@ -13,9 +13,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from sk_fcft._data.candidates import build_estimators, is_named, listed
 from sk_fcft._data.fingerprint import is_estimator
-from sk_fcft._data.routing import is_routing, make_router
+from sk_fcft._data.routing import is_routing, make_router, routes_hooks, scorer_key
 from sk_fcft._procedure.storage import stamped, upgraded
-from sk_fcft._scoring.scorers import resolve_scoring
+from sk_fcft._scoring.scorers import resolve_scoring, warn_unweighted
+from sk_fcft._search.callbacks import CallbackSupport
+from sk_fcft._selector.migrations import MIGRATIONS
 
 
 def _winner_has(method: str) -> Callable[["SelectorBase"], bool]:
@@ -23,8 +25,13 @@ def _winner_has(method: str) -> Callable[["SelectorBase"], bool]:
 
     def check(selector: "SelectorBase") -> bool:
         if hasattr(selector, "best_estimator_"):
-            return hasattr(selector.best_estimator_, method)
-        return any(hasattr(estimator, method) for estimator in selector._estimators())
+            owners = [selector.best_estimator_]
+        else:
+            owners = selector._estimators()
+        # Asking for a method that is missing raises the owner's error, which says why.
+        return bool(owners) and (
+            any(hasattr(each, method) for each in owners) or getattr(owners[0], method)
+        )
 
     return check
 
@@ -39,7 +46,11 @@ def _delegated(method: str) -> Any:
     return available_if(_winner_has(method))(call)
 
 
-class SelectorBase(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
+def _renamed(params: dict[str, Any], old: str, new: str) -> dict[str, Any]:
+    return {new + k.removeprefix(old) if k.startswith(old) else k: v for k, v in params.items()}
+
+
+class SelectorBase(MetaEstimatorMixin, CallbackSupport, BaseEstimator):  # type: ignore[misc]
     """Everything but the selection itself."""
 
     estimators: Any
@@ -47,6 +58,8 @@ class SelectorBase(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
     param_grid: Any
     scoring: Any
     refit: Any
+    cv: Any
+    best_index_: int
     best_estimator_: Any
 
     predict = _delegated("predict")
@@ -65,10 +78,14 @@ class SelectorBase(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         scoring = resolve_scoring(self.scoring, self.refit)
         params = {name: value for name, value in params.items() if value is not None}
+        scorer = scoring.scorers[scoring.deciding]
         if is_routing():
-            params = process_routing(self, "score", **params)[f"scorer_{scoring.deciding}"].score
-        score = scoring.scorers[scoring.deciding](self.best_estimator_, X, y, params)
-        return float(score[scoring.deciding] if isinstance(score, dict) else score)
+            key = scorer_key(scoring.deciding, scorer.function, self.best_index_)
+            params = dict(process_routing(self, "score", **params)[key].score)
+        elif "sample_weight" in params and not scorer.takes_weights(self.best_estimator_):
+            del params["sample_weight"]
+            warn_unweighted(scorer.function or f"{type(self.best_estimator_).__name__}.score")
+        return 0.0 - scoring.loss(scorer(self.best_estimator_, X, y, params))
 
     @property
     def classes_(self) -> Any:
@@ -78,6 +95,8 @@ class SelectorBase(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Give the parameters; with `deep`, those of listed candidates too, as ``name__param``."""
         params: dict[str, Any] = super().get_params(deep)
+        if deep and is_estimator(self.estimators):
+            params.update({f"estimator__{k}": v for k, v in self.estimators.get_params().items()})
         for key, member in (listed(self.estimators) if deep else {}).items():
             if is_estimator(member) and key not in params:
                 params[key] = member
@@ -88,6 +107,13 @@ class SelectorBase(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         """Set parameters. A listed candidate's name replaces it, and ``name__param`` changes it."""
         if "estimators" in params:
             self.estimators = params.pop("estimators")
+        # One estimator answers to both names, whichever it was given by.
+        if is_estimator(self.estimators) and self.estimator is None:
+            if is_estimator(params.get("estimator")):
+                self.estimators = params.pop("estimator")
+            params = _renamed(params, "estimator__", "estimators__")
+        elif self.estimators is None:
+            params = _renamed(params, "estimators__", "estimator__")
         own = super().get_params(deep=False)
         for place, key in enumerate(listed(self.estimators)):
             if key in params and key not in own:
@@ -100,7 +126,11 @@ class SelectorBase(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
 
     def get_metadata_routing(self) -> Any:
         """Describe how metadata reaches the candidates, the scorers and the splitter."""
-        return make_router(self, self._estimators(), resolve_scoring(self.scoring, self.refit))
+        scorers = resolve_scoring(self.scoring, self.refit).functions
+        router = make_router(type(self).__name__, self._estimators(), scorers, self.cv)
+        if self.cv is None:  # With splits of its own, `X_val` is for the candidates to request.
+            router.add_self_request(self)
+        return self._add_callback_routing(router) if routes_hooks(self) else router
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "best_estimator_")
@@ -111,9 +141,10 @@ class SelectorBase(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         theirs = []
         with suppress(AttributeError, TypeError):  # Bad candidates are reported by `fit`.
             theirs = [get_tags(member) for member in members]
-        if theirs and theirs[0].estimator_type is None:
+        if is_estimator(self._given) and not (theirs and theirs[0].estimator_type):
             # The grid may fill in a Pipeline's last step.
-            theirs = [get_tags(estimator) for estimator in self._estimators()] or theirs
+            with suppress(AttributeError):
+                theirs = [get_tags(estimator) for estimator in self._estimators()] or theirs
         if not theirs:
             return tags
         for name in ("estimator_type", "classifier_tags", "regressor_tags", "transformer_tags"):
@@ -133,7 +164,7 @@ class SelectorBase(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         return stamped(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(upgraded(state))
+        super().__setstate__(upgraded(state, MIGRATIONS))
 
     @property
     def _given(self) -> Any:

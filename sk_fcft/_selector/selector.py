@@ -1,6 +1,7 @@
 """FCFTModelSelector."""
 
 import time
+from contextlib import nullcontext
 from typing import Any, Self
 
 import numpy as np
@@ -8,18 +9,19 @@ from sklearn import get_config
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sk_fcft._data.candidates import make_candidates, seed_unseeded
-from sk_fcft._data.pipelines import take_apart
-from sk_fcft._data.task import make_task
+from sk_fcft._data.candidates import make_candidates
+from sk_fcft._data.fingerprint import has_callbacks
+from sk_fcft._data.seeds import MOST_SEED
+from sk_fcft._data.settings import Settings
 from sk_fcft._procedure.history import history_frame
-from sk_fcft._procedure.schedule import make_schedule
-from sk_fcft._scoring.scorers import check_scorable, resolve_scoring
+from sk_fcft._scoring.scorers import SINGLE, resolve_scoring
+from sk_fcft._search.callbacks import Watcher, with_callbacks
 from sk_fcft._selector import report
 from sk_fcft._selector.base import SelectorBase
-from sk_fcft._selector.refit import refit_on_all_rows
-from sk_fcft._selector.results import make_cv_results, rank_winner_first
-from sk_fcft._selector.run import Run
-from sk_fcft._selector.settings import check_settings
+from sk_fcft._selector.results import deciding_metric, make_cv_results, rank_winner_first
+from sk_fcft._selector.selection import Selection
+from sk_fcft._selector.setup import set_up
+from sk_fcft._selector.verdict import make_guarantee, warn_of_outcome
 
 
 class FCFTModelSelector(SelectorBase):
@@ -36,10 +38,12 @@ class FCFTModelSelector(SelectorBase):
         They are cloned, never changed.
     param_grid : dict or list of dicts, optional
         As for GridSearchCV.
-    epsilon : float, default=0.01
-        The loss of score that is acceptable, in the units of `scoring`.
+    epsilon : float or "auto", default=0.01
+        The loss of score that is acceptable, in the units of `scoring`. "auto" is 0.01 for a score
+        without units, and otherwise 1% of a constant prediction's loss.
     alpha : float, default=0.05
-        The probability of failure, at most 0.5.
+        The probability of failure, at most 0.5. A smaller one prunes later. Below 0.01, every
+        candidate is trained to its end on every split.
     scoring : str, callable, list or dict, optional
         As for GridSearchCV. By default the estimator's own score: accuracy or R².
     cv : int, splitter or list of splits, optional
@@ -47,13 +51,15 @@ class FCFTModelSelector(SelectorBase):
     validation_fraction : float, default=0.2
         The share of rows (or groups) in that hold-out.
     n_stages : int, optional
-        By default ceil(log2(number of candidates)), and at least 1.
+        By default one for each split (fewer beyond five), or with a single split,
+        ceil(log2(number of candidates)) and at least 1.
     optimization : {"asymptotic", "exact"}, default="asymptotic"
-        Whether each candidate's remaining error is estimated or proved. "exact" trains incremental
-        candidates to their end, and refuses linear ones that are not smooth and L2-penalised.
+        Whether what is skipped is estimated or proved. "exact" runs every split, trains networks
+        to their end, and refuses SGD candidates that are not smooth and L2-penalised.
     solver : {"auto", "partial_fit"}, default="auto"
         "auto" solves SGDClassifier and SGDRegressor candidates together, to the minimum of their
-        objectives. "partial_fit" leaves each to its own optimiser.
+        objectives. "partial_fit" leaves each to its own optimiser, and also trains estimators of
+        unknown types in epochs, if they have `partial_fit`, `max_iter` and no `tol`.
     refit : bool, str or callable, default=True
         Train the winner on all of X. With several metrics, the name of the one that decides.
         A callable picks an index from `cv_results_`; every candidate is then fully trained.
@@ -63,7 +69,7 @@ class FCFTModelSelector(SelectorBase):
     error_score : float or "raise", default=np.nan
         The score recorded for a candidate that fails. It is never selected.
     n_jobs : int, optional
-        The number of joblib workers for candidates that are not batched.
+        The number of joblib workers.
     verbose : int, default=0
         1 shows a progress bar; 2 also prints each pruning.
     random_state : int or RandomState, optional
@@ -88,13 +94,15 @@ class FCFTModelSelector(SelectorBase):
         Its validation score.
     guarantee_ : Guarantee
         What is promised of it.
+    epsilon_ : float
+        The tolerance that was worked to.
     pruning_history_ : DataFrame
         One row per candidate per stage that it entered.
     survivors_ : ndarray of int
         The candidates that were never pruned, the winner among them.
     cv_results_ : dict
-        GridSearchCV's keys, with `name` and `last_stage`. A pruned candidate's scores are those
-        that it had when it was pruned.
+        GridSearchCV's keys, with `name`, `last_stage` and `n_splits_run`. A pruned candidate's
+        scores are those that it had when it was pruned, and NaN on the splits that it did not run.
     scorer_, multimetric_, n_splits_, refit_time_, n_features_in_, feature_names_in_
         As for GridSearchCV.
 
@@ -115,7 +123,7 @@ class FCFTModelSelector(SelectorBase):
         estimators: Any = None,
         param_grid: Any = None,
         *,
-        epsilon: float = 0.01,
+        epsilon: float | str = 0.01,
         alpha: float = 0.05,
         scoring: Any = None,
         cv: Any = None,
@@ -153,6 +161,7 @@ class FCFTModelSelector(SelectorBase):
         self.return_train_score = return_train_score
         self.pre_dispatch = pre_dispatch
 
+    @with_callbacks
     def fit(
         self, X: Any, y: Any = None, *, X_val: Any = None, y_val: Any = None, **params: Any
     ) -> Self:
@@ -166,30 +175,33 @@ class FCFTModelSelector(SelectorBase):
         X, y
             The data, in any form that the candidates take.
         X_val, y_val : optional
-            Validation rows. The candidates then train on all of X, and on nothing else.
+            Validation rows. The candidates then train on all of X, and on nothing else. Together
+            with `cv`, they are passed on to the candidates' `fit` instead.
         **params
             `sample_weight` weighs training and validation; `sample_weight_val` weighs `X_val`;
             `groups` goes to the splitter. Anything else goes to the candidates' `fit`.
         """
-        started = time.time()
-        check_settings(self)
-        candidates = make_candidates(self._given, self.param_grid)
-        schedule = make_schedule(len(candidates), self.epsilon, self.alpha, self.n_stages)
+        started, settings = time.time(), Settings.of(self.get_params(deep=False))
         scoring = resolve_scoring(self.scoring, self.refit)
-        check_scorable(scoring, candidates)
-        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        for candidate in candidates:
-            seed_unseeded(candidate.estimator, seed)
-        task = make_task(self, candidates, scoring, (X, y, X_val, y_val), params, seed)
+        seed = int(check_random_state(self.random_state).randint(MOST_SEED))
+        data = {"X_val": X_val, "y_val": y_val, **params}
+        task, groups, hooks = set_up(
+            self, self._given, self.param_grid, scoring, settings, seed, X, y, data
+        )
 
-        run = Run(self, task, schedule, started)
-        run.race_candidates()
-        self._store(run)
-        run.warn(self.guarantee_)
-        if isinstance(run.cut_short, KeyboardInterrupt):
-            raise run.cut_short
-        if self.refit and run.cut_short is None:
-            self._refit(run, needed=X_val is None)
+        watcher = None
+        if has_callbacks(self):
+            context = self._init_callback_context(max_subtasks=1 + bool(self.refit))
+            watcher = Watcher(context, self, hooks)
+        with watcher.task(task.dataset.rows) if watcher else nullcontext():
+            selection = Selection(task, groups, settings, started, watcher)
+            selection.run()
+            self._store(selection, settings)
+            warn_of_outcome(selection, settings, self.guarantee_)
+            if isinstance(selection.cut_short, KeyboardInterrupt):
+                raise selection.cut_short
+            if self.refit and selection.cut_short is None:
+                self._refit(selection)
         return self
 
     def summary(self) -> str:
@@ -197,36 +209,42 @@ class FCFTModelSelector(SelectorBase):
         check_is_fitted(self)
         return report.summary_text(self)
 
-    def _store(self, run: Run) -> None:
+    def _store(self, selection: Selection, settings: Settings) -> None:
         """Replace the results of any earlier fit."""
-        scoring = run.task.scoring
-        results = make_cv_results(run.systems, run.race, self.error_score, self.return_train_score)
-        if callable(self.refit):
-            run.overrule(self.refit(results))
-        else:
-            rank_winner_first(results, scoring.deciding, run.winner)
-        guarantee, model = run.guarantee(), run.model()
-
-        for name in ("refit_time_", "n_features_in_", "feature_names_in_"):
-            self.__dict__.pop(name, None)
-        validate_data(self, run.task.rows.values, skip_check_array=True)
-        self.best_estimator_, self.best_index_ = model, run.winner
-        self.best_params_ = results["params"][run.winner]
-        self.best_score_ = float(results[f"mean_test_{scoring.deciding}"][run.winner])
-        self.cv_results_, self.guarantee_, self.survivors_ = results, guarantee, run.race.survivors
-        self.pruning_history_ = history_frame(
-            run.race.entries.values(), run.names, run.ways, greater_is_better=True
+        task, race = selection.task, selection.race
+        results, metric = (
+            make_cv_results(task, selection.board, race),
+            deciding_metric(task, selection.board),
         )
-        self._trace = np.array(run.race.trace) * [1, 1, -1]  # Candidate, rows, score: for plots.
-        self.scorer_ = scoring.public(run.task.candidates[run.winner].estimator)
-        self.multimetric_, self.n_splits_ = scoring.is_multiple, len(run.task.splits)
+        if callable(self.refit):
+            selection.overrule(self.refit(results))
+        else:
+            rank_winner_first(results, metric, selection.winner)
+        guarantee, winner = make_guarantee(selection, settings), selection.winner
+        # The refit may fail or be interrupted, and then the winner's last model is what is left.
+        model = selection.model(if_kept=selection.will_refit)
 
-    def _refit(self, run: Run, *, needed: bool) -> None:
+        for name in ("best_estimator_", "refit_time_", "n_features_in_", "feature_names_in_"):
+            self.__dict__.pop(name, None)
+        validate_data(self, task.dataset.rows.X, skip_check_array=True)
+        if model is not None:
+            self.best_estimator_ = model
+        self.best_index_, self.best_params_ = winner, results["params"][winner]
+        self.best_score_ = float(results[f"mean_test_{metric}"][winner])
+        self.cv_results_, self.guarantee_, self.survivors_ = results, guarantee, race.survivors
+        self.epsilon_ = selection.search.epsilon
+        self.pruning_history_ = history_frame(
+            race.entries.values(), selection.names, selection.solvers, greater_is_better=True
+        )
+        self._trace = np.array(race.trace) * [1, 1, -1]  # Candidate, rows, score: for plots.
+        self.scorer_ = task.scoring.public(task.candidates[winner].estimator)
+        self.multimetric_ = task.scoring.is_multiple or metric != SINGLE
+        self.n_splits_ = task.n_splits
+
+    def _refit(self, selection: Selection) -> None:
         started = time.perf_counter()
-        if needed:
-            start = take_apart(self.best_estimator_)[1]
-            way = run.ways[run.winner]
-            self.best_estimator_ = refit_on_all_rows(run.task, run.winner, way, start, self.epsilon)
+        if selection.will_refit:
+            self.best_estimator_ = selection.refit()
         self.refit_time_ = time.perf_counter() - started
 
     def _repr_html_(self) -> str:

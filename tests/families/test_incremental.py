@@ -97,37 +97,27 @@ def test_what_epochs_would_change_is_fitted_once(estimator, multiclass):
     ],
     ids=repr,
 )
-def test_sgd_in_epochs_is_as_good_as_its_own_fit(estimator, container):
+def test_sgd_with_its_own_optimiser_is_its_own_fit(estimator, container, multiclass):
     estimator = estimator(C=0.01) if isinstance(estimator, type) else estimator
-    X, y = make_classification(1500, 10, class_sep=2, weights=[0.7], flip_y=0.02, random_state=0)
-    X, y = container(X[np.argsort(y)] + 1), np.sort(y)
-    ours, theirs = [], []
-    for seed in range(5):
-        seeded = clone(estimator).set_params(random_state=seed)
-        model, solver = trained(seeded, X, y, solver="partial_fit")
-        ours.append(model.score(X, y))
-        theirs.append(clone(seeded).fit(X, y).score(X, y))
-        assert solver == "partial_fit"
-        assert model.get_params() == seeded.get_params()
-        assert model.n_iter_ <= model.max_iter
-    assert np.mean(ours) >= np.mean(theirs) - 0.01 - 2 * np.std(theirs)
-
-
-def test_each_epoch_has_its_own_shuffle(binary):
-    X, y = binary
-    spec = SGDClassifier(learning_rate="constant", eta0=0.1, max_iter=2, tol=None, random_state=0)
-    repeated = clone(spec).partial_fit(X, y, classes=[0, 1]).partial_fit(X, y)
-    assert not np.allclose(trained(spec, X, y)[0].coef_, repeated.coef_)
+    X, y, seeded = (
+        container(multiclass[0]),
+        multiclass[1],
+        clone(estimator).set_params(random_state=0),
+    )
+    model, solver = trained(seeded, X, y, solver="partial_fit")
+    assert solver == "fit"
+    np.testing.assert_array_equal(model.coef_, seeded.fit(X, y).coef_)
 
 
 @pytest.mark.parametrize(
     ("candidates", "solvers"),
     [
         ([SGDClassifier(max_iter=5), SGDClassifier(max_iter=5, alpha=1)], ["batched"] * 2),
-        ([SGDClassifier(max_iter=5), SGDClassifier(max_iter=9)], ["partial_fit"] * 2),
-        ([SGDClassifier(tol=1e-2), SGDClassifier()], ["partial_fit"] * 2),
-        ([SGDClassifier(eta0=0.5), SGDClassifier()], ["partial_fit", "batched"]),
-        ([SGDClassifier("perceptron"), Subclass()], ["partial_fit"] * 2),
+        ([SGDClassifier(max_iter=5), SGDClassifier(max_iter=9)], ["fit"] * 2),
+        ([SGDClassifier(tol=1e-2), SGDClassifier()], ["fit"] * 2),
+        ([SGDClassifier(random_state=1), SGDClassifier(random_state=2)], ["fit"] * 2),
+        ([SGDClassifier(eta0=0.5), SGDClassifier()], ["fit", "batched"]),
+        ([SGDClassifier("perceptron"), Subclass()], ["fit"] * 2),
     ],
 )
 def test_the_optimiser_is_kept_where_it_is_being_chosen(candidates, solvers, binary):

@@ -1,5 +1,3 @@
-import tracemalloc
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -7,16 +5,7 @@ from sklearn.linear_model import SGDRegressor
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._families.linear import memory, trainer
-from tests.fakes import ALPHAS, logistic
-
-
-def peak_bytes(call):
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+from tests.fakes import ALPHAS, logistic, peak_bytes
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

@@ -35,9 +35,9 @@ CS = {"C": [1e-4, 1e-2, 1.0]}
 
 
 def assert_same_as_grid_search(X, y, params=None, **settings):
-    ours = FCFTModelSelector(**settings).fit(X, y, **params or {})
+    ours = FCFTModelSelector(**settings, optimization="exact").fit(X, y, **params or {})
     theirs = GridSearchCV(**settings).fit(X, y, **params or {})
-    assert set(ours.cv_results_) == {*theirs.cv_results_, "name", "last_stage"}
+    assert set(ours.cv_results_) == {*theirs.cv_results_, "name", "last_stage", "n_splits_run"}
     for key, column in theirs.cv_results_.items():
         if key.startswith("param_"):
             assert list(map(str, ours.cv_results_[key])) == list(map(str, column))

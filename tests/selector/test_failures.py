@@ -15,7 +15,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from sk_fcft import FCFTModelSelector, GuaranteeWarning
 from sk_fcft._families.linear import column
-from tests.fakes import ALPHAS, Broken, Scripted, logistic, rising, scripted_data
+from tests.fakes import ALPHAS, Broken, Scripted, in_epochs, logistic, rising, scripted_data
 
 
 @pytest.mark.parametrize("cv", [None, 2])
@@ -26,7 +26,7 @@ def test_failures_are_recorded_and_the_best_of_the_rest_wins(binary, cv):
         FitFailedWarning, match=r"(?s)4 of 5.*out of order.*NaN.*alpha.*ZeroDiv"
     ) as caught:
         selector = FCFTModelSelector(candidates, error_score=2.0, cv=cv).fit(*binary)
-    assert len(caught) == 1
+    assert sum(each.category is FitFailedWarning for each in caught) == 1
     assert selector.best_index_ == 1
     assert selector.pruning_history_.query("status == 'failed'")["candidate"].tolist() == [
         0,
@@ -48,7 +48,7 @@ def test_if_all_fail_the_error_gives_the_causes(binary):
 def test_a_leader_that_fails_late_brings_its_rivals_back():
     candidates = [Scripted(lambda epoch: 0.95 / (epoch < 50)), Scripted(rising(0.7, pace=1))]
     with pytest.warns(FitFailedWarning):
-        selector = FCFTModelSelector(candidates).fit(*scripted_data())
+        selector = in_epochs(candidates).fit(*scripted_data())
     assert (selector.best_index_, selector.guarantee_.met) == (1, True)
 
 
@@ -80,7 +80,7 @@ def test_max_time_keeps_the_best_so_far(max_time, cv):
     candidates = [Scripted(rising(end, 20), max_iter=2000, pause=0.005) for end in (0.9, 0.8)]
     started = time.perf_counter()
     with pytest.warns(GuaranteeWarning, match="max_time") as caught:
-        selector = FCFTModelSelector(candidates, max_time=max_time, cv=cv).fit(X, y)
+        selector = in_epochs(candidates, max_time=max_time, cv=cv).fit(X, y)
     assert time.perf_counter() - started < 8  # Training them takes 20 s.
     assert len(caught) == 1
     assert (selector.best_index_, selector.guarantee_.met) == (0, False)
@@ -110,7 +110,7 @@ def test_ctrl_c_keeps_the_history_and_is_raised_again(swallowed):
         Scripted(rising(0.899)),
         Scripted(rising(0.6)),
     ]
-    selector = FCFTModelSelector(candidates, n_stages=5, epsilon=0.05, random_state=0)
+    selector = in_epochs(candidates, n_stages=5, epsilon=0.05, random_state=0)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -124,7 +124,7 @@ def test_ctrl_c_keeps_the_history_and_is_raised_again(swallowed):
 
 
 def test_ctrl_c_stops_an_enclosing_loop():
-    selector = FCFTModelSelector([Scripted(raising(rising(0.9), 2), "only")])
+    selector = in_epochs([Scripted(raising(rising(0.9), 2), "only")])
     with pytest.raises(KeyboardInterrupt):
         cross_val_score(selector, *scripted_data())
     assert Scripted.calls == [("only", 1)]

@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector
-from tests.fakes import ALPHAS, Scripted, Spy, logistic, rising, scripted_data
+from tests.fakes import ALPHAS, Scripted, Spy, in_epochs, logistic, rising, scripted_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -44,7 +44,7 @@ def test_the_three_ways_mix_in_one_list(multiclass):
 
 
 def test_training_resumes_and_a_pruned_candidate_costs_nothing_more():
-    selector = FCFTModelSelector(scripted(good=rising(0.9), poor=rising(0.65, 1)), random_state=0)
+    selector = in_epochs(scripted(good=rising(0.9), poor=rising(0.65, 1)), random_state=0)
     history = selector.fit(*scripted_data()).pruning_history_
     assert epochs("good") == list(range(1, 65))
     assert epochs("poor") == list(range(1, len(epochs("poor")) + 1))
@@ -66,15 +66,13 @@ def test_training_resumes_and_a_pruned_candidate_costs_nothing_more():
 )
 def test_a_best_candidate_that_starts_slowest_wins(best):
     rivals = {f"fast {end}": rising(end, pace=1) for end in (0.8, 0.83, 0.86)}
-    selector = FCFTModelSelector(scripted(**rivals, best=best), random_state=0).fit(
-        *scripted_data()
-    )
+    selector = in_epochs(scripted(**rivals, best=best), random_state=0).fit(*scripted_data())
     assert selector.best_index_ == 3
 
 
 def test_an_early_leader_that_fades_loses_and_the_winner_ranks_first():
     curves = scripted(fades=lambda epoch: 0.95 if epoch < 40 else 0.7, steady=rising(0.8, pace=1))
-    selector = FCFTModelSelector(curves, random_state=0).fit(*scripted_data())
+    selector = in_epochs(curves, random_state=0).fit(*scripted_data())
     assert selector.best_index_ == 1
     assert selector.cv_results_["rank_test_score"].tolist() == [2, 1]
     assert epochs("steady")[-1] == 64

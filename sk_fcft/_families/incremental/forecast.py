@@ -75,6 +75,12 @@ class Curve:
         """The scale of the losses: the way from chance to perfect, or else the size of chance."""
         return abs(self.chance) if math.isinf(self.perfect) else self.chance - self.perfect
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has a score at every checkpoint that a forecast reads."""
+        now = self.epochs[-1]
+        return set(filter(is_checkpoint, range(max(now // 4, 1), now))) <= set(self.epochs)
+
     def has_taken_off(self, standard_error: float) -> bool:
         """Tell whether the curve clearly left the level of chance, and long enough ago.
 

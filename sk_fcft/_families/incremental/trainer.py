@@ -6,13 +6,18 @@ import time
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
 
+from sk_fcft._families.fold import Fold
 from sk_fcft._families.incremental.epochs import Epochs, start_epochs
 from sk_fcft._families.incremental.forecast import Curve, first_epochs, is_checkpoint
-from sk_fcft._families.interface import Evaluation, Fold, Order, Report
+from sk_fcft._families.interface import Order, Report
 from sk_fcft._families.interrupts import surfacing_interrupts
-from sk_fcft._procedure.guarantee import Basis
 from sk_fcft._procedure.systems import Progress
+from sk_fcft._scoring.evidence import Evaluation
+from sk_fcft._scoring.metrics import limits
+from sk_fcft._scoring.quiet import quietly
+from sk_fcft._scoring.validation import Validation
 
 _GROWTH = 1.15
 
@@ -20,80 +25,81 @@ _GROWTH = 1.15
 class IncrementalTrainer:
     """A candidate that resumes with `partial_fit`. With `exact`, one spell takes it to its end."""
 
-    solver = "partial_fit"
-
-    def __init__(self, index: int, estimator: Any, params: dict[str, Any], *, exact: bool) -> None:
-        self._index, self._estimator, self._params, self._exact = index, estimator, params, exact
-        self.basis: Basis = "estimated"
+    def __init__(self, *, exact: bool) -> None:
+        self._exact = exact
         self._epochs: Epochs | None = None
         self._curve: Curve | None = None
-        self._pace = 1.0
 
-    def advance(self, data: Fold, order: Order) -> dict[int, Report]:
+    def advance(self, fold: Fold, order: Order) -> dict[int, Report]:
         """Train for some epochs, scoring at checkpoints."""
-        started, score_seconds = time.perf_counter(), 0.0
+        started, score_seconds, n_scored = time.perf_counter(), 0.0, 0
+        rows = fold.features.rows
+        rows = rows if rows.index is None else fold.features.derive("gathered", rows.gathered)
         # Working on copies leaves the last reported model whole if the spell is cut short. It
         # also makes the arrays writable where a worker received them memory-mapped.
-        epochs = copy.deepcopy(self._epochs) or start_epochs(self._estimator, data.y)
-        curve = copy.deepcopy(self._curve) or Curve(*data.validator.landmarks)
-        n_before, n_scored, target = epochs.count, len(curve.epochs), self._target(order, epochs)
-        while True:
+        epochs = copy.deepcopy(self._epochs) or start_epochs(fold.candidate.last, rows.y)
+        curve, n_before = copy.deepcopy(self._curve), epochs.count
+        target = max(first_epochs(epochs.limit), epochs.count * _GROWTH)
+        # A ratio that has no ceiling leaps with single rows, and cannot be forecast.
+        name = fold.scoring.for_candidate(fold.candidate).likely_name
+        leaps = name is not None and math.isinf(limits(name)[0])
+        to_the_end, evaluation = order.finish or self._exact or leaps, None
+        while not epochs.ended:
             with surfacing_interrupts():
-                epochs.run(data.X, data.y, self._params)
-            last = epochs.ended or epochs.count >= target or order.out_of_time()
-            if last or (target < math.inf and is_checkpoint(epochs.count)):
-                trained = time.perf_counter()
-                evaluation = data.validator.evaluate(epochs.model)
-                curve.add(epochs.count, evaluation.loss)
+                epochs.run(rows, fold.params)
+            last = order.out_of_time() or (epochs.count >= target and not to_the_end)
+            if not epochs.ended and (last or (is_checkpoint(epochs.count) and not to_the_end)):
+                trained, validation = time.perf_counter(), fold.validation(gathered=True)
+                curve = curve or _new_curve(fold, validation)
+                # A score may be undefined early on, and say nothing of the end.
+                if evaluation := _try_scoring(validation, epochs.model):
+                    curve.add(epochs.count, evaluation.loss)
                 score_seconds += time.perf_counter() - trained
-            if last:
-                break
+                n_scored += validation.rows.size
+                if last and evaluation:
+                    break
 
-        below, above = _remaining_error(epochs, curve, evaluation, data)
         self._epochs, self._curve = epochs, curve
-        self.basis = "proved" if epochs.ended else "estimated"
-        seconds = time.perf_counter() - started
-        self._pace = seconds / (epochs.count - n_before)
-        progress = Progress(
-            evaluation.loss,
-            below,
-            above,
-            epochs.ended,
-            (epochs.count - n_before) * data.n_rows,
-            (len(curve.epochs) - n_scored) * data.n_validation_rows,
-            seconds,
-        )
-        return {self._index: Report(progress, evaluation.contributions, score_seconds)}
+        work = (epochs.count - n_before) * rows.size, n_scored, time.perf_counter() - started
+        if epochs.ended:
+            report = Report(Progress(math.nan, 0.0, 0.0, True, *work), None, score_seconds)
+        else:
+            assert curve is not None
+            assert evaluation is not None
+            below, above = _remaining_error(epochs, curve, evaluation, validation.rows.size)
+            progress = Progress(evaluation.loss, below, above, False, *work)
+            report = Report(progress, evaluation.evidence, score_seconds, "estimated")
+        return {order.indices[0]: report}
 
-    def model(self, data: Fold, index: int) -> Any:
+    def model(self, fold: Fold, index: int) -> Any:
         """Give the estimator as far as it has been trained."""
         assert self._epochs is not None
-        return copy.deepcopy(self._epochs).export()
+        return fold.whole(fold.candidate, self._epochs.export())
 
-    def effort(self, order: Order) -> float:
-        """Extrapolate from the last spell."""
-        if self._epochs is None:
-            return math.inf
-        return self._pace * (
-            min(self._target(order, self._epochs), self._epochs.limit) - self._epochs.count
+
+def _new_curve(fold: Fold, validation: Validation) -> Curve:
+    name, chance = validation.scorer.name, math.nan
+    if name is not None:
+        chance = validation.constant_loss(
+            validation.rows.target(), classes=is_classifier(fold.candidate.last)
         )
+    return Curve(chance if math.isfinite(chance) else math.nan, limits(name)[0])
 
-    def _target(self, order: Order, epochs: Epochs) -> float:
-        """Choose the epoch at which the spell ends."""
-        if order.finish or self._exact:
-            return math.inf
-        return max(first_epochs(epochs.limit), epochs.count * _GROWTH)
+
+def _try_scoring(validation: Validation, model: Any) -> Evaluation | None:
+    with quietly():
+        evaluation = validation.evaluate(model)
+        return evaluation if math.isfinite(evaluation.loss) else None
+    return None
 
 
 def _remaining_error(
-    epochs: Epochs, curve: Curve, evaluation: Evaluation, data: Fold
+    epochs: Epochs, curve: Curve, evaluation: Evaluation, n_rows: int
 ) -> tuple[float, float]:
-    if epochs.ended:
-        return 0.0, 0.0
-    if evaluation.contributions is None:
-        standard_error = curve.room / math.sqrt(data.n_validation_rows) / 2
+    if evaluation.evidence is None:
+        standard_error = curve.room / math.sqrt(n_rows) / 2
     else:
-        standard_error = float(np.linalg.norm(evaluation.contributions))
-    if not (curve.has_taken_off(standard_error) or epochs.is_past_plateaus):
-        return curve.losses[-1] - curve.perfect, math.inf
-    return curve.forecast(epochs.limit, data.n_validation_rows, standard_error)
+        standard_error = float(np.linalg.norm(evaluation.evidence.contributions.astype(float)))
+    if curve.is_whole and (curve.has_taken_off(standard_error) or epochs.is_past_plateaus):
+        return curve.forecast(epochs.limit, n_rows, standard_error)
+    return curve.losses[-1] - curve.perfect, math.inf

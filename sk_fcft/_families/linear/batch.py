@@ -6,13 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from sk_fcft._families.interface import Evaluation, Validator
+from sk_fcft._data.memory import weigh
+from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.certificate import Certifier
 from sk_fcft._families.linear.column import Column
-from sk_fcft._families.linear.estimators import with_weights
+from sk_fcft._families.linear.estimators import (
+    Problem,
+    make_objective,
+    read_features,
+    weight_dtype,
+    with_weights,
+)
+from sk_fcft._families.linear.margins import MarginScores, is_monotone
 from sk_fcft._families.linear.matrix import Matrix
-from sk_fcft._families.linear.objective import Objective
 from sk_fcft._procedure.arrays import Floats
+from sk_fcft._scoring.evidence import Evaluation
+from sk_fcft._scoring.quiet import quietly
 
 # The solver's next step and its drift are two guesses at the way left to go. Each is taken at
 # three times its size. A leg that shrinks the error fourfold then counts for all it moved.
@@ -23,22 +32,52 @@ _LEAST_SHARE = 1 / 24
 Interval = tuple[Evaluation, float, float]
 
 
-class Batch:
-    """An objective on the training rows of one split, and the means to score its points.
+class _Matrices:
+    def __init__(self, fold: Fold, rotate: bool, exact: bool) -> None:
+        rows, held_out = fold.features.rows, fold.held_out_features
+        X = read_features(rows.X)
+        X_held_out = X if held_out.X is rows.X else read_features(held_out.X)
+        if X.shape[1] != X_held_out.shape[1] or _names(rows.X) != _names(held_out.X):
+            raise ValueError("The validation rows have other columns than the training rows.")
+        self.train = Matrix(X, rows.places, single=not exact, rotate=rotate)
+        self.validation = Matrix(X_held_out, held_out.places, self.train, single=not exact)
+        self.dtype = weight_dtype(X)
+        converted = 0 if X is rows.X or isinstance(rows.X, np.ndarray) else weigh(X)
+        self.nbytes = converted + self.train.nbytes + self.validation.nbytes
 
-    Parameters
+
+def _names(X: Any) -> list[Any]:
+    return list(getattr(X, "columns", ()))
+
+
+class Batch:
+    """A fold's objective for `estimator` and its like, and the means to score its points.
+
+    Attributes
     ----------
-    objective, validation, validator
-        The training objective, the validation rows, and their scorer.
-    dtype
-        The type of a fitted estimator's weights.
+    objective, classes
+        The training objective, and the classes if there are any.
+    validation : Matrix
+        The validation rows.
+    reads_margins : bool
+        Whether the score is monotone in the margins, which then bound it.
     """
 
-    def __init__(
-        self, objective: Objective, validation: Matrix, validator: Validator, dtype: Any
-    ) -> None:
-        self.objective, self.validation, self.validator = objective, validation, validator
-        self.dtype = dtype
+    def __init__(self, fold: Fold, estimator: Any, problem: Problem, *, exact: bool) -> None:
+        features, rotate = fold.features, problem.l1 == 0
+        matrices = features.derive(("matrices", rotate), lambda: _Matrices(fold, rotate, exact))
+        y, weights = features.rows.target(), fold.params.get("sample_weight")
+        self.objective, self.classes = make_objective(
+            estimator, problem.loss, matrices.train, y, weights
+        )
+        self.validation, self.dtype = matrices.validation, matrices.dtype
+        self._validator = fold.validation()
+        binary = not exact or self.objective.n_outputs == 1
+        monotone = is_monotone(self._validator.scorer.name, binary=binary)
+        self.reads_margins = monotone and self._validator.targets is not None
+        if exact and not self.reads_margins:
+            raise ValueError("There is no proof for this score on these targets.")
+        self.nbytes = 32 * self.objective.matrix.n_rows
 
     def proved_interval(self, shell: Any, columns: Sequence[Column]) -> Interval:
         """Score a candidate, and bound its loss at the optimum from below and above."""
@@ -50,7 +89,7 @@ class Batch:
         self, shells: Sequence[Any], candidates: Sequence[Sequence[Column]]
     ) -> list[Interval]:
         """Score candidates, and estimate the range of their losses at the optimum."""
-        if not self.validator.bounds_margins():
+        if not self.reads_margins:
             return [self._probe(*each) for each in zip(shells, candidates, strict=True)]
         columns = [column for candidate in candidates for column in candidate]
         margins = self._margins([each for c in columns for each in (c.point, *_guesses(c))])
@@ -72,7 +111,7 @@ class Batch:
         if share >= 1 or np.isinf(highest - lowest):
             return evaluation, lowest, highest
         loss = evaluation.loss
-        ahead = self.validator.evaluate_margins(shell, here + _SAFETY * (step + drift))
+        ahead = self._scores.evaluate(shell, here + _SAFETY * (step + drift))
         trend = abs(ahead.loss - loss)
         return (
             evaluation,
@@ -81,25 +120,33 @@ class Batch:
         )
 
     def _within(self, shell: Any, margins: Floats, radius: Floats) -> Interval:
-        evaluation = self.validator.evaluate_margins(shell, margins)
+        evaluation = self._scores.evaluate(shell, margins)
         if not np.isfinite(radius).all():
             return evaluation, -np.inf, np.inf
-        return evaluation, *self.validator.loss_range(shell, margins, radius)
+        return evaluation, *self._scores.loss_range(shell, margins, radius)
 
     def _probe(self, shell: Any, columns: Sequence[Column]) -> Interval:
         """See how much a score of unknown form moves along the way that is left."""
         points = np.array([column.point for column in columns])
         way = _SAFETY * np.array([sum(_guesses(column)) for column in columns])
         here, ahead, behind = (
-            self.validator.evaluate(with_weights(shell, self.objective, probe, 0, self.dtype))
+            with_weights(shell, self.objective, probe, 0, self.dtype)
             for probe in (points, points + way, points - way)
         )
-        change = max(abs(ahead.loss - here.loss), abs(behind.loss - here.loss))
-        change = change if all(map(_is_measured, columns)) else np.inf
-        return here, here.loss - change, here.loss + change
+        evaluation, change = self._validator.evaluate(here), np.inf
+        if all(map(_is_measured, columns)):
+            with quietly():
+                losses = np.array([self._validator.evaluate(each).loss for each in (ahead, behind)])
+                if np.isfinite(losses).all():
+                    change = np.abs(losses - evaluation.loss).max()
+        return evaluation, evaluation.loss - change, evaluation.loss + change
 
     def _margins(self, points: Sequence[Floats]) -> Floats:
         return self.objective.margins(np.array(points), self.validation)
+
+    @cached_property
+    def _scores(self) -> MarginScores:
+        return MarginScores(self._validator, self.dtype)
 
     @cached_property
     def _certifier(self) -> Certifier:

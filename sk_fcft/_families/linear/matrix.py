@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sk_fcft._data.memory import weigh
 from sk_fcft._procedure.arrays import Floats, Indices
 
 # A dense block, and the margins of its rows, stay in the second-level cache between their uses.
@@ -79,6 +80,12 @@ class Matrix:
         self._spans = [slice(start, start + size) for start in range(0, self.n_rows, size)]
         keep = self.is_sparse or self.is_small
         self._kept = [self.take(span) for span in self._spans] if keep else None
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds beyond X."""
+        rotated = [] if self._basis is None else [self._basis, self._X]
+        return sum(map(weigh, [*(self._kept or []), *rotated]))
 
     def reduce(self, weights: Floats) -> Floats:
         """Convert rows of weights on the columns of X to weights on the columns here."""

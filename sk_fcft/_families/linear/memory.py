@@ -18,15 +18,13 @@ def working_bytes(objective: Objective) -> int:
     return 8 * size * (14 + (2 * size if uses_newton(objective) else 2 * MEMORY))
 
 
-def check_memory(batches: list[tuple[Objective, int]]) -> None:
-    """Refuse batches, each given with its number of candidates, that cannot fit even in groups."""
-    needed = peak = 0
-    for objective, n_candidates in batches:
-        working = working_bytes(objective) * objective.n_outputs
-        weights = 8 * (objective.matrix.n_features + 1) * objective.n_outputs
-        crowded = n_candidates * working > WORKING_BYTES
-        needed += n_candidates * (weights if crowded else working)
-        peak = max(peak, max(working, WORKING_BYTES) * crowded)
+def check_memory(objective: Objective, n_candidates: int, n_folds: int) -> None:
+    """Refuse a batch that cannot fit, on `n_folds` splits at once, even in groups."""
+    working = working_bytes(objective) * objective.n_outputs
+    weights = 8 * (objective.matrix.n_features + 1) * objective.n_outputs
+    crowded = n_candidates * working > WORKING_BYTES
+    needed = n_folds * n_candidates * (weights if crowded else working)
+    peak = max(working, WORKING_BYTES) * crowded
     if needed + peak > (limit := _memory_limit()):
         raise MemoryError(
             f"The linear candidates need about {(needed + peak) / 2**30:,.1f} GB for their weights "

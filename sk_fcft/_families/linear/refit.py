@@ -6,17 +6,33 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from sk_fcft._families.linear.estimators import Problem, points_of, with_weights
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.linear.estimators import (
+    convex_problem,
+    fitted_shell,
+    make_objective,
+    points_of,
+    read_features,
+    weight_dtype,
+    with_weights,
+)
+from sk_fcft._families.linear.matrix import Matrix
 from sk_fcft._families.linear.memory import WORKING_BYTES, working_bytes
-from sk_fcft._families.linear.objective import Objective
 from sk_fcft._families.linear.precision import finished_gap, reaches
 from sk_fcft._families.linear.solver import new_column, solve
 
 
-def solve_from(
-    start: Any, shell: Any, problem: Problem, objective: Objective, epsilon: float, dtype: Any
-) -> Any:
-    """Fit `shell` to `objective`, starting from the fitted estimator `start` if its shape fits."""
+def refit_from(start: Any, estimator: Any, fold: Fold, epsilon: float) -> Any:
+    """Solve `estimator` on a fold's rows, from the fitted estimator `start` if its shape fits."""
+    rows, problem = fold.features.rows, convex_problem(estimator)
+    assert problem is not None
+    X = read_features(rows.X)
+    matrix, weights = (
+        Matrix(X, rows.places, rotate=problem.l1 == 0),
+        fold.params.get("sample_weight"),
+    )
+    objective, classes = make_objective(estimator, problem.loss, matrix, rows.target(), weights)
+    shell, dtype = fitted_shell(estimator, rows.X, classes), weight_dtype(X)
     columns = [
         new_column(objective, output, problem.l2, problem.l1)
         for output in range(objective.n_outputs)

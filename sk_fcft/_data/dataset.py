@@ -1,0 +1,88 @@
+"""The data of one call of `fit`, checked and split."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sk_fcft._data.inputs import check_features, check_same_columns, check_target
+from sk_fcft._data.rows import Rows, count_rows
+from sk_fcft._data.splits import IndexPair, class_labels
+from sk_fcft._procedure.arrays import Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The places of the training rows and of the validation rows; None for X and X_val whole.
+
+    Attributes
+    ----------
+    units : ndarray of int
+        The independent unit that each validation row belongs to: its group, or itself.
+    """
+
+    train: Indices | None
+    validation: Indices | None
+    units: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """All the rows, the rows of `X_val` if those validate, and the splits by their numbers."""
+
+    rows: Rows
+    held_out: Rows | None
+    splits: dict[int, Split]
+
+    def train(self, number: int, *, pairwise: bool = False) -> Rows:
+        """Give a split's training rows; with `pairwise`, their similarities to each other."""
+        return self._part(self.splits[number].train, number, pairwise)
+
+    def validation(self, number: int, *, pairwise: bool = False) -> Rows:
+        """Give a split's validation rows; with `pairwise`, their similarities to its training."""
+        return self.held_out or self._part(self.splits[number].validation, number, pairwise)
+
+    def count_validation_rows(self, numbers: Any = None) -> int:
+        """Count the rows that validate in at least one of some splits; by default, of all."""
+        chosen = self.splits if numbers is None else numbers
+        places = np.concatenate([self.validation(number).places for number in chosen])
+        return count_distinct(places)
+
+    def _part(self, index: Indices | None, number: int, pairwise: bool) -> Rows:
+        if index is None:
+            return self.rows
+        columns = self.splits[number].train if pairwise else None
+        return replace(self.rows, size=len(index), index=index, columns=columns)
+
+
+def count_distinct(numbers: Indices) -> int:
+    """Count the different rows, or units, among some."""
+    return int(np.count_nonzero(np.bincount(numbers - numbers.min())))
+
+
+def all_rows(X: Any, y: Any, suffix: str = "") -> Rows:
+    """Check X and y, whose names end in `suffix`."""
+    X = check_features(X, f"X{suffix}")
+    return Rows(X, check_target(y, X, f"y{suffix}"), count_rows(X) or 0)
+
+
+def split_by(rows: Rows, pairs: list[IndexPair], groups: Any) -> Dataset:
+    """Make a split of each pair of training and validation rows."""
+    units = None
+    if np.ndim(groups) == 1:
+        units = pd.factorize(np.asarray(groups), use_na_sentinel=False)[0]
+    splits = [Split(train, held, held if units is None else units[held]) for train, held in pairs]
+    return Dataset(rows, None, dict(enumerate(splits)))
+
+
+def held_out_by(rows: Rows, X_val: Any, y_val: Any, *, classes: bool) -> Dataset:
+    """Make the one split that trains on all the rows and validates on `X_val`."""
+    held_out = all_rows(X_val, y_val, "_val")
+    if rows.y is not None and y_val is None:
+        raise ValueError("X_val requires y_val to be passed, as y was.")
+    check_same_columns(rows.X, held_out.X)
+    own, theirs = (class_labels(each.y) if classes else None for each in (rows, held_out))
+    if own is not None and theirs is not None and not set(own.tolist()) & set(theirs.tolist()):
+        raise ValueError(f"y_val has none of the classes of y, which are {np.unique(own)}.")
+    return Dataset(rows, held_out, {0: Split(None, None, held_out.places)})

@@ -1,0 +1,95 @@
+"""Tell, before any training, whether the splits pass for draws from one population of rows."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import fdtrc
+
+from sk_fcft._data.dataset import Dataset
+from sk_fcft._data.rows import Rows
+from sk_fcft._procedure.arrays import Floats, Indices
+
+# Training sets that differ more than this, as a time series' do, give different models.
+_MOST_SIZE_RATIO = 1.25
+# A false alarm only costs time. It is this likely for rows in a random order.
+_FALSE_ALARM = 0.005
+# Enough of the data to show a drift that would matter, at a cost that no search would notice.
+_MOST_ROWS, _MOST_COLUMNS, _MOST_SPLITS = 2000, 64, 10
+
+
+def are_alike(dataset: Dataset) -> bool:
+    """Compare the splits' sizes, and the mean ranks of y and of X in their validation rows."""
+    sizes = [dataset.train(number).size for number in dataset.splits]
+    if max(sizes) > _MOST_SIZE_RATIO * min(sizes):
+        return False
+    numbers = list(dataset.splits)[:: -(-len(sizes) // _MOST_SPLITS)]
+    places, labels, units = [], [], []
+    for label, number in enumerate(numbers):
+        rows = dataset.validation(number)
+        chosen = slice(None, None, -(-rows.size // _MOST_ROWS))
+        places.append(rows.places[chosen])
+        units.append(dataset.splits[number].units[chosen])
+        labels.append(np.full(len(units[-1]), label))
+    sample = dataset.rows.subset(np.concatenate(places))
+    ranks = pd.DataFrame(dict(enumerate(_columns(sample)))).rank(na_option="bottom")
+    by_unit = ranks.groupby([np.concatenate(labels), np.concatenate(units)]).mean()
+    if by_unit.shape[1] == 0 or len(by_unit) <= len(numbers):
+        return True
+    # One analysis of variance for each column.
+    means = by_unit.groupby(level=0).transform("mean")
+    between, within = ((means - by_unit.mean()) ** 2).sum(), ((by_unit - means) ** 2).sum()
+    df = len(numbers) - 1, len(by_unit) - len(numbers)
+    ratio = float((between / (within + 1e-9)).max()) * df[1] / df[0]
+    return bool(fdtrc(*df, ratio) * by_unit.shape[1] > _FALSE_ALARM)
+
+
+def _columns(rows: Rows) -> Iterator[Floats]:
+    for data in (rows.y, rows.X):
+        if data is not None:
+            with suppress(Exception):  # A container that cannot be read here shows nothing.
+                yield from _as_numbers(
+                    _narrowed(Rows(data, None, rows.size, rows.index)), rows.places
+                )
+
+
+def _narrowed(rows: Rows) -> pd.DataFrame:
+    """Give the rows as a table of a few columns, spread over all."""
+    shape: Any = getattr(rows.X, "shape", ())
+    stride = -(-shape[1] // _MOST_COLUMNS) if len(shape) == 2 else 1
+    if sparse.issparse(rows.X):  # Each column is nearly empty, so neighbours are added up.
+        columns = np.arange(shape[1])
+        adding = sparse.csr_array((np.ones(shape[1]), (columns, columns // stride)))
+        return pd.DataFrame((rows.features() @ adding).toarray())
+    if isinstance(rows.X, np.ndarray) and len(shape) == 2:
+        return pd.DataFrame(rows.X[:, ::stride][rows.places])
+    data: Any = rows.features()
+    table = (
+        data
+        if isinstance(data, pd.DataFrame)
+        else pd.DataFrame(np.asarray(data, dtype=object).reshape(rows.size, -1))
+    )
+    return table.iloc[:, :: -(-table.shape[1] // _MOST_COLUMNS)].infer_objects()
+
+
+def _numbers_the_rows(column: pd.Series, places: Indices) -> bool:
+    """Recognise an index, which differs between blocks of rows whatever those hold."""
+    if column.dtype.kind not in "iuf":
+        return False
+    return bool(np.ptp(column.to_numpy(dtype=float, na_value=np.nan) - places) == 0)
+
+
+def _as_numbers(table: pd.DataFrame, places: Indices) -> Iterator[Floats]:
+    for _, column in table.items():
+        if _numbers_the_rows(column, places):
+            continue
+        if column.dtype.kind in "biufmM":
+            yield column.rank().to_numpy(dtype=float, na_value=np.nan)
+            continue
+        text = column.astype(str).fillna("")
+        # Categories are ranked by their spelling, and free text by its length too.
+        yield pd.factorize(text, sort=True)[0].astype(float)
+        yield text.str.len().to_numpy(dtype=float)

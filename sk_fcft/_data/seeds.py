@@ -1,0 +1,65 @@
+"""Make unseeded candidates repeatable, without making their parts any more alike than they were."""
+
+import multiprocessing
+import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from sk_fcft._data.fingerprint import is_estimator
+
+MOST_SEED = 2**31 - 1
+
+
+def seed_unseeded(estimator: Any, seed: int) -> None:
+    """Set each `random_state` that is None: the estimator's own to `seed`, and its parts' apart.
+
+    A part's seed follows from its parameter's name. Results then depend neither on `n_jobs` nor on
+    the order of the candidates, and equal pipeline prefixes stay equal.
+    """
+    params = estimator.get_params()
+    parts = {"": estimator, **{name: part for name, part in params.items() if is_estimator(part)}}
+    seeds = {}
+    for name, value in params.items():
+        path, _, ending = name.rpartition("__")
+        if ending != "random_state" or value is not None or not _takes_a_seed(parts.get(path)):
+            continue
+        owners = [part for key, part in parts.items() if path.startswith(f"{key}__")]
+        if not path:
+            seeds[name] = seed
+        elif all(map(_uses_parts_once, [estimator, *owners])):
+            seeds[name] = zlib.crc32(name.encode(), seed) % MOST_SEED
+    if seeds:
+        estimator.set_params(**seeds)
+
+
+def _takes_a_seed(part: Any) -> bool:
+    """Leave out what may hand its seed to KFold, which refuses one unless it shuffles."""
+    return getattr(part, "shuffle", None) is not False or hasattr(part, "max_iter")
+
+
+def _uses_parts_once(owner: Any) -> bool:
+    """Leave out wrappers that are not known: one may average many clones of its part."""
+    return isinstance(owner, Pipeline) or type(owner).__module__.startswith("sklearn.")
+
+
+@contextmanager
+def seeded(*entropy: int) -> Iterator[None]:
+    """Seed numpy's global generator for a while, for the randomness that no parameter reaches.
+
+    Threads of the user's own process share that generator, so there it is left alone.
+    """
+    is_worker = multiprocessing.parent_process() is not None
+    if not is_worker and threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(entropy)  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002

@@ -1,0 +1,86 @@
+"""The selector's own settings, checked once, before any training."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from sk_fcft._procedure.schedule import check_request, is_number
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `FCFTModelSelector` that say how to search. Its docstring defines them."""
+
+    epsilon: float | Literal["auto"]
+    alpha: float
+    cv: Any
+    validation_fraction: float
+    n_stages: int | None
+    optimization: Literal["asymptotic", "exact"]
+    solver: Literal["auto", "partial_fit"]
+    refit: Any
+    max_time: float | None
+    error_score: float | Literal["raise"]
+    n_jobs: int | None
+    pre_dispatch: int | str
+    verbose: int
+    return_train_score: bool
+
+    @classmethod
+    def of(cls, params: Mapping[str, Any]) -> Self:
+        """Take the settings out of a selector's parameters."""
+        if params["estimator"] is not None and params["estimators"] is not None:
+            raise ValueError("Give estimators or estimator, not both: they are the same argument.")
+        return cls(**{each.name: params[each.name] for each in fields(cls)})
+
+    @property
+    def exact(self) -> bool:
+        """Whether every interval is to be proved."""
+        return self.optimization == "exact"
+
+    def __post_init__(self) -> None:
+        fraction, max_time, n_jobs = self.validation_fraction, self.max_time, self.n_jobs
+        epsilon: Any = self.epsilon
+        requirements = {
+            "epsilon": (
+                _is_one_of(epsilon, "auto") or (is_number(epsilon) and epsilon > 0),
+                "a finite number above 0, or 'auto'",
+            ),
+            "validation_fraction": (is_number(fraction) and 0 < fraction < 1, "between 0 and 1"),
+            "optimization": (
+                _is_one_of(self.optimization, "asymptotic", "exact"),
+                "'asymptotic' or 'exact'",
+            ),
+            "solver": (_is_one_of(self.solver, "auto", "partial_fit"), "'auto' or 'partial_fit'"),
+            "refit": (
+                isinstance(self.refit, bool | np.bool_ | str) or callable(self.refit),
+                "a bool, the name of a metric, or a callable",
+            ),
+            "max_time": (
+                max_time is None or (isinstance(max_time, Real) and float(max_time) > 0),
+                "None or a number of seconds above 0",
+            ),
+            "error_score": (
+                isinstance(self.error_score, Real) or _is_one_of(self.error_score, "raise"),
+                "a number or 'raise'",
+            ),
+            "n_jobs": (
+                n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0),
+                "None or an integer other than 0",
+            ),
+            "verbose": (
+                isinstance(self.verbose, Integral) and int(self.verbose) >= 0,
+                "an integer of at least 0",
+            ),
+        }
+        for name, (holds, requirement) in requirements.items():
+            if not holds:
+                raise ValueError(f"{name} must be {requirement}; got {name}={vars(self)[name]!r}.")
+        check_request(self.alpha, self.n_stages)
+
+
+def _is_one_of(value: Any, *options: str) -> bool:
+    return isinstance(value, str) and value in options

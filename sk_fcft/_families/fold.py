@@ -1,0 +1,113 @@
+"""One split, as the candidates of one group see it."""
+
+from collections.abc import Callable, Container, Hashable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from sklearn.base import clone
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.features import Features, fit_steps
+from sk_fcft._data.memory import Cache
+from sk_fcft._data.rows import Params, Rows
+from sk_fcft._families.interrupts import surfacing_interrupts
+from sk_fcft._scoring.scorers import Scoring
+from sk_fcft._scoring.validation import Validation
+
+
+@dataclass(eq=False)
+class Fold:
+    """A group's rows, each part of which is set up when it is first needed.
+
+    Attributes
+    ----------
+    members : mapping
+        The group's candidates, by their indices.
+    train, held_out : Rows
+        The rows as the user gave them. A refit holds none out.
+    entropy : tuple of int
+        Tells these rows from any others of any search.
+    key : hashable
+        The group's `fold_key`.
+    cache, kept
+        Where features are kept between spells, and the prefixes that are worth keeping.
+    n_folds : int
+        How many such folds the group may have open at once.
+    watching : callable
+        Gives the context in which callbacks reach an estimator's `fit`.
+    """
+
+    members: Mapping[int, Candidate]
+    scoring: Scoring
+    train: Rows
+    held_out: Rows | None
+    entropy: tuple[int, ...]
+    key: Hashable = None
+    cache: Cache | None = None
+    kept: Container[int] = ()
+    n_folds: int = 1
+    watching: Callable[[Any], AbstractContextManager[Any]] | None = None
+
+    @property
+    def candidate(self) -> Candidate:
+        """The first member, which stands for all in what they share."""
+        return next(iter(self.members.values()))
+
+    @cached_property
+    def features(self) -> Features:
+        """The training rows after the steps before the last."""
+        return fit_steps(self.train, self.candidate.steps, self.entropy, self.cache, self.kept)
+
+    @cached_property
+    def params(self) -> Params:
+        """The last step's metadata for the training rows."""
+        return self.train.take(self.candidate.last_params)
+
+    @cached_property
+    def held_out_features(self) -> Rows:
+        """The validation rows after the steps before the last."""
+        rows, features = self._held_out, self.features
+        return (
+            features.derive("held out", lambda: features.transform(rows))
+            if features.fitted
+            else rows
+        )
+
+    def validation(self, *, gathered: bool = False) -> Validation:
+        """Give the means to score a last step as it trains; with `gathered`, again and again."""
+
+        def make() -> Validation:
+            scorer, fitted = self.scoring.for_candidate(self.candidate), self.features.fitted
+            # A scorer that is not known may want the whole Pipeline.
+            rows = self.held_out_features if scorer.reads_predictions else self._held_out
+            if gathered and rows.index is not None:
+                rows = self.features.derive("gathered held out", rows.gathered)
+            params = self._held_out.take(self.candidate.score_params[self.scoring.deciding])
+            around = self.candidate.around
+            return Validation(rows, self.scoring, scorer, params, lambda last: around(fitted, last))
+
+        return self.features.derive(("validation", self.key, gathered), make)
+
+    def whole(self, candidate: Candidate, last: Any) -> Any:
+        """Put a candidate together around its fitted last step."""
+        return candidate.around(self.features.own_steps(), last)
+
+    def fit(self) -> Any:
+        """Call a clone's own `fit`; only its last step's, if there is a prefix to share."""
+        candidate = self.candidate
+        if self.watching is None and any(step.prefix in self.kept for step in candidate.steps):
+            last = clone(candidate.last)
+            with surfacing_interrupts():
+                last.fit(*self.features.data(), **self.params)
+            return self.whole(candidate, last)
+        model, X, y = clone(candidate.estimator), self.train.features(), self.train.target()
+        with surfacing_interrupts(), self.watching(model) if self.watching else nullcontext():
+            model.fit(*((X,) if y is None else (X, y)), **self.train.take(candidate.fit_params))
+        return model
+
+    @property
+    def _held_out(self) -> Rows:
+        assert self.held_out is not None
+        return self.held_out

@@ -1,0 +1,86 @@
+"""Recognise the estimators whose `fit` is a series of `partial_fit` calls."""
+
+import inspect
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+from sklearn.base import is_classifier, is_regressor
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.rows import Params
+from sk_fcft._families.incremental.epochs import NETWORKS, epoch_limit
+from sk_fcft._families.incremental.trainer import IncrementalTrainer
+from sk_fcft._families.interface import Family, is_watched
+from sk_fcft._procedure.schedule import is_count
+from sk_fcft._scoring.scorers import Scoring
+
+_SKORCH = {
+    "skorch.classifier.NeuralNetClassifier",
+    "skorch.classifier.NeuralNetBinaryClassifier",
+    "skorch.regressor.NeuralNetRegressor",
+}
+
+
+class IncrementalFamily(Family):
+    """Takes networks of known types; with ``solver="partial_fit"``, the user vouches for others."""
+
+    name = "partial_fit"
+    takes_turns = True
+
+    def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
+        return [
+            [index]
+            for index, each in candidates.items()
+            if (_is_known(each.last) or (self.solver == "partial_fit" and _may_do(each.last)))
+            and _has_epochs(each.last, each.last_params)
+            and not (is_watched(each) or each.pairwise)
+        ]
+
+    def start(self) -> IncrementalTrainer:
+        return IncrementalTrainer(exact=self.exact)
+
+
+def _is_known(estimator: Any) -> bool:
+    if _path(type(estimator)) not in _SKORCH:
+        return type(estimator) in NETWORKS
+    # Every call splits the rows anew, which must give the same split.
+    split = estimator.train_split
+    return split is None or (
+        _path(type(split)) == "skorch.dataset.ValidSplit"
+        and (isinstance(split.cv, Integral) or isinstance(split.random_state, Integral))
+    )
+
+
+def _may_do(estimator: Any) -> bool:
+    """Tell whether `partial_fit` was written with this `fit` in view, and may follow it."""
+    lineage = type(estimator).__mro__
+    # scikit-learn's SGD shuffles, and decides when to stop, inside its compiled loop.
+    if any(kind.__module__.startswith("sklearn.linear_model") for kind in lineage):
+        return False
+    latest: Any = next(
+        (vars(kind) for kind in lineage if {"fit", "partial_fit"} & set(vars(kind))), {}
+    )
+    # A stopping rule that is not known here could be overrun.
+    known_end = isinstance(estimator, NETWORKS) or getattr(estimator, "tol", None) is None
+    return "partial_fit" in latest and known_end
+
+
+def _has_epochs(estimator: Any, params: Params) -> bool:
+    if not (hasattr(estimator, "partial_fit") and is_count(epoch_limit(estimator))):
+        return False
+    accepted = inspect.signature(estimator.partial_fit).parameters
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in accepted.values())
+    return (
+        (is_classifier(estimator) or is_regressor(estimator))
+        and (takes_any or set(params) <= set(accepted))
+        and getattr(estimator, "solver", None) != "lbfgs"
+        # These keep state across epochs that `partial_fit` starts afresh at every call.
+        and not (
+            getattr(estimator, "early_stopping", False) or getattr(estimator, "callbacks", None)
+        )
+    )
+
+
+def _path(kind: type) -> str:
+    return f"{kind.__module__}.{kind.__qualname__}"

@@ -1,0 +1,93 @@
+"""Recognise the SGD candidates that stand for the minimum of their objective."""
+
+import copy
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import nullcontext
+from typing import Any
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.fingerprint import fingerprint
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.interface import Family, fold_key, is_watched
+from sk_fcft._families.linear.certificate import is_provable
+from sk_fcft._families.linear.estimators import (
+    Problem,
+    convex_problem,
+    optimiser_of,
+    regularisation,
+)
+from sk_fcft._families.linear.margins import is_monotone
+from sk_fcft._families.linear.refit import refit_from
+from sk_fcft._families.linear.trainer import BatchedTrainer
+from sk_fcft._scoring.scorers import Scoring
+
+
+class LinearFamily(Family):
+    """Solves candidates that differ only in their penalties together."""
+
+    name = "batched"
+    # A batch is limited by memory traffic, and sending its data would cost more than it saves.
+    stays_home = True
+
+    def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
+        problems = self._problems(candidates)
+        if self.exact:
+            _check_provable({i: candidates[i] for i in problems}, problems, scoring)
+        groups: dict[Hashable, list[int]] = defaultdict(list)
+        for index, problem in problems.items():
+            candidate = candidates[index]
+            groups[fold_key(candidate, scoring), problem.objective].append(index)
+        return list(groups.values())
+
+    def start(self) -> BatchedTrainer:
+        return BatchedTrainer(exact=self.exact)
+
+    def refit(self, fold: Fold, start: Callable[[], Any], epsilon: float) -> Any:
+        candidate, model = fold.candidate, start()
+        last = model if candidate.last is candidate.estimator else model.steps[-1][1]
+        with fold.watching(copy.copy(last)) if fold.watching else nullcontext():
+            return fold.whole(candidate, refit_from(last, candidate.last, fold, epsilon))
+
+    def break_tie(self, tied: Mapping[int, Candidate]) -> int:
+        return max(tied, key=lambda index: regularisation(tied[index].last))
+
+    def _problems(self, candidates: Mapping[int, Candidate]) -> dict[int, Problem]:
+        """Give the problems of the candidates to take: none, if an optimiser is being chosen."""
+        problems = {
+            index: problem
+            for index, each in candidates.items()
+            if self.solver == "auto"
+            and (problem := convex_problem(each.last)) is not None
+            and set(each.last_params) <= {"sample_weight"}
+            and not (is_watched(each) or each.pairwise)
+        }
+        # A list may hold any rival. In a grid, a rival's optimiser is what the grid asks about.
+        rivals = [each for index, each in candidates.items() if index in problems or each.in_grid]
+        optimisers: dict[type, set[Hashable]] = defaultdict(set)
+        for each in rivals:
+            if (optimiser := optimiser_of(each.last)) is not None:
+                # A seed counts if it sets the candidate apart, and not if the selector gave it.
+                seeds = [v for name, v in each.params.items() if name.endswith("random_state")]
+                optimisers[type(each.last)].add(fingerprint((optimiser, seeds)))
+        return {
+            i: own for i, own in problems.items() if len(optimisers[type(candidates[i].last)]) == 1
+        }
+
+
+def _check_provable(
+    candidates: Mapping[int, Candidate], problems: Mapping[int, Problem], scoring: Scoring
+) -> None:
+    """Name the candidates for which no proof exists."""
+    unproved = []
+    for index, candidate in candidates.items():
+        if not is_provable(problems[index]):
+            unproved.append(f"{candidate.name!r} needs a smooth loss and penalty='l2'")
+        elif not is_monotone(scoring.for_candidate(candidate).name):
+            unproved.append(f"{candidate.name!r} needs a named scoring that is monotone by row")
+    if unproved:
+        raise ValueError(
+            f"optimization='exact' has no proof for these candidates: {'; '.join(unproved)}. "
+            "Change them, use optimization='asymptotic', or use solver='partial_fit' to compare "
+            "them as their own optimiser leaves them."
+        )

@@ -1,0 +1,120 @@
+"""What a linear model's margins imply for its score."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from sk_fcft._data.rows import Rows
+from sk_fcft._procedure.arrays import Floats, Indices
+from sk_fcft._scoring.confusion import FORMULAS
+from sk_fcft._scoring.evidence import Evaluation
+from sk_fcft._scoring.metrics import REGRESSION_METRICS, log_loss
+from sk_fcft._scoring.quiet import quietly
+from sk_fcft._scoring.responses import Responses
+from sk_fcft._scoring.validation import Validation
+
+# These never get worse when a row's margins move towards its target.
+_MONOTONE = frozenset(
+    """accuracy average_precision balanced_accuracy d2_absolute_error_score
+    d2_log_loss_score f1 f1_micro jaccard jaccard_micro neg_log_loss neg_max_error
+    neg_mean_absolute_error neg_mean_absolute_percentage_error neg_mean_squared_error
+    neg_median_absolute_error neg_root_mean_squared_error precision precision_micro r2 recall
+    recall_macro recall_micro recall_weighted roc_auc roc_auc_ovo roc_auc_ovo_weighted roc_auc_ovr
+    roc_auc_ovr_weighted top_k_accuracy""".split()  # noqa: SIM905
+)
+# These are monotone for two classes. With more, they also move when one mistake becomes another.
+_MONOTONE_IF_BINARY = frozenset(
+    """d2_brier_score f1_macro f1_weighted jaccard_macro jaccard_weighted matthews_corrcoef
+    neg_brier_score precision_macro precision_weighted""".split()  # noqa: SIM905
+)
+
+
+def is_monotone(name: str | None, *, binary: bool = True) -> bool:
+    """Tell whether moving margins towards their targets can only raise a named score."""
+    return name in _MONOTONE or (binary and name in _MONOTONE_IF_BINARY)
+
+
+class MarginScores:
+    """Scores linear models from their margins, of shape (n_outputs, n_rows), for a monotone score.
+
+    A model need only have its parameters and classes. `dtype` is that of its weights.
+    """
+
+    def __init__(self, validation: Validation, dtype: Any) -> None:
+        if validation.targets is None:
+            raise ValueError("Margins cannot be scored with these targets or this metadata.")
+        self._validation, self._targets, self._dtype = validation, validation.targets, dtype
+        self._name = validation.scorer.name
+
+    def evaluate(self, model: Any, margins: Floats) -> Evaluation:
+        """Score the margins."""
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            by_row = self._by_row(model, margins)
+            return self._validation.vouched(by_row, lambda: self._ask(model, margins))
+
+    def loss_range(self, model: Any, margins: Floats, radius: Floats) -> tuple[float, float]:
+        """Give the lowest and the highest loss of any margins within `radius` of these."""
+        classes = hasattr(model, "classes_")
+        truth = self._targets.class_numbers(model.classes_) if classes else self._targets.y
+        with quietly():
+            extremes = _extreme_margins(margins, radius, truth, classes=classes)
+            best, worst = (self.evaluate(model, each).loss for each in extremes)
+            if math.isfinite(best):
+                return best, worst if math.isfinite(worst) else math.inf
+        return -math.inf, math.inf
+
+    def _by_row(self, model: Any, margins: Floats) -> Evaluation | None:
+        name, targets = self._name, self._targets
+        if not hasattr(model, "classes_"):
+            return targets.of_numbers(name, margins[0]) if name in REGRESSION_METRICS else None
+        if name == "accuracy" or name in FORMULAS:
+            return targets.of_classes(name, model.classes_, _predicted_classes(margins))
+        if name == "neg_log_loss" and model.loss == "log_loss":
+            truth = targets.class_numbers(model.classes_)
+            return log_loss(_chance_of_truth(margins.astype(self._dtype), truth), targets.shares)
+        return targets.of_ranking(name, model.classes_, margins[0]) if len(margins) == 1 else None
+
+    def _ask(self, model: Any, margins: Floats) -> float:
+        validation, twin = self._validation, _passing_through(model, len(margins), self._dtype)
+        rows = Rows(margins.T.astype(self._dtype), None, margins.shape[1])
+        return validation.scoring.loss(validation.call(twin, Responses(twin, rows)))
+
+
+def _extreme_margins(margins: Floats, radius: Floats, truth: Any, *, classes: bool) -> list[Floats]:
+    """Move each margin by its radius: as well as can be for its row, and as badly.
+
+    `truth` holds the targets, or with `classes`, the number of each row's class.
+    """
+    if not classes:
+        residuals = margins - truth
+        away = np.copysign(radius, residuals)
+        return [margins - np.clip(residuals, -radius, radius), margins + away]
+    outputs = np.arange(len(margins)) + (len(margins) == 1)
+    towards = np.where(truth == outputs[:, np.newaxis], radius, -radius)
+    return [margins + towards, margins - towards]
+
+
+def _predicted_classes(margins: Floats) -> Indices:
+    """Give the number of the class that each row is assigned."""
+    return np.asarray(margins[0] > 0 if len(margins) == 1 else margins.argmax(axis=0), np.intp)
+
+
+def _chance_of_truth(margins: Floats, truth: Indices) -> Floats:
+    """Give a logistic model's probability of each row's own class; one-vs-rest if several."""
+    chances = expit(margins)
+    if len(margins) == 1:
+        # 1 - p rounds badly for a confident mistake, but it is what scikit-learn's score has.
+        return np.asarray((truth >= 0) * np.where(truth == 1, chances[0], 1 - chances[0]))
+    return np.asarray((truth >= 0) * chances[truth, np.arange(len(truth))] / chances.sum(axis=0))
+
+
+def _passing_through(model: Any, n_outputs: int, dtype: Any) -> Any:
+    """Make a copy of a linear model whose margins are its input, so any scorer can read them."""
+    twin = copy.copy(model)
+    vars(twin).pop("feature_names_in_", None)
+    twin.n_features_in_, twin.intercept_ = n_outputs, np.zeros(n_outputs, dtype)
+    twin.coef_ = np.eye(n_outputs, dtype=dtype) if hasattr(model, "classes_") else np.ones(1, dtype)
+    return twin

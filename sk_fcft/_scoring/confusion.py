@@ -1,0 +1,85 @@
+"""The metrics of a confusion matrix, with each row's contribution.
+
+Each depends on three weights per class: of the rows rightly given it, of all those given it, and
+of those that have it. A row adds to one of each, so its contribution is a sum of three slopes.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sk_fcft._procedure.arrays import Floats, Indices
+from sk_fcft._scoring.evidence import Evaluation
+from sk_fcft._scoring.metrics import evaluation
+
+# The slopes take memory that grows with the square of this.
+MOST_CLASSES = 300
+_NUDGE = 1e-30
+
+# The three weights have a class per column, and may have several rows.
+Formula = Callable[[Any, Any, Any], Any]
+
+
+def _divide(top: Any, bottom: Any) -> Any:
+    return top / np.where(bottom.real == 0, 1, bottom) * (bottom.real != 0)
+
+
+_BY_CLASS: dict[str, Formula] = {
+    "precision": lambda right, given, true: _divide(right, given),
+    "recall": lambda right, given, true: _divide(right, true),
+    "f1": lambda right, given, true: _divide(2 * right, given + true),
+    "jaccard": lambda right, given, true: _divide(right, given + true - right),
+}
+
+
+def _averaged(formula: Formula, average: str, right: Any, given: Any, true: Any) -> Any:
+    if average == "micro":
+        return formula(right.sum(axis=-1), given.sum(axis=-1), true.sum(axis=-1))
+    scores = formula(right, given, true)
+    if average == "":
+        return scores[..., -1]
+    weights = {"macro": (given + true).real > 0, "balanced": true.real > 0}.get(average, true)
+    return (scores * weights).sum(axis=-1) / weights.sum(axis=-1)
+
+
+def _matthews(right: Any, given: Any, true: Any) -> Any:
+    total = true.sum(axis=-1)
+    spreads = [total**2 - np.square(each).sum(axis=-1) for each in (given, true)]
+    product = spreads[0] * spreads[1]
+    root = np.sqrt(np.where(product.real > 1e-14, product, 0))
+    return _divide(right.sum(axis=-1) * total - (given * true).sum(axis=-1), root)
+
+
+FORMULAS: dict[str | None, Formula] = {
+    "balanced_accuracy": partial(_averaged, _BY_CLASS["recall"], "balanced"),
+    "matthews_corrcoef": _matthews,
+    **{
+        f"{name}_{average}".rstrip("_"): partial(_averaged, formula, average)
+        for name, formula in _BY_CLASS.items()
+        for average in ("", "macro", "micro", "weighted")
+    },
+}
+
+
+def of_confusion(name: str, truth: Indices, predicted: Indices, shares: Floats) -> Evaluation:
+    """Negate a metric of class numbers. Without an average, the last class is the positive one."""
+    n_classes, hit = max(truth.max(), predicted.max(), 1) + 1, truth == predicted
+    weights = np.concatenate(
+        [
+            np.bincount(classes, own, n_classes)
+            for classes, own in [(truth, shares * hit), (predicted, shares), (truth, shares)]
+        ]
+    )
+    # An imaginary nudge gives each slope to full precision.
+    nudged = FORMULAS[name](*np.split(weights + 1j * _NUDGE * np.eye(len(weights)), 3, axis=1))
+    right, given, true = np.split(nudged.imag / _NUDGE, 3)
+    slopes = right[truth] * hit + given[predicted] + true[truth]
+    # A row that turns from right to wrong, where that matters most. A class that is never
+    # predicted has no slopes, and is as uncertain as its few rows make it.
+    rarest = weights[2 * n_classes :][weights[2 * n_classes :] > 0].min()
+    flip = (np.abs(right) + np.abs(given)).max() or 1 / rarest
+    step = flip * math.sqrt(shares**2 @ shares)
+    return evaluation(-float(nudged[0].real), (slopes @ shares - slopes) * shares, step)

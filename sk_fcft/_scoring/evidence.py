@@ -1,0 +1,51 @@
+"""A loss, and what says how much it would vary on other rows."""
+
+import math
+from dataclasses import dataclass
+
+from sk_fcft._procedure.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What each validation row, or each block of rows, adds to the deviation of a loss.
+
+    Attributes
+    ----------
+    contributions : ndarray
+        They add up to zero, and their squares to the variance of the loss.
+    step : float
+        How far one more mistake can move a loss that counts mistakes; 0 for any other loss.
+    by_row : bool
+        False if there is a contribution per block.
+    is_smooth : bool
+        Whether the loss behaves like a mean over the rows, unlike a maximum or a total.
+    limits : (float, float)
+        The lowest and the highest that the loss can be.
+    """
+
+    contributions: Floats
+    step: float = 0.0
+    by_row: bool = True
+    is_smooth: bool = True
+    limits: tuple[float, float] = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A model's negated score, with its evidence if there is any."""
+
+    loss: float
+    evidence: Evidence | None = None
+
+
+def paired(first: Evidence | None, second: Evidence | None) -> Evidence | None:
+    """Give the evidence of the difference of two losses on the same rows, if theirs is alike."""
+    if first is None or second is None or first.by_row != second.by_row:
+        return None
+    return Evidence(
+        first.contributions.astype(float) - second.contributions,
+        max(first.step, second.step),
+        first.by_row,
+        first.is_smooth and second.is_smooth,
+    )

@@ -1,0 +1,52 @@
+"""Ask a model for each kind of prediction once, however many metrics read it."""
+
+import copy
+from typing import Any
+
+from sklearn.utils import get_tags
+
+from sk_fcft._data.rows import Rows
+from sk_fcft._procedure.arrays import Indices
+
+_METHODS = ("predict", "predict_proba", "decision_function")
+
+
+class Responses:
+    """Stands in for a fitted model on one set of rows, whatever X it is handed.
+
+    Only scorers that are known to read predictions, and nothing else, are given one.
+    """
+
+    def __init__(self, model: Any, rows: Rows) -> None:
+        self._model, self._rows = model, rows
+        self._known: dict[str, Any] = {}
+        self._positions: Indices | None = None
+
+    def of_rows(self, positions: Indices) -> "Responses":
+        """Stand in for the model on some of the rows."""
+        part = Responses(self._model, self._rows)
+        part._known, part._positions = self._known, positions
+        return part
+
+    def __sklearn_tags__(self) -> Any:
+        return get_tags(self._model)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> Any:
+        """The class that a scorer's errors are to name."""
+        return type(self._model)
+
+    def __getattr__(self, name: str) -> Any:
+        attribute = getattr(self._model, name)
+        if name not in _METHODS:
+            return attribute
+
+        def respond(X: Any = None) -> Any:
+            if name not in self._known:
+                self._known[name] = attribute(self._rows.features())
+            if self._positions is None:
+                return copy.copy(self._known[name])
+            return Rows(self._known[name], None, len(self._positions), self._positions).features()
+
+        respond.__name__ = name
+        return respond

@@ -1,0 +1,86 @@
+"""Hold the requested tolerance against the scale of the scores."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+_AUTO = 0.01
+# A tolerance swallows a gain if it is at least this share of all that could be gained.
+_MOST_SHARE = 0.5
+# Of a gain that was seen, this much may be given up.
+_SHARE_OF_GAIN = 0.1
+_FAR_TOO_FINE = 1e-3
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The loss of a constant prediction and of a perfect one: NaN and -inf if unknown."""
+
+    constant: float = math.nan
+    perfect: float = -math.inf
+    has_units: bool = False
+
+    @property
+    def auto(self) -> float:
+        """The tolerance that "auto" stands for."""
+        return _AUTO * (abs(self.constant) if self.has_units and self.constant else 1)
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """The tolerance that was requested, and the one that is worked to.
+
+    Attributes
+    ----------
+    gain : float
+        What the candidates could gain over a constant prediction, where that made it tighter.
+    """
+
+    requested: float
+    working: float
+    baseline: Baseline
+    gain: float = math.nan
+
+    @classmethod
+    def of(cls, epsilon: float | Literal["auto"], baseline: Baseline) -> Self:
+        """Resolve `epsilon`, and tighten it if it would swallow what even a perfect model gains."""
+        requested = baseline.auto if isinstance(epsilon, str) else float(epsilon)
+        room = baseline.constant - baseline.perfect
+        if 0 < _MOST_SHARE * room <= requested:
+            return cls(requested, _AUTO * room, baseline, room)
+        return cls(requested, requested, baseline)
+
+    def given_best(self, loss: float) -> Self:
+        """Tighten it if it would swallow what the best candidate gains."""
+        gain = self.baseline.constant - loss
+        if 1e-9 * abs(loss) < gain <= self.working:
+            return replace(self, working=_SHARE_OF_GAIN * gain, gain=gain)
+        return self
+
+    @property
+    def has_wrong_units(self) -> bool:
+        """Whether it had to be tightened for a score in the units of y."""
+        return self.baseline.has_units and self.working < self.requested > self.baseline.auto
+
+    @property
+    def is_far_too_fine(self) -> bool:
+        """Whether it is a speck beside a score in the units of y."""
+        return self.baseline.has_units and self.requested < _FAR_TOO_FINE * self.baseline.auto
+
+    def notes(self) -> list[str]:
+        """Say why it was tightened, if it was."""
+        if self.working == self.requested:
+            return []
+        return [
+            f"The candidates beat a constant prediction by at most {self.gain:.2g}, which "
+            f"epsilon={self.requested:.3g} would swallow, so the search worked to the tighter "
+            f"tolerance {self.working:.2g}.",
+            *([self.advice()] if self.has_wrong_units else []),
+        ]
+
+    def advice(self) -> str:
+        """Suggest "auto" for a score in the units of y."""
+        return (
+            "This score is in the units of y: set epsilon='auto' for 1% of a constant prediction's "
+            f"loss, here {self.baseline.auto:.2g}."
+        )

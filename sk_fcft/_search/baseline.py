@@ -1,0 +1,47 @@
+"""Score a constant prediction on a task's splits, which gives the scale of its scores."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sk_fcft._data.candidates import task_of
+from sk_fcft._scoring.metrics import limits
+from sk_fcft._scoring.tolerance import Baseline
+from sk_fcft._scoring.validation import Validation
+from sk_fcft._search.task import Task
+
+# Beyond this many splits, a sample of them gives the scale as well.
+_MOST_SPLITS = 10
+_STRETCH = 4.0
+
+
+def measure_baseline(task: Task) -> Baseline:
+    """Give the mean loss of a constant prediction, and whether it is in the units of y."""
+    candidate, dataset = task.candidates[0], task.dataset
+    kind, scorer = task_of(candidate.estimator), task.scoring.for_candidate(candidate)
+    # Only a regression has units, and only that is worth calls of a scorer that is not known.
+    known = scorer.reads_predictions or (kind == "regressor" and scorer.function is not None)
+    if kind is None or not known or dataset.rows.y is None:
+        return Baseline()
+
+    def loss(split: int, stretch: float = 1.0) -> float:
+        rows, train = dataset.validation(split, pairwise=candidate.pairwise), dataset.train(split)
+        params = rows.take(candidate.score_params[task.scoring.deciding])
+        if stretch != 1:
+            rows, train = (replace(r, y=stretch * np.asarray(r.y, float)) for r in (rows, train))
+        validation = Validation(rows, task.scoring, scorer, params)
+        return validation.constant_loss(train.target(), classes=kind == "classifier")
+
+    splits = range(0, task.n_splits, math.ceil(task.n_splits / _MOST_SPLITS))
+    losses = [loss(split) for split in splits]
+    if not np.isfinite(losses).all():
+        return Baseline()
+    has_units = kind == "regressor" and not math.isclose(
+        loss(0, _STRETCH), losses[0], rel_tol=1e-6, abs_tol=1e-9 * (scorer.name == "r2")
+    )
+    perfect = limits(scorer.name)[0]
+    # A scorer of unknown form that is negated, and has units, is taken for an error.
+    if has_units and min(losses) > 0 and math.isinf(perfect):
+        perfect = 0.0
+    return Baseline(float(np.mean(losses)), perfect, has_units)

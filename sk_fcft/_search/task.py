@@ -1,0 +1,137 @@
+"""What a search is of, and on what: all that a worker needs, and is sent once."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.dataset import Dataset
+from sk_fcft._data.memory import Cache, budget_for
+from sk_fcft._data.pipelines import take_apart
+from sk_fcft._data.routing import Routes, is_routing
+from sk_fcft._data.settings import Settings
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.interface import Group, fold_key
+from sk_fcft._scoring.scorers import Scoring, own_metric, warn_unweighted
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The candidates, the data and the scorers.
+
+    Attributes
+    ----------
+    n_candidates, n_splits : int
+        Of the whole search, where this is a `part` of it.
+    kept : frozenset of int
+        The Pipeline prefixes that are worth keeping, as more than one spell will want them.
+    n_resumed : int
+        How many of those the spells of one split will come back to.
+    """
+
+    candidates: dict[int, Candidate]
+    dataset: Dataset
+    scoring: Scoring
+    seed: int
+    error_score: float | Literal["raise"]
+    train_scores: bool
+    n_candidates: int
+    n_splits: int
+    cache: Cache
+    kept: frozenset[int]
+    n_resumed: int
+
+    def part(self, group: Group, split: int) -> "Task":
+        """Leave out the other candidates and splits, for workers that are sent it every time."""
+        dataset = replace(self.dataset, splits={split: self.dataset.splits[split]})
+        return replace(self, candidates=self.members(group), dataset=dataset)
+
+    def members(self, group: Group) -> dict[int, Candidate]:
+        """Give a group's candidates by their indices."""
+        return {index: self.candidates[index] for index in group.members}
+
+    def fold(self, group: Group, split: int, n_folds: int) -> Fold:
+        """Give a group's view of a split, with nothing set up yet."""
+        first, dataset = self.candidates[group.members[0]], self.dataset
+        return Fold(
+            self.members(group),
+            self.scoring,
+            dataset.train(split, pairwise=first.pairwise),
+            dataset.validation(split, pairwise=first.pairwise),
+            (self.seed, split),
+            fold_key(first, self.scoring),
+            self.cache,
+            self.kept,
+            n_folds,
+        )
+
+    def whole_fold(self, index: int) -> Fold:
+        """Give one candidate's view of all the rows."""
+        members = {index: self.candidates[index]}
+        return Fold(members, self.scoring, self.dataset.rows, None, (self.seed, self.n_splits))
+
+
+def equip(candidates: Sequence[Candidate], routes: Routes, scoring: Scoring) -> list[Candidate]:
+    """Give each candidate its metadata, and take it apart if it is a Pipeline that can be."""
+    prefixes: dict[Hashable, int] = {}
+    unweighted: dict[str, Any] = {}
+    equipped = []
+    for candidate, params, by_scorer in zip(candidates, routes.fits, routes.scores, strict=True):
+        score_params = dict(by_scorer)
+        for name, scorer in scoring.scorers.items():
+            weighted = "sample_weight" in by_scorer[name] and not is_routing()
+            if weighted and not scorer.takes_weights(candidate.estimator):
+                shown = scorer.function or f"{type(candidate.estimator).__name__}.score"
+                score_params[name] = {}
+                unweighted[name] = f"{name}={shown}" if scoring.is_multiple else shown
+        own = [score_params[name] for name, each in scoring.functions.items() if each is None]
+        steps, last, last_params = take_apart(candidate.estimator, params, prefixes)
+        equipped.append(
+            replace(
+                candidate,
+                fit_params=params,
+                score_params=score_params,
+                own_metric=own_metric(candidate.estimator, own[0]) if own else None,
+                steps=steps,
+                last=last,
+                last_params=last_params,
+            )
+        )
+    for scorer in unweighted.values():
+        warn_unweighted(scorer)
+    return equipped
+
+
+def make_task(
+    candidates: Sequence[Candidate],
+    groups: Sequence[Group],
+    dataset: Dataset,
+    scoring: Scoring,
+    settings: Settings,
+    seed: int,
+) -> Task:
+    """Put a task together from equipped candidates."""
+    shortcuts = [candidates[group.members[0]] for group in groups if group.family.is_shortcut]
+    resumed = {each.prefix for each in shortcuts if each.prefix is not None}
+    users = Counter(step.prefix for each in candidates for step in each.steps)
+    # A prefix is shared where candidates part: at the last step, or where fewer go on together.
+    shared = {
+        step.prefix
+        for each in candidates
+        for step, following in zip(each.steps, [*each.steps[1:], None], strict=False)
+        if users[step.prefix] > (users[following.prefix] if following else 1)
+    }
+    return Task(
+        dict(enumerate(candidates)),
+        dataset,
+        scoring,
+        seed,
+        settings.error_score,
+        bool(settings.return_train_score),
+        len(candidates),
+        len(dataset.splits),
+        Cache(budget_for(dataset.rows.X)),
+        frozenset(shared | resumed),
+        len(resumed),
+    )

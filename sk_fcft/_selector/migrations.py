@@ -1,0 +1,22 @@
+"""Bring a stored selector from each format to the next."""
+
+import numpy as np
+
+from sk_fcft._procedure.storage import State
+
+
+def _from_format_1(state: State) -> None:
+    """Format 1 worked to the requested tolerance, and ran every split."""
+    if "pruning_history_" not in state:
+        return
+    history, n_splits = state["pruning_history_"], state["n_splits_"]
+    state["epsilon_"] = float(state["epsilon"])
+    ran = np.zeros(len(state["cv_results_"]["params"]), dtype=bool)
+    ran[history["candidate"][history["score"].notna() | (history["status"] == "failed")]] = True
+    state["cv_results_"]["n_splits_run"] = ran * n_splits
+    history.insert(
+        history.columns.get_loc("score"), "n_splits", ran[history["candidate"]] * n_splits
+    )
+
+
+MIGRATIONS = {1: _from_format_1}

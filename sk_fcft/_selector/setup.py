@@ -1,0 +1,98 @@
+"""From the arguments of `fit` to a task, with every check that comes before training."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from sklearn.base import BaseEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
+from sklearn.utils.validation import has_fit_parameter
+
+from sk_fcft._data.candidates import Candidate, make_candidates, task_of
+from sk_fcft._data.dataset import all_rows, held_out_by, split_by
+from sk_fcft._data.fingerprint import is_estimator
+from sk_fcft._data.inputs import check_params, per_row
+from sk_fcft._data.routing import route
+from sk_fcft._data.rows import Params
+from sk_fcft._data.seeds import seed_unseeded
+from sk_fcft._data.settings import Settings
+from sk_fcft._data.splits import split_rows
+from sk_fcft._families import make_groups
+from sk_fcft._families.interface import Group
+from sk_fcft._scoring.scorers import Scoring, check_scorable
+from sk_fcft._search.task import Task, equip, make_task
+
+_VALIDATION = ("X_val", "y_val", "sample_weight_val")
+
+
+def set_up(
+    owner: BaseEstimator,
+    given: Any,
+    param_grid: Any,
+    scoring: Scoring,
+    settings: Settings,
+    seed: int,
+    X: Any,
+    y: Any,
+    params: Params,
+) -> tuple[Task, list[Group], dict[str, Params]]:
+    """Give the task, its groups, and the metadata of the callbacks. `owner` holds the requests."""
+    candidates = make_candidates(given, param_grid)
+    check_scorable(scoring, candidates)
+    estimators = [candidate.estimator for candidate in candidates]
+    for estimator in estimators:
+        seed_unseeded(estimator, seed)
+    kind = next(filter(None, map(task_of, estimators)), None)
+    if y is None and all(get_tags(each).target_tags.required for each in estimators):
+        raise ValueError(
+            f"This {kind or 'estimator'} requires y to be passed, but the target y is None."
+        )
+
+    rows = all_rows(X, y)
+    params = {k: v for k, v in params.items() if v is not None or k not in _VALIDATION}
+    params = check_params(params, rows.X)
+    own = {} if settings.cv is not None else {k: params.pop(k) for k in _VALIDATION if k in params}
+    routes = route(owner, estimators, scoring.functions, settings.cv, params)
+    if "X_val" in own:
+        dataset = held_out_by(rows, own["X_val"], own.get("y_val"), classes=kind == "classifier")
+        weights = {}
+        if "sample_weight_val" in own:
+            X_val = dataset.validation(0).X
+            weights["sample_weight"] = per_row(own["sample_weight_val"], X_val, "sample_weight_val")
+        routes.scores[:] = [dict.fromkeys(scoring.scorers, weights)] * len(candidates)
+        _warn_of_kept_rows(candidates)
+    elif own:
+        raise ValueError("y_val and sample_weight_val go with X_val, which is missing.")
+    else:
+        # As in GridSearchCV, the estimator as it was given says whether to stratify.
+        as_given = settings.cv is not None and is_estimator(given)
+        pairs = split_rows(
+            rows.X,
+            rows.y,
+            routes.splitter,
+            cv=settings.cv,
+            fraction=settings.validation_fraction,
+            stratify=(task_of(given) if as_given else kind) == "classifier",
+            seed=seed,
+        )
+        dataset = split_by(rows, pairs, params.get("groups"))
+
+    candidates = equip(candidates, routes, scoring)
+    groups = make_groups(candidates, scoring, settings)
+    return make_task(candidates, groups, dataset, scoring, settings, seed), groups, routes.hooks
+
+
+def _warn_of_kept_rows(candidates: Sequence[Candidate]) -> None:
+    def wants_them(estimator: Any) -> bool:
+        while isinstance(estimator, Pipeline) and estimator.steps:
+            estimator = estimator.steps[-1][1]
+        stops_early = getattr(estimator, "early_stopping", True) is not False
+        return stops_early and hasattr(estimator, "fit") and has_fit_parameter(estimator, "X_val")
+
+    if wanting := [each.name for each in candidates if wants_them(each.estimator)]:
+        warnings.warn(
+            f"X_val was used to compare the candidates, and not passed on to {wanting[0]!r}, whose "
+            "fit takes an X_val too. To pass it on instead, set cv.",
+            stacklevel=4,
+        )

@@ -1,0 +1,81 @@
+"""Work is set up when it is needed, and not kept."""
+
+import time
+
+import numpy as np
+import pytest
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.datasets import make_classification
+from sklearn.feature_selection import SelectKBest
+from sklearn.model_selection import GridSearchCV
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neighbors import NearestCentroid
+from sklearn.neural_network import MLPClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from sk_fcft import FCFTModelSelector, GuaranteeWarning
+from sk_fcft._data import memory
+from tests.fakes import logistic, peak_bytes
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+
+@pytest.fixture(autouse=True)
+def _no_allowance_for_small_data(monkeypatch):
+    monkeypatch.setattr(memory, "_LEAST_BUDGET", 0)
+
+
+@pytest.mark.parametrize("optimization", ["asymptotic", "exact"])
+@pytest.mark.parametrize(
+    ("estimator", "grid", "cv"),
+    [
+        (
+            make_pipeline(SelectKBest(), GaussianNB()),
+            {"selectkbest__k": range(20, 101, 20), "gaussiannb__var_smoothing": [1e-9, 1]},
+            3,
+        ),
+        (make_pipeline(SelectKBest(), logistic(tol=1)), {"selectkbest__k": range(60, 101, 10)}, 3),
+        (NearestCentroid(), {"shrink_threshold": [0.1, 0.2]}, 10),
+    ],
+    ids=["shared prefixes", "batches", "plain folds"],
+)
+def test_the_peak_is_within_twice_grid_searchs(estimator, grid, cv, optimization):
+    X, y = make_classification(12_000, 100, random_state=0)
+    ours = FCFTModelSelector(estimator, grid, cv=cv, optimization=optimization)
+    theirs = GridSearchCV(estimator, grid, cv=cv)
+    assert peak_bytes(lambda: ours.fit(X, y)) < 2 * peak_bytes(lambda: theirs.fit(X, y))
+
+
+def test_prefixes_count_against_max_time(binary):
+    fitted = []
+
+    def slow(X, tag):
+        fitted.append(tag)
+        time.sleep(0.1)
+        return X
+
+    grid = {"functiontransformer__kw_args": [{"tag": tag} for tag in range(30)]}
+    pipeline = make_pipeline(FunctionTransformer(slow), logistic())
+    with pytest.warns(GuaranteeWarning, match="max_time"):
+        FCFTModelSelector(pipeline, grid, cv=5, max_time=0.3).fit(*binary)
+    assert 1 <= len(set(fitted)) <= 3
+
+
+class Fickle(TransformerMixin, BaseEstimator):
+    """Draws a new rotation at every fit, from a generator that no seed reaches."""
+
+    def fit(self, X, y=None):
+        self.axes_ = np.linalg.qr(np.random.default_rng().normal(size=(X.shape[1],) * 2))[0]
+        return self
+
+    def transform(self, X):
+        return X @ self.axes_
+
+
+def test_a_model_is_never_resumed_on_other_features(binary, monkeypatch):
+    monkeypatch.setattr(memory.Cache, "get", lambda self, key: None)
+    network = MLPClassifier((20,), learning_rate_init=0.02, max_iter=60)
+    selector = FCFTModelSelector([make_pipeline(Fickle(), network)], refit=False).fit(*binary)
+    assert selector.pruning_history_["solver"].iloc[-1] == "fit"
+    assert selector.score(*binary) > 0.85
