@@ -145,6 +145,15 @@ CASES = {
         regression=True,
     ),
 }
+# Nothing is chosen on these. They only report.
+HELD_OUT = {
+    "flights",
+    "leader overfits",
+    "digits, best starts slowest",
+    "diabetes",
+    "flight delay",
+    "product, plateau",
+}
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ class Features:
 
     def own_steps(self) -> tuple[Any, ...]:
         """Give the fitted steps, for a model whose use may change them."""
-        return tuple(map(_copied, self.fitted)) if self.is_shared else self.fitted
+        return copies_of(self.fitted) if self.is_shared else self.fitted
 
     def transform(self, rows: Rows) -> Rows:
         """Pass other rows through the fitted steps."""
@@ -76,6 +76,11 @@ class Features:
     @cached_property
     def _own_bytes(self) -> int:
         return weigh(self.rows.X) + weigh(self.fitted) if self.fitted else 0
+
+
+def copies_of(steps: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Copy fitted steps, which may change as they are used."""
+    return tuple(map(_copied, steps))
 
 
 def _copied(step: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 from sklearn.base import clone
 
 from sk_fcft._data.candidates import Candidate
-from sk_fcft._data.features import Features, fit_steps
+from sk_fcft._data.features import Features, copies_of, fit_steps
 from sk_fcft._data.memory import Cache
 from sk_fcft._data.rows import Params, Rows
 from sk_fcft._families.interrupts import surfacing_interrupts
@@ -86,7 +86,9 @@ class Fold:
                 rows = self.features.derive("gathered held out", rows.gathered)
             params = self._held_out.take(self.candidate.score_params[self.scoring.deciding])
             around = self.candidate.around
-            return Validation(rows, self.scoring, scorer, params, lambda last: around(fitted, last))
+            return Validation(
+                rows, self.scoring, scorer, params, lambda last: around(copies_of(fitted), last)
+            )
 
         return self.features.derive(("validation", self.key, gathered), make)
 

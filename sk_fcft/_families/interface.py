@@ -27,6 +27,8 @@ class Order:
         The candidates to train.
     epsilon : float
         The tolerance of the search.
+    significance : float
+        The probability allowed to an interval of ever being too hopeless.
     finish : bool
         Train until the model is fit to be handed back.
     deadline : float
@@ -35,6 +37,7 @@ class Order:
 
     indices: Sequence[int]
     epsilon: float
+    significance: float = 0.025
     finish: bool = False
     deadline: float = math.inf
 
@@ -84,6 +87,8 @@ class Family(ABC):
         False for the plain way alone.
     takes_turns : bool
         Whether spells cost the same for one candidate at a time, so that the hopeful go first.
+    spends_alpha : bool
+        Whether its intervals use the order's significance, which the splits then go without.
     stays_home : bool
         Whether joblib's workers would gain nothing, unless there are Pipeline steps to fit.
     """
@@ -91,6 +96,7 @@ class Family(ABC):
     name: ClassVar[str]
     is_shortcut: ClassVar[bool] = True
     takes_turns: ClassVar[bool] = False
+    spends_alpha: ClassVar[bool] = False
     stays_home: ClassVar[bool] = False
 
     solver: str = "auto"

@@ -55,10 +55,6 @@ class Validation:
             return Targets(self.rows.target(), self.params)
         return None
 
-    def respond(self, model: Any) -> Responses:
-        """Make the stand-in that remembers a model's predictions for these rows."""
-        return Responses(model, self.rows)
-
     def call(self, model: Any, responses: Responses) -> Any:
         """Give whatever the scorer returns."""
         y, params = self.rows.target(), take_params(self.params, self.rows.size)
@@ -73,7 +69,10 @@ class Validation:
 
     def evaluate(self, model: Any) -> Evaluation:
         """Score a model in training, by row where that is known to be the same."""
-        responses = self.respond(model)
+        responses = Responses(model, self.rows)
+        if self.scorer.name is None:
+            loss = self.scoring.loss(self.call(model, responses))
+            return Evaluation(loss, self.evidence_by_row(responses, loss))
         return self.vouched(
             self._by_row(self.scorer.name, responses),
             lambda: self.scoring.loss(self.call(model, responses)),

@@ -26,6 +26,8 @@ class Search:
     ----------
     epsilon : float
         The tolerance that is worked to.
+    significance : float
+        The probability of failure that is allowed to the families.
     all_splits, finish_all : bool
         Run every split at once; train every candidate to its end at once.
     """
@@ -36,6 +38,7 @@ class Search:
     trainers: Trainers
     standings: Standings
     epsilon: float
+    significance: float
     deadline: float
     all_splits: bool
     finish_all: bool
@@ -132,7 +135,7 @@ class Search:
         return self._run({i: self._left(i, self.race.n_splits[i]) for i in indices}, finish=False)
 
     def _run(self, wishes: Wishes, *, finish: bool) -> Iterator[tuple[int, Progress]]:
-        order = Order([], self.epsilon, finish, self.deadline)
+        order = Order([], self.epsilon, self.significance, finish, self.deadline)
         worked = any(wishes.values())
         while any(wishes.values()):
             for index, work in self.trainers.train(wishes, order):

@@ -75,13 +75,16 @@ class Selection:
         self._trainers = Trainers(
             task, groups, self.board, self.race, self._workers, self._searching, n_folds
         )
+        # As in the paper, half of α is for the lower level, unless that has no use for it.
+        for_training = alpha / 2 * any(group.family.spends_alpha for group in groups)
         self.search = Search(
             task,
             self.board,
             self.race,
             self._trainers,
-            Standings(task, self.board, alpha, racing=not all_splits),
+            Standings(task, self.board, alpha - for_training, racing=not all_splits),
             epsilon,
+            for_training,
             deadline=started + (settings.max_time or math.inf),
             all_splits=all_splits,
             finish_all=finish_all,

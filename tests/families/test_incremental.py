@@ -140,7 +140,7 @@ def test_the_forecast_holds_the_end_of_common_curves(loss, now, perfect):
     curve = Curve(chance=0.5, perfect=perfect)
     for epoch in range(1, now + 1):
         curve.add(epoch, loss(epoch))
-    below, above = curve.forecast(100, n_rows=1000, standard_error=0.0)
+    below, above = curve.forecast(100, n_rows=1000, standard_error=0.0, significance=0.025)
     assert loss(now) - below <= loss(100) <= loss(now) + above
     assert below + above < 1.5
 

@@ -1,5 +1,6 @@
 """Compose a search at random from a seed: estimators, steps, containers, splitters and scorers."""
 
+import inspect
 from dataclasses import dataclass
 
 import numpy as np
@@ -196,7 +197,7 @@ class Composer:
         model, grid = self.model()
         if self.routing and self.weighted and has_fit_parameter(model, "sample_weight"):
             model.set_fit_request(sample_weight=True)
-            if hasattr(model, "set_score_request"):
+            if "sample_weight" in inspect.signature(model.score).parameters:
                 model.set_score_request(sample_weight=self.chance(0.7))
         if self.chance(0.2):
             model, name = self.wrapped(model)

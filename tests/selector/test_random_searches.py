@@ -11,6 +11,7 @@ import pytest
 import sklearn
 from sklearn import config_context
 from sklearn.model_selection import GridSearchCV
+from sklearn.utils import indexable
 
 from sk_fcft import FCFTModelSelector
 from tests.selector.random_searches import Composer
@@ -107,5 +108,5 @@ def check_results(ours, theirs, search, exact):
     if exact:
         assert ours.best_score_ >= truth[~failed].mean(axis=1).max() - ours.epsilon_ / 10 - 1e-9
     if ours.refit and ours.best_index_ == theirs.best_index_:
-        X, X_twin = copy.deepcopy(search.X), copy.deepcopy(search.X)
+        X, X_twin = (copy.deepcopy(*indexable(search.X)) for _ in range(2))
         np.testing.assert_array_equal(ours.predict(X), theirs.predict(X_twin))

@@ -20,6 +20,8 @@ from sklearn.utils.multiclass import type_of_target, unique_labels
 from sk_fcft._data.rows import Params, Rows
 
 NETWORKS = (MLPClassifier, MLPRegressor)
+# A training loss under this share of a constant's is off any plateau.
+LEARNING = 0.8
 
 
 def epoch_limit(estimator: Any) -> Any:
@@ -63,9 +65,9 @@ class Epochs:
         return self._stopped or self.count >= self.limit
 
     @property
-    def is_past_plateaus(self) -> bool:
-        """Whether it is known to be learning, even if its validation score does not show that."""
-        return False
+    def is_learning(self) -> bool | None:
+        """Whether its training loss has clearly left that of a constant; None if unknown."""
+        return None
 
     def run(self, rows: Rows, params: Params) -> None:
         """Train for one epoch."""
@@ -102,8 +104,8 @@ class _NetworkEpochs(Epochs):
         self._shuffler = copy.deepcopy(self.model.random_state) if follows else None
 
     @property
-    def is_past_plateaus(self) -> bool:
-        return self._lowest < 0.8 * self._constant_loss
+    def is_learning(self) -> bool:
+        return self._lowest < LEARNING * self._constant_loss
 
     def run(self, rows: Rows, params: Params) -> None:
         # `fit` shuffles the last epoch's order, and `partial_fit` the order that it is given. A

@@ -26,7 +26,7 @@ class IncrementalFamily(Family):
     """Takes networks of known types; with ``solver="partial_fit"``, the user vouches for others."""
 
     name = "partial_fit"
-    takes_turns = True
+    takes_turns = spends_alpha = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         return [

@@ -1,8 +1,8 @@
 """Estimate, from a validation curve so far, where it will end.
 
 Each doubling of the epochs tends to remove a like share of the loss that is left, so the curve is
-extended as a straight line between logarithms. This is an estimate, not a bound. docs/guarantee.md
-has its measured record, and the cases on which its constants were chosen.
+extended as a straight line between logarithms. That gives the shape of a forecast. Its width
+comes from the errors that the shape has been measured to make. docs/guarantee.md has the record.
 """
 
 import math
@@ -13,9 +13,17 @@ import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
 
-_SAFETY = 1.25
-# A curve that has just slowed may be on a shoulder, and return to this share of its earlier pace.
-_RECOVERY = 0.85
+# For each probability, the multiple of `Curve.hope` that as many good curves outdid at some epoch:
+# where a perfect loss is known, and where it is not. examples/benchmarks/forecast_errors.py
+# measures these.
+ERROR_QUANTILES = {
+    0.005: (1.58, 1.79),
+    0.0125: (1.3, 1.39),
+    0.025: (1.07, 0.95),
+    0.05: (0.97, 0.67),
+    0.1: (0.91, 0.54),
+    0.25: (0.8, 0.33),
+}
 # Gains that are speeding up may go on doing so, by up to this factor per doubling.
 _FASTEST_GROWTH = 1.6
 # In this first share of the way from chance to perfect, a clear gain per epoch is taken to last.
@@ -60,8 +68,12 @@ class Curve:
 
     chance: float
     perfect: float
+    knows_chance: bool = field(init=False)
     epochs: list[int] = field(default_factory=list)
     losses: list[float] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.knows_chance = not math.isnan(self.chance)
 
     def add(self, epoch: int, loss: float) -> None:
         """Extend the curve."""
@@ -75,13 +87,21 @@ class Curve:
         """The scale of the losses: the way from chance to perfect, or else the size of chance."""
         return abs(self.chance) if math.isinf(self.perfect) else self.chance - self.perfect
 
-    @property
-    def is_whole(self) -> bool:
-        """Whether it has a score at every checkpoint that a forecast reads."""
-        now = self.epochs[-1]
-        return set(filter(is_checkpoint, range(max(now // 4, 1), now))) <= set(self.epochs)
+    def can_forecast(self, limit: int, standard_error: float, is_learning: bool | None) -> bool:
+        """Tell whether the curve says anything of its end yet.
 
-    def has_taken_off(self, standard_error: float) -> bool:
+        `is_learning` is what the training loss shows, if that is known. A first score is a poor
+        stand-in for chance, as a model may do no more than fall to chance from there.
+        """
+        now = self.epochs[-1]
+        read = set(filter(is_checkpoint, range(max(now // 4, 1), now)))
+        if now < first_epochs(limit) or not read <= set(self.epochs):
+            return False
+        if is_learning or not (self.knows_chance or is_learning is None):
+            return bool(is_learning)
+        return self._has_taken_off(standard_error)
+
+    def _has_taken_off(self, standard_error: float) -> bool:
         """Tell whether the curve clearly left the level of chance, and long enough ago.
 
         Until then it may be on a plateau, or just off one, which says nothing of what follows.
@@ -92,25 +112,33 @@ class Curve:
             e <= settled and v < clear for e, v in zip(self.epochs, self.losses, strict=True)
         )
 
-    def forecast(self, limit: int, n_rows: int, standard_error: float) -> tuple[float, float]:
-        """Give how far below and above its last loss the curve may end, by epoch `limit`."""
+    def forecast(
+        self, limit: int, n_rows: int, standard_error: float, significance: float
+    ) -> tuple[float, float]:
+        """Give how far below and above its last loss the curve may end, by epoch `limit`.
+
+        `significance` is the probability allowed for ever ending below.
+        """
+        level, hope, fear = self.hope(limit, n_rows, standard_error)
+        quantiles = [each[math.isinf(self.perfect)] for each in ERROR_QUANTILES.values()]
+        width = np.interp(math.log(significance), np.log(list(ERROR_QUANTILES)), quantiles)
+        best, worst = max(level - width * hope, self.perfect), level + width * fear
+        return max(self.losses[-1] - best, 0.0), max(worst - self.losses[-1], 0.0)
+
+    def hope(self, limit: int, n_rows: int, standard_error: float) -> tuple[float, float, float]:
+        """Give the curve's level, and the scale of what it may yet gain, and lose."""
         now, losses = self.epochs[-1], np.array(self.losses)
-        if now < first_epochs(limit):
-            return math.inf, math.inf
         doublings = math.log2(limit / now)
         level, gain, noise = self._line(losses, now // 2, now)
         lowest = float(losses.min())
         wind = _SECOND_WIND * max(min(self.chance - lowest, lowest - self.perfect), 0) * doublings
-        # A curve that is rising by more than its noise has that much less to hope for.
-        hope = max(self._trend(losses, doublings), wind) + min(gain + noise, 0) * doublings
         # A curve over few rows can hide what a few of them will gain in each doubling.
         row_worth = 1.0 if self.perfect == -1 else self.room / 2
-        hope = max(hope, _HIDDEN_ROWS * row_worth / n_rows * doublings)
+        hidden = _HIDDEN_ROWS * row_worth / n_rows * doublings
         wobble = max(_NOISE_WIDTHS * noise, standard_error / 2)
-        best = max(level - hope - wobble, self.perfect)
         # Overfitting speeds up, and can undo gains nearly as fast as they were made.
-        worst = level + max(-4 * gain, gain / 2) * doublings + wind + wobble
-        return max(self.losses[-1] - best, 0.0), max(worst - self.losses[-1], 0.0)
+        fear = max(-4 * gain, gain / 2) * doublings + wind + wobble
+        return level, max(self._trend(losses, doublings), wind, hidden) + wobble, fear
 
     def _trend(self, losses: Floats, doublings: float) -> float:
         """Extrapolate the gains so far over the doublings that are left."""
@@ -119,7 +147,7 @@ class Curve:
         earlier = self._line(losses, now // 4, now // 2)
         growth = latest.gain / earlier.gain if earlier.gain > 2 * latest.noise else 1.0
         if latest.gain > 2 * latest.noise and self.chance - latest.level < _ASCENT * self.room:
-            return _SAFETY * latest.gain * 2 * (2**doublings - 1)
+            return latest.gain * 2 * (2**doublings - 1)
         if (growth := min(growth, _FASTEST_GROWTH)) > 1.001:
             doublings = growth * (growth**doublings - 1) / (growth - 1)
         # A curve that has just taken off shows its pace only in its last few epochs.
@@ -131,8 +159,9 @@ class Curve:
         if bounded:
             losses = np.log(np.maximum(losses - self.perfect, 0) + 1e-4 * self.room + 1e-300)
         pace = self._line(losses, start, now).gain
-        pace = max(pace, _RECOVERY * self._line(losses, now // 4, now // 2).gain, 0)
-        total = _SAFETY * pace * doublings
+        # A curve that has just slowed may be on a shoulder, and return to its earlier pace.
+        pace = max(pace, self._line(losses, now // 4, now // 2).gain, 0)
+        total = pace * doublings
         return -math.expm1(-total) * max(latest.level - self.perfect, 0) if bounded else total
 
     def _line(self, values: Floats, first: int, last: int) -> _Line:

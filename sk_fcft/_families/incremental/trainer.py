@@ -50,9 +50,9 @@ class IncrementalTrainer:
             last = order.out_of_time() or (epochs.count >= target and not to_the_end)
             if not epochs.ended and (last or (is_checkpoint(epochs.count) and not to_the_end)):
                 trained, validation = time.perf_counter(), fold.validation(gathered=True)
-                curve = curve or _new_curve(fold, validation)
                 # A score may be undefined early on, and say nothing of the end.
                 if evaluation := _try_scoring(validation, epochs.model):
+                    curve = curve or _new_curve(fold, validation, evaluation)
                     curve.add(epochs.count, evaluation.loss)
                 score_seconds += time.perf_counter() - trained
                 n_scored += validation.rows.size
@@ -66,7 +66,7 @@ class IncrementalTrainer:
         else:
             assert curve is not None
             assert evaluation is not None
-            below, above = _remaining_error(epochs, curve, evaluation, validation.rows.size)
+            below, above = _remaining_error(epochs, curve, evaluation, validation.rows.size, order)
             progress = Progress(evaluation.loss, below, above, False, *work)
             report = Report(progress, evaluation.evidence, score_seconds, "estimated")
         return {order.indices[0]: report}
@@ -77,13 +77,12 @@ class IncrementalTrainer:
         return fold.whole(fold.candidate, self._epochs.export())
 
 
-def _new_curve(fold: Fold, validation: Validation) -> Curve:
-    name, chance = validation.scorer.name, math.nan
-    if name is not None:
-        chance = validation.constant_loss(
-            validation.rows.target(), classes=is_classifier(fold.candidate.last)
-        )
-    return Curve(chance if math.isfinite(chance) else math.nan, limits(name)[0])
+def _new_curve(fold: Fold, validation: Validation, first: Evaluation) -> Curve:
+    perfect = (first.evidence.limits if first.evidence else limits(validation.scorer.name))[0]
+    chance, classes = math.nan, is_classifier(fold.candidate.last)
+    if math.isfinite(perfect):
+        chance = validation.constant_loss(validation.rows.target(), classes=classes)
+    return Curve(chance if math.isfinite(chance) else math.nan, perfect)
 
 
 def _try_scoring(validation: Validation, model: Any) -> Evaluation | None:
@@ -94,12 +93,12 @@ def _try_scoring(validation: Validation, model: Any) -> Evaluation | None:
 
 
 def _remaining_error(
-    epochs: Epochs, curve: Curve, evaluation: Evaluation, n_rows: int
+    epochs: Epochs, curve: Curve, evaluation: Evaluation, n_rows: int, order: Order
 ) -> tuple[float, float]:
     if evaluation.evidence is None:
-        standard_error = curve.room / math.sqrt(n_rows) / 2
+        standard_error = curve.room / math.sqrt(n_rows)
     else:
         standard_error = float(np.linalg.norm(evaluation.evidence.contributions.astype(float)))
-    if curve.is_whole and (curve.has_taken_off(standard_error) or epochs.is_past_plateaus):
-        return curve.forecast(epochs.limit, n_rows, standard_error)
+    if curve.can_forecast(epochs.limit, standard_error, epochs.is_learning):
+        return curve.forecast(epochs.limit, n_rows, standard_error, order.significance)
     return curve.losses[-1] - curve.perfect, math.inf
