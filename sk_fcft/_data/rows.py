@@ -42,6 +42,8 @@ def fresh(data: Any) -> Any:
 def _take(data: Any, index: Indices | None) -> Any:
     if index is None or data is None:
         return fresh(data)
+    if type(data) is np.ndarray:  # scikit-learn takes longer to tell what it is than to copy it.
+        return data[index]
     taken = _safe_indexing(data.tocsr() if sparse.issparse(data) else data, index)
     return fresh(taken) if isinstance(taken, list) else taken
 

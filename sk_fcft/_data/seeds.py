@@ -58,7 +58,7 @@ def seeded(*entropy: int) -> Iterator[None]:
         yield
         return
     state = np.random.get_state()  # noqa: NPY002
-    np.random.seed(entropy)  # noqa: NPY002
+    np.random.seed(zlib.crc32(repr(entropy).encode()))  # noqa: NPY002
     try:
         yield
     finally:

@@ -4,35 +4,22 @@ import inspect
 import re
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
-from sklearn.base import ClassifierMixin, RegressorMixin
-from sklearn.metrics import accuracy_score, check_scoring, get_scorer, get_scorer_names, r2_score
-from sklearn.neighbors import KNeighborsClassifier, RadiusNeighborsClassifier
+from sklearn.metrics import check_scoring, get_scorer, get_scorer_names
 from sklearn.pipeline import Pipeline
-from sklearn.utils.metadata_routing import process_routing
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import is_estimator
-from sk_fcft._data.pipelines import identity
-from sk_fcft._data.routing import is_routing
 from sk_fcft._data.rows import Params
+from sk_fcft._scoring.own import own_score
 
 Scores = dict[str, float]
 SINGLE = "score"
 
 _NEED_PROBABILITIES = ("neg_log_loss", "neg_brier_score", "d2_log_loss", "d2_brier", "roc_auc_ov")
-# The `score` methods that apply a metric to `predict`, and do nothing else.
-_OWN_SCORES = {
-    ClassifierMixin.score: "accuracy",
-    KNeighborsClassifier.score: "accuracy",
-    RadiusNeighborsClassifier.score: "accuracy",
-    RegressorMixin.score: "r2",
-}
-_OWN_METRICS = {"accuracy": accuracy_score, "r2": r2_score}
 _MADE = type(get_scorer("accuracy"))
 
 
@@ -74,7 +61,7 @@ class Scorer:
         """Give whatever the scorer returns."""
         data = (X,) if y is None else (X, y)
         if self.function is None and self.name is not None:
-            return _OWN_METRICS[self.name](y, estimator.predict(X), **params)
+            return own_score(self.name, y, estimator.predict(X), params)
         if self.function is None:
             return estimator.score(*data, **params)
         try:
@@ -86,26 +73,6 @@ class Scorer:
                 raise
         warn_unweighted(self.function)
         return self(estimator, X, y, {k: v for k, v in params.items() if k != "sample_weight"})
-
-
-def own_metric(estimator: Any, params: Params) -> str | None:
-    """Name what an estimator's own `score` computes with `params`, where that is known."""
-    while type(estimator) is Pipeline and estimator.steps:
-        if is_routing() and not _scores_by_last_step(estimator, params):
-            return None
-        estimator = estimator.steps[-1][1]
-    known = _OWN_SCORES.get(getattr(type(estimator), "score", None))
-    return known if set(params) <= {"sample_weight"} else None
-
-
-def _scores_by_last_step(pipeline: Any, params: Params) -> bool:
-    """Under routing, a Pipeline may hand the weights elsewhere, or refuse even their absence."""
-    with suppress(AttributeError, TypeError, ValueError):
-        routed = process_routing(pipeline, "score", **{"sample_weight": None, **params})
-        handed = {k: v for k, v in routed[pipeline.steps[-1][0]].score.items() if v is not None}
-        before = (routed.get(name, {}).get("transform") for name, _ in pipeline.steps[:-1])
-        return identity(handed) == identity(params) and not any(before)
-    return False
 
 
 def warn_unweighted(scorer: Any) -> None:

@@ -6,6 +6,7 @@ docs/guarantee.md explains the method, and has its measured record.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri, ndtri, stdtrit
@@ -55,12 +56,12 @@ class Leader:
     losses: Floats
     noise: Sequence[Noise | None]
 
-    @property
+    @cached_property
     def scatter(self) -> float:
         """The variance of its losses between splits."""
         return float(np.var(self.losses, ddof=1))
 
-    @property
+    @cached_property
     def unexplained_scatter(self) -> float:
         """The part of that which its rows do not explain: its fits vary, or the splits do."""
         by_rows = np.mean([each.variance + each.step**2 for each in self.noise if each])
@@ -101,7 +102,7 @@ def half_width(
     by_rows = 0.0
     if known:
         unseen = _UNSEEN_MISTAKES * max(each.step for each in known) ** 2 / n_run
-        by_rows = float(np.mean([each.variance for each in known])) + unseen
+        by_rows = sum(each.variance for each in known) / len(known) + unseen
 
     leaders = [each for each in leader.noise if each is not None]
     complete = len(known) == n_run and len(leaders) == len(deficits)

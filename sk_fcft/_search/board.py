@@ -68,7 +68,7 @@ class Board:
         sides = [
             (r.report.progress.below, r.report.progress.above) for r in self.results[index].values()
         ]
-        return np.asarray(np.mean(sides, axis=0))
+        return np.asarray(np.add.reduce(sides) / len(sides))
 
     def largest_split(self, index: int) -> int:
         """Give the split with the most training rows, of those that a candidate has run."""

@@ -141,7 +141,12 @@ class Search:
             for index, work in self.trainers.train(wishes, order):
                 if not self.board.results[index]:  # It is starting again, the plain way.
                     self.race.loss[index] = np.nan
-                yield index, self._with_work(self.standings.of(index, self.race.leader), work)
+                yield (
+                    index,
+                    self._with_work(
+                        self.standings.of(index, self.race.leader, bounded=False), work
+                    ),
+                )
             # A candidate that failed still runs its other splits, for the table and the warning.
             wishes = {
                 index: [

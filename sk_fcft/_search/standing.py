@@ -38,8 +38,8 @@ class Standings:
         self._noise: dict[tuple[int, int | None, int], tuple[object, object, Noise | None]] = {}
         self._summary: tuple[object, Leader, float] | None = None
 
-    def of(self, index: int, leader: int | None) -> Progress:
-        """Give a candidate's loss over all the splits, with its interval."""
+    def of(self, index: int, leader: int | None, *, bounded: bool = True) -> Progress:
+        """Give a candidate's loss over all the splits, and if `bounded`, its narrowest interval."""
         board, n_splits = self._board, self._task.n_splits
         n_run = len(board.results[index])
         counts: dict[str, Any] = {"n_splits": n_run, "n_splits_left": n_splits - n_run}
@@ -47,18 +47,17 @@ class Standings:
             return Progress(failure=board.failures[index].report.progress.failure, **counts)
         if n_run == 0:
             return Progress(**counts)
-        losses = board.losses[index]
+        run = list(board.results[index])
         below, above = board.optimization_error(index).tolist()
-        loss, error, width = float(np.nanmean(losses)), max(below, above), 0.0
+        loss = seen = float(board.losses[index, sorted(run)].mean())
+        error, width = max(below, above), 0.0
         if n_run < n_splits:
             width = math.inf
             if self.racing and leader is not None and self._is_complete(leader):
-                loss = float(
-                    board.losses[leader].mean() + np.nanmean(losses - board.losses[leader])
-                )
-                width = self._half_width(index, leader)
+                loss += float(board.losses[leader].mean() - board.losses[leader, run].mean())
+                width = self._half_width(index, leader) if bounded else width
         # The splits that are left can do no better than perfectly, and no worse than the worst.
-        share, seen = n_run / n_splits, float(np.nanmean(losses))
+        share = n_run / n_splits
         best, worst = self._limits(index)
         lowest = share * max(seen - below, best) + ((1 - share) * best if share < 1 else 0)
         highest = share * min(seen + above, worst) + ((1 - share) * worst if share < 1 else 0)
@@ -108,14 +107,19 @@ class Standings:
             noise = [self._noise_of(leader, None, split) for split in range(self._task.n_splits)]
             squares = df = 0.0
             for index, results in enumerate(board.results):
-                if index == leader or index in board.failures or len(results) < 2:
+                if (
+                    index == leader
+                    or index in board.failures
+                    or len(results) < 2
+                    or not self._alike
+                ):
                     continue
                 own = [self._noise_of(index, leader, split) for split in results]
                 expected = np.mean(
                     [each.variance + each.step**2 if each else np.nan for each in own]
                 )
                 if 0 < expected < math.inf:
-                    scatter = np.nanvar(board.losses[index] - board.losses[leader])
+                    scatter = (board.losses[index] - board.losses[leader])[list(results)].var()
                     squares, df = squares + scatter * len(own) / expected, df + len(own) - 1
             summary = Leader(board.losses[leader].copy(), noise)
             self._summary = (leader, board.version), summary, max(squares / max(df, 1), 1.0)

@@ -13,7 +13,8 @@ from sk_fcft._data.routing import Routes, is_routing
 from sk_fcft._data.settings import Settings
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Group, fold_key
-from sk_fcft._scoring.scorers import Scoring, own_metric, warn_unweighted
+from sk_fcft._scoring.own import own_metric
+from sk_fcft._scoring.scorers import Scoring, warn_unweighted
 
 
 @dataclass(frozen=True, eq=False)
