@@ -5,6 +5,8 @@ import network_curves
 import numpy as np
 import pandas as pd
 import pytest
+import split_calibration
+import split_cases
 from oracle import optimum
 from real_data import REGRESSIONS, load
 from sklearn.linear_model import SGDClassifier, SGDRegressor
@@ -61,3 +63,15 @@ def test_defaults_on_real_data(name, estimator):
     truth = [optimum(estimator.set_params(alpha=a), X, y).score(X_val, y_val) for a in alphas]
     assert selector.guarantee_.met
     assert min(truth[selector.best_index_], selector.best_score_) >= max(truth) - 0.01
+
+
+@pytest.mark.parametrize("case", ["trees, 569 breast cancer †", "heavy tails in X and y"])
+def test_racing_over_splits(case, monkeypatch):
+    recording = split_cases.record.func(case, 0)
+    monkeypatch.setattr(split_calibration, "_recording", lambda name, sample: recording)
+    table = pd.DataFrame(
+        [split_calibration.run_draw(case, draw, 0.05) for draw in range(0, 100, 5)]
+    )
+    assert (table["regret"] > 1).mean() <= 0.05
+    assert table["regret"].mean() < 0.2
+    assert table["fits"].sum() < 0.9 * table["all_fits"].sum()

@@ -174,8 +174,18 @@ class PruningDisplay:
             ax.set_yticks(places, map(_short, final["name"]), parse_math=False, fontsize="small")
         else:
             ax.set_ylabel(f"{len(final)} candidates, by work")
+        n_splits = final["n_splits"].max() if "n_splits" in final else 0
+        if named and n_splits > 1:
+            counts = [f"{count} of {n_splits} splits" for count in final["n_splits"]]
+            side = ax.secondary_yaxis("right")
+            side.set_yticks(places, counts, fontsize="small")
+            side.tick_params(length=0, pad=14)
+            side.spines["right"].set_visible(False)
         ax.set(xlabel=self.work_name, ylim=(len(final) + 0.6, 0.4))
-        ax.set_title("Work per candidate", fontsize="medium", loc="left")
+        in_all = (
+            f": {final['n_splits'].sum()} of {n_splits * len(final)} fits" if n_splits > 1 else ""
+        )
+        ax.set_title(f"Work per candidate{in_all}", fontsize="medium", loc="left")
 
 
 def _new_axes(n_panels: int) -> Any:

@@ -2,33 +2,55 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 import pandas as pd
 
+from sk_fcft._procedure.guarantee import Guarantee
 from sk_fcft._procedure.history import standings
 
 _WIDTH = 96
 _MOST_NAMED = 6
 
 
-def summary_text(selector: Any) -> str:
+@dataclass(frozen=True)
+class Outcome:
+    """What a report is made from: a fitted selector's attributes."""
+
+    history: pd.DataFrame
+    guarantee: Guarantee
+    winner: int
+    score: float
+    n_splits: int
+
+    def splits(self, n_run: int) -> str:
+        """Say how many of the splits were run, if there are several."""
+        return f" after {n_run} of {self.n_splits} splits" if self.n_splits > 1 else ""
+
+
+def summary_text(outcome: Outcome) -> str:
     """Say who won, what is guaranteed, who was pruned when and why, and what work was done."""
-    table = standings(selector.pruning_history_)
-    winner = table.loc[selector.best_index_]
+    table = standings(outcome.history)
+    winner = table.loc[outcome.winner]
     lines = [
-        f"Selected: {winner['name']} (validation score {selector.best_score_:.4g}).",
-        textwrap.fill(str(selector.guarantee_), _WIDTH),
+        f"Selected: {winner['name']} (validation score {outcome.score:.4g}).",
+        textwrap.fill(str(outcome.guarantee), _WIDTH),
     ]
-    for (stage, status, reason), group in table.groupby(["stage", "status", "reason"]):
+    for (stage, status, n_run, reason), group in table.groupby(
+        ["stage", "status", "n_splits", "reason"]
+    ):
         if status == "kept":
             lines += [f"Still in the race after stage {stage}:", _listing(group["name"])]
         elif status != "selected":
             cause = reason.splitlines()[0].rstrip(".")
-            lines += [f"{status.capitalize()} in stage {stage}, {cause}:", _listing(group["name"])]
+            when = f"in stage {stage}{outcome.splits(n_run)}"
+            lines += [f"{status.capitalize()} {when}, {cause}:", _listing(group["name"])]
     work = table["n_train_samples"]
-    share = work[selector.best_index_] / max(work.sum(), 1)
+    share = work[outcome.winner] / max(work.sum(), 1)
+    if outcome.n_splits > 1:
+        n_run, n_all = table["n_splits"].sum(), outcome.n_splits * len(table)
+        lines.append(f"Splits: {n_run} fits were run, of the {n_all} that GridSearchCV runs.")
     lines.append(
         f"Work: {work.sum():,} training rows ({share:.0%} on the winner) and "
         f"{table['n_validation_samples'].sum():,} validation rows, "
@@ -50,9 +72,9 @@ def unfitted_html(title: str, names: Sequence[str]) -> str:
     return _card(title, [f"Not fitted. Candidates: {len(names)}."], ["", "candidate"], rows)
 
 
-def fitted_html(title: str, selector: Any) -> str:
+def fitted_html(title: str, outcome: Outcome) -> str:
     """Show the winner, the guarantee and the standings."""
-    table = standings(selector.pruning_history_)
+    table = standings(outcome.history)
     table = table.assign(won=table["status"] == "selected")
     table = table.sort_values(["won", "score"], ascending=False)
     rows = [
@@ -62,6 +84,7 @@ def fitted_html(title: str, selector: Any) -> str:
                 row.name,
                 _span(row.score, row.score),
                 _span(row.score_lower, row.score_upper),
+                f"{row.n_splits} of {outcome.n_splits}",
                 f"{row.n_train_samples:,}",
                 f"{row.status} in stage {row.stage}" + (f": {row.reason}" if row.reason else ""),
             ],
@@ -69,8 +92,8 @@ def fitted_html(title: str, selector: Any) -> str:
         )
         for row in table.itertuples()
     ]
-    notes = [f"Selected: {table['name'][selector.best_index_]}", str(selector.guarantee_)]
-    header = ["", "candidate", "score", "fully trained", "training rows", "outcome"]
+    notes = [f"Selected: {table['name'][outcome.winner]}", str(outcome.guarantee)]
+    header = ["", "candidate", "score", "if run in full", "splits", "training rows", "outcome"]
     return _card(title, notes, header, rows)
 
 

@@ -207,7 +207,7 @@ class FCFTModelSelector(SelectorBase):
     def summary(self) -> str:
         """Report who won, what is guaranteed, who was pruned when and why, and the work done."""
         check_is_fitted(self)
-        return report.summary_text(self)
+        return report.summary_text(self._outcome())
 
     def _store(self, selection: Selection, settings: Settings) -> None:
         """Replace the results of any earlier fit."""
@@ -247,10 +247,19 @@ class FCFTModelSelector(SelectorBase):
             self.best_estimator_ = selection.refit()
         self.refit_time_ = time.perf_counter() - started
 
+    def _outcome(self) -> report.Outcome:
+        return report.Outcome(
+            self.pruning_history_,
+            self.guarantee_,
+            self.best_index_,
+            self.best_score_,
+            self.n_splits_,
+        )
+
     def _repr_html_(self) -> str:
         title = f"{type(self).__name__}(epsilon={self.epsilon!r}, alpha={self.alpha!r})"
         if self.__sklearn_is_fitted__():
-            return report.fitted_html(title, self)
+            return report.fitted_html(title, self._outcome())
         try:
             names = [candidate.name for candidate in make_candidates(self._given, self.param_grid)]
         except (TypeError, ValueError):
