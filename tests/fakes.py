@@ -5,11 +5,13 @@ import tracemalloc
 from typing import ClassVar
 
 import numpy as np
+import sklearn
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.linear_model import SGDClassifier
 
 from sk_fcft import FCFTModelSelector
 
+OLDEST = sklearn.__version__.startswith("1.6.")
 ALPHAS = {"alpha": [1e-5, 1e-3, 1e-1, 10.0]}
 
 

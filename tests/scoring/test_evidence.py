@@ -42,7 +42,7 @@ def evidence_of(scoring, model, X, y, params):
         *((name, ["b", "c", "a"]) for name in MULTICLASS),
         *((name, None) for name in REGRESSION_METRICS),
         (make_scorer(f1_score, pos_label="a"), ["a", "b"]),
-        (make_scorer(f1_score, average="macro"), ["b", "c", "a"]),
+        (make_scorer(f1_score, average="macro", pos_label=None), ["b", "c", "a"]),
     ],
     ids=str,
 )

@@ -1,6 +1,7 @@
 """Ways in which a shortcut could give another result than GridSearchCV, each held against it."""
 
 import copy
+import inspect
 import warnings
 
 import numpy as np
@@ -22,7 +23,7 @@ from sklearn.tree import DecisionTreeClassifier, ExtraTreeClassifier
 from sklearn.utils.validation import has_fit_parameter
 
 from sk_fcft import FCFTModelSelector
-from tests.fakes import Scripted, logistic, rising, scripted_data
+from tests.fakes import OLDEST, Scripted, logistic, rising, scripted_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 ONE_SPLIT = ShuffleSplit(1, test_size=0.3, random_state=0)
@@ -194,6 +195,7 @@ class Shifted(TransformerMixin, BaseEstimator):
         return self.fit(X).transform(X, shift)
 
 
+@pytest.mark.skipif(OLDEST, reason="its GridSearchCV routes nothing into a Pipeline's score")
 def test_metadata_that_is_routed_to_transform(regression):
     X, y = regression
     with config_context(enable_metadata_routing=True):
@@ -374,7 +376,8 @@ def test_the_estimator_answers_to_its_name_however_it_was_given():
 @pytest.mark.parametrize("model", [LogisticRegression(), logistic()], ids=repr)
 def test_callbacks_see_the_search_and_change_nothing(binary, model, n_jobs):
     callback = pytest.importorskip("sklearn.callback")
-    monitor, grid = callback.ScoringMonitor(scoring="accuracy"), {"fit_intercept": [True, False]}
+    name = next(iter(inspect.signature(callback.ScoringMonitor).parameters))  # 1.10 renamed it.
+    monitor, grid = callback.ScoringMonitor(**{name: "accuracy"}), {"fit_intercept": [True, False]}
     selector = FCFTModelSelector(model, grid, cv=2, n_jobs=n_jobs, random_state=0)
     expected = clone(selector).fit(*binary).cv_results_["mean_test_score"]
     selector.set_callbacks(monitor).fit(*binary)

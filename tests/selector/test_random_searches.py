@@ -8,16 +8,13 @@ import warnings
 import joblib
 import numpy as np
 import pytest
-import sklearn
 from sklearn import config_context
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils import indexable
 
 from sk_fcft import FCFTModelSelector
+from tests.fakes import OLDEST
 from tests.selector.random_searches import Composer
-
-# Before 1.7, GridSearchCV kept the weights from its scorers unless they were routed.
-WEIGHS_SCORES = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 7)
 
 
 def attempt(search, X, y, params):
@@ -44,8 +41,8 @@ def test_the_same_scores_the_same_failures_and_nothing_changed(seed):
     composer = Composer(seed)
     with config_context(enable_metadata_routing=composer.routing):
         search = composer.search()
-        if "sample_weight" in search.params and not (WEIGHS_SCORES or composer.routing):
-            del search.params["sample_weight"]
+        if OLDEST:  # Its GridSearchCV keeps weights from scorers, and from a Pipeline's `score`.
+            search.params.pop("sample_weight", None)
         twin, before, exact = copy.deepcopy(search), state(search), seed % 2 == 0
         with config_context(**search.config):
             theirs = attempt(GridSearchCV(**twin.settings), twin.X, twin.y, twin.params)

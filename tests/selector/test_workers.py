@@ -141,7 +141,7 @@ class PickyError(Exception):
 
 
 class Touchy(DecisionTreeClassifier):
-    def fit(self, X, y):
+    def fit(self, X, y, sample_weight=None, check_input=True):
         if self.max_depth == 1:
             raise PickyError(7, "the root")
         if self.max_depth == 2:

@@ -18,14 +18,14 @@ from sk_fcft._procedure.arrays import Floats
 # measures these.
 ERROR_QUANTILES = {
     0.005: (1.58, 1.79),
-    0.0125: (1.3, 1.39),
-    0.025: (1.07, 0.95),
+    0.0125: (1.24, 1.39),
+    0.025: (1.06, 0.95),
     0.05: (0.97, 0.67),
     0.1: (0.91, 0.54),
     0.25: (0.8, 0.33),
 }
-# Gains that are speeding up may go on doing so, by up to this factor per doubling.
-_FASTEST_GROWTH = 1.6
+# Gains that are speeding up may go on doing so, by up to a straight line's factor per doubling.
+_FASTEST_GROWTH = 2.0
 # In this first share of the way from chance to perfect, a clear gain per epoch is taken to last.
 _ASCENT = 0.25
 # A curve that has levelled off can resume. Each doubling may gain this share of the loss left,
