@@ -123,7 +123,9 @@ def linear_trial(name: str, seed: int) -> Trial:
 @cache
 def _unpruned_work(name: str, number: int) -> float:
     candidates, (X, X_pool, y, y_pool), _ = _training_set(name, number)
-    selector = FCFTModelSelector(candidates, refit=lambda table: table["rank_test_score"].argmin())
+    selector = FCFTModelSelector(
+        candidates, solver="batched", refit=lambda table: table["rank_test_score"].argmin()
+    )
     return selector.fit(X, y, X_val=X_pool, y_val=y_pool).pruning_history_["n_train_samples"].sum()
 
 
@@ -176,7 +178,7 @@ def run_trial(kind: str, name: str, seed: int) -> dict[str, Any]:
         alpha=alpha,
         scoring=trial.scoring,
         optimization="exact" if kind == "exact" else "asymptotic",
-        solver="partial_fit" if kind == "networks" else "auto",  # The replays are subclasses.
+        solver="partial_fit" if kind == "networks" else "batched",  # The replays are subclasses.
         error_score="raise",
     )
     with warnings.catch_warnings(action="ignore"):  # A run that is not met is counted below.

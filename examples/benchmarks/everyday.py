@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import optuna
 from everyday_cases import CASES, Everyday
-from measure import measure
+from measure import median_of_runs
 from real_data import load
 from scipy.stats import gmean
 from sklearn.base import clone, is_classifier
@@ -30,8 +30,6 @@ from tables import markdown
 from sk_fcft import FCFTModelSelector
 
 N_FOLDS = 5
-# A search that is over in a moment is repeated, as its time would be mostly noise.
-_PATIENCE, _MOST_RUNS = 3.0, 5
 
 
 def with_optuna(case: Everyday, X: Any, y: Any) -> Bunch:
@@ -93,10 +91,8 @@ def run(case: Everyday, skipped: list[str]) -> dict[str, Bunch]:
     outcomes = {}
     for name, method in METHODS.items():
         if name not in skipped:
-            runs = []
-            while len(runs) < _MOST_RUNS and sum(each[0] for each in runs) < _PATIENCE:
-                runs.append(measure(partial(method, case, X, y), report))
-            outcomes[name] = Bunch(seconds=np.median([each[0] for each in runs]), **runs[0][2])
+            seconds, outcome = median_of_runs(partial(method, case, X, y), report)
+            outcomes[name] = Bunch(seconds=seconds, **outcome)
     return outcomes
 
 

@@ -2,6 +2,7 @@
 
 import ctypes
 import multiprocessing
+import statistics
 import threading
 import time
 import warnings
@@ -27,6 +28,16 @@ def measure(call: Callable[[], Any], report: Callable[[Any], Any]) -> tuple[floa
     result = receiver.recv()
     child.join()
     return result
+
+
+def median_of_runs(
+    call: Callable[[], Any], report: Callable[[Any], Any], patience: float = 3.0
+) -> tuple[float, Any]:
+    """Give the median seconds of up to five runs, made until `patience` is used, and a report."""
+    runs: list[tuple[float, float, Any]] = []
+    while len(runs) < 5 and sum(run[0] for run in runs) < patience:
+        runs.append(measure(call, report))
+    return statistics.median(run[0] for run in runs), runs[0][2]
 
 
 def _run(call: Callable[[], Any], report: Callable[[Any], Any], sender: Any) -> None:

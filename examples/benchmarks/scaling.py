@@ -24,6 +24,7 @@ def row(label: str, X: Any, y: np.ndarray, n_candidates: int, n_runs: int = 1) -
         {"alpha": np.logspace(-6, -1, n_candidates)},
         epsilon=0.005,
         scoring="neg_log_loss",
+        solver="batched",
         random_state=0,
     )
     runs = [

@@ -57,11 +57,13 @@ class Cache:
 
     Entries have `nbytes`, which may grow. A cache is pickled empty: all its copies in another
     process are one cache, so a worker keeps what it has built from one call to the next.
+    What is in `common` is outside the budget, and lasts as long as the cache.
     """
 
     def __init__(self, budget: int, token: str | None = None) -> None:
         self.budget, self.token = budget, token or uuid.uuid4().hex
         self._entries: OrderedDict[Hashable, Any] = OrderedDict()
+        self.common: dict[Hashable, Any] = {}
         self._lock = threading.Lock()
 
     def get(self, key: Hashable) -> Any:

@@ -20,7 +20,7 @@ class Settings:
     validation_fraction: float
     n_stages: int | None
     optimization: Literal["asymptotic", "exact"]
-    solver: Literal["auto", "partial_fit"]
+    solver: Literal["auto", "batched", "partial_fit"]
     refit: Any
     max_time: float | None
     error_score: float | Literal["raise"]
@@ -54,7 +54,10 @@ class Settings:
                 _is_one_of(self.optimization, "asymptotic", "exact"),
                 "'asymptotic' or 'exact'",
             ),
-            "solver": (_is_one_of(self.solver, "auto", "partial_fit"), "'auto' or 'partial_fit'"),
+            "solver": (
+                _is_one_of(self.solver, "auto", "batched", "partial_fit"),
+                "'auto', 'batched' or 'partial_fit'",
+            ),
             "refit": (
                 isinstance(self.refit, bool | np.bool_ | str) or callable(self.refit),
                 "a bool, the name of a metric, or a callable",

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Container, Hashable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from sklearn.base import clone
 
@@ -15,6 +15,8 @@ from sk_fcft._data.rows import Params, Rows
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._scoring.scorers import Scoring
 from sk_fcft._scoring.validation import Validation
+
+_Kept = TypeVar("_Kept")
 
 
 @dataclass(eq=False)
@@ -35,6 +37,8 @@ class Fold:
         Where features are kept between spells, and the prefixes that are worth keeping.
     n_folds : int
         How many such folds the group may have open at once.
+    common : dict
+        What all the folds of a search share.
     watching : callable
         Gives the context in which callbacks reach an estimator's `fit`.
     """
@@ -48,6 +52,7 @@ class Fold:
     cache: Cache | None = None
     kept: Container[int] = ()
     n_folds: int = 1
+    common: dict[Hashable, Any] = field(default_factory=dict)
     watching: Callable[[Any], AbstractContextManager[Any]] | None = None
 
     @property
@@ -74,6 +79,13 @@ class Fold:
             if features.fitted
             else rows
         )
+
+    def share(self, key: Hashable, make: Callable[[], _Kept]) -> _Kept:
+        """Give what `make` gives, which is the same for every fold, and made once for them all."""
+        if key not in self.common:
+            self.common[key] = make()
+        kept: _Kept = self.common[key]
+        return kept
 
     def validation(self, *, gathered: bool = False) -> Validation:
         """Give the means to score a last step as it trains; with `gathered`, again and again."""

@@ -33,6 +33,8 @@ class Order:
         Train until the model is fit to be handed back.
     deadline : float
         The `time.time` at which to stop at the next opportunity.
+    hints : mapping
+        Each candidate's `Report.hint` from its first split, for a trainer that starts on another.
     """
 
     indices: Sequence[int]
@@ -40,6 +42,7 @@ class Order:
     significance: float = 0.025
     finish: bool = False
     deadline: float = math.inf
+    hints: Mapping[int, Any] = field(default_factory=dict)
 
     def out_of_time(self) -> bool:
         """Tell whether the deadline has passed."""
@@ -51,12 +54,14 @@ class Report:
     """One candidate's spell on one split.
 
     A trainer that has ended may leave the loss NaN: the scorer is then called on its model.
+    `hint` is anything small that would help it to start on another split.
     """
 
     progress: Progress = field(default_factory=Progress)
     evidence: Evidence | None = None
     score_seconds: float = 0.0
     basis: Basis = "proved"
+    hint: Any = None
 
 
 class Trainer(Protocol):

@@ -84,7 +84,9 @@ def score_model(
         n_validation_samples=progress.n_validation_samples + fold.held_out.size,
         seconds=progress.seconds + seconds,
     )
-    report = Report(progress, evidence, report.score_seconds + seconds, report.basis)
+    report = replace(
+        report, progress=progress, evidence=evidence, score_seconds=report.score_seconds + seconds
+    )
     return Result(report, scores, model, tuple(f"{name!r}: {text}" for name, text in complaints))
 
 

@@ -102,6 +102,8 @@ def _conclude(
 ) -> Result:
     """Give a report's result: with the model and all its scores, once it has stopped training."""
     progress = report.progress
+    if progress.failure is not None:
+        return Result(report)
     left_to_scorer = progress.final and math.isnan(progress.loss)
     if not (left_to_scorer or math.isfinite(progress.loss)):
         return Result(Report(Progress(failure="The score is not defined.")))

@@ -65,12 +65,20 @@ class Task:
             self.cache,
             self.kept,
             n_folds,
+            self.cache.common,
         )
 
     def whole_fold(self, index: int) -> Fold:
         """Give one candidate's view of all the rows."""
         members = {index: self.candidates[index]}
-        return Fold(members, self.scoring, self.dataset.rows, None, (self.seed, self.n_splits))
+        return Fold(
+            members,
+            self.scoring,
+            self.dataset.rows,
+            None,
+            (self.seed, self.n_splits),
+            common=self.cache.common,
+        )
 
 
 def equip(candidates: Sequence[Candidate], routes: Routes, scoring: Scoring) -> list[Candidate]:

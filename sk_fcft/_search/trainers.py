@@ -117,16 +117,22 @@ class Trainers:
             spell = self._open.get((group, split)) or Spell(
                 group, split, order, n_folds=self._n_folds
             )
-            watcher = self._watcher if watched else None
+            indices, watcher = members[group, split], self._watcher if watched else None
             spells.append(
                 replace(
                     spell,
-                    order=replace(order, indices=members[group, split]),
+                    order=replace(order, indices=indices, hints=self._hints(indices, split)),
                     watcher=watcher and watcher.within("candidate-split-evaluation"),
                     results={},
                 )
             )
         return spells
+
+    def _hints(self, indices: Sequence[int], split: int) -> dict[int, Any]:
+        results = self._board.results
+        new = [index for index in indices if results[index] and split not in results[index]]
+        hints = {index: next(iter(results[index].values())).report.hint for index in new}
+        return {index: hint for index, hint in hints.items() if hint is not None}
 
     def _turn(self, key: tuple[Group, int]) -> tuple[Any, ...]:
         """Put spells that share a Pipeline prefix side by side, so it need not be kept long."""

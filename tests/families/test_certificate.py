@@ -7,9 +7,10 @@ from sklearn.neural_network import MLPClassifier
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._families.linear.certificate import Certifier
-from sk_fcft._families.linear.estimators import convex_problem, make_objective, points_of
 from sk_fcft._families.linear.matrix import Matrix
-from sk_fcft._families.linear.solver import new_column
+from sk_fcft._families.linear.problems import convex_problem
+from sk_fcft._families.linear.solver import new_columns
+from sk_fcft._families.linear.training import make_objective
 from tests.fakes import ALPHAS, Spy, logistic
 
 
@@ -20,10 +21,10 @@ def test_the_radius_reaches_the_optimum_from_anywhere(binary, alpha, size, moved
     X, y = binary[0] + 3, binary[1]
     spec, train = logistic(alpha=alpha), Matrix(X, np.arange(300))
     held_out = Matrix(X, np.arange(300, 400), train)
-    objective, _ = make_objective(spec, convex_problem(spec).loss, train, y[:300], None)
+    objective, _ = make_objective(convex_problem(spec), train, np.arange(2), y[:300], {})
     best = optimum(spec, X[:300], y[:300])
-    column = new_column(objective, 0, alpha, 0.0)
-    column.point = points_of(best, objective)[0]
+    (column,) = new_columns(objective, alpha, 0.0)
+    column.point = np.append(best.coef_, best.decision_function([objective.centre]))
     column.point[moved] += size * np.random.default_rng(0).normal(size=9)[moved]
 
     error = objective.margins(column.point[None], held_out)[0] - best.decision_function(X[300:])

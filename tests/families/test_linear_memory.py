@@ -25,7 +25,7 @@ def test_csr_is_never_densified(n_columns):
     X = sparse.csr_array(
         (np.ones(3 * n_rows), columns, np.arange(0, 3 * n_rows + 1, 3)), (n_rows, n_columns)
     )
-    selector = FCFTModelSelector(SGDRegressor(), ALPHAS, random_state=0)
+    selector = FCFTModelSelector(SGDRegressor(), ALPHAS, solver="batched", random_state=0)
     assert peak_bytes(lambda: selector.fit(X, X @ rng.normal(size=n_columns))) < 45e6
     assert selector.best_estimator_.coef_.shape == (n_columns,)
 

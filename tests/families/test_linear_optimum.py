@@ -91,7 +91,9 @@ def scipy_minimum(spec, X, target):
 
 
 def solved(estimator, X, y, epsilon=1e-4, **params):
-    selector = FCFTModelSelector([estimator], epsilon=epsilon, random_state=0).fit(X, y, **params)
+    selector = FCFTModelSelector(
+        [estimator], epsilon=epsilon, solver="batched", random_state=0
+    ).fit(X, y, **params)
     assert set(selector.pruning_history_["solver"]) == {"batched"}
     return selector.best_estimator_
 

@@ -6,19 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sk_fcft._data.memory import weigh
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.certificate import Certifier
 from sk_fcft._families.linear.column import Column
-from sk_fcft._families.linear.estimators import (
-    Problem,
-    make_objective,
-    read_features,
-    weight_dtype,
-    with_weights,
-)
 from sk_fcft._families.linear.margins import MarginScores, is_monotone
 from sk_fcft._families.linear.matrix import Matrix
+from sk_fcft._families.linear.problems import Problem
+from sk_fcft._families.linear.shells import Solution, with_solution
+from sk_fcft._families.linear.training import Training, read_table
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._scoring.evidence import Evaluation
 from sk_fcft._scoring.quiet import quietly
@@ -32,52 +27,51 @@ _LEAST_SHARE = 1 / 24
 Interval = tuple[Evaluation, float, float]
 
 
-class _Matrices:
-    def __init__(self, fold: Fold, rotate: bool, exact: bool) -> None:
-        rows, held_out = fold.features.rows, fold.held_out_features
-        X = read_features(rows.X)
-        X_held_out = X if held_out.X is rows.X else read_features(held_out.X)
-        if X.shape[1] != X_held_out.shape[1] or _names(rows.X) != _names(held_out.X):
-            raise ValueError("The validation rows have other columns than the training rows.")
-        self.train = Matrix(X, rows.places, single=not exact, rotate=rotate)
-        self.validation = Matrix(X_held_out, held_out.places, self.train, single=not exact)
-        self.dtype = weight_dtype(X)
-        converted = 0 if X is rows.X or isinstance(rows.X, np.ndarray) else weigh(X)
-        self.nbytes = converted + self.train.nbytes + self.validation.nbytes
-
-
-def _names(X: Any) -> list[Any]:
-    return list(getattr(X, "columns", ()))
-
-
 class Batch:
-    """A fold's objective for `estimator` and its like, and the means to score its points.
+    """A fold's training problem, and the means to score its points.
 
     Attributes
     ----------
-    objective, classes
-        The training objective, and the classes if there are any.
     validation : Matrix
         The validation rows.
     reads_margins : bool
         Whether the score is monotone in the margins, which then bound it.
     """
 
-    def __init__(self, fold: Fold, estimator: Any, problem: Problem, *, exact: bool) -> None:
-        features, rotate = fold.features, problem.l1 == 0
-        matrices = features.derive(("matrices", rotate), lambda: _Matrices(fold, rotate, exact))
-        y, weights = features.rows.target(), fold.params.get("sample_weight")
-        self.objective, self.classes = make_objective(
-            estimator, problem.loss, matrices.train, y, weights
-        )
-        self.validation, self.dtype = matrices.validation, matrices.dtype
+    def __init__(self, fold: Fold, problem: Problem, *, forced: bool, exact: bool) -> None:
+        self.training = Training(fold, problem, forced=forced, exact=exact)
+        self.objective = self.training.objective
+        rows, held_out = fold.features.rows, fold.held_out_features
+        X = read_table(fold, held_out.X, problem.constant)
+        if X.shape[1] != self.training.numeric.shape[1] or _names(rows.X) != _names(held_out.X):
+            raise ValueError("The validation rows have other columns than the training rows.")
+        train = self.objective.matrix
+        self.validation = Matrix(X, held_out.places, train, single=train.dtype == np.float32)
         self._validator = fold.validation()
         binary = not exact or self.objective.n_outputs == 1
         monotone = is_monotone(self._validator.scorer.name, binary=binary)
         self.reads_margins = monotone and self._validator.targets is not None
         if exact and not self.reads_margins:
             raise ValueError("There is no proof for this score on these targets.")
-        self.nbytes = 32 * self.objective.matrix.n_rows
+        self.nbytes = 32 * train.n_rows + self.validation.nbytes
+
+    def model(self, shell: Any, points: Floats, n_iterations: int = 0, gap: float = 0.0) -> Any:
+        """Write points of the objective into an ordinary fitted estimator."""
+        solution = self.training.solution(points, n_iterations, gap)
+        return with_solution(shell, solution, self.objective.matrix.n_rows)
+
+    def evaluate(self, shells: Sequence[Any], solutions: Sequence[Solution]) -> list[Evaluation]:
+        """Score solutions from their margins, or else leave that to the scorer."""
+        if not self.reads_margins:
+            return [Evaluation(np.nan)] * len(shells)
+        points = np.array([self.training.points(each) for each in solutions])
+        margins = self._margins(list(points.reshape(-1, points.shape[2]))).reshape(
+            *points.shape[:2], -1
+        )
+        return [
+            self._scores(shell).evaluate(shell, own)
+            for shell, own in zip(shells, margins, strict=True)
+        ]
 
     def proved_interval(self, shell: Any, columns: Sequence[Column]) -> Interval:
         """Score a candidate, and bound its loss at the optimum from below and above."""
@@ -111,7 +105,7 @@ class Batch:
         if share >= 1 or np.isinf(highest - lowest):
             return evaluation, lowest, highest
         loss = evaluation.loss
-        ahead = self._scores.evaluate(shell, here + _SAFETY * (step + drift))
+        ahead = self._scores(shell).evaluate(shell, here + _SAFETY * (step + drift))
         trend = abs(ahead.loss - loss)
         return (
             evaluation,
@@ -120,18 +114,17 @@ class Batch:
         )
 
     def _within(self, shell: Any, margins: Floats, radius: Floats) -> Interval:
-        evaluation = self._scores.evaluate(shell, margins)
+        evaluation = self._scores(shell).evaluate(shell, margins)
         if not np.isfinite(radius).all():
             return evaluation, -np.inf, np.inf
-        return evaluation, *self._scores.loss_range(shell, margins, radius)
+        return evaluation, *self._scores(shell).loss_range(shell, margins, radius)
 
     def _probe(self, shell: Any, columns: Sequence[Column]) -> Interval:
         """See how much a score of unknown form moves along the way that is left."""
         points = np.array([column.point for column in columns])
         way = _SAFETY * np.array([sum(_guesses(column)) for column in columns])
         here, ahead, behind = (
-            with_weights(shell, self.objective, probe, 0, self.dtype)
-            for probe in (points, points + way, points - way)
+            self.model(shell, probe) for probe in (points, points + way, points - way)
         )
         evaluation, change = self._validator.evaluate(here), np.inf
         if all(map(_is_measured, columns)):
@@ -144,13 +137,19 @@ class Batch:
     def _margins(self, points: Sequence[Floats]) -> Floats:
         return self.objective.margins(np.array(points), self.validation)
 
-    @cached_property
-    def _scores(self) -> MarginScores:
-        return MarginScores(self._validator, self.dtype)
+    def _scores(self, shell: Any) -> MarginScores:
+        single = shell.coef_.dtype == self.training.numeric.dtype == np.float32
+        return MarginScores(
+            self._validator, np.float32 if single else np.float64, self.training.problem
+        )
 
     @cached_property
     def _certifier(self) -> Certifier:
         return Certifier(self.objective, self.validation)
+
+
+def _names(X: Any) -> list[Any]:
+    return list(getattr(X, "columns", ()))
 
 
 def _guesses(column: Column) -> list[Floats]:

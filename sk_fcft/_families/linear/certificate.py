@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from sk_fcft._families.linear.column import Column
-from sk_fcft._families.linear.estimators import Problem
 from sk_fcft._families.linear.losses import Kink
 from sk_fcft._families.linear.matrix import Matrix
 from sk_fcft._families.linear.objective import Objective
+from sk_fcft._families.linear.problems import Problem
 from sk_fcft._procedure.arrays import Floats
 
 _ROUNDING = 4 * float(np.finfo(np.float64).eps)

@@ -1,4 +1,4 @@
-"""Recognise the SGD candidates that stand for the minimum of their objective."""
+"""Recognise the linear candidates that stand for the minimum of their objective."""
 
 import copy
 from collections import defaultdict
@@ -11,13 +11,8 @@ from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Family, fold_key, is_watched
 from sk_fcft._families.linear.certificate import is_provable
-from sk_fcft._families.linear.estimators import (
-    Problem,
-    convex_problem,
-    optimiser_of,
-    regularisation,
-)
 from sk_fcft._families.linear.margins import is_monotone
+from sk_fcft._families.linear.problems import Problem, convex_problem, optimiser_of
 from sk_fcft._families.linear.refit import refit_from
 from sk_fcft._families.linear.trainer import BatchedTrainer
 from sk_fcft._scoring.scorers import Scoring
@@ -34,31 +29,41 @@ class LinearFamily(Family):
         problems = self._problems(candidates)
         if self.exact:
             _check_provable({i: candidates[i] for i in problems}, problems, scoring)
-        groups: dict[Hashable, list[int]] = defaultdict(list)
+        groups: dict[Any, list[int]] = defaultdict(list)
         for index, problem in problems.items():
             candidate = candidates[index]
-            groups[fold_key(candidate, scoring), problem.objective].append(index)
+            groups[fold_key(candidate, scoring), type(candidate.last), problem.objective].append(
+                index
+            )
         return list(groups.values())
 
     def start(self) -> BatchedTrainer:
-        return BatchedTrainer(exact=self.exact)
+        return BatchedTrainer(forced=self.solver == "batched", exact=self.exact)
 
     def refit(self, fold: Fold, start: Callable[[], Any], epsilon: float) -> Any:
         candidate, model = fold.candidate, start()
         last = model if candidate.last is candidate.estimator else model.steps[-1][1]
         with fold.watching(copy.copy(last)) if fold.watching else nullcontext():
-            return fold.whole(candidate, refit_from(last, candidate.last, fold, epsilon))
+            return fold.whole(candidate, refit_from(last, fold, epsilon))
 
     def break_tie(self, tied: Mapping[int, Candidate]) -> int:
-        return max(tied, key=lambda index: regularisation(tied[index].last))
+        # Penalties of different estimators are in different units.
+        kind = type(next(iter(tied.values())).last)
+        problems = {
+            i: convex_problem(each.last) for i, each in tied.items() if type(each.last) is kind
+        }
+        strengths = {index: own.l2 + own.l1 for index, own in problems.items() if own is not None}
+        return max(strengths, key=strengths.__getitem__)
 
     def _problems(self, candidates: Mapping[int, Candidate]) -> dict[int, Problem]:
         """Give the problems of the candidates to take: none, if an optimiser is being chosen."""
         problems = {
             index: problem
             for index, each in candidates.items()
-            if self.solver == "auto"
+            if self.solver != "partial_fit"
             and (problem := convex_problem(each.last)) is not None
+            # The others' own solvers converge, so running them to their end is the proof.
+            and (problem.is_sgd or not self.exact)
             and set(each.last_params) <= {"sample_weight"}
             and not (is_watched(each) or each.pairwise)
         }

@@ -18,9 +18,12 @@ class LimitedMemorySteps:
         A guess at the Hessian, as its diagonal in the basis `axes`.
     axes : ndarray or None
         An orthonormal basis for the weights; None for the columns themselves.
+    n_intercepts : int
+        The entries at the end of a point that are not penalised.
     """
 
-    def __init__(self, diagonal: Floats, axes: Floats | None) -> None:
+    def __init__(self, diagonal: Floats, axes: Floats | None, n_intercepts: int = 1) -> None:
+        self._intercepts = slice(-n_intercepts, None)
         self._pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=MEMORY)
         self.precondition(diagonal, axes)
 
@@ -42,9 +45,9 @@ class LimitedMemorySteps:
             return -self._solve(gradient)
         signs = np.sign(point)
         released = (point == 0) & (np.abs(gradient) > l1)
-        signs[released], signs[-1] = -np.sign(gradient[released]), 0
+        signs[released], signs[self._intercepts] = -np.sign(gradient[released]), 0
         free = signs != 0
-        free[-1] = True
+        free[self._intercepts] = True
         slope = (gradient + l1 * signs) * free
         step = -self._solve(slope) * free
         within = np.where((point + step) * signs < 0, -point, step)

@@ -8,6 +8,8 @@ import numpy as np
 from scipy.special import expit
 
 from sk_fcft._data.rows import Rows
+from sk_fcft._families.linear.losses import Logistic
+from sk_fcft._families.linear.problems import Problem
 from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._scoring.confusion import FORMULAS
 from sk_fcft._scoring.evidence import Evaluation
@@ -43,11 +45,11 @@ class MarginScores:
     A model need only have its parameters and classes. `dtype` is that of its weights.
     """
 
-    def __init__(self, validation: Validation, dtype: Any) -> None:
+    def __init__(self, validation: Validation, dtype: Any, problem: Problem) -> None:
         if validation.targets is None:
             raise ValueError("Margins cannot be scored with these targets or this metadata.")
         self._validation, self._targets, self._dtype = validation, validation.targets, dtype
-        self._name = validation.scorer.name
+        self._name, self._problem = validation.scorer.name, problem
 
     def evaluate(self, model: Any, margins: Floats) -> Evaluation:
         """Score the margins."""
@@ -72,9 +74,12 @@ class MarginScores:
             return targets.of_numbers(name, margins[0]) if name in REGRESSION_METRICS else None
         if name == "accuracy" or name in FORMULAS:
             return targets.of_classes(name, model.classes_, _predicted_classes(margins))
-        if name == "neg_log_loss" and model.loss == "log_loss":
+        if name == "neg_log_loss" and self._problem.loss == Logistic():
             truth = targets.class_numbers(model.classes_)
-            return log_loss(_chance_of_truth(margins.astype(self._dtype), truth), targets.shares)
+            coupled = self._problem.couples_classes
+            return log_loss(
+                _chance_of_truth(margins.astype(self._dtype), truth, coupled), targets.shares
+            )
         return targets.of_ranking(name, model.classes_, margins[0]) if len(margins) == 1 else None
 
     def _ask(self, model: Any, margins: Floats) -> float:
@@ -102,9 +107,11 @@ def _predicted_classes(margins: Floats) -> Indices:
     return np.asarray(margins[0] > 0 if len(margins) == 1 else margins.argmax(axis=0), np.intp)
 
 
-def _chance_of_truth(margins: Floats, truth: Indices) -> Floats:
-    """Give a logistic model's probability of each row's own class; one-vs-rest if several."""
-    chances = expit(margins)
+def _chance_of_truth(margins: Floats, truth: Indices, coupled: bool) -> Floats:
+    """Give a logistic model's probability of each row's own class: a softmax, if `coupled`."""
+    chances = (
+        np.exp(margins - margins.max(axis=0)) if coupled and len(margins) > 1 else expit(margins)
+    )
     if len(margins) == 1:
         # 1 - p rounds badly for a confident mistake, but it is what scikit-learn's score has.
         return np.asarray((truth >= 0) * np.where(truth == 1, chances[0], 1 - chances[0]))
@@ -116,5 +123,5 @@ def _passing_through(model: Any, n_outputs: int, dtype: Any) -> Any:
     twin = copy.copy(model)
     vars(twin).pop("feature_names_in_", None)
     twin.n_features_in_, twin.intercept_ = n_outputs, np.zeros(n_outputs, dtype)
-    twin.coef_ = np.eye(n_outputs, dtype=dtype) if hasattr(model, "classes_") else np.ones(1, dtype)
+    twin.coef_ = np.eye(n_outputs, dtype=dtype) if model.coef_.ndim == 2 else np.ones(1, dtype)
     return twin

@@ -8,12 +8,15 @@ from sk_fcft._procedure.arrays import Floats
 
 
 class NewtonSteps:
-    """One model's Hessian, kept up by BFGS updates between two samplings."""
+    """One model's Hessian, kept up by BFGS updates between two samplings.
 
-    def __init__(self, hessian: Floats, l2: float, rounding: float) -> None:
+    The last `n_intercepts` entries of a point are not penalised.
+    """
+
+    def __init__(self, hessian: Floats, l2: float, rounding: float, n_intercepts: int = 1) -> None:
         self._hessian = hessian.copy()
-        self._rounding = rounding
-        self._add_to_diagonal(np.append(np.full(len(hessian) - 1, l2), 0))
+        self._rounding, self._n_weights = rounding, len(hessian) - n_intercepts
+        self._add_to_diagonal(l2 * (np.arange(len(hessian)) < self._n_weights))
         # Collinear columns, and ones that no curved row touches, would leave it singular.
         diagonal = self._hessian.diagonal()
         self._add_to_diagonal(rounding * np.where(diagonal > 0, diagonal, diagonal.max() or 1))
@@ -33,7 +36,7 @@ class NewtonSteps:
             try:
                 if l1 == 0:
                     return _solve(self._hessian, -gradient)
-                return _lasso_minimum(self._hessian, gradient, point, l1) - point
+                return _lasso_minimum(self._hessian, gradient, point, l1, self._n_weights) - point
             except np.linalg.LinAlgError:
                 ridge *= 100
                 diagonal = np.abs(self._hessian.diagonal())
@@ -51,8 +54,8 @@ def _solve(hessian: Floats, right: Floats) -> Floats:
     return np.asarray(solution)
 
 
-def _lasso_minimum(hessian: Floats, gradient: Floats, start: Floats, l1: float) -> Floats:
-    """Minimise a quadratic about `start` plus an L1 penalty on all but the last entry.
+def _lasso_minimum(hessian: Floats, gradient: Floats, start: Floats, l1: float, n: int) -> Floats:
+    """Minimise a quadratic about `start` plus an L1 penalty on the first `n` entries.
 
     An active-set method: solve with the signs fixed, stop at zero where a weight would cross it,
     and at each minimum release the zeros whose slope exceeds the penalty.
@@ -60,22 +63,22 @@ def _lasso_minimum(hessian: Floats, gradient: Floats, start: Floats, l1: float) 
 
     def model(point: Floats) -> float:
         step = point - start
-        return float(step @ (gradient + 0.5 * hessian @ step) + l1 * np.abs(point[:-1]).sum())
+        return float(step @ (gradient + 0.5 * hessian @ step) + l1 * np.abs(point[:n]).sum())
 
     point, at_minimum = start.copy(), False
     for _ in range(4 * len(start) + 20):
         slope = gradient + hessian @ (point - start)
         signs = np.sign(point)
         released = (point == 0) & (np.abs(slope) > l1 * (1 + 1e-10)) & at_minimum
-        released[-1] = False
+        released[n:] = False
         if at_minimum and not released.any():
             break
         # Releasing all at once would solve for many weights that end at zero.
         room = max(8, np.count_nonzero(point) // 2)
         released[np.argsort(-np.abs(slope) * released)[room:]] = False
-        signs[released], signs[-1] = -np.sign(slope[released]), 0
+        signs[released], signs[n:] = -np.sign(slope[released]), 0
         while True:
-            free = np.append(np.flatnonzero(signs), len(point) - 1)
+            free = np.append(np.flatnonzero(signs), np.arange(n, len(point)))
             step = np.zeros_like(point)
             step[free] = _solve(hessian[np.ix_(free, free)], -(slope + l1 * signs)[free])
             backwards = released & (step * signs < 0)

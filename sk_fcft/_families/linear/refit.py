@@ -7,39 +7,30 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.linear.estimators import (
-    convex_problem,
-    fitted_shell,
-    make_objective,
-    points_of,
-    read_features,
-    weight_dtype,
-    with_weights,
-)
-from sk_fcft._families.linear.matrix import Matrix
+from sk_fcft._families.linear.direct import solve_directly
 from sk_fcft._families.linear.memory import WORKING_BYTES, working_bytes
 from sk_fcft._families.linear.precision import finished_gap, reaches
-from sk_fcft._families.linear.solver import new_column, solve
+from sk_fcft._families.linear.problems import convex_problem
+from sk_fcft._families.linear.shells import Solution, solution_of, with_solution
+from sk_fcft._families.linear.solver import new_columns, solve
+from sk_fcft._families.linear.training import Training
 
 
-def refit_from(start: Any, estimator: Any, fold: Fold, epsilon: float) -> Any:
-    """Solve `estimator` on a fold's rows, from the fitted estimator `start` if its shape fits."""
-    rows, problem = fold.features.rows, convex_problem(estimator)
+def refit_from(start: Any, fold: Fold, epsilon: float) -> Any:
+    """Solve a fold's candidate, from the fitted last step `start` if its shape fits."""
+    estimator, begun = fold.candidate.last, solution_of(start)
+    problem = convex_problem(estimator)
     assert problem is not None
-    X = read_features(rows.X)
-    matrix, weights = (
-        Matrix(X, rows.places, rotate=problem.l1 == 0),
-        fold.params.get("sample_weight"),
-    )
-    objective, classes = make_objective(estimator, problem.loss, matrix, rows.target(), weights)
-    shell, dtype = fitted_shell(estimator, rows.X, classes), weight_dtype(X)
-    columns = [
-        new_column(objective, output, problem.l2, problem.l1)
-        for output in range(objective.n_outputs)
-    ]
-    if np.atleast_2d(start.coef_).shape == (objective.n_outputs, shell.n_features_in_):
-        for column, point in zip(columns, points_of(start, objective), strict=True):
-            column.point = point
+    training = Training(fold, problem, forced=True)
+    shell = training.shell(estimator)
+    solved = solve_directly(fold, training, {0: problem}, {0: begun}, epsilon)
+    solution = solved[0] if solved else _by_columns(training, begun, epsilon)
+    return with_solution(shell, solution, fold.train.size)
+
+
+def _by_columns(training: Training, start: Solution, epsilon: float) -> Solution:
+    objective = training.objective
+    columns = new_columns(objective, *training.penalties(training.problem), training.points(start))
     gap = finished_gap(objective, epsilon)
     size = max(1, WORKING_BYTES // working_bytes(objective))
     for first in range(0, len(columns), size):
@@ -54,5 +45,6 @@ def refit_from(start: Any, estimator: Any, fold: Fold, epsilon: float) -> Any:
             stacklevel=2,
         )
     points = np.array([column.point for column in columns])
-    n_iterations = max(column.n_iterations for column in columns)
-    return with_weights(shell, objective, points, n_iterations, dtype)
+    return training.solution(
+        points, max(c.n_iterations for c in columns), max(c.gap for c in columns)
+    )

@@ -20,24 +20,30 @@ from sk_fcft._families.linear.objective import OVERFLOW, Objective, in_chunks
 from sk_fcft._procedure.arrays import Floats
 
 # A Hessian costs n_features times as much per row as a gradient, and its factor n_features³.
-_NEWTON_FEATURES = 256
+NEWTON_FEATURES = 256
 _NEWTON_FEATURES_IF_SMALL = 1024
 _WHITENED_FEATURES = 2048
 # An iteration that leaves more than this share of the decrement calls for a new Hessian.
 _GOOD_PROGRESS = 0.1
 
 
-def new_column(objective: Objective, output: int, l2: float, l1: float) -> Column:
-    """Set up the problem of one output, its loss smoothed as widely as the residuals spread."""
-    point, width, value = objective.start(output)
-    return Column(output, l2, l1, width, objective.loss.own_width, point, floor=1e-6 * value)
+def new_columns(
+    objective: Objective, l2: float, l1: float, starts: Floats | None = None
+) -> list[Column]:
+    """Set up the problem of each output, its loss smoothed as widely as the residuals spread."""
+    columns = []
+    for output in range(objective.n_outputs):
+        point, width, value = objective.start(output)
+        point = point if starts is None else starts[output].copy()
+        columns.append(Column(output, l2, l1, width, objective.loss.own_width, point, 1e-6 * value))
+    return columns
 
 
 def uses_newton(objective: Objective) -> bool:
     """Tell whether explicit Hessians are affordable."""
     matrix = objective.matrix
     small = matrix.n_rows * matrix.n_features <= SMALL_CELLS
-    return matrix.n_features <= (_NEWTON_FEATURES_IF_SMALL if small else _NEWTON_FEATURES)
+    return matrix.n_features <= (_NEWTON_FEATURES_IF_SMALL if small else NEWTON_FEATURES)
 
 
 def solve(
@@ -53,14 +59,14 @@ def solve(
     FloatingPointError
         If the data are so large that the objective overflows.
     """
-    with np.errstate(over="ignore", invalid="ignore"), _blas_threads(objective):
+    with np.errstate(over="ignore", invalid="ignore"), blas_threads(objective):
         while active := [each for each in columns if not (each.is_stalled or is_done(each))]:
             _iterate(objective, active)
             if out_of_time():
                 return
 
 
-def _blas_threads(objective: Objective) -> AbstractContextManager[object]:
+def blas_threads(objective: Objective) -> AbstractContextManager[object]:
     """Keep BLAS on one thread for narrow blocks, which are multiplied before others can start."""
     # The limit is the whole process's, so threads that set it could restore it out of order.
     if uses_newton(objective) and threading.current_thread() is threading.main_thread():
@@ -79,7 +85,7 @@ def _iterate(objective: Objective, columns: Sequence[Column]) -> None:
     points = _trial_points(objective, columns)
     # Columns that differ only in their penalty start from the same point, and can share a row.
     keys = [
-        (column.output if column.n_iterations == 0 and not column.point[:-1].any() else column)
+        (column.output if column.n_iterations == 0 and _is_cold(objective, column) else column)
         for column in columns
     ]
     places = {key: place for place, key in enumerate(keys)}
@@ -106,6 +112,10 @@ def _iterate(objective: Objective, columns: Sequence[Column]) -> None:
         _renew_curvature(objective, stale, margins, row_of)
     for column in moved:
         column.take_stock()
+
+
+def _is_cold(objective: Objective, column: Column) -> bool:
+    return bool(np.array_equal(column.point, objective.start(column.output)[0]))
 
 
 def _trial_points(objective: Objective, columns: Sequence[Column]) -> Floats:

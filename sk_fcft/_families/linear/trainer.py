@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Order, Report
 from sk_fcft._families.linear.batch import Batch, Interval
 from sk_fcft._families.linear.column import Column
-from sk_fcft._families.linear.estimators import Problem, convex_problem, fitted_shell, with_weights
+from sk_fcft._families.linear.direct import solve_directly
 from sk_fcft._families.linear.memory import WORKING_BYTES, check_memory, working_bytes
+from sk_fcft._families.linear.methods import NotWorthItError
 from sk_fcft._families.linear.objective import in_chunks
 from sk_fcft._families.linear.precision import finished_gap, reaches, solved_gap
-from sk_fcft._families.linear.solver import new_column, solve
+from sk_fcft._families.linear.problems import Problem, convex_problem
+from sk_fcft._families.linear.shells import Solution, with_solution
+from sk_fcft._families.linear.solver import new_columns, solve
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.guarantee import Basis
 from sk_fcft._procedure.systems import Progress
@@ -23,26 +27,107 @@ from sk_fcft._procedure.systems import Progress
 _PROOF_SHRINK = 1e-6
 
 
-class BatchedTrainer:
-    """Linear candidates that differ in their penalties only. `exact` proves their intervals."""
+# A solution of up to this many weights is handed to the next split, as a place to start.
+_MOST_HINTED = 2**16
 
-    def __init__(self, *, exact: bool) -> None:
-        self._exact = exact
+
+class BatchedTrainer:
+    """Linear candidates that differ in their penalties only.
+
+    `forced` solves them even where that does not pay, and `exact` proves their intervals.
+    """
+
+    def __init__(self, *, forced: bool, exact: bool) -> None:
+        self._forced, self._exact = forced, exact
         self._problems: dict[int, Problem] = {}
         self._shells: dict[int, Any] = {}
         self._columns: dict[int, list[Column]] = {}
-        self._reported: dict[int, tuple[list[Floats], int]] = {}
+        self._reported: dict[int, tuple[list[Floats], int, float]] = {}
+        self._solved: dict[int, Solution] = {}
 
     def advance(self, fold: Fold, order: Order) -> dict[int, Report]:
-        """Solve on, in as few groups as fit in memory."""
+        """Solve on, by the method that suits the problem."""
         if not self._problems:
             problems = {index: convex_problem(each.last) for index, each in fold.members.items()}
             self._problems = {index: own for index, own in problems.items() if own is not None}
-            check_memory(self._batch(fold).objective, len(problems), fold.n_folds)
-        data = self._batch(fold)
+        data, reports = self._batch(fold), {}
         for index in set(order.indices) - set(self._shells):
-            last = fold.members[index].last
-            self._shells[index] = fitted_shell(last, fold.features.rows.X, data.classes)
+            try:
+                self._shells[index] = data.training.shell(fold.members[index].last)
+            except Exception as error:  # Its parameters are invalid, which is no fault of the rest.
+                reports[index] = Report(Progress(failure=str(error)))
+        order = replace(order, indices=[index for index in order.indices if index not in reports])
+        direct = (
+            None
+            if self._columns or not order.indices
+            else self._advance_directly(fold, data, order)
+        )
+        return {**reports, **(direct or self._advance_columns(fold, data, order))}
+
+    def model(self, fold: Fold, index: int) -> Any:
+        """Write the solution into an ordinary fitted estimator."""
+        last = with_solution(self._shells[index], self._solution(fold, index), fold.train.size)
+        return fold.whole(fold.members[index], last)
+
+    def _solution(self, fold: Fold, index: int) -> Solution:
+        if index in self._solved:
+            return self._solved[index]
+        points, n_iterations, gap = self._reported[index]
+        return self._batch(fold).training.solution(np.array(points), n_iterations, gap)
+
+    def _batch(self, fold: Fold) -> Batch:
+        problem = next(iter(self._problems.values()))
+        return fold.features.derive(
+            ("batch", fold.key, problem.objective),
+            lambda: Batch(fold, problem, forced=self._forced, exact=self._exact),
+        )
+
+    def _advance_directly(self, fold: Fold, data: Batch, order: Order) -> dict[int, Report] | None:
+        started, problems = time.perf_counter(), {i: self._problems[i] for i in order.indices}
+        solved = solve_directly(fold, data.training, problems, order.hints, order.epsilon)
+        if solved is None:
+            if data.training.method != "columns" and not self._forced:
+                raise NotWorthItError
+            return None
+        self._solved.update(solved)
+        seconds, started = (time.perf_counter() - started) / len(solved), time.perf_counter()
+        evaluations = [
+            evaluation
+            for chunk in in_chunks(list(solved), data.objective.n_outputs * data.validation.n_rows)
+            for evaluation in data.evaluate(
+                [self._shells[i] for i in chunk], [solved[i] for i in chunk]
+            )
+        ]
+        scoring, reports = (time.perf_counter() - started) / len(solved), {}
+        # A Gram matrix takes one pass, and what is solved from it is exact but for rounding.
+        is_exact = data.training.method == "least squares"
+        for (index, solution), evaluation in zip(solved.items(), evaluations, strict=True):
+            work = (
+                (1 if is_exact else solution.n_iterations) * fold.train.size,
+                data.validation.n_rows,
+            )
+            progress = Progress(evaluation.loss, 0.0, 0.0, True, *work, seconds + scoring)
+            basis: Basis = "proved" if is_exact else "estimated"
+            reports[index] = Report(
+                progress,
+                evaluation.evidence,
+                scoring,
+                basis,
+                solution if solution.weights.size <= _MOST_HINTED else None,
+            )
+        return reports
+
+    def _advance_columns(self, fold: Fold, data: Batch, order: Order) -> dict[int, Report]:
+        """Solve on, in as few groups as fit in memory."""
+        if not self._columns:
+            check_memory(data.objective, len(fold.members), fold.n_folds)
+        for index in set(order.indices) - set(self._columns):
+            # A loss with a kink is first solved widely smoothed, which is far from any solution.
+            hint = order.hints.get(index) if data.objective.loss.own_width == np.inf else None
+            penalties = data.training.penalties(self._problems[index])
+            self._columns[index] = new_columns(
+                data.objective, *penalties, data.training.points(hint)
+            )
         bytes_each = working_bytes(data.objective) * data.objective.n_outputs
         crowded = len(fold.members) * bytes_each > WORKING_BYTES
         reports = {}
@@ -53,21 +138,9 @@ class BatchedTrainer:
                 column.release()
             if order.out_of_time():
                 break
-        return reports
-
-    def model(self, fold: Fold, index: int) -> Any:
-        """Write the solution into an ordinary fitted estimator."""
-        data, (points, n_iterations) = self._batch(fold), self._reported[index]
-        shell = self._shells[index]
-        last = with_weights(shell, data.objective, np.array(points), n_iterations, data.dtype)
-        return fold.whole(fold.members[index], last)
-
-    def _batch(self, fold: Fold) -> Batch:
-        index, problem = next(iter(self._problems.items()))
-        return fold.features.derive(
-            ("batch", fold.key, problem.objective),
-            lambda: Batch(fold, fold.members[index].last, problem, exact=self._exact),
-        )
+        if data.objective.n_outputs * data.training.numeric.shape[1] > _MOST_HINTED:
+            return reports
+        return {i: replace(own, hint=self._solution(fold, i)) for i, own in reports.items()}
 
     def _groups(self, indices: Sequence[int], size: int) -> Iterator[list[int]]:
         # Neighbours share Hessians. Sorting also makes the order of the candidates immaterial.
@@ -82,12 +155,6 @@ class BatchedTrainer:
         self, data: Batch, order: Order, group: list[int], crowded: bool
     ) -> dict[int, Report]:
         objective, started = data.objective, time.perf_counter()
-        for index in set(group) - set(self._columns):
-            problem = self._problems[index]
-            self._columns[index] = [
-                new_column(objective, output, problem.l2, problem.l1)
-                for output in range(objective.n_outputs)
-            ]
         columns = self._columns_of(group)
         before = {column: column.n_iterations for column in columns}
         solve(objective, columns, self._goal(data, order, columns, crowded), order.out_of_time)
@@ -101,7 +168,11 @@ class BatchedTrainer:
             group, passes, intervals, strict=True
         ):
             own = self._columns[index]
-            self._reported[index] = [c.point for c in own], max(c.n_iterations for c in own)
+            self._reported[index] = (
+                [c.point for c in own],
+                max(c.n_iterations for c in own),
+                max(c.gap for c in own),
+            )
             below, above = max(evaluation.loss - lowest, 0.0), max(highest - evaluation.loss, 0.0)
             gap = 0.0 if self._exact else solved_gap(objective, order.epsilon)
             if not self._exact and all(reaches(column, gap) for column in own):

@@ -1,0 +1,158 @@
+"""Solve squared error for any penalty from the rows' second moments, which folds share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from sk_fcft._data.pipelines import identity
+from sk_fcft._data.rows import Rows, count_rows
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.linear.matrix import Matrix
+from sk_fcft._families.linear.newton import NewtonSteps
+from sk_fcft._families.linear.objective import OVERFLOW, Objective
+from sk_fcft._families.linear.shells import Solution
+from sk_fcft._families.linear.training import Training, make_objective, read_target
+from sk_fcft._procedure.arrays import Floats, Indices
+
+_BLOCK_ROWS = 2048
+# Subtracting the validation rows' moments from everyone's may cost at most half the digits.
+_MOST_CANCELLATION = 1e8
+# Each step solves the problem but for the small ridge that keeps its Hessian invertible.
+_ROUNDING, _MOST_STEPS, _SOLVED = 1e-13, 50, 1e-16
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Weighted sums over rows of v·vᵀ and of v·targetᵀ, for v = (row - centre, 1)."""
+
+    gram: Floats
+    cross: Floats
+    centre: Floats
+
+    @classmethod
+    def of(cls, objective: Objective, positions: Indices) -> Self:
+        """Add up some of an objective's rows."""
+        matrix, centre, outputs = objective.matrix, objective.centre, np.arange(objective.n_outputs)
+        targets, weights = objective.labels(slice(None), outputs)
+        targets = np.atleast_2d(targets)[:, positions].T
+        weights = np.ones(len(positions)) if weights is None else weights[positions]
+        if weights.ndim != 1:
+            raise ValueError("The outputs weigh the rows differently, and have no one Gram matrix.")
+        weighted = targets * weights[:, np.newaxis]
+        if matrix.is_sparse:
+            cross = matrix.take(positions).T @ weighted - np.outer(centre, weighted.sum(axis=0))
+            return cls(
+                matrix.gram(positions, weights, centre),
+                np.vstack([cross, weighted.sum(axis=0)]),
+                centre,
+            )
+        # With the targets as further columns, one product gives both sums.
+        width, roots = matrix.n_features, np.sqrt(weights)[:, np.newaxis]
+        block = np.empty((min(_BLOCK_ROWS, len(positions)), width + 1 + len(outputs)))
+        total = np.zeros((block.shape[1],) * 2)
+        for start in range(0, len(positions), _BLOCK_ROWS):
+            span = slice(start, start + _BLOCK_ROWS)
+            own = block[: len(positions[span])]
+            np.subtract(matrix.take(positions[span]), centre, out=own[:, :width])
+            own[:, width], own[:, width + 1 :] = 1, targets[span]
+            if np.any(roots[span] != 1):
+                own *= roots[span]
+            total += own.T @ own
+        return cls(total[: width + 1, : width + 1], total[: width + 1, width + 1 :], centre)
+
+
+def solve_least_squares(
+    fold: Fold, training: Training, penalties: Sequence[tuple[float, float]]
+) -> list[Solution]:
+    """Solve for each (l2, l1), each from the one before."""
+    objective = training.objective
+    with np.errstate(over="ignore", invalid="ignore"):
+        moments = fold.features.derive(
+            ("moments", fold.key, training.problem.objective), lambda: _moments(fold, training)
+        )
+    hessian, cross = moments.gram / objective.matrix.n_rows, moments.cross / objective.matrix.n_rows
+    if not (np.isfinite(hessian).all() and np.isfinite(cross).all()):
+        raise FloatingPointError(OVERFLOW)
+    hessian[:-1, :-1] += np.diag(hessian[-1, -1] * objective.least_spread)
+    if not objective.fit_intercept:
+        hessian[-1], hessian[:, -1], hessian[-1, -1], cross[-1] = 0, 0, 1, 0
+
+    points, solutions = np.zeros((objective.n_outputs, len(hessian))), []
+    points[:, -1] = cross[-1] / hessian[-1, -1]
+    for l2, l1 in penalties:
+        steps, counts, gaps = NewtonSteps(hessian, l2, _ROUNDING), [], []
+        for output, point in enumerate(points):
+            count, gap = _descend(
+                steps, hessian, cross[:, output], point, l2, l1, objective.start(output)[2]
+            )
+            counts.append(count)
+            gaps.append(gap)
+        moved = points.copy()
+        moved[:, -1] += points[:, :-1] @ (objective.centre - moments.centre)
+        solutions.append(training.solution(moved, max(counts), max(gaps)))
+    return solutions
+
+
+def _descend(
+    steps: NewtonSteps,
+    hessian: Floats,
+    cross: Floats,
+    point: Floats,
+    l2: float,
+    l1: float,
+    scale: float,
+) -> tuple[int, float]:
+    """Move `point` to the minimum. Give the number of steps, and the fall in value at the last."""
+    last = np.inf
+    for count in range(1, _MOST_STEPS + 1):
+        gradient = hessian @ point - cross
+        gradient[:-1] += l2 * point[:-1]
+        step = steps.direction(point, gradient, l1)
+        gain = -(gradient @ step + l1 * (np.abs(point + step) - np.abs(point))[:-1].sum()) / 2
+        point += step
+        # A step that gains no less than half of the one before is chasing rounding errors.
+        if gain <= _SOLVED * scale or (last / 2 < gain <= np.sqrt(_SOLVED) * scale):
+            return count, max(float(gain), 0.0)
+        last = gain
+    raise FloatingPointError("The least squares problem is too ill-conditioned.")
+
+
+def _moments(fold: Fold, training: Training) -> Moments:
+    """Give the training rows' moments: if they are all but the validation rows, by subtraction."""
+    objective, problem, held_out = training.objective, training.problem, fold.held_out
+    n_rows = count_rows(fold.train.X) or 0
+    same_rows = not (
+        fold.features.fitted or sparse.issparse(training.numeric) or problem.class_weight
+    )
+    if same_rows and (held_out is None or _is_partition(fold.train, held_out, n_rows)):
+
+        def everyone() -> tuple[Objective, Moments]:
+            classes, y = read_target(fold.train.y, classes=training.classes is not None)
+            matrix = Matrix(training.numeric, np.arange(n_rows), single=False)
+            whole, _ = make_objective(problem, matrix, classes, y, fold.candidate.last_params)
+            return whole, Moments.of(whole, np.arange(n_rows))
+
+        key = (
+            "moments",
+            problem.intercept,
+            training.classes is None,
+            identity(fold.candidate.last_params),
+        )
+        whole, total = fold.share(key, everyone)
+        if held_out is None:
+            return total
+        if training.classes is None or len(training.classes) == max(whole.n_outputs, 2):
+            left_out = Moments.of(whole, held_out.places)
+            gram = total.gram - left_out.gram
+            if np.all(gram.diagonal() * _MOST_CANCELLATION >= total.gram.diagonal()):
+                return Moments(gram, total.cross - left_out.cross, total.centre)
+    return Moments.of(objective, np.arange(objective.matrix.n_rows))
+
+
+def _is_partition(train: Rows, held_out: Rows, n_rows: int) -> bool:
+    if train.index is None or held_out.index is None or train.size + held_out.size != n_rows:
+        return False
+    return bool(np.bincount(np.append(train.index, held_out.index)).max() == 1)

@@ -1,0 +1,67 @@
+"""Write a solution into an ordinary estimator, with the attributes that its own `fit` sets."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.utils.validation import validate_data
+
+from sk_fcft._procedure.arrays import Floats
+from sk_fcft._procedure.schedule import is_count
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A row of weights, and an intercept, for each output. `gap` is how far from the minimum."""
+
+    weights: Floats
+    intercepts: Floats
+    n_iterations: int = 1
+    gap: float = 0.0
+
+
+def make_shell(estimator: Any, X: Any, numeric: Any, classes: Any, *, has_l1: bool) -> Any:
+    """Make a fitted clone that knows the classes and the columns of X, but no weights.
+
+    Its own `fit`, on a few blank rows like those of `numeric`, checks the parameters, and gives the
+    attributes their shapes and types in whichever release of scikit-learn this is.
+    """
+    y = np.tile([0.0, 1.0] if classes is None else classes, 2)
+    # Under an L1 penalty alone, SAGA would divide by the size of rows that are all zero.
+    blank = np.full(
+        (len(y), 2), 1e-9 * has_l1, numeric.dtype if numeric.dtype.kind == "f" else float
+    )
+    shell, used = clone(estimator), {"verbose", "random_state"} & set(vars(estimator))
+    if is_count(getattr(shell, "verbose", 0)) or getattr(shell, "verbose", 0) is True:
+        shell.verbose = 0
+    shell.fit(sparse.csr_matrix(blank) if sparse.issparse(numeric) else blank, y)
+    vars(shell).update(copy.deepcopy({name: vars(estimator)[name] for name in used}))
+    validate_data(shell, X, skip_check_array=True)
+    return shell
+
+
+def with_solution(shell: Any, solution: Solution, n_rows: int) -> Any:
+    """Write a solution into a copy of `shell`."""
+    model, weights = copy.copy(shell), solution.weights.astype(shell.coef_.dtype, order="C")
+    model.coef_ = weights if shell.coef_.ndim == 2 else weights[0]
+    if shell.fit_intercept:
+        intercepts = solution.intercepts.astype(np.asarray(shell.intercept_).dtype)
+        model.intercept_ = intercepts if np.ndim(shell.intercept_) else intercepts[0]
+    if np.ndim(shell.n_iter_):
+        model.n_iter_ = np.full_like(shell.n_iter_, solution.n_iterations)
+    elif shell.n_iter_ is not None:
+        model.n_iter_ = solution.n_iterations
+    if hasattr(shell, "t_"):  # Later `partial_fit` calls take their step size from this count.
+        model.t_ = 1.0 + solution.n_iterations * n_rows
+    if hasattr(shell, "dual_gap_"):
+        model.dual_gap_ = np.float64(solution.gap)
+    return model
+
+
+def solution_of(model: Any) -> Solution:
+    """Read a fitted estimator's solution."""
+    weights = np.atleast_2d(model.coef_).astype(np.float64)
+    return Solution(weights, np.broadcast_to(model.intercept_, len(weights)).astype(np.float64))

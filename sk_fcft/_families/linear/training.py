@@ -1,0 +1,173 @@
+"""A group's objective on a fold's training rows."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import is_classifier
+from sklearn.utils import assert_all_finite, check_array, column_or_1d
+from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.multiclass import check_classification_targets
+
+from sk_fcft._data.memory import weigh
+from sk_fcft._data.rows import Params, Rows
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.linear.matrix import Matrix
+from sk_fcft._families.linear.methods import NotWorthItError, Shape, choose_method, pays
+from sk_fcft._families.linear.objective import Objective
+from sk_fcft._families.linear.problems import Problem
+from sk_fcft._families.linear.shells import Solution, make_shell
+from sk_fcft._procedure.arrays import Floats
+
+
+class Training:
+    """The objective of `problem` and its like, and the method that is to solve it.
+
+    With `forced`, that is so even where it does not pay. `exact` takes the method that has a proof.
+
+    Attributes
+    ----------
+    numeric : ndarray or CSR matrix
+        The table that the training rows are in, with liblinear's constant column if need be.
+
+    Raises
+    ------
+    NotWorthItError, ValueError
+        Where the estimator's own `fit` is the faster, or is to judge data that are amiss.
+    """
+
+    def __init__(self, fold: Fold, problem: Problem, *, forced: bool, exact: bool = False) -> None:
+        features, self.problem = fold.features, problem
+        rows, self._given = features.rows, features.rows.X
+        self.classes, y = read_target(rows.target(), classes=is_classifier(fold.candidate.last))
+        shape = _shape(rows, self.classes)
+        self.method = "columns" if exact else choose_method(problem, shape)
+        if not (forced or exact or pays(self.method, problem, shape)):
+            raise NotWorthItError
+        if self.method == "multinomial" and problem.constant:
+            raise ValueError("liblinear has no multinomial model.")
+
+        self.numeric = read_table(fold, rows.X, problem.constant)
+        # Only the method of columns can use single precision, or a basis of the rows.
+        lean = self.method == "columns"
+        rotate, single = lean and problem.l1 == 0, lean and not exact
+        matrix = features.derive(
+            ("matrix", problem.constant, rotate, single),
+            lambda: Matrix(self.numeric, rows.places, single=single, rotate=rotate),
+        )
+        self.objective, total = make_objective(problem, matrix, self.classes, y, fold.params)
+        self._scale = {"rows": 1.0, "weights": total / rows.size, None: 1 / rows.size}[problem.over]
+
+    def shell(self, estimator: Any) -> Any:
+        """Make a fitted clone of a member of the group, to write its solutions into."""
+        has_l1 = self.problem.l1 > 0
+        return make_shell(estimator, self._given, self.numeric, self.classes, has_l1=has_l1)
+
+    def penalties(self, problem: Problem) -> tuple[float, float]:
+        """Give a problem's L2 and L1 penalties, beside the objective's mean over the rows."""
+        return problem.l2 * self._scale, problem.l1 * self._scale
+
+    def solution(self, points: Floats, n_iterations: int, gap: float = 0.0) -> Solution:
+        """Convert points of the objective to weights on the columns of X."""
+        weights, intercepts = (
+            self.objective.matrix.expand(points[:, :-1]),
+            self.objective.intercepts(points),
+        )
+        if self.problem.constant:
+            weights, intercepts = weights[:, :-1], weights[:, -1] * self.problem.constant
+        return Solution(weights, intercepts, n_iterations, gap)
+
+    def points(self, solution: Solution | None) -> Floats | None:
+        """Convert a solution from other rows to points of the objective, if its shape fits."""
+        objective, constant = self.objective, self.problem.constant
+        shape = objective.n_outputs, self.numeric.shape[1] - bool(constant)
+        if solution is None or solution.weights.shape != shape:
+            return None
+        weights, intercepts = solution.weights, solution.intercepts
+        if constant:
+            weights, intercepts = np.column_stack([weights, intercepts / constant]), 0 * intercepts
+        weights = objective.matrix.reduce(weights)
+        return np.column_stack([weights, intercepts + weights @ objective.centre])
+
+
+def read_table(fold: Fold, X: Any, constant: float) -> Any:
+    """Give a fold's X as a finite array or CSR matrix, converting it once. No array is copied.
+
+    If `constant` is not 0, a column of that value is added, which does take a copy.
+    """
+
+    def convert() -> _Converted:
+        table = check_array(X, accept_sparse="csr", input_name="X")
+        if constant:
+            column = np.full((table.shape[0], 1), constant, np.result_type(table.dtype, np.float32))
+            table = (
+                sparse.hstack([table, column], "csr")
+                if sparse.issparse(table)
+                else np.hstack([table, column])
+            )
+        return _Converted(X, table)
+
+    keep = fold.features.derive if fold.features.fitted else fold.share
+    return keep(("table", X is fold.features.rows.X, constant), convert).table
+
+
+class _Converted:
+    def __init__(self, X: Any, table: Any) -> None:
+        self.table, self.nbytes = table, 0 if table is X else weigh(table)
+
+
+def _shape(rows: Rows, classes: Any) -> Shape:
+    X = rows.X
+    n_all, width = X.shape if hasattr(X, "shape") else (len(X), len(X[0]))
+    n_cells = X.nnz * rows.size // n_all if sparse.issparse(X) else rows.size * width
+    n_outputs = 1 if classes is None or len(classes) == 2 else len(classes)
+    return Shape(rows.size, width, n_cells, sparse.issparse(X), n_outputs)
+
+
+def read_target(y: Any, *, classes: bool) -> tuple[Any, Any]:
+    """Give the classes and each row's number among them, or else None and the real targets."""
+    if not classes and np.ndim(y) != 1:
+        raise ValueError("A regressor may answer a column of targets with a column.")
+    y = column_or_1d(y, warn=True)
+    assert_all_finite(y, input_name="y")
+    if not classes:
+        if y.dtype.kind not in "biuf":
+            raise ValueError(f"A regressor needs real numbers in y; got {y.dtype}.")
+        return None, y.astype(np.float64, copy=False)
+    labels, numbers = np.unique(y, return_inverse=True)
+    # Each class once would look like a regression target, and all the rows take long to check.
+    check_classification_targets(np.tile(labels, 3))
+    if len(labels) < 2:
+        raise ValueError(f"The training rows hold only one class, {labels[0]}.")
+    return labels, numbers
+
+
+def make_objective(
+    problem: Problem, matrix: Matrix, classes: Any, y: Any, params: Params
+) -> tuple[Objective, float]:
+    """Build the objective on the rows of `matrix`, and add up their weights."""
+    weights, by_class = params.get("sample_weight"), None
+    if weights is not None:
+        weights = check_array(weights, ensure_2d=False, dtype=np.float64)
+        if weights.shape != y.shape or weights.min() < 0 or not weights.any():
+            raise ValueError("The weights must be one per row, at least 0, and not all 0.")
+    total = len(y) if weights is None else float(weights.sum())
+    if classes is not None:
+        by_class = np.ones(len(classes))
+        if problem.class_weight is not None:
+            if weights is not None and problem.class_weight == "balanced" and not problem.is_sgd:
+                raise ValueError(
+                    "Releases of scikit-learn differ on whether to balance the weights."
+                )
+            by_class = compute_class_weight(problem.class_weight, classes=classes, y=classes[y])
+            if by_class.min() < 0:
+                raise ValueError("The class weights must be at least 0.")
+            if problem.weighs_rows:
+                weights, by_class = (
+                    by_class[y] * (1 if weights is None else weights),
+                    np.ones(len(classes)),
+                )
+    objective = Objective(
+        matrix, problem.loss, y, weights, by_class, fit_intercept=problem.intercept
+    )
+    return objective, total

@@ -1,0 +1,256 @@
+"""Each linear estimator on the batched path, against its own tightly converged `fit`."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from sklearn.base import clone, is_classifier
+from sklearn.datasets import make_classification, make_regression
+from sklearn.exceptions import FitFailedWarning
+from sklearn.linear_model import (
+    ElasticNet,
+    Lasso,
+    LogisticRegression,
+    Ridge,
+    RidgeClassifier,
+    SGDClassifier,
+)
+from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, LinearSVC
+
+from sk_fcft import FCFTModelSelector
+from sk_fcft._families.linear import dual, least_squares
+
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "error::sk_fcft.GuaranteeWarning")
+SPELLS_PENALTY = LogisticRegression().get_params().get("penalty") == "l2"
+
+
+def logistic(l1_ratio=0, **params):
+    if SPELLS_PENALTY:
+        penalty = {0: "l2", 1: "l1"}.get(l1_ratio, "elasticnet")
+        return LogisticRegression(
+            penalty, l1_ratio=l1_ratio if 0 < l1_ratio < 1 else None, **params
+        )
+    return LogisticRegression(l1_ratio=l1_ratio, **params)
+
+
+def data(n_classes, n_rows=160, n_features=6):
+    if n_classes == 0:
+        X, y = make_regression(
+            n_rows, n_features, n_informative=4, noise=20, bias=30, random_state=0
+        )
+        return X + 1, y / 50
+    X, y = make_classification(
+        n_rows,
+        n_features,
+        n_informative=5,
+        n_redundant=0,
+        n_classes=n_classes,
+        weights=[0.55, 0.25][: n_classes - 1],
+        flip_y=0.1,
+        random_state=0,
+    )
+    return X + 0.5, np.array(["a", "b", "c"])[y]
+
+
+def solvers(selector):
+    return set(selector.pruning_history_["solver"])
+
+
+def tight(estimator):
+    return clone(estimator).set_params(tol=1e-9, max_iter=200_000)
+
+
+CLASS_WEIGHT = {"a": 0.3, "b": 2.5}
+CASES = [
+    *(
+        (Ridge(30), 0),
+        (Lasso(0.3), 0),
+        (ElasticNet(0.3, l1_ratio=0.7), 0),
+        (ElasticNet(0.3, l1_ratio=0), 0),
+    ),
+    *(
+        (estimator, n_classes)
+        for n_classes in (2, 3)
+        for estimator in (
+            logistic(C=0.2),
+            logistic(C=0.2, class_weight=CLASS_WEIGHT),
+            logistic(1, C=0.1, solver="saga"),
+            logistic(0.5, C=0.1, solver="saga"),
+            RidgeClassifier(30),
+            RidgeClassifier(30, class_weight=CLASS_WEIGHT),
+            LinearSVC(C=0.05, class_weight=CLASS_WEIGHT),
+            LinearSVC(C=0.05, penalty="l1", intercept_scaling=3),
+            LinearSVC(C=0.05, loss="hinge"),
+        )
+    ),
+    (logistic(C=0.2, solver="liblinear", intercept_scaling=0.5), 2),
+    (logistic(1, C=0.1, solver="liblinear"), 2),
+]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning:sklearn")
+@pytest.mark.parametrize("variant", ["plain", "weighted", "no intercept", "sparse"])
+@pytest.mark.parametrize(("estimator", "n_classes"), CASES, ids=str)
+def test_the_winner_is_what_its_own_fit_converges_to(estimator, n_classes, variant):
+    X, y = data(n_classes)
+    estimator = clone(estimator).set_params(fit_intercept=variant != "no intercept", random_state=0)
+    params = (
+        {"sample_weight": np.random.default_rng(0).uniform(0.5, 4, 160)}
+        if variant == "weighted"
+        else {}
+    )
+    features = (
+        sparse.csr_matrix(X) if variant == "sparse" else pd.DataFrame(X, columns=list("uvwxyz"))
+    )
+    selector = FCFTModelSelector([estimator], solver="batched", epsilon=1e-4, cv=2)
+    model, own = (
+        selector.fit(features, y, **params).best_estimator_,
+        clone(estimator).fit(features, y, **params),
+    )
+    reference = tight(estimator).fit(X, y, **params)
+
+    assert solvers(selector) == {"batched"}
+    np.testing.assert_allclose(model.coef_, reference.coef_, atol=2e-4)
+    np.testing.assert_allclose(model.intercept_, reference.intercept_, atol=2e-4)
+    np.testing.assert_array_equal(model.coef_ == 0, reference.coef_ == 0)
+    assert (type(model), model.get_params()) == (type(own), own.get_params())
+    assert set(vars(model)) == set(vars(own))
+    for name in (name for name in vars(own) if name.endswith("_")):
+        assert np.shape(getattr(model, name)) == np.shape(getattr(own, name)), name
+
+
+@pytest.mark.parametrize(
+    "cv",
+    [KFold(3), ShuffleSplit(2, train_size=0.5, test_size=0.2, random_state=0)],
+    ids=["partition", "part"],
+)
+@pytest.mark.parametrize("steps", [[], [StandardScaler()]], ids=["bare", "pipeline"])
+@pytest.mark.parametrize(
+    ("estimator", "n_classes", "name", "scoring"),
+    [
+        (Ridge(), 0, "alpha", None),
+        (Lasso(), 0, "alpha", "neg_median_absolute_error"),
+        (ElasticNet(), 0, "alpha", "explained_variance"),
+        (RidgeClassifier(), 2, "alpha", "roc_auc"),
+        (RidgeClassifier(class_weight="balanced"), 3, "alpha", "f1_macro"),
+        (LogisticRegression(), 2, "C", "neg_log_loss"),
+        (LogisticRegression(), 3, "C", "neg_log_loss"),
+        (LogisticRegression(), 3, "C", "roc_auc_ovr"),
+        (LinearSVC(), 2, "C", "average_precision"),
+    ],
+    ids=str,
+)
+def test_the_table_is_grid_searchs(estimator, n_classes, name, scoring, steps, cv):
+    X, y = data(n_classes)
+    y = (y == "a").astype(int) if n_classes == 2 else y
+    model = make_pipeline(*steps, tight(estimator)) if steps else tight(estimator)
+    key = f"{model.steps[-1][0]}__{name}" if steps else name
+    search = {
+        "estimator": model,
+        "param_grid": {key: [0.01, 0.3, 10]},
+        "scoring": scoring,
+        "cv": cv,
+    }
+    ours = FCFTModelSelector(**search, solver="batched", epsilon=1e-5, alpha=1e-3).fit(X, y)
+    theirs = GridSearchCV(**search).fit(X, y)
+    assert solvers(ours) == {"batched"}
+    for column in ("split0_test_score", "split1_test_score"):
+        np.testing.assert_allclose(ours.cv_results_[column], theirs.cv_results_[column], atol=2e-5)
+
+
+def test_folds_and_the_refit_share_one_gram_matrix(monkeypatch):
+    n_read, original = [], least_squares.Moments.of
+    monkeypatch.setattr(
+        least_squares.Moments,
+        "of",
+        lambda own, rows: n_read.append(len(rows)) or original(own, rows),
+    )
+    FCFTModelSelector(Ridge(), {"alpha": [1, 10, 100]}, cv=5, solver="batched").fit(*data(0))
+    assert n_read == [160] + [32] * 5
+
+
+def test_an_outlier_that_is_held_out_does_not_swamp_the_other_rows():
+    X, y = data(0)
+    X[0, 0] = 1e12
+    cv = [(np.arange(40, 160), np.arange(40))]
+    selector = FCFTModelSelector([Ridge()], cv=cv, solver="batched", refit=False).fit(X, y)
+    np.testing.assert_allclose(selector.best_estimator_.coef_, Ridge().fit(X[40:], y[40:]).coef_)
+
+
+def test_a_later_split_starts_from_the_first():
+    X, y = data(3, 6000)
+    history = (
+        FCFTModelSelector([LogisticRegression()], cv=5, solver="batched").fit(X, y).pruning_history_
+    )
+    cold = FCFTModelSelector([LogisticRegression()], cv=5, solver="batched", alpha=1e-3).fit(X, y)
+    assert history["n_train_samples"].sum() < 0.8 * cold.pruning_history_["n_train_samples"].sum()
+
+
+def test_a_wide_multinomial_model():
+    X, y = data(3, 300, 400)
+    selector = FCFTModelSelector([LogisticRegression(C=0.05)], solver="batched").fit(X, y)
+    assert solvers(selector) == {"batched"}
+    reference = LogisticRegression(C=0.05, tol=1e-10, solver="newton-cg").fit(X, y)
+    np.testing.assert_allclose(selector.best_estimator_.coef_, reference.coef_, atol=1e-4)
+
+
+@pytest.mark.parametrize("capped", [False, True])
+@pytest.mark.parametrize("alpha", [1e-4, 1.0])
+def test_the_hinge_on_wide_dense_rows(monkeypatch, alpha, capped):
+    X, y = data(2, 500, 300)
+    monkeypatch.setattr(dual, "_MOST_STEPS_PER_ROW", 0 if capped else 500)
+    selector = FCFTModelSelector([SGDClassifier(alpha=alpha)], solver="batched", epsilon=1e-3).fit(
+        X, y
+    )
+    reference = SVC(kernel="linear", C=1 / (alpha * 500), tol=1e-7).fit(X, y)
+    assert solvers(selector) == {"batched"}
+    np.testing.assert_allclose(selector.best_estimator_.coef_, reference.coef_, atol=2e-3)
+
+
+def words():
+    X = sparse.random_array((400, 3000), density=0.01, format="csr", random_state=0)
+    return X, np.arange(400) % 2
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("estimator", "problem", "expected"),
+    [
+        (LogisticRegression(), lambda: data(2, 15_000), "batched"),
+        (LogisticRegression(), lambda: data(3, 15_000), "batched"),
+        (Lasso(), lambda: data(0, 15_000), "batched"),
+        (LogisticRegression(), lambda: data(2), "fit"),
+        (LogisticRegression(), lambda: data(3, 500, 200), "fit"),
+        (SGDClassifier(), words, "fit"),
+        (SGDClassifier("log_loss"), words, "fit"),
+        (LogisticRegression(max_iter=5), lambda: data(2, 15_000), "fit"),
+        (LogisticRegression(C=np.inf), lambda: data(2, 15_000), "fit"),
+        (Lasso(positive=True), lambda: data(0, 15_000), "fit"),
+        (LinearSVC(multi_class="crammer_singer", C=1e-3), lambda: data(3, 15_000), "fit"),
+    ],
+    ids=str,
+)
+def test_auto_takes_the_batched_path_only_where_it_pays_and_applies(estimator, problem, expected):
+    X, y = problem()
+    selector = FCFTModelSelector([estimator], random_state=0).fit(X, y)
+    assert solvers(selector) == {expected}
+    assert is_classifier(selector) == is_classifier(estimator)
+
+
+def test_grids_over_the_optimiser_and_exact_mode_go_the_plain_way():
+    X, y = data(2, 15_000)
+    grid = {"solver": ["lbfgs", "newton-cholesky"]}
+    assert solvers(FCFTModelSelector(LogisticRegression(), grid).fit(X, y)) == {"fit"}
+    assert solvers(FCFTModelSelector([LogisticRegression()], optimization="exact").fit(X, y)) == {
+        "fit"
+    }
+
+
+def test_an_invalid_candidate_fails_alone():
+    selector = FCFTModelSelector([Ridge(), Ridge(2, copy_X="yes")], solver="batched")
+    with pytest.warns(FitFailedWarning, match="copy_X"):
+        selector.fit(*data(0))
+    assert selector.pruning_history_["solver"].tolist() == ["batched", "fit"]
