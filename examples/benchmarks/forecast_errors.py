@@ -2,7 +2,7 @@
 
     python examples/benchmarks/forecast_errors.py
 
-It prints `ERROR_QUANTILES` of sk_fcft/_families/incremental/forecast.py. Only a good candidate's
+It prints `ERROR_QUANTILES` of sk_fcft/_families/forecast.py. Only a good candidate's
 forecast can spoil a selection, and one that is too low at any epoch will. So the error of a curve
 is its largest, and the curves are the best third of each development case.
 """
@@ -15,15 +15,13 @@ import network_curves
 import numpy as np
 from scipy.stats import entropy
 
-from sk_fcft._families.incremental.epochs import LEARNING
-from sk_fcft._families.incremental.forecast import Curve, first_epochs, is_checkpoint
+from sk_fcft._families.forecast import GROWTH, Curve, first_epochs, is_checkpoint
+from sk_fcft._families.learning import LEARNING
 from sk_fcft._scoring import metrics
 
 LEVELS = (0.005, 0.0125, 0.025, 0.05, 0.1, 0.25)
 # A forecast that is too low by less than the smallest tolerance of the calibration does no harm.
 HARMLESS = 0.002
-# The curves are forecast where a spell of training would end.
-_GROWTH = 1.15
 
 
 def _metrics(
@@ -51,7 +49,7 @@ def _largest_error(
         curve.add(epoch, scores[epoch].loss)
         if epoch < due:
             continue
-        due, noise = epoch * _GROWTH, np.linalg.norm(scores[epoch].evidence.contributions)
+        due, noise = epoch * GROWTH, np.linalg.norm(scores[epoch].evidence.contributions)
         noise = noise if curve.knows_chance else curve.room / math.sqrt(n_rows)
         if curve.can_forecast(limit, noise, min(run.losses[:epoch]) < LEARNING * constant):
             level, hope, _ = curve.hope(limit, n_rows, noise)

@@ -1,10 +1,11 @@
 """Make unseeded candidates repeatable, without making their parts any more alike than they were."""
 
 import multiprocessing
+import sys
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -49,17 +50,19 @@ def _uses_parts_once(owner: Any) -> bool:
 
 @contextmanager
 def seeded(*entropy: int) -> Iterator[None]:
-    """Seed numpy's global generator for a while, for the randomness that no parameter reaches.
+    """Seed the global generators of numpy and PyTorch for a while: no parameter reaches those.
 
-    Threads of the user's own process share that generator, so there it is left alone.
+    Threads of the user's own process share them, so there they are left alone.
     """
     is_worker = multiprocessing.parent_process() is not None
     if not is_worker and threading.current_thread() is not threading.main_thread():
         yield
         return
-    state = np.random.get_state()  # noqa: NPY002
-    np.random.seed(zlib.crc32(repr(entropy).encode()))  # noqa: NPY002
-    try:
+    seed, torch = zlib.crc32(repr(entropy).encode()), sys.modules.get("torch")
+    with ExitStack() as restoring:
+        restoring.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        np.random.seed(seed)  # noqa: NPY002
+        if torch is not None:
+            restoring.callback(torch.set_rng_state, torch.get_rng_state())
+            torch.default_generator.manual_seed(seed)
         yield
-    finally:
-        np.random.set_state(state)  # noqa: NPY002

@@ -7,11 +7,12 @@ from sk_fcft._data.settings import Settings
 from sk_fcft._families.incremental.family import IncrementalFamily
 from sk_fcft._families.interface import Family, Group
 from sk_fcft._families.linear.family import LinearFamily
+from sk_fcft._families.network.family import NetworkFamily
 from sk_fcft._families.plain.family import PlainFamily
 from sk_fcft._scoring.scorers import Scoring
 
 # Each is offered the candidates that those before it have left. The plain way takes any.
-_FAMILIES: list[type[Family]] = [LinearFamily, IncrementalFamily, PlainFamily]
+_FAMILIES: list[type[Family]] = [LinearFamily, NetworkFamily, IncrementalFamily, PlainFamily]
 
 
 def make_groups(

@@ -9,10 +9,9 @@ from sklearn.datasets import make_classification
 from sklearn.linear_model import Perceptron, SGDClassifier, SGDRegressor
 from sklearn.naive_bayes import MultinomialNB
 from sklearn.neural_network import MLPClassifier, MLPRegressor
-from sklearn.utils.validation import has_fit_parameter
 
 from sk_fcft import FCFTModelSelector
-from sk_fcft._families.incremental.forecast import Curve
+from sk_fcft._families.forecast import Curve
 from tests.fakes import logistic
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -29,31 +28,6 @@ def trained(estimator, X, y, solver="auto", **params):
 
 
 @pytest.mark.parametrize(
-    "settings",
-    [
-        {},
-        {"tol": 1e-2, "n_iter_no_change": 3},
-        {"shuffle": False},
-        {"warm_start": True},
-        {"solver": "sgd"},
-        {"solver": "sgd", "learning_rate": "invscaling", "learning_rate_init": 0.01},
-        {"solver": "sgd", "learning_rate": "adaptive", "tol": 0.05, "n_iter_no_change": 2},
-    ],
-)
-@pytest.mark.parametrize("kind", [MLPClassifier, MLPRegressor])
-def test_a_network_is_the_same_as_its_own_fit(kind, settings, multiclass):
-    X, y = multiclass
-    network = kind(hidden_layer_sizes=(8,), batch_size=64, max_iter=40, random_state=3, **settings)
-    weights = {"sample_weight": 1.0 + y} if has_fit_parameter(network, "sample_weight") else {}
-    model, solver = trained(network, X, y, **weights)
-    own = clone(network).fit(X, y, **weights)
-    assert solver == "partial_fit"
-    assert model.n_iter_ == own.n_iter_
-    assert model.get_params() == own.get_params()
-    np.testing.assert_allclose(model.coefs_[0], own.coefs_[0], rtol=1e-9)
-
-
-@pytest.mark.parametrize(
     "estimator",
     [
         SGDClassifier(average=True),
@@ -61,7 +35,7 @@ def test_a_network_is_the_same_as_its_own_fit(kind, settings, multiclass):
         SGDClassifier(learning_rate="adaptive", eta0=0.1),
         SGDClassifier(penalty="l1", learning_rate="constant", eta0=0.01),
         SGDClassifier(penalty="elasticnet", learning_rate="constant", eta0=0.01),
-        MLPClassifier((8,), early_stopping=True, max_iter=20),
+        MLPClassifier((8,), verbose=True, max_iter=20),
         MLPRegressor(hidden_layer_sizes=(8,), solver="lbfgs", max_iter=20),
         MultinomialNB(),
     ],
@@ -160,3 +134,29 @@ def test_skorch_networks_resume_and_are_pruned():
     assert (winner.max_epochs, len(winner.history)) == (40, 40)
     assert winner.history[-1, "train_loss"] < 0.8 * winner.history[7, "train_loss"]
     assert history["n_train_samples"].sum() < 3 * 40 * 800
+
+
+@pytest.mark.parametrize("callbacks", [False, True])
+def test_skorch_is_seeded_by_the_selector_and_raced_over_splits(callbacks):
+    torch, skorch = pytest.importorskip("torch"), pytest.importorskip("skorch")
+    X, y = make_classification(1500, 6, class_sep=2, flip_y=0, random_state=0)
+    layers = torch.nn.Linear(6, 16), torch.nn.ReLU(), torch.nn.Dropout(0.2), torch.nn.Linear(16, 2)
+    net = skorch.NeuralNetClassifier(
+        torch.nn.Sequential(*layers),
+        criterion=torch.nn.CrossEntropyLoss,
+        max_epochs=6,
+        callbacks=[skorch.callbacks.EarlyStopping()] if callbacks else None,
+        iterator_train__shuffle=True,
+        verbose=0,
+    )
+
+    def select(seed):
+        selector = FCFTModelSelector(net, {"lr": [1e-5, 0.3]}, cv=4, random_state=seed)
+        return selector.fit(X.astype(np.float32), y)
+
+    state, first, again, other = torch.get_rng_state(), select(0), select(0), select(1)
+    losses = [each.best_estimator_.history[:, "train_loss"] for each in (first, again, other)]
+    assert losses[0] == losses[1] != losses[2]
+    assert torch.equal(torch.get_rng_state(), state)
+    assert set(first.pruning_history_["solver"]) == {"fit" if callbacks else "partial_fit"}
+    assert first.cv_results_["n_splits_run"].tolist() == [1, 4]

@@ -6,22 +6,19 @@ count calls as epochs, keep the shuffle inside a piece, and leave classes out.
 
 import copy
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 from scipy.stats import entropy
 from sklearn.base import clone, is_classifier, is_regressor
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import type_of_target, unique_labels
 
 from sk_fcft._data.rows import Params, Rows
+from sk_fcft._families.learning import LEARNING
 
 NETWORKS = (MLPClassifier, MLPRegressor)
-# A training loss under this share of a constant's is off any plateau.
-LEARNING = 0.8
 
 
 def epoch_limit(estimator: Any) -> Any:
@@ -51,7 +48,8 @@ class Epochs:
         self._stopped = False
         self._own_settings: dict[str, Any] = {}
         self._class_params: dict[str, Any] = {}
-        if is_classifier(estimator):
+        self._is_skorch = type(estimator).__module__.startswith("skorch.")
+        if is_classifier(estimator) and not self._is_skorch:
             several = type_of_target(y) == "multiclass-multioutput"
             classes = [np.unique(column) for column in y.T] if several else unique_labels(y)
             self._class_params["classes"] = classes
@@ -71,9 +69,9 @@ class Epochs:
 
     def run(self, rows: Rows, params: Params) -> None:
         """Train for one epoch."""
-        self.model.partial_fit(
-            rows.features(), rows.target(), **rows.take(params), **self._class_params
-        )
+        # skorch copies each batch anyway. Any other estimator may write to what it is given.
+        own = (rows.X, rows.y) if self._is_skorch else (rows.features(), rows.target())
+        self.model.partial_fit(*own, **rows.take(params), **self._class_params)
         self.count += 1
 
     def export(self) -> Any:
@@ -90,34 +88,22 @@ class Epochs:
 
 
 class _NetworkEpochs(Epochs):
-    """Follows `fit` exactly: the same batches in the same order, and the same last epoch."""
+    """A subclass of scikit-learn's networks, under their stopping rule. Its shuffles differ."""
 
     def __init__(self, estimator: Any, y: Any) -> None:
         super().__init__(estimator, y)
         self._rate = estimator.learning_rate_init
         self._lowest, self._n_stale = math.inf, 0
-        self._order = np.arange(y.shape[0])
         self._constant_loss = _loss_of_constant(estimator, y)
         # An integer seed would repeat the same shuffle at every call.
         self._set("random_state", check_random_state(self.model.random_state))
-        follows = type(estimator) in NETWORKS and estimator.shuffle
-        self._shuffler = copy.deepcopy(self.model.random_state) if follows else None
 
     @property
     def is_learning(self) -> bool:
         return self._lowest < LEARNING * self._constant_loss
 
     def run(self, rows: Rows, params: Params) -> None:
-        # `fit` shuffles the last epoch's order, and `partial_fit` the order that it is given. A
-        # twin of the network's generator, past the draws of the first weights, keeps track of it.
-        super().run(rows if self._shuffler is None else rows.subset(self._order), params)
-        if self._shuffler is not None:
-            if self.count == 1:
-                weights = self.model.coefs_ + self.model.intercepts_
-                self._shuffler.uniform(size=sum(each.size for each in weights))
-            self._shuffler.shuffle(self._order)
-        if type(self.model) in NETWORKS:
-            self._class_params = {}  # Checking them again would take a part of every epoch.
+        super().run(rows, params)
         self._follow_stopping_rule(self.model.loss_curve_[-1])
 
     def _follow_stopping_rule(self, loss: float) -> None:
@@ -127,13 +113,6 @@ class _NetworkEpochs(Epochs):
             adaptive = self.model.solver == "sgd" and self.model.learning_rate == "adaptive"
             self._stopped = not adaptive or self._rate <= 1e-6
             self._rate, self._n_stale = self._rate / 5, 0
-        if self.count == self.limit and not self._stopped:
-            warnings.warn(
-                f"Stochastic Optimizer: Maximum iterations ({self.limit}) reached and the "
-                "optimization hasn't converged yet.",
-                ConvergenceWarning,
-                stacklevel=1,
-            )
 
 
 def _loss_of_constant(network: Any, y: Any) -> float:

@@ -23,7 +23,7 @@ _SKORCH = {
 
 
 class IncrementalFamily(Family):
-    """Takes networks of known types; with ``solver="partial_fit"``, the user vouches for others."""
+    """Takes skorch's networks; with ``solver="partial_fit"``, the user vouches for others."""
 
     name = "partial_fit"
     takes_turns = spends_alpha = True
@@ -43,7 +43,7 @@ class IncrementalFamily(Family):
 
 def _is_known(estimator: Any) -> bool:
     if _path(type(estimator)) not in _SKORCH:
-        return type(estimator) in NETWORKS
+        return False
     # Every call splits the rows anew, which must give the same split.
     split = estimator.train_split
     return split is None or (
@@ -56,7 +56,9 @@ def _may_do(estimator: Any) -> bool:
     """Tell whether `partial_fit` was written with this `fit` in view, and may follow it."""
     lineage = type(estimator).__mro__
     # scikit-learn's SGD shuffles, and decides when to stop, inside its compiled loop.
-    if any(kind.__module__.startswith("sklearn.linear_model") for kind in lineage):
+    if type(estimator) in NETWORKS or any(
+        kind.__module__.startswith("sklearn.linear_model") for kind in lineage
+    ):
         return False
     latest: Any = next(
         (vars(kind) for kind in lineage if {"fit", "partial_fit"} & set(vars(kind))), {}

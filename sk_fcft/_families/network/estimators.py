@@ -1,0 +1,161 @@
+"""Between the loop and MLPClassifier or MLPRegressor.
+
+This is the one place that knows their private state, which `partial_fit` needs in order to go on.
+It is trusted only as far as `checked_shell` has just seen it agree with the installed `fit`.
+"""
+
+import copy
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import get_tags
+from sklearn.utils.validation import validate_data
+
+from sk_fcft._families.interrupts import surfacing_interrupts
+from sk_fcft._families.network.examples import Examples
+from sk_fcft._families.network.layers import Layout, predict
+from sk_fcft._families.network.network import Network
+from sk_fcft._families.network.stack import Stack
+from sk_fcft._procedure.arrays import Floats, Indices
+from sk_fcft._scoring.quiet import quietly
+
+# A trial of a few steps, which meets the stopping rule in its third epoch.
+_TRIAL = {"max_iter": 4, "tol": 1e30, "n_iter_no_change": 1, "validation_fraction": 0.25}
+_TRIAL_ROWS = 24
+# Adam's first steps divide by the gradient, which magnifies its rounding.
+_AGREEMENT = {np.dtype(np.float64): 1e-7, np.dtype(np.float32): 1e-2}
+
+
+def checked_shell(estimator: Any, examples: Examples, X: Any) -> Any:
+    """Train on a few rows by the estimator's own `fit` and by the loop, and give the former.
+
+    It then knows the classes, and the columns of X.
+
+    Raises
+    ------
+    ValueError
+        If the two differ, or the estimator refuses its parameters.
+    """
+    few = examples.subset(_trial_rows(examples))
+    shell = clone(estimator).set_params(
+        **_TRIAL, batch_size=len(few.targets) * 3 // 5, random_state=0
+    )
+    weights, agrees = {} if few.weights is None else {"sample_weight": few.weights}, False
+    with quietly():
+        network = Network(shell, few)
+        with surfacing_interrupts():
+            shell.fit(few.inputs[:, :-1], few.labels, **weights)
+        stack = Stack([network], few)
+        while not network.ended:
+            stack.run_epoch()
+        agrees = _agree(as_estimator(shell, network), shell, _AGREEMENT[few.inputs.dtype])
+    if not agrees:
+        raise ValueError("The estimator's own fit does not agree with the loop.")
+    validate_data(shell, X, skip_check_array=True)
+    # Its weights would only make every trainer that holds it heavier.
+    _write_weights(shell, lambda name: [])
+    return shell
+
+
+def as_estimator(shell: Any, network: Network) -> Any:
+    """Write a network into a copy of `shell`, as its own `fit` would have left it."""
+    model, settings, n_epochs = copy.copy(shell), network.settings, len(network.losses)
+    vars(model).update(clone(settings).get_params())
+    model._optimizer, model._random_state = (
+        copy.copy(shell._optimizer),
+        copy.deepcopy(network.generator),
+    )
+    if isinstance(settings.random_state, np.random.RandomState):
+        model.random_state = model._random_state
+    model.n_iter_, model.t_ = n_epochs, n_epochs * len(network.order)
+    model.loss_, model.loss_curve_ = network.losses[-1], [*network.losses]
+    model._no_improvement_count = network.n_stale
+    if settings.early_stopping:
+        model.validation_scores_, model.best_validation_score_ = (
+            [*network.scores],
+            network.best_score,
+        )
+    else:
+        model.best_loss_ = network.best_loss
+    flat = {"kept": network.kept, "velocities": network.momenta}
+    if settings.solver == "adam":
+        flat.update(
+            ms=network.momenta * (1 - settings.beta_1), vs=network.squares * (1 - settings.beta_2)
+        )
+        model._optimizer.t = network.n_steps
+    else:
+        model._optimizer.learning_rate = network.rate
+    _write_weights(model, lambda name: _by_layer(network.layout, flat[name]))
+    return model
+
+
+def _write_weights(model: Any, arrays: Any) -> None:
+    """Set every list of arrays. `arrays(name)` gives the weights, and then the intercepts."""
+    for weights, intercepts in [("coefs_", "intercepts_"), ("_best_coefs", "_best_intercepts")]:
+        kept = arrays("kept")
+        vars(model).update({weights: kept[: len(kept) // 2], intercepts: kept[len(kept) // 2 :]})
+    for name in ("ms", "vs") if model.solver == "adam" else ("velocities",):
+        setattr(model._optimizer, name, arrays(name))
+
+
+def _by_layer(layout: Layout, flat: Floats) -> list[Floats]:
+    layers = layout.layers(flat[np.newaxis])
+    return [each[0, :-1].copy() for each in layers] + [each[0, -1].copy() for each in layers]
+
+
+def _trial_rows(examples: Examples) -> Indices:
+    """Pick a few rows that weigh something, and that have every class at least twice."""
+    usable = np.arange(len(examples.targets))
+    usable = usable if examples.weights is None else usable[examples.weights > 0]
+    rows = np.resize(usable, _TRIAL_ROWS)
+    if examples.classes is None or examples.labels.ndim > 1:
+        return rows
+    by_class = (
+        examples.targets.argmax(axis=0)
+        if examples.is_exclusive
+        else [examples.targets.argmin(), examples.targets.argmax()]
+    )
+    return np.concatenate([rows, by_class, by_class])
+
+
+def _agree(ours: Any, theirs: Any, tolerance: float) -> bool:
+    def state(model: Any) -> list[Any]:
+        optimizer = vars(model._optimizer)
+        arrays = [a for name in ("ms", "vs", "velocities") for a in optimizer.get(name, [])]
+        counts = [model.n_iter_, model.t_, model._no_improvement_count, optimizer.get("t", 0)]
+        generator = model._random_state.get_state()[2]
+        return [*model.coefs_, *model.intercepts_, *arrays, model.loss_curve_, *counts, generator]
+
+    pairs = zip(state(ours), state(theirs), strict=True)
+    return all(
+        np.shape(a) == np.shape(b)
+        and np.linalg.norm(np.subtract(a, b)) <= tolerance * np.linalg.norm(b)
+        for a, b in pairs
+    )
+
+
+class Predictions:
+    """Stands in for a network's estimator on rows that are known, whatever X it is handed."""
+
+    def __init__(self, shell: Any, layout: Layout, weights: Floats, inputs: Any) -> None:
+        self._shell, self._arguments = shell, (layout, weights, inputs)
+        if hasattr(shell, "classes_"):
+            self.classes_, self.predict_proba = shell.classes_, self._probabilities
+
+    def __sklearn_tags__(self) -> Any:
+        return get_tags(self._shell)
+
+    def predict(self, X: Any) -> Any:
+        """Give what the estimator's `predict` would."""
+        outputs = predict(*self._arguments)
+        if not hasattr(self, "classes_"):
+            return outputs[0] if len(outputs) == 1 else outputs.T
+        if self._arguments[0].output == "softmax":
+            return self.classes_[outputs.argmax(axis=0)]
+        above = (outputs > 0.5).astype(int)
+        return self.classes_[above[0]] if len(outputs) == 1 else above.T
+
+    def _probabilities(self, X: Any) -> Floats:
+        outputs = predict(*self._arguments)
+        return np.column_stack([1 - outputs[0], outputs[0]]) if len(outputs) == 1 else outputs.T

@@ -1,0 +1,90 @@
+"""Training rows in the form that the loop reads."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.stats import entropy
+from sklearn.preprocessing import LabelBinarizer
+from sklearn.utils import check_array, check_X_y, column_or_1d
+
+from sk_fcft._data.memory import weigh
+from sk_fcft._procedure.arrays import Floats, Indices
+
+
+def with_ones(X: Any) -> Any:
+    """Check X as a network does, and add a column of ones, whose weights are the intercepts."""
+    X = check_array(X, accept_sparse="csr", dtype=(np.float64, np.float32), input_name="X")
+    ones = np.ones((X.shape[0], 1), X.dtype)
+    return (
+        sparse.hstack([X, ones], "csr")
+        if sparse.issparse(X)
+        else np.ascontiguousarray(np.hstack([X, ones]))
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """Rows, with a column of `targets` for each output.
+
+    Attributes
+    ----------
+    inputs : ndarray or CSR matrix
+        X, `with_ones`.
+    labels : ndarray
+        y as an array.
+    classes : ndarray or None
+        None for a regression.
+    is_exclusive : bool
+        Whether each row has one of more than two classes.
+    """
+
+    inputs: Any
+    labels: Any
+    targets: Floats
+    weights: Floats | None
+    classes: Any
+    is_exclusive: bool
+
+    @classmethod
+    def of(cls, X: Any, y: Any, weights: Any, *, classes: bool) -> Self:
+        """Convert the arguments of a network's `fit`. Whatever is odd in them raises an error."""
+        inputs = with_ones(X)
+        _, y = check_X_y(
+            np.empty((inputs.shape[0], 1), bool), y, multi_output=True, y_numeric=not classes
+        )
+        if sparse.issparse(y):
+            raise ValueError("The loop takes no sparse targets.")
+        y = column_or_1d(y, warn=True) if y.ndim == 2 and y.shape[1] == 1 else y
+        if weights is not None:
+            weights = check_array(weights, ensure_2d=False, dtype=inputs.dtype)
+            if weights.shape != (len(y),) or weights.min() < 0:
+                raise ValueError("The weights must be one per row, and at least 0.")
+        if not classes:
+            return cls(inputs, y, y.reshape(len(y), -1).astype(inputs.dtype), weights, None, False)
+        binarizer = LabelBinarizer().fit(y)
+        if len(binarizer.classes_) < 2:
+            raise ValueError("The training rows hold only one class.")
+        targets = binarizer.transform(y).astype(inputs.dtype)
+        return cls(
+            inputs, y, targets, weights, binarizer.classes_, binarizer.y_type_ == "multiclass"
+        )
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that they take."""
+        return weigh(self.inputs) + self.targets.nbytes
+
+    def subset(self, rows: Indices) -> "Examples":
+        """Copy some of the rows."""
+        weights = None if self.weights is None else self.weights[rows]
+        parts = self.inputs[rows], self.labels[rows], self.targets[rows], weights
+        return Examples(*parts, self.classes, self.is_exclusive)
+
+    def constant_loss(self) -> float:
+        """Give the squared or the log loss of a network that ignores X."""
+        if self.classes is None:
+            return float(self.targets.var(axis=0).mean() / 2)
+        shares = self.targets.mean(axis=0, dtype=float)
+        return float(entropy(shares) if self.is_exclusive else entropy([shares, 1 - shares]).sum())

@@ -1,0 +1,110 @@
+"""Recognise MLPClassifier and MLPRegressor, with the settings that the loop follows."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import Any
+
+from sklearn.neural_network import MLPClassifier, MLPRegressor
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.interface import Family, fold_key, is_watched
+from sk_fcft._families.network.estimators import as_estimator, checked_shell
+from sk_fcft._families.network.network import Network, hidden_units
+from sk_fcft._families.network.stack import Stack
+from sk_fcft._families.network.trainer import NetworkTrainer, read_examples
+from sk_fcft._procedure.schedule import is_count, is_number
+from sk_fcft._scoring.scorers import Scoring
+
+# Networks that are stacked take the same kind of step on batches of the same size.
+_IN_COMMON = (
+    "activation",
+    "solver",
+    "batch_size",
+    "nesterovs_momentum",
+    "early_stopping",
+    "validation_fraction",
+    "loss",
+)
+_FOLLOWED = {
+    *_IN_COMMON,
+    *("hidden_layer_sizes", "alpha", "learning_rate", "learning_rate_init", "power_t", "momentum"),
+    *("beta_1", "beta_2", "epsilon", "max_iter", "tol", "n_iter_no_change", "shuffle"),
+    *("random_state", "warm_start", "max_fun"),
+}
+_DEFAULTS = {kind: kind().get_params() for kind in (MLPClassifier, MLPRegressor)}
+# A group goes to one worker. With more units than this in all, stacking gains less than that costs.
+_MOST_UNITS = 256
+
+
+class NetworkFamily(Family):
+    """Stacks networks of one shape, and forecasts where their training will end."""
+
+    name = "partial_fit"
+    takes_turns = spends_alpha = True
+
+    def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
+        alike: dict[Any, list[int]] = defaultdict(list)
+        for index, each in candidates.items():
+            if (
+                _is_followed(each.last)
+                and set(each.last_params) <= {"sample_weight"}
+                and not is_watched(each)
+            ):
+                shared = tuple(repr(getattr(each.last, name)) for name in _IN_COMMON)
+                alike[
+                    hidden_units(each.last), shared, type(each.last), fold_key(each, scoring)
+                ].append(index)
+        return [
+            members[start : start + size]
+            for (units, *_), members in alike.items()
+            for size in [max(_MOST_UNITS // max(sum(units), 1), 1)]
+            for start in range(0, len(members), size)
+        ]
+
+    def start(self) -> NetworkTrainer:
+        return NetworkTrainer(exact=self.exact)
+
+    def refit(self, fold: Fold, start: Callable[[], Any], epsilon: float) -> Any:
+        if fold.watching is not None:
+            return fold.fit()
+        estimator, examples = fold.candidate.last, read_examples(fold)
+        try:
+            shell = checked_shell(estimator, examples, fold.features.rows.X)
+        except ValueError:
+            return fold.fit()
+        network = Network(estimator, examples)
+        stack = Stack([network], examples)
+        while not network.ended:
+            stack.run_epoch()
+        return (
+            fold.fit()
+            if network.diverged
+            else fold.whole(fold.candidate, as_estimator(shell, network))
+        )
+
+
+def _is_followed(estimator: Any) -> bool:
+    """Check the settings that the trial against `fit` replaces. It judges the others itself."""
+    if type(estimator) not in _DEFAULTS:
+        return False
+    defaults, patience, seed = (
+        _DEFAULTS[type(estimator)],
+        estimator.n_iter_no_change,
+        estimator.random_state,
+    )
+    try:
+        return bool(
+            all(getattr(estimator, name) == defaults[name] for name in set(defaults) - _FOLLOWED)
+            and estimator.solver in ("adam", "sgd")
+            and all(map(is_count, (*hidden_units(estimator), estimator.max_iter)))
+            and (estimator.batch_size == "auto" or is_count(estimator.batch_size))
+            and (is_count(patience) or patience == math.inf)
+            and (is_number(estimator.tol) and estimator.tol >= 0)
+            and 0 < estimator.validation_fraction < 1
+            and (not isinstance(seed, Integral) or 0 <= int(seed) < 2**32)
+        )
+    except (TypeError, ValueError):
+        return False
