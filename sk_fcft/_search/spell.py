@@ -30,6 +30,8 @@ class Spell:
         The state after the last spell; None before the first, and once nothing is left to do.
     number : int
         The spells that the trainer has had.
+    seconds : float
+        How long the last one took; infinite before the first.
     sketch : ndarray or None
         Of the features that it has been trained on, if those come from Pipeline steps.
     n_folds : int
@@ -45,6 +47,7 @@ class Spell:
     order: Order
     trainer: Trainer | None = None
     number: int = 0
+    seconds: float = math.inf
     sketch: Floats | None = None
     n_folds: int = 1
     known: dict[int, Report] = field(default_factory=dict)
@@ -70,7 +73,7 @@ def run_spell(task: Task, spell: Spell) -> Spell:
         failed = Result(Report(progress), is_type_error=type(error) is TypeError)
         spell.results = dict.fromkeys(spell.order.indices, failed)
     spell.trainer, spell.watcher = trainer if family.is_shortcut else None, None
-    spell.number += 1
+    spell.number, spell.seconds = spell.number + 1, time.perf_counter() - started
     return spell
 
 

@@ -50,7 +50,8 @@ class Workers:
                 stays = not (away and self._is_worth_sending(spell))
                 if stays and not (skip and spell.order.out_of_time()):
                     yield run_spell(self._task, spell)
-            done = self._on_workers(away)
+            # Long spells go first, so that the workers end a round at about the same time.
+            done = self._on_workers(sorted(away, key=lambda call: -call[0].seconds))
         with closing(done):
             for each in done:
                 yield each.raise_again() if isinstance(each, Raised) else each

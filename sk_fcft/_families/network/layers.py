@@ -14,6 +14,9 @@ from scipy.special import expit, xlogy
 
 from sk_fcft._procedure.arrays import Floats
 
+_BLOCK_ROWS = 1024
+_MANY_UNITS = 48
+
 
 def _softmax(values: Floats) -> None:
     values -= values.max(axis=1, keepdims=True)
@@ -26,7 +29,8 @@ _ACTIVATIONS: dict[str, Callable[[Floats], Any]] = {
     "exp": lambda values: np.exp(values, out=values),
     "logistic": lambda values: expit(values, out=values),
     "tanh": lambda values: np.tanh(values, out=values),
-    "relu": lambda values: np.maximum(values, 0, out=values),
+    # numpy vectorises this against a row of zeros, but not against a number.
+    "relu": lambda values: np.maximum(values, np.zeros(values.shape[2], values.dtype), out=values),
     "softmax": _softmax,
 }
 # Each writes the slope of an activation over its value, which is not needed any more.
@@ -85,14 +89,19 @@ class Passes:
         self._deltas = [np.empty(each.shape, weights.dtype) for each in self._hidden]
 
     def forward(self, rows: Any, outputs: Floats) -> None:
-        """Write the outputs for `rows`: an array of shape (1 or networks, rows, inputs + 1), or a
-        sparse matrix for each network.
+        """Write the outputs for some rows.
+
+        Dense rows have the shape (1 or networks, rows, inputs + 1). Sparse ones come as a matrix
+        for each network.
         """
         for depth, into in enumerate([*self._hidden, outputs]):
             if depth > 0:
                 np.matmul(self._turned[depth], self._inputs[depth - 1], out=into)
             elif isinstance(rows, np.ndarray):
-                np.matmul(self._turned[0], rows.transpose(0, 2, 1), out=into)
+                turned = rows.transpose(0, 2, 1)
+                # BLAS is slow with two transposed factors, and enough units repay a copy.
+                turned = turned.copy() if into.shape[1] >= _MANY_UNITS else turned
+                np.matmul(self._turned[0], turned, out=into)
             else:
                 for own, weights, result in zip(rows, self._layers[0], into, strict=True):
                     result[:] = (own @ weights).T
@@ -114,9 +123,6 @@ class Passes:
         else:
             for own, error, gradient in zip(rows, errors, gradients[0], strict=True):
                 gradient[:] = own.T @ error.T
-
-
-_BLOCK_ROWS = 1024
 
 
 def predict(layout: Layout, weights: Floats, inputs: Any) -> Floats:
