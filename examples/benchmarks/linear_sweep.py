@@ -1,6 +1,6 @@
 """Look for linear searches on which the selector is slower than GridSearchCV.
 
-    python examples/benchmarks/linear_sweep.py --seeds 0 150
+    python examples/benchmarks/linear_sweep.py --seeds 0 100
 
 Each seed draws the rows, columns, density, classes, estimator, loss and penalty of one search.
 """
@@ -106,11 +106,11 @@ def compare(seed: int) -> dict[str, Any]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "--seeds", type=int, nargs=2, default=[0, 150], help="the first and the end"
+        "--seeds", type=int, nargs=2, default=[0, 100], help="the first and the end"
     )
     args = parser.parse_args()
     rows = [compare(seed) for seed in range(*args.seeds)]
-    slow = [row for row in rows if row["seconds"] > 1 > row["speed"]]
+    slow = [row for row in rows if row["seconds"] > 1 and row["speed"] < 1]
     print(
         f"Speed over GridSearchCV: {gmean([row['speed'] for row in rows]):.1f}× (geometric mean)."
     )

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sk_fcft._families.linear.losses import SQUARED_ERROR, Kink
-from sk_fcft._families.linear.matrix import SMALL_CELLS
 from sk_fcft._families.linear.problems import Problem
 from sk_fcft._families.linear.solver import NEWTON_FEATURES
 
@@ -21,8 +20,15 @@ _KERNEL_ROWS = 6000
 _DUAL_ROWS_PER_FEATURE = 8
 # Under this many values a solver that converges does so in milliseconds, and is as good.
 _LEAST_CELLS = 2**16
+# Up to this many values times outputs any minimum takes a moment, and SGD would end far from it.
+_TINY_CELLS = 2**13
 # With this many rows per weight, a problem is well enough conditioned for a few passes to solve.
 _TALL = 20
+# A kink takes ten times the passes, so it needs that many more rows over which to spread Hessians.
+_TALL_FOR_KINKS = 200
+# A Gram matrix costs about as much as one fit by SGD or coordinate descent per this many columns.
+_GRAM_FEATURES_PER_FIT = 64
+# A Hessian of this many weights takes a hundredth of a second to factor.
 MULTINOMIAL_NEWTON_WEIGHTS = 1024
 
 
@@ -56,17 +62,28 @@ def choose_method(problem: Problem, shape: Shape) -> Method:
     return "columns"
 
 
-def pays(method: Method, problem: Problem, shape: Shape) -> bool:
-    """Tell whether `method` is expected to be faster than racing the estimator's own `fit`."""
+def pays(method: Method, problem: Problem, shape: Shape, n_candidates: int) -> bool:
+    """Tell whether `method` is expected to be faster than racing the estimators' own `fit`."""
     n_rows, width = shape.n_rows, shape.n_features
+    if problem.is_sgd and n_rows * width * shape.n_outputs <= _TINY_CELLS:
+        return True
     if not problem.is_sgd and shape.n_cells < _LEAST_CELLS:
         return False
+    if method == "dual":
+        return True
     if method == "multinomial":
         n_weights = shape.n_outputs * width
         return n_weights <= MULTINOMIAL_NEWTON_WEIGHTS and n_rows >= _TALL * n_weights
-    if method != "columns":
-        return True
-    if width <= NEWTON_FEATURES or (problem.is_sgd and n_rows * width <= SMALL_CELLS):
-        return True
-    is_smooth = not isinstance(problem.loss, Kink) and problem.l1 == 0
-    return is_smooth and n_rows >= _TALL * width
+    if method == "least squares" and shape.is_sparse:
+        # Its Gram matrix takes as many passes as a row has values.
+        return width <= NEWTON_FEATURES and shape.n_cells <= n_candidates * n_rows
+    if method == "least squares":
+        is_ridge = not problem.is_sgd and problem.l1 == 0  # Its own fit makes a Gram matrix too.
+        return is_ridge or width <= min(_GRAM_FEATURES_PER_FIT * n_candidates, NEWTON_FEATURES)
+    takes_newton_steps = width <= NEWTON_FEATURES and not shape.is_sparse
+    # Huber's loss is usually set to bend so sharply that it is as hard as a kink.
+    if problem.loss.own_width < 1:
+        return takes_newton_steps and n_rows >= _TALL_FOR_KINKS * width
+    if takes_newton_steps:
+        return n_rows >= (_TALL if problem.l1 else _TALL / 4) * width
+    return problem.l1 == 0 and n_rows >= _TALL * width

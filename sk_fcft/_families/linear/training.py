@@ -42,7 +42,7 @@ class Training:
         self.classes, y = read_target(rows.target(), classes=is_classifier(fold.candidate.last))
         shape = _shape(rows, self.classes)
         self.method = "columns" if exact else choose_method(problem, shape)
-        if not (forced or exact or pays(self.method, problem, shape)):
+        if not (forced or exact or pays(self.method, problem, shape, len(fold.members))):
             raise NotWorthItError
         if self.method == "multinomial" and problem.constant:
             raise ValueError("liblinear has no multinomial model.")
