@@ -59,7 +59,9 @@ def test_defaults_on_real_data(name, estimator):
     strata = None if name in REGRESSIONS else y
     X, X_val, y, y_val = train_test_split(X, y, test_size=0.2, stratify=strata, random_state=0)
     alphas = np.logspace(-6, -1, 16)
-    selector = FCFTModelSelector(estimator, {"alpha": alphas}).fit(X, y, X_val=X_val, y_val=y_val)
+    selector = FCFTModelSelector(estimator, {"alpha": alphas}, solver="batched").fit(
+        X, y, X_val=X_val, y_val=y_val
+    )
     truth = [optimum(estimator.set_params(alpha=a), X, y).score(X_val, y_val) for a in alphas]
     assert selector.guarantee_.met
     assert min(truth[selector.best_index_], selector.best_score_) >= max(truth) - 0.01

@@ -24,6 +24,8 @@ from tables import markdown
 from sk_fcft import FCFTModelSelector
 
 N_PENALTIES = 16
+# Another method is given this many seconds. One that needs more is known to be that much slower.
+LIMIT = 100
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,10 @@ def compare(name: str, skipped: list[str]) -> dict[str, str]:
     arguments = {"estimator": search.estimator, "param_grid": search.grid, "cv": search.n_folds}
 
     def timed(model: Any, report: Callable[[Any], Any] = lambda model: None) -> tuple[float, Any]:
-        return median_of_runs(lambda: model.fit(X, y), report)
+        return median_of_runs(lambda: model.fit(X, y), report, limit=LIMIT)
+
+    def ratio(seconds: float) -> str:
+        return f"{seconds / ours:.1f}×" if seconds < np.inf else f"over {LIMIT / ours:.0f}×"
 
     def describe(selector: Any) -> tuple[float, str]:
         assert selector.guarantee_.met
@@ -153,11 +158,10 @@ def compare(name: str, skipped: list[str]) -> dict[str, str]:
     }
     if "GridSearchCV" not in skipped:
         theirs, their_score = timed(GridSearchCV(**arguments), score)
-        row.update(
-            {"GridSearchCV's": f"{their_score:.4f}", "GridSearchCV": f"{theirs / ours:.1f}×"}
-        )
+        row["GridSearchCV's"] = "" if their_score is None else f"{their_score:.4f}"
+        row["GridSearchCV"] = ratio(theirs)
     peers = {k: make for k, make in search.peers.items() if not any(each in k for each in skipped)}
-    ratios = [f"{label} {timed(make(X))[0] / ours:.1f}×" for label, make in peers.items()]
+    ratios = [f"{label} {ratio(timed(make(X))[0])}" for label, make in peers.items()]
     return {**row, "others": "; ".join(ratios)}
 
 

@@ -1,6 +1,7 @@
 """Time a call, and watch its memory, in a process of its own."""
 
 import ctypes
+import math
 import multiprocessing
 import statistics
 import threading
@@ -15,28 +16,36 @@ from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 
-def measure(call: Callable[[], Any], report: Callable[[Any], Any]) -> tuple[float, float, Any]:
+def measure(
+    call: Callable[[], Any], report: Callable[[Any], Any], limit: float | None = None
+) -> tuple[float, float, Any]:
     """Give the seconds and the extra peak megabytes of `call()`, and `report` of its result.
 
     The call runs on one BLAS thread in a forked process, so no run warms or crowds the next.
+    After `limit` seconds it is ended, and takes infinitely long.
     """
     _stop_workers()
     receiver, sender = multiprocessing.Pipe(duplex=False)
     child = multiprocessing.get_context("fork").Process(target=_run, args=(call, report, sender))
     child.start()
     sender.close()
-    result = receiver.recv()
+    result = receiver.recv() if receiver.poll(limit) else None
+    if result is None:
+        child.kill()
     child.join()
-    return result
+    return result or (math.inf, math.nan, None)
 
 
 def median_of_runs(
-    call: Callable[[], Any], report: Callable[[Any], Any], patience: float = 3.0
+    call: Callable[[], Any],
+    report: Callable[[Any], Any],
+    patience: float = 3.0,
+    limit: float | None = None,
 ) -> tuple[float, Any]:
     """Give the median seconds of up to five runs, made until `patience` is used, and a report."""
     runs: list[tuple[float, float, Any]] = []
     while len(runs) < 5 and sum(run[0] for run in runs) < patience:
-        runs.append(measure(call, report))
+        runs.append(measure(call, report, limit))
     return statistics.median(run[0] for run in runs), runs[0][2]
 
 

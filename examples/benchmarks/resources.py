@@ -1,0 +1,92 @@
+"""Peak memory beside GridSearchCV's, and what a second worker gains.
+
+python examples/benchmarks/resources.py
+"""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from joblib import Parallel, delayed
+from measure import measure
+from real_data import load
+from sklearn.datasets import make_classification
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.feature_selection import SelectKBest
+from sklearn.linear_model import SGDClassifier
+from sklearn.model_selection import GridSearchCV, train_test_split
+from sklearn.naive_bayes import GaussianNB
+from sklearn.pipeline import make_pipeline
+from tables import markdown
+
+from sk_fcft import FCFTModelSelector
+
+_TEN = {"selectkbest__k": range(10, 101, 10)}
+SEARCHES = {
+    "SelectKBest, ten values of k, five folds": (
+        make_pipeline(SelectKBest(), GaussianNB()),
+        _TEN,
+        5,
+    ),
+    "the same, each shared by two models": (
+        make_pipeline(SelectKBest(), GaussianNB()),
+        {**_TEN, "gaussiannb__var_smoothing": [1e-9, 1]},
+        5,
+    ),
+    "the same, before batched models": (
+        make_pipeline(SelectKBest(), SGDClassifier("log_loss", tol=0.1)),
+        _TEN,
+        5,
+    ),
+    "GaussianNB, ten folds": (GaussianNB(), {"var_smoothing": [1e-9, 1e-3, 1]}, 10),
+}
+
+
+def memory_rows() -> Iterator[dict[str, str]]:
+    """Search on 100,000 × 100 values, which take 80 MB."""
+    X, y = make_classification(100_000, 100, random_state=0)
+    for name, (estimator, grid, cv) in SEARCHES.items():
+        theirs, ours = (
+            measure(partial(kind(estimator, grid, cv=cv).fit, X, y), lambda done: None)[1]
+            for kind in (GridSearchCV, FCFTModelSelector)
+        )
+        yield {
+            "search": name,
+            "GridSearchCV, MB": f"{theirs:.0f}",
+            "ours, MB": f"{ours:.0f}",
+            "ratio": f"{ours / theirs:.1f}",
+        }
+
+
+def worker_row() -> dict[str, str]:
+    """Race 24 forests that take about half a second each, on workers that have started up."""
+    X, _, y, _ = train_test_split(*load("vote"), train_size=6000, random_state=0)
+    grid = {
+        "max_depth": [8, 12, 16, None],
+        "min_samples_leaf": [1, 2, 4],
+        "criterion": ["gini", "entropy"],
+    }
+
+    def race(n_jobs: int) -> tuple[float, float]:
+        Parallel(n_jobs)(
+            delayed(repr)(FCFTModelSelector([RandomForestClassifier()])) for _ in range(8)
+        )
+        started = time.perf_counter()
+        selector: Any = FCFTModelSelector(
+            RandomForestClassifier(), grid, cv=5, n_jobs=n_jobs, random_state=0
+        ).fit(X, y)
+        return time.perf_counter() - started, selector.cv_results_["mean_fit_time"].mean()
+
+    (one, per_fit), (two, _) = (measure(partial(race, n), lambda done: done)[2] for n in (1, 2))
+    return {
+        "seconds per fit": f"{per_fit:.2f}",
+        "one worker, s": f"{one:.1f}",
+        "two, s": f"{two:.1f}",
+        "ratio": f"{one / two:.2f}",
+    }
+
+
+if __name__ == "__main__":
+    print(markdown(memory_rows()), end="\n\n", flush=True)
+    print(markdown([worker_row()]))
