@@ -16,5 +16,5 @@ grid = {
 selector = FCFTModelSelector(SGDRegressor(), grid, cv=5).fit(scale(X), y)
 
 table = pd.DataFrame(selector.cv_results_).sort_values("rank_test_score")
-print(table[["name", "mean_test_score", "std_test_score", "last_stage"]].to_string(index=False))
+print(table[["name", "mean_test_score", "std_test_score", "n_splits_run"]].to_string(index=False))
 print(f"\nWeights: {selector.best_estimator_.coef_.round(1)}\n{selector.guarantee_}")

@@ -56,13 +56,20 @@ def test_a_pickle_has_no_data_and_no_private_class(estimator, refit):
     reason="stored with scikit-learn 1.9",
 )
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_format_1_opens_whole():
-    selector, result, expected = pickle.loads((STORED / "format_1.pickle").read_bytes())
+@pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
+def test_every_format_opens_whole(version):
+    selector, result, expected = pickle.loads((STORED / f"format_{version}.pickle").read_bytes())
     X, y = load_iris(return_X_y=True)
     np.testing.assert_allclose(selector.predict_proba(X), expected["probabilities"])
     assert (selector.best_params_, selector.guarantee_.met) == (expected["best_params"], True)
     assert selector.pruning_history_["score"].tolist() == expected["scores"]
     assert "Selected" in selector.summary()
+    assert f"of {selector.n_splits_}" in selector._repr_html_()
+    assert selector.epsilon_ == selector.guarantee_.epsilon
+    last = selector.pruning_history_.drop_duplicates("candidate", keep="last")
+    n_run = selector.cv_results_["n_splits_run"]
+    assert last["n_splits"].tolist() == n_run[last["candidate"]].tolist()
+    assert n_run[selector.best_index_] == selector.n_splits_
     assert clone(selector).fit(X, y).best_params_ == expected["best_params"]
     assert (result.best_index, result.x.tolist(), result.guarantee.basis) == (
         0,

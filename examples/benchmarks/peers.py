@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import optuna
-from dask_ml.model_selection import HyperbandSearchCV
 from distributed import Client
 from scipy import sparse
 from sklearn.base import clone, is_classifier
@@ -95,6 +94,8 @@ def with_optuna(contest: Contest) -> Any:
 
 def hyperband(contest: Contest) -> Any:
     """Hyperband draws its own candidates from the grid, and its own split of the same size."""
+    from dask_ml.model_selection import HyperbandSearchCV  # It holds Dask to an old release.
+
     classes = {"classes": np.unique(contest.y)} if is_classifier(contest.estimator) else {}
     search = HyperbandSearchCV(
         contest.estimator,
@@ -141,10 +142,5 @@ def methods_for(contest: Contest) -> dict[str, Callable[[Contest], Any]]:
     }
     if not sparse.issparse(contest.X):
         methods["HyperbandSearchCV"] = hyperband
-    if set(contest.grid) == {"alpha"}:
-        methods["LogisticRegressionCV" if is_classifier(contest.estimator) else "RidgeCV"] = (
-            path_solver
-        )
-    else:
-        methods["FCFTModelSelector, n_jobs=2"] = partial(selector, n_jobs=2)
+    methods["LogisticRegressionCV" if is_classifier(contest.estimator) else "RidgeCV"] = path_solver
     return {**methods, "GridSearchCV, five folds": partial(grid_search, cv=None)}

@@ -1,4 +1,4 @@
-"""Time the selector beside its peers: the same data, candidates, split and thread, refit included.
+"""Time SGD searches on one split beside their peers, on one thread, with the refit.
 
 python examples/benchmarks/speed.py
 python examples/benchmarks/speed.py --data vote --skip five Hyperband
@@ -10,13 +10,11 @@ from functools import partial
 
 import numpy as np
 from measure import measure
-from network_curves import USUAL_GRID
 from peers import Contest, methods_for
 from real_data import REGRESSIONS, load
 from sklearn.linear_model import SGDClassifier, SGDRegressor
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import train_test_split
-from sklearn.neural_network import MLPClassifier
 from tables import markdown
 
 DATA = [
@@ -27,23 +25,15 @@ DATA = [
     "flight delay",
     "digits",
     "breast cancer",
-    "networks on digits",
-    "networks on diamonds",
 ]
-_NETWORK_ROWS = 10_000
 
 
 def prepare(name: str) -> tuple[Contest, tuple[object, object]]:
     """Give the contest on 80% of the rows, and the other 20%."""
-    X, y = load(name.removeprefix("networks on "))
+    X, y = load(name)
     X, X_test, y, y_test = train_test_split(X, y, test_size=0.2, random_state=0)
     grid = {"alpha": np.logspace(-6, -1, 16)}
-    if name.startswith("networks"):
-        rows = slice(_NETWORK_ROWS)
-        contest = Contest(
-            MLPClassifier(random_state=0), USUAL_GRID, "neg_log_loss", X[rows], y[rows]
-        )
-    elif name in REGRESSIONS:
+    if name in REGRESSIONS:
         contest = Contest(SGDRegressor(random_state=0), grid, "r2", X, y)
     else:
         contest = Contest(SGDClassifier("log_loss", random_state=0), grid, "neg_log_loss", X, y)

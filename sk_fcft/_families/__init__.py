@@ -24,7 +24,8 @@ def make_groups(
         family = kind(settings.solver, exact=settings.exact)
         for members in family.group(left, scoring):
             groups.append(Group(family, tuple(members)))
-            left = {index: each for index, each in left.items() if index not in members}
+            for index in members:
+                del left[index]
     return groups
 
 

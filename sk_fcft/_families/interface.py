@@ -28,7 +28,7 @@ class Order:
     epsilon : float
         The tolerance of the search.
     significance : float
-        The probability allowed to an interval of ever being too hopeless.
+        The probability allowed for a candidate ever to end better than its interval.
     finish : bool
         Train until the model is fit to be handed back.
     deadline : float
@@ -116,7 +116,10 @@ class Family(ABC):
         """Make a group's trainer, which has done nothing yet."""
 
     def refit(self, fold: Fold, start: Callable[[], Any], epsilon: float) -> Any:
-        """Train a fold's one member, the winner, on all rows. `start` gives a split's model."""
+        """Train a fold's one member, the winner, on all the rows.
+
+        `start` gives its `Report.hint` from a split, or if it has none, its model there.
+        """
         return fold.fit()
 
     def break_tie(self, tied: Mapping[int, Candidate]) -> int:

@@ -1,7 +1,7 @@
 """Tell scikit-learn's callbacks of the search, its spells and the refit."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -69,3 +69,8 @@ class Watcher:
                 yield
 
         return around
+
+
+def watched(watcher: Watcher | None, rows: Rows) -> AbstractContextManager[None]:
+    """Give the context of a task, if any callback is to hear of it."""
+    return nullcontext() if watcher is None else watcher.task(rows)

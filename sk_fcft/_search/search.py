@@ -141,31 +141,20 @@ class Search:
             for index, work in self.trainers.train(wishes, order):
                 if not self.board.results[index]:  # It is starting again, the plain way.
                     self.race.loss[index] = np.nan
-                yield (
-                    index,
-                    self._with_work(
-                        self.standings.of(index, self.race.leader, bounded=False), work
-                    ),
-                )
+                standing = self.standings.of(index, self.race.leader, bounded=False)
+                yield index, _with_work(standing, work)
             # A candidate that failed still runs its other splits, for the table and the warning.
-            wishes = {
-                index: [
-                    s
-                    for s in self._splits(self.task.n_splits)
-                    if s not in self.board.results[index]
-                ]
-                for index in self.board.failures
-                if not order.out_of_time()
-            }
+            failed = () if order.out_of_time() else self.board.failures
+            wishes = {i: sorted({*self.standings.order} - {*self.board.results[i]}) for i in failed}
         self.measure()
         if worked and time.time() > self.deadline:
             raise OutOfBudgetError
 
-    @staticmethod
-    def _with_work(standing: Progress, work: Progress) -> Progress:
-        return replace(
-            standing,
-            n_train_samples=work.n_train_samples,
-            n_validation_samples=work.n_validation_samples,
-            seconds=work.seconds,
-        )
+
+def _with_work(standing: Progress, work: Progress) -> Progress:
+    return replace(
+        standing,
+        n_train_samples=work.n_train_samples,
+        n_validation_samples=work.n_validation_samples,
+        seconds=work.seconds,
+    )

@@ -12,7 +12,7 @@ from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Group, Order, Report, Trainer
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.systems import Progress
-from sk_fcft._search.callbacks import Watcher
+from sk_fcft._search.callbacks import Watcher, watched
 from sk_fcft._search.result import Result, describe_error, is_unscored, score_model
 from sk_fcft._search.task import Task
 
@@ -85,12 +85,9 @@ def _train(task: Task, spell: Spell, fold: Fold, trainer: Trainer) -> dict[int, 
         n_open = task.n_resumed * spell.n_folds
         if n_open > 1 and n_open * _OVERHEAD * weigh(fold.features.rows.X) > task.cache.budget:
             order = replace(order, finish=True)
-    if spell.watcher is None:
-        return trainer.advance(fold, order)
-    if not is_shortcut:
+    if spell.watcher is not None and not is_shortcut:
         fold.watching = spell.watcher.fitting(fold.train)
-        return trainer.advance(fold, order)
-    with spell.watcher.task(fold.train):
+    with watched(spell.watcher if is_shortcut else None, fold.train):
         return trainer.advance(fold, order)
 
 

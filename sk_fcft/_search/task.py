@@ -25,6 +25,8 @@ class Task:
     ----------
     n_candidates, n_splits : int
         Of the whole search, where this is a `part` of it.
+    fold_keys : list of int
+        Each candidate's `fold_key`, as a number, which means the same in every process.
     kept : frozenset of int
         The Pipeline prefixes that are worth keeping, as more than one spell will want them.
     n_resumed : int
@@ -40,6 +42,7 @@ class Task:
     n_candidates: int
     n_splits: int
     cache: Cache
+    fold_keys: list[int]
     kept: frozenset[int]
     n_resumed: int
 
@@ -61,7 +64,7 @@ class Task:
             dataset.train(split, pairwise=first.pairwise),
             dataset.validation(split, pairwise=first.pairwise),
             (self.seed, split),
-            fold_key(first, self.scoring),
+            self.fold_keys[group.members[0]],
             self.cache,
             self.kept,
             n_folds,
@@ -70,15 +73,9 @@ class Task:
 
     def whole_fold(self, index: int) -> Fold:
         """Give one candidate's view of all the rows."""
-        members = {index: self.candidates[index]}
-        return Fold(
-            members,
-            self.scoring,
-            self.dataset.rows,
-            None,
-            (self.seed, self.n_splits),
-            common=self.cache.common,
-        )
+        members, key = {index: self.candidates[index]}, self.fold_keys[index]
+        rows, entropy = self.dataset.rows, (self.seed, self.n_splits)
+        return Fold(members, self.scoring, rows, None, entropy, key, common=self.cache.common)
 
 
 def equip(candidates: Sequence[Candidate], routes: Routes, scoring: Scoring) -> list[Candidate]:
@@ -131,6 +128,7 @@ def make_task(
         for step, following in zip(each.steps, [*each.steps[1:], None], strict=False)
         if users[step.prefix] > (users[following.prefix] if following else 1)
     }
+    numbers: dict[Hashable, int] = {}
     return Task(
         dict(enumerate(candidates)),
         dataset,
@@ -141,6 +139,7 @@ def make_task(
         len(candidates),
         len(dataset.splits),
         Cache(budget_for(dataset.rows.X)),
+        [numbers.setdefault(fold_key(each, scoring), len(numbers)) for each in candidates],
         frozenset(shared | resumed),
         len(resumed),
     )

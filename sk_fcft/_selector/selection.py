@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -21,7 +20,7 @@ from sk_fcft._procedure.systems import OutOfBudgetError
 from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search.baseline import measure_baseline
 from sk_fcft._search.board import Board
-from sk_fcft._search.callbacks import Watcher
+from sk_fcft._search.callbacks import Watcher, watched
 from sk_fcft._search.progress import ProgressBar
 from sk_fcft._search.remote import Caller
 from sk_fcft._search.search import Search
@@ -115,12 +114,7 @@ class Selection:
         )
         with self._workers:
             try:
-                with (
-                    bar,
-                    self._searching.task(self.task.dataset.rows)
-                    if self._searching
-                    else nullcontext(),
-                ):
+                with bar, watched(self._searching, self.task.dataset.rows):
                     self._race(bar)
             except (OutOfBudgetError, KeyboardInterrupt) as stop:
                 self.cut_short = stop
@@ -153,8 +147,9 @@ class Selection:
         fold, family = self.task.whole_fold(self.winner), self._trainers.groups[self.winner].family
         watcher = self._watcher and self._watcher.within("refit-with-best-params")
         fold.watching = watcher.fitting(fold.train) if watcher else None
+        hint = self.board.results[self.winner][self.board.largest_split(self.winner)].report.hint
         with seeded(*fold.entropy, 0, 0):
-            return family.refit(fold, self.model, self.search.epsilon)
+            return family.refit(fold, lambda: hint or self.model(), self.search.epsilon)
 
     def causes(self) -> str:
         """List the candidates that failed, by their errors."""

@@ -1,7 +1,6 @@
 """FCFTModelSelector."""
 
 import time
-from contextlib import nullcontext
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from sk_fcft._data.seeds import MOST_SEED
 from sk_fcft._data.settings import Settings
 from sk_fcft._procedure.history import history_frame
 from sk_fcft._scoring.scorers import SINGLE, resolve_scoring
-from sk_fcft._search.callbacks import Watcher, with_callbacks
+from sk_fcft._search.callbacks import Watcher, watched, with_callbacks
 from sk_fcft._selector import report
 from sk_fcft._selector.base import SelectorBase
 from sk_fcft._selector.results import deciding_metric, make_cv_results, rank_winner_first
@@ -28,8 +27,8 @@ class FCFTModelSelector(SelectorBase):
     """Select a model within `epsilon` of the best, with probability ``1 - alpha``.
 
     Candidates are trained in stages, and those that the evidence rules out are pruned. "Best"
-    means the highest validation score when fully trained. `guarantee_` says what was shown and
-    what it rests on.
+    means the highest validation score, fully trained and over all the splits. `guarantee_` says
+    what was shown and what it rests on.
 
     Parameters
     ----------
@@ -56,10 +55,11 @@ class FCFTModelSelector(SelectorBase):
     optimization : {"asymptotic", "exact"}, default="asymptotic"
         Whether what is skipped is estimated or proved. "exact" runs every split, trains networks
         to their end, and refuses SGD candidates that are not smooth and L2-penalised.
-    solver : {"auto", "partial_fit"}, default="auto"
-        "auto" solves SGDClassifier and SGDRegressor candidates together, to the minimum of their
-        objectives. "partial_fit" leaves each to its own optimiser, and also trains estimators of
-        unknown types in epochs, if they have `partial_fit`, `max_iter` and no `tol`.
+    solver : {"auto", "batched", "partial_fit"}, default="auto"
+        "auto" solves linear candidates together, to the minimum of their objectives, where that
+        is faster than their own `fit`. "batched" does so whatever it costs. "partial_fit" leaves
+        each to its own optimiser, and also trains estimators of unknown types in epochs, if they
+        have `partial_fit`, `max_iter` and no `tol`.
     refit : bool, str or callable, default=True
         Train the winner on all of X. With several metrics, the name of the one that decides.
         A callable picks an index from `cv_results_`; every candidate is then fully trained.
@@ -73,7 +73,7 @@ class FCFTModelSelector(SelectorBase):
     verbose : int, default=0
         1 shows a progress bar; 2 also prints each pruning.
     random_state : int or RandomState, optional
-        Seeds the hold-out, and every candidate whose own `random_state` is None.
+        Seeds the hold-out, and the randomness of candidates that have no seed of their own.
     estimator : estimator, optional
         GridSearchCV's name for the first argument.
     return_train_score : bool, default=False
@@ -112,8 +112,8 @@ class FCFTModelSelector(SelectorBase):
     >>> from sklearn.linear_model import SGDClassifier
     >>> from sklearn.preprocessing import scale
     >>> X, y = load_breast_cancer(return_X_y=True)
-    >>> grid = {"alpha": [1e-6, 1e-2, 1e2]}
-    >>> selector = FCFTModelSelector(SGDClassifier(), grid, random_state=0).fit(scale(X), y)
+    >>> grid = {"alpha": [1e-7, 1e-2, 1e2]}
+    >>> selector = FCFTModelSelector(SGDClassifier("log_loss"), grid, cv=5).fit(scale(X), y)
     >>> selector.best_params_, selector.guarantee_.met
     ({'alpha': 0.01}, True)
     """
@@ -193,7 +193,7 @@ class FCFTModelSelector(SelectorBase):
         if has_callbacks(self):
             context = self._init_callback_context(max_subtasks=1 + bool(self.refit))
             watcher = Watcher(context, self, hooks)
-        with watcher.task(task.dataset.rows) if watcher else nullcontext():
+        with watched(watcher, task.dataset.rows):
             selection = Selection(task, groups, settings, started, watcher)
             selection.run()
             self._store(selection, settings)
@@ -212,16 +212,14 @@ class FCFTModelSelector(SelectorBase):
     def _store(self, selection: Selection, settings: Settings) -> None:
         """Replace the results of any earlier fit."""
         task, race = selection.task, selection.race
-        results, metric = (
-            make_cv_results(task, selection.board, race),
-            deciding_metric(task, selection.board),
-        )
+        results = make_cv_results(task, selection.board, race)
+        metric = deciding_metric(task, selection.board)
         if callable(self.refit):
             selection.overrule(self.refit(results))
         else:
             rank_winner_first(results, metric, selection.winner)
         guarantee, winner = make_guarantee(selection, settings), selection.winner
-        # The refit may fail or be interrupted, and then the winner's last model is what is left.
+        # If the refit fails, the winner's model of a split is what is left.
         model = selection.model(if_kept=selection.will_refit)
 
         for name in ("best_estimator_", "refit_time_", "n_features_in_", "feature_names_in_"):
@@ -243,8 +241,12 @@ class FCFTModelSelector(SelectorBase):
 
     def _refit(self, selection: Selection) -> None:
         started = time.perf_counter()
-        if selection.will_refit:
-            self.best_estimator_ = selection.refit()
+        try:
+            if selection.will_refit:
+                self.best_estimator_ = selection.refit()
+        except KeyboardInterrupt:
+            self.best_estimator_ = selection.model()
+            raise
         self.refit_time_ = time.perf_counter() - started
 
     def _outcome(self) -> report.Outcome:

@@ -12,6 +12,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
+from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector, GuaranteeWarning
 from sk_fcft._families.linear import column
@@ -141,3 +142,16 @@ def test_a_network_cannot_swallow_ctrl_c(monkeypatch, binary, early_stopping):
         selector.fit(*binary)
     assert np.isnan(selector.cv_results_["mean_test_score"][1])
     assert selector.best_index_ == 0
+
+
+def test_ctrl_c_in_the_refit_leaves_the_winner_of_the_splits(binary):
+    class Impatient(DecisionTreeClassifier):
+        def fit(self, X, y, sample_weight=None, check_input=True):
+            if len(y) == 400:
+                raise KeyboardInterrupt
+            return super().fit(X, y)
+
+    selector = FCFTModelSelector(Impatient(), {"max_depth": [1, 4]}, cv=3, n_jobs=2)
+    with pytest.raises(KeyboardInterrupt):
+        selector.fit(*binary)
+    assert selector.best_estimator_.get_depth() == selector.best_params_["max_depth"] == 4

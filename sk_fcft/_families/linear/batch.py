@@ -138,7 +138,9 @@ class Batch:
         return self.objective.margins(np.array(points), self.validation)
 
     def _scores(self, shell: Any) -> MarginScores:
-        single = shell.coef_.dtype == self.training.numeric.dtype == np.float32
+        single = (
+            np.result_type(shell.coef_, shell.intercept_, self.training.numeric.dtype) == np.float32
+        )
         return MarginScores(
             self._validator, np.float32 if single else np.float64, self.training.problem
         )

@@ -1,10 +1,14 @@
 """Recognise the linear candidates that stand for the minimum of their objective."""
 
 import copy
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
+
+from sklearn.exceptions import ConvergenceWarning
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import fingerprint
@@ -14,6 +18,7 @@ from sk_fcft._families.linear.certificate import is_provable
 from sk_fcft._families.linear.margins import is_monotone
 from sk_fcft._families.linear.problems import Problem, convex_problem, optimiser_of
 from sk_fcft._families.linear.refit import refit_from
+from sk_fcft._families.linear.shells import Solution, solution_of
 from sk_fcft._families.linear.trainer import BatchedTrainer
 from sk_fcft._scoring.scorers import Scoring
 
@@ -41,10 +46,19 @@ class LinearFamily(Family):
         return BatchedTrainer(forced=self.solver == "batched", exact=self.exact)
 
     def refit(self, fold: Fold, start: Callable[[], Any], epsilon: float) -> Any:
-        candidate, model = fold.candidate, start()
-        last = model if candidate.last is candidate.estimator else model.steps[-1][1]
-        with fold.watching(copy.copy(last)) if fold.watching else nullcontext():
-            return fold.whole(candidate, refit_from(last, fold, epsilon))
+        candidate, begun = fold.candidate, start()
+        if not isinstance(begun, Solution):
+            begun = solution_of(begun if candidate.last is candidate.estimator else begun[-1])
+        with fold.watching(copy.copy(candidate.last)) if fold.watching else nullcontext():
+            try:
+                return fold.whole(candidate, refit_from(begun, fold, epsilon))
+            except FloatingPointError:
+                warnings.warn(
+                    "The winner could not be solved on all the rows, and was left to its own fit.",
+                    ConvergenceWarning,
+                    stacklevel=2,
+                )
+        return replace(fold, watching=None).fit()
 
     def break_tie(self, tied: Mapping[int, Candidate]) -> int:
         # Penalties of different estimators are in different units.

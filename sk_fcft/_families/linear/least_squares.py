@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from sk_fcft._data.pipelines import identity
 from sk_fcft._data.rows import Rows, count_rows
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.matrix import Matrix
@@ -82,12 +81,13 @@ def solve_least_squares(
 
     points, solutions = np.zeros((objective.n_outputs, len(hessian))), []
     points[:, -1] = cross[-1] / hessian[-1, -1]
+    # Gains are measured against the loss of a constant, or for a constant target, its rounding.
+    constants = [objective.start(output)[2] for output in range(objective.n_outputs)]
+    scales = constants + np.finfo(float).eps * points[:, -1] ** 2
     for l2, l1 in penalties:
         steps, counts, gaps = NewtonSteps(hessian, l2, _ROUNDING), [], []
         for output, point in enumerate(points):
-            count, gap = _descend(
-                steps, hessian, cross[:, output], point, l2, l1, objective.start(output)[2]
-            )
+            count, gap = _descend(steps, hessian, cross[:, output], point, l2, l1, scales[output])
             counts.append(count)
             gaps.append(gap)
         moved = points.copy()
@@ -135,12 +135,7 @@ def _moments(fold: Fold, training: Training) -> Moments:
             whole, _ = make_objective(problem, matrix, classes, y, fold.candidate.last_params)
             return whole, Moments.of(whole, np.arange(n_rows))
 
-        key = (
-            "moments",
-            problem.intercept,
-            training.classes is None,
-            identity(fold.candidate.last_params),
-        )
+        key = "moments", fold.key, problem.intercept, training.classes is None
         whole, total = fold.share(key, everyone)
         if held_out is None:
             return total
