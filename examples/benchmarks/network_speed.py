@@ -1,9 +1,7 @@
-"""Time grids of networks beside GridSearchCV and halving, with the refit.
+"""Time grids of networks beside GridSearchCV and halving, with the refit, on one thread.
 
-    python examples/benchmarks/network_speed.py
-    python examples/benchmarks/network_speed.py --cases digits --skip halving
-
-Every method has one thread, but for the selector's row with two workers.
+python examples/benchmarks/network_speed.py
+python examples/benchmarks/network_speed.py --cases digits --skip halving
 """
 
 import argparse
@@ -86,7 +84,6 @@ def compare(name: str, skipped: list[str]) -> dict[str, str]:
     arguments = {"estimator": network, "param_grid": search.grid, "cv": search.cv}
     methods = {
         "FCFTModelSelector": FCFTModelSelector(**arguments, random_state=0),
-        "two workers": FCFTModelSelector(**arguments, random_state=0, n_jobs=2),
         "halving": HalvingGridSearchCV(**arguments, random_state=0),
     }
 

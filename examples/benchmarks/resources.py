@@ -6,10 +6,10 @@ python examples/benchmarks/resources.py
 import time
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from joblib import Parallel, delayed
 from measure import measure
+from network_curves import USUAL_GRID
 from real_data import load
 from sklearn.datasets import make_classification
 from sklearn.ensemble import RandomForestClassifier
@@ -17,6 +17,7 @@ from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import SGDClassifier
 from sklearn.model_selection import GridSearchCV, train_test_split
 from sklearn.naive_bayes import GaussianNB
+from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from tables import markdown
 
@@ -59,34 +60,40 @@ def memory_rows() -> Iterator[dict[str, str]]:
         }
 
 
-def worker_row() -> dict[str, str]:
-    """Race 24 forests that take about half a second each, on workers that have started up."""
-    X, _, y, _ = train_test_split(*load("vote"), train_size=6000, random_state=0)
-    grid = {
-        "max_depth": [8, 12, 16, None],
-        "min_samples_leaf": [1, 2, 4],
-        "criterion": ["gini", "entropy"],
-    }
+_FORESTS = {
+    "max_depth": [8, 12, 16, None],
+    "min_samples_leaf": [1, 2, 4],
+    "criterion": ["gini", "entropy"],
+}
+RACES = {
+    "24 forests, five folds": ("vote", 6000, RandomForestClassifier(), _FORESTS, 5),
+    "18 networks, five folds": ("diamonds", 9000, MLPClassifier(), USUAL_GRID, 5),
+    "18 networks, one split": ("diamonds", 30_000, MLPClassifier(), USUAL_GRID, None),
+    "18 networks on digits, one split": ("digits", 1700, MLPClassifier(), USUAL_GRID, None),
+}
+
+
+def worker_row(name: str) -> dict[str, str]:
+    """Time a race on one core, and on two workers that have started up."""
+    data, n_rows, estimator, grid, cv = RACES[name]
+    X, _, y, _ = train_test_split(*load(data), train_size=n_rows, random_state=0)
 
     def race(n_jobs: int) -> tuple[float, float]:
-        Parallel(n_jobs)(
-            delayed(repr)(FCFTModelSelector([RandomForestClassifier()])) for _ in range(8)
-        )
+        selector = FCFTModelSelector(estimator, grid, cv=cv, n_jobs=n_jobs, random_state=0)
+        Parallel(n_jobs)(delayed(repr)(selector) for _ in range(8))
         started = time.perf_counter()
-        selector: Any = FCFTModelSelector(
-            RandomForestClassifier(), grid, cv=5, n_jobs=n_jobs, random_state=0
-        ).fit(X, y)
-        return time.perf_counter() - started, selector.cv_results_["mean_fit_time"].mean()
+        fits = selector.fit(X, y).cv_results_["mean_fit_time"]
+        return time.perf_counter() - started, fits.mean()
 
     (one, per_fit), (two, _) = (measure(partial(race, n), lambda done: done)[2] for n in (1, 2))
     return {
+        "search": name,
         "seconds per fit": f"{per_fit:.2f}",
-        "one worker, s": f"{one:.1f}",
-        "two, s": f"{two:.1f}",
-        "ratio": f"{one / two:.2f}",
+        "seconds on one core": f"{one:.1f}",
+        "speed on two": f"{one / two:.2f}×",
     }
 
 
 if __name__ == "__main__":
     print(markdown(memory_rows()), end="\n\n", flush=True)
-    print(markdown([worker_row()]))
+    print(markdown(map(worker_row, RACES)))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.special import fdtrc
+from scipy.stats import rankdata
 
 from sk_fcft._data.dataset import Dataset
 from sk_fcft._data.rows import Rows
@@ -35,16 +36,32 @@ def are_alike(dataset: Dataset) -> bool:
         units.append(dataset.splits[number].units[chosen])
         labels.append(np.full(len(units[-1]), label))
     sample = dataset.rows.subset(np.concatenate(places))
-    ranks = pd.DataFrame(dict(enumerate(_columns(sample)))).rank(na_option="bottom")
-    by_unit = ranks.groupby([np.concatenate(labels), np.concatenate(units)]).mean()
-    if by_unit.shape[1] == 0 or len(by_unit) <= len(numbers):
+    ranks, splits = np.array([_ranks(each) for each in _columns(sample)]), np.concatenate(labels)
+    cells, places_in_cells = np.unique(
+        np.concatenate(units) * len(numbers) + splits, return_inverse=True
+    )
+    if len(ranks) == 0 or len(cells) <= len(numbers):
         return True
+    if len(cells) < len(splits):  # A group counts once.
+        ranks, splits = _means(ranks, places_in_cells), cells % len(numbers)
     # One analysis of variance for each column.
-    means = by_unit.groupby(level=0).transform("mean")
-    between, within = ((means - by_unit.mean()) ** 2).sum(), ((by_unit - means) ** 2).sum()
-    df = len(numbers) - 1, len(by_unit) - len(numbers)
-    ratio = float((between / (within + 1e-9)).max()) * df[1] / df[0]
-    return bool(fdtrc(*df, ratio) * by_unit.shape[1] > _FALSE_ALARM)
+    ranks -= ranks.mean(axis=1, keepdims=True)
+    between = np.square(_means(ranks, splits)) @ np.bincount(splits)
+    within = np.einsum("ij,ij->i", ranks, ranks) - between
+    df = len(numbers) - 1, len(cells) - len(numbers)
+    ratio = float((between / (np.abs(within) + 1e-9)).max()) * df[1] / df[0]
+    return bool(fdtrc(*df, ratio) * len(ranks) > _FALSE_ALARM)
+
+
+def _ranks(column: Floats) -> Floats:
+    """Rank values, those that are missing last. Two values need no sorting to stand for ranks."""
+    column = np.where(np.isnan(column), np.inf, column)
+    highest = column == column.max()
+    return highest.astype(float) if np.all(highest | (column == column.min())) else rankdata(column)
+
+
+def _means(columns: Floats, labels: Indices) -> Floats:
+    return np.array([np.bincount(labels, each) / np.bincount(labels) for each in columns])
 
 
 def _columns(rows: Rows) -> Iterator[Floats]:
@@ -75,19 +92,15 @@ def _narrowed(rows: Rows) -> pd.DataFrame:
     return table.iloc[:, :: -(-table.shape[1] // _MOST_COLUMNS)].infer_objects()
 
 
-def _numbers_the_rows(column: pd.Series, places: Indices) -> bool:
-    """Recognise an index, which differs between blocks of rows whatever those hold."""
-    if column.dtype.kind not in "iuf":
-        return False
-    return bool(np.ptp(column.to_numpy(dtype=float, na_value=np.nan) - places) == 0)
-
-
 def _as_numbers(table: pd.DataFrame, places: Indices) -> Iterator[Floats]:
     for _, column in table.items():
-        if _numbers_the_rows(column, places):
-            continue
         if column.dtype.kind in "biufmM":
-            yield column.rank().to_numpy(dtype=float, na_value=np.nan)
+            values = (column.rank() if column.dtype.kind in "mM" else column).to_numpy(
+                dtype=float, na_value=np.nan
+            )
+            # A column that numbers the rows differs between blocks of them, whatever they hold.
+            if not np.array_equal(values - values[0], places - places[0]):
+                yield values
             continue
         text = column.astype(str).fillna("")
         # Categories are ranked by their spelling, and free text by its length too.

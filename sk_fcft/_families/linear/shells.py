@@ -1,6 +1,7 @@
 """Write a solution into an ordinary estimator, with the attributes that its own `fit` sets."""
 
 import copy
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,9 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.utils.validation import validate_data
 
+from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._procedure.schedule import is_count
+from sk_fcft._procedure.schedule import is_count, is_number
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,17 @@ class Solution:
     gap: float = 0.0
 
 
-def make_shell(estimator: Any, X: Any, numeric: Any, classes: Any, *, has_l1: bool) -> Any:
-    """Make a fitted clone that knows the classes and the columns of X, but no weights.
+def validity_key(estimator: Any) -> Hashable:
+    """Give a key that is equal where only the penalty's strength differs, and not in validity."""
+    settings = dict(vars(estimator))
+    for name in ("alpha", "C"):
+        if is_number(settings.get(name)):
+            settings[name] = settings[name] > 0, settings[name] == 1
+    return fingerprint((type(estimator), settings))
+
+
+def fit_blank(estimator: Any, numeric: Any, classes: Any, *, has_l1: bool) -> Any:
+    """Make a fitted clone that knows the classes, but no weights.
 
     Its own `fit`, on a few blank rows like those of `numeric`, checks the parameters, and gives the
     attributes their shapes and types in whichever release of scikit-learn this is.
@@ -34,11 +45,17 @@ def make_shell(estimator: Any, X: Any, numeric: Any, classes: Any, *, has_l1: bo
     blank = np.full(
         (len(y), 2), 1e-9 * has_l1, numeric.dtype if numeric.dtype.kind == "f" else float
     )
-    shell, used = clone(estimator), {"verbose", "random_state"} & set(vars(estimator))
-    if is_count(getattr(shell, "verbose", 0)) or getattr(shell, "verbose", 0) is True:
-        shell.verbose = 0
-    shell.fit(sparse.csr_matrix(blank) if sparse.issparse(numeric) else blank, y)
-    vars(shell).update(copy.deepcopy({name: vars(estimator)[name] for name in used}))
+    model = clone(estimator)
+    if is_count(getattr(model, "verbose", 0)) or getattr(model, "verbose", 0) is True:
+        model.verbose = 0
+    return model.fit(sparse.csr_matrix(blank) if sparse.issparse(numeric) else blank, y)
+
+
+def make_shell(blank: Any, estimator: Any, X: Any) -> Any:
+    """Give a copy of a `fit_blank` the parameters of `estimator`, and the columns of X."""
+    shell, given = copy.copy(blank), vars(estimator)
+    own = {name: given[name] for name in ("alpha", "C", "verbose", "random_state") if name in given}
+    vars(shell).update(copy.deepcopy(own))
     validate_data(shell, X, skip_check_array=True)
     return shell
 

@@ -16,7 +16,7 @@ from sk_fcft._families.linear.matrix import Matrix
 from sk_fcft._families.linear.methods import NotWorthItError, Shape, choose_method, pays
 from sk_fcft._families.linear.objective import Objective
 from sk_fcft._families.linear.problems import Problem
-from sk_fcft._families.linear.shells import Solution, make_shell
+from sk_fcft._families.linear.shells import Solution, fit_blank, make_shell, validity_key
 from sk_fcft._procedure.arrays import Floats
 
 
@@ -47,6 +47,7 @@ class Training:
         if self.method == "multinomial" and problem.constant:
             raise ValueError("liblinear has no multinomial model.")
 
+        self._blanks: dict[Any, Any] = fold.share("blanks", dict)
         self.numeric = read_table(fold, rows.X, problem.constant)
         # Only the method of columns can use single precision, or a basis of the rows.
         lean = self.method == "columns"
@@ -60,8 +61,13 @@ class Training:
 
     def shell(self, estimator: Any) -> Any:
         """Make a fitted clone of a member of the group, to write its solutions into."""
-        has_l1 = self.problem.l1 > 0
-        return make_shell(estimator, self._given, self.numeric, self.classes, has_l1=has_l1)
+        numeric, classes = self.numeric, () if self.classes is None else tuple(self.classes)
+        key = validity_key(estimator), classes, numeric.dtype, sparse.issparse(numeric)
+        if key not in self._blanks:
+            self._blanks[key] = fit_blank(
+                estimator, numeric, self.classes, has_l1=self.problem.l1 > 0
+            )
+        return make_shell(self._blanks[key], estimator, self._given)
 
     def penalties(self, problem: Problem) -> tuple[float, float]:
         """Give a problem's L2 and L1 penalties, beside the objective's mean over the rows."""
