@@ -61,7 +61,8 @@ def _ranks(column: Floats) -> Floats:
 
 
 def _means(columns: Floats, labels: Indices) -> Floats:
-    return np.array([np.bincount(labels, each) / np.bincount(labels) for each in columns])
+    sums = np.array([np.bincount(labels, each) for each in columns])
+    return np.asarray(sums / np.bincount(labels))
 
 
 def _columns(rows: Rows) -> Iterator[Floats]:

@@ -12,6 +12,9 @@ from sk_fcft._search.remote import Caller, Raised, run_remotely
 from sk_fcft._search.spell import Spell, run_spell
 from sk_fcft._search.task import Task
 
+# The seconds that it takes to send a round of trainers to the workers, and to get them back.
+_ROUND_TRIP = 0.1
+
 
 class Workers:
     """This process, joblib's workers, or a Dask cluster."""
@@ -44,7 +47,7 @@ class Workers:
             done = self._cluster.run(calls)
         else:
             away = [call for call in calls if self._is_worth_sending(call[0])]
-            if len(away) <= 1 or effective_n_jobs(self._n_jobs) == 1:
+            if effective_n_jobs(self._n_jobs) == 1 or self._is_brief([each for each, _ in away]):
                 away = []
             for spell, skip in calls:
                 stays = not (away and self._is_worth_sending(spell))
@@ -56,9 +59,19 @@ class Workers:
             for each in done:
                 yield each.raise_again() if isinstance(each, Raised) else each
 
+    def _is_brief(self, spells: Sequence[Spell]) -> bool:
+        """Tell whether running them side by side would save less time than sending them takes."""
+        if len(spells) <= 1:
+            return True
+        if any(spell.order.finish or self._has_steps(spell) for spell in spells):
+            return False
+        return sum(sorted(spell.seconds for spell in spells)[:-1]) < _ROUND_TRIP
+
+    def _has_steps(self, spell: Spell) -> bool:
+        return bool(self._task.candidates[spell.group.members[0]].steps)
+
     def _is_worth_sending(self, spell: Spell) -> bool:
-        has_steps = bool(self._task.candidates[spell.group.members[0]].steps)
-        return has_steps or not spell.group.family.stays_home
+        return self._has_steps(spell) or not spell.group.family.stays_home
 
     def _on_workers(self, calls: Sequence[tuple[Spell, bool]]) -> Generator[Spell | Raised]:
         if not calls:
