@@ -229,12 +229,12 @@ def _run_case(kind: str, name: str, n_seeds: int) -> list[dict[str, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("kind", choices=["linear", "exact", "networks"])
-    parser.add_argument("--seeds", type=int, help="by default 216; 81 for networks, 18 for exact")
+    parser.add_argument("--seeds", type=int, help="by default 54; 81 for networks, 18 for exact")
     parser.add_argument("--cases", nargs="+")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--csv", help="write every run to this file")
     args = parser.parse_args()
-    n_seeds = args.seeds or {"linear": 216, "exact": 18, "networks": 81}[args.kind]
+    n_seeds = args.seeds or {"linear": 54, "exact": 18, "networks": 81}[args.kind]
     cases = network_curves.CASES if args.kind == "networks" else linear_cases.CASES
     names = args.cases or [name for name in cases if args.kind != "exact" or "hinge" not in name]
     results = Parallel(args.jobs, verbose=10)(

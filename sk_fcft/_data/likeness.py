@@ -57,7 +57,8 @@ def _ranks(column: Floats) -> Floats:
     """Rank values, those that are missing last. Two values need no sorting to stand for ranks."""
     column = np.where(np.isnan(column), np.inf, column)
     highest = column == column.max()
-    return highest.astype(float) if np.all(highest | (column == column.min())) else rankdata(column)
+    is_binary = np.all(highest | (column == column.min()))
+    return np.asarray(highest if is_binary else rankdata(column), dtype=float)
 
 
 def _means(columns: Floats, labels: Indices) -> Floats:

@@ -1,4 +1,4 @@
-"""Try a score that the user did not ask for, without troubling them with its complaints."""
+"""Do work that the user did not ask for, without troubling them with its complaints."""
 
 import threading
 import warnings
@@ -9,10 +9,16 @@ import numpy as np
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Leave the block at an exception, and hide its warnings where that is safe."""
+def ignoring(category: type[Warning]) -> Iterator[None]:
+    """Hide a block's warnings of one kind, where that is safe."""
     # The filters are the whole process's, so threads that set them could restore them out of order.
     alone = threading.current_thread() is threading.main_thread()
-    hidden = warnings.catch_warnings(action="ignore") if alone else nullcontext()
-    with hidden, np.errstate(all="ignore"), suppress(Exception):
+    with warnings.catch_warnings(action="ignore", category=category) if alone else nullcontext():
+        yield
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Leave the block at an exception, and hide its warnings."""
+    with ignoring(Warning), np.errstate(all="ignore"), suppress(Exception):
         yield

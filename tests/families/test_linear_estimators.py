@@ -254,3 +254,19 @@ def test_an_invalid_candidate_fails_alone():
     with pytest.warns(FitFailedWarning, match="copy_X"):
         selector.fit(*data(0))
     assert selector.pruning_history_["solver"].tolist() == ["batched", "fit"]
+
+
+@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        SGDClassifier("log_loss", alpha=1e-6, random_state=1),
+        LogisticRegression(solver="newton-cholesky"),
+    ],
+    ids=repr,
+)
+def test_the_estimators_own_optimiser_has_nothing_to_warn_of(estimator):
+    X, _ = data(2)
+    assert solvers(FCFTModelSelector([estimator], solver="batched").fit(X, np.arange(160) % 5)) == {
+        "batched"
+    }

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import LinAlgWarning
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import validate_data
 
 from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.schedule import is_count, is_number
+from sk_fcft._scoring.quiet import ignoring
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,8 @@ def fit_blank(estimator: Any, numeric: Any, classes: Any, *, has_l1: bool) -> An
     model = clone(estimator)
     if is_count(getattr(model, "verbose", 0)) or getattr(model, "verbose", 0) is True:
         model.verbose = 0
-    return model.fit(sparse.csr_matrix(blank) if sparse.issparse(numeric) else blank, y)
+    with ignoring(ConvergenceWarning), ignoring(LinAlgWarning):
+        return model.fit(sparse.csr_matrix(blank) if sparse.issparse(numeric) else blank, y)
 
 
 def make_shell(blank: Any, estimator: Any, X: Any) -> Any:
