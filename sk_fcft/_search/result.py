@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sk_fcft._data.rows import Rows
@@ -38,7 +38,11 @@ class Result:
     scores: dict[str, Scores] | None = None
     model: Any = None
     complaints: tuple[str, ...] = ()
-    is_type_error: bool = field(default=False, kw_only=True)
+
+    @property
+    def is_type_error(self) -> bool:
+        """Whether the candidate failed with a TypeError, in training or in scoring."""
+        return (self.report.progress.failure or "").startswith("TypeError:")
 
 
 def describe_error(error: Exception) -> str:

@@ -70,8 +70,7 @@ def run_spell(task: Task, spell: Spell) -> Spell:
         if isinstance(error, MemoryError) if family.is_shortcut else task.error_score == "raise":
             raise
         progress = Progress(seconds=time.perf_counter() - started, failure=describe_error(error))
-        failed = Result(Report(progress), is_type_error=type(error) is TypeError)
-        spell.results = dict.fromkeys(spell.order.indices, failed)
+        spell.results = dict.fromkeys(spell.order.indices, Result(Report(progress)))
     spell.trainer, spell.watcher = trainer if family.is_shortcut else None, None
     spell.number, spell.seconds = spell.number + 1, time.perf_counter() - started
     return spell

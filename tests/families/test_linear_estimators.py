@@ -14,6 +14,7 @@ from sklearn.linear_model import (
     Ridge,
     RidgeClassifier,
     SGDClassifier,
+    SGDRegressor,
 )
 from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit
 from sklearn.pipeline import make_pipeline
@@ -270,3 +271,14 @@ def test_the_estimators_own_optimiser_has_nothing_to_warn_of(estimator):
     assert solvers(FCFTModelSelector([estimator], solver="batched").fit(X, np.arange(160) % 5)) == {
         "batched"
     }
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.DataConversionWarning")
+@pytest.mark.parametrize("kind", [SGDRegressor, Ridge, Lasso])
+def test_a_column_of_targets_gives_the_same_model_in_the_estimators_own_shape(kind):
+    X, y = make_regression(200, 5, noise=1, random_state=0)
+    selector = FCFTModelSelector(kind(), {"alpha": [0.01, 1.0]}, cv=3, random_state=0)
+    flat, column = (clone(selector).fit(X, each) for each in (y, y[:, np.newaxis]))
+    assert column.predict(X).shape == kind().fit(X, y[:, np.newaxis]).predict(X).shape
+    assert column.best_score_ == pytest.approx(flat.best_score_)
+    np.testing.assert_allclose(column.predict(X).ravel(), flat.predict(X), atol=1e-4 * y.std())

@@ -155,3 +155,12 @@ def test_ctrl_c_in_the_refit_leaves_the_winner_of_the_splits(binary):
     with pytest.raises(KeyboardInterrupt):
         selector.fit(*binary)
     assert selector.best_estimator_.get_depth() == selector.best_params_["max_depth"] == 4
+
+
+@pytest.mark.parametrize("row", [0, 39], ids=["training", "scoring"])
+def test_a_type_error_stays_one_wherever_it_arises(row):
+    X, y = np.arange(80).reshape(40, 2).astype(object), np.arange(40) % 2
+    X[row, 0] = {}
+    split = [(np.arange(30), np.arange(30, 40))]
+    with pytest.raises(TypeError, match="All 2 candidates failed"):
+        FCFTModelSelector(DecisionTreeClassifier(), {"max_depth": [1, 2]}, cv=split).fit(X, y)

@@ -9,6 +9,7 @@ import joblib
 import numpy as np
 import pytest
 from sklearn import config_context
+from sklearn.base import is_regressor
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils import indexable
 
@@ -106,4 +107,10 @@ def check_results(ours, theirs, search, exact):
         assert ours.best_score_ >= truth[~failed].mean(axis=1).max() - ours.epsilon_ / 10 - 1e-9
     if ours.refit and ours.best_index_ == theirs.best_index_:
         X, X_twin = (copy.deepcopy(*indexable(search.X)) for _ in range(2))
-        np.testing.assert_array_equal(ours.predict(X), theirs.predict(X_twin))
+        found, expected = ours.predict(X), theirs.predict(X_twin)
+        if last["solver"].iloc[ours.best_index_] != "fit" and is_regressor(ours):
+            # The network loop and the linear solvers reach the same model, but round differently.
+            atol = 100 * np.finfo(expected.dtype).eps * np.abs(expected).max()
+            np.testing.assert_allclose(found, expected, rtol=0, atol=atol, strict=True)
+        else:
+            np.testing.assert_array_equal(found, expected)

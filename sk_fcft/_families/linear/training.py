@@ -39,7 +39,10 @@ class Training:
     def __init__(self, fold: Fold, problem: Problem, *, forced: bool, exact: bool = False) -> None:
         features, self.problem = fold.features, problem
         rows, self._given = features.rows, features.rows.X
-        self.classes, y = read_target(rows.target(), classes=is_classifier(fold.candidate.last))
+        has_classes = is_classifier(fold.candidate.last)
+        if not (has_classes or problem.is_sgd) and np.ndim(rows.y) != 1:
+            raise ValueError("This regressor may answer a column of targets with a column.")
+        self.classes, y = read_target(rows.target(), classes=has_classes)
         shape = _shape(rows, self.classes)
         self.method = "columns" if exact else choose_method(problem, shape)
         if not (forced or exact or pays(self.method, problem, shape, len(fold.members))):
@@ -132,8 +135,6 @@ def _shape(rows: Rows, classes: Any) -> Shape:
 
 def read_target(y: Any, *, classes: bool) -> tuple[Any, Any]:
     """Give the classes and each row's number among them, or else None and the real targets."""
-    if not classes and np.ndim(y) != 1:
-        raise ValueError("A regressor may answer a column of targets with a column.")
     y = column_or_1d(y, warn=True)
     assert_all_finite(y, input_name="y")
     if not classes:
