@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import settings
 from sklearn.datasets import make_classification, make_regression
@@ -14,6 +15,12 @@ def _one_blas_thread():
     """The suite's matrices are small, and threads only slow them."""
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(autouse=True)
+def _seeded():
+    """Whatever has no seed of its own, such as a selector's hold-out, is the same in every run."""
+    np.random.seed(0)  # noqa: NPY002
 
 
 @pytest.fixture

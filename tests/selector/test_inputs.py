@@ -162,7 +162,7 @@ def spoilt(array, value):
         ({"X": X[:-1]}, "inconsistent numbers"),
         ({"X": X[:0], "y": Y[:0]}, "0 samples"),
         ({"X": X[:2], "y": [0, 1]}, "Cannot split 2"),
-        ({"y": spoilt(Y, np.nan)}, "y contains NaN"),
+        ({"y": spoilt(Y, np.nan)}, "y(_true)? contains NaN"),
         ({"y": pd.Series(["a", None, "b"] * 100)}, "not supported between|NaN|Unknown label"),
         ({"y": np.zeros(300)}, "greater than one"),
         ({"y": RNG.random(300)}, "Unknown label type"),
