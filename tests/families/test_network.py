@@ -30,8 +30,9 @@ def draw(seed):
 
     X = rng.normal(size=(150, 5)) * (rng.random((150, 5)) < 0.8)
     signal = X[:, :3] + rng.normal(0, 0.5, (150, 3))
+    labels = (9, 4) if OLDEST else ("up", "down")  # Its own early stopping fails on strings.
     kind, y, own = pick(
-        (MLPClassifier, np.where(signal[:, 0] > 0, "up", "down"), {}),
+        (MLPClassifier, np.where(signal[:, 0] > 0, *labels), {}),
         (MLPClassifier, np.array([7, 3, 5])[signal.argmax(axis=1)], {}),
         (MLPClassifier, (signal > 0).astype(int), {}),
         (MLPRegressor, signal[:, 0], {}),
