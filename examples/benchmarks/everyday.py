@@ -13,6 +13,7 @@ import numpy as np
 import optuna
 from everyday_cases import CASES, Everyday
 from measure import median_of_runs
+from optuna_grid import Point, best_point
 from real_data import load
 from scipy.stats import gmean
 from sklearn.base import clone, is_classifier
@@ -34,11 +35,11 @@ N_FOLDS = 5
 
 def with_optuna(case: Everyday, X: Any, y: Any) -> Bunch:
     """Go through the grid, fold by fold, under the Wilcoxon pruner as Optuna's tutorial sets it."""
-    points, rng = list(ParameterGrid(case.grid)), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     folds = list(check_cv(N_FOLDS, y, classifier=is_classifier(case.estimator)).split(X, y))
 
-    def objective(trial: optuna.Trial) -> float:
-        point, scores = points[trial.suggest_int("point", 0, len(points) - 1)], []
+    def objective(trial: optuna.Trial, point: Point) -> float:
+        scores = []
         for number in rng.permutation(N_FOLDS).tolist():
             train, held_out = folds[number]
             model = clone(case.estimator).set_params(**point).fit(X[train], y[train])
@@ -48,14 +49,7 @@ def with_optuna(case: Everyday, X: Any, y: Any) -> Bunch:
                 break
         return float(np.mean(scores))
 
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(
-        direction="maximize",
-        sampler=optuna.samplers.GridSampler({"point": range(len(points))}, seed=0),
-        pruner=optuna.pruners.WilcoxonPruner(p_threshold=0.1),
-    )
-    study.optimize(objective, n_trials=len(points))
-    best = points[study.best_params["point"]]
+    best = best_point(case.grid, objective, optuna.pruners.WilcoxonPruner(p_threshold=0.1))
     return Bunch(
         best_params_=best, best_estimator_=clone(case.estimator).set_params(**best).fit(X, y)
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import optuna
 from distributed import Client
+from optuna_grid import Point, best_point
 from scipy import sparse
 from sklearn.base import clone, is_classifier
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
@@ -16,7 +17,6 @@ from sklearn.metrics import get_scorer
 from sklearn.model_selection import (
     GridSearchCV,
     HalvingGridSearchCV,
-    ParameterGrid,
     ShuffleSplit,
 )
 
@@ -68,12 +68,10 @@ def with_optuna(contest: Contest) -> Any:
         contest.y[held_out],
     )
     classes = {"classes": np.unique(y)} if is_classifier(contest.estimator) else {}
-    points, scorer = list(ParameterGrid(contest.grid)), get_scorer(contest.scoring)
+    scorer = get_scorer(contest.scoring)
 
-    def objective(trial: optuna.Trial) -> float:
-        model = clone(contest.estimator).set_params(
-            **points[trial.suggest_int("point", 0, len(points) - 1)]
-        )
+    def objective(trial: optuna.Trial, point: Point) -> float:
+        model = clone(contest.estimator).set_params(**point)
         for epoch in range(1, _EPOCHS + 1):
             score = scorer(model.partial_fit(X, y, **classes), X_val, y_val)
             trial.report(score, epoch)
@@ -81,15 +79,9 @@ def with_optuna(contest: Contest) -> Any:
                 raise optuna.TrialPruned
         return score
 
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(
-        direction="maximize",
-        sampler=optuna.samplers.GridSampler({"point": range(len(points))}, seed=0),
-        pruner=optuna.pruners.SuccessiveHalvingPruner(min_resource=1),
-    )
-    study.optimize(objective, n_trials=len(points))
-    best = clone(contest.estimator).set_params(**points[study.best_params["point"]])
-    return best.fit(contest.X, contest.y)
+    pruner = optuna.pruners.SuccessiveHalvingPruner(min_resource=1)
+    best = best_point(contest.grid, objective, pruner)
+    return clone(contest.estimator).set_params(**best).fit(contest.X, contest.y)
 
 
 def hyperband(contest: Contest) -> Any:
