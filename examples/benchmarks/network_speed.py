@@ -62,13 +62,16 @@ SEARCHES = {
 }
 
 
-def _skorch_network() -> Any:
+def skorch_network(n_features: int) -> Any:
+    """Make a small seeded network for up to ten classes."""
     import torch
     from skorch import NeuralNetClassifier
 
     torch.set_num_threads(1)
     torch.manual_seed(0)
-    module = torch.nn.Sequential(torch.nn.Linear(64, 32), torch.nn.ReLU(), torch.nn.Linear(32, 10))
+    module = torch.nn.Sequential(
+        torch.nn.Linear(n_features, 32), torch.nn.ReLU(), torch.nn.Linear(32, 10)
+    )
     return NeuralNetClassifier(
         module, criterion=torch.nn.CrossEntropyLoss, max_epochs=20, train_split=None, verbose=0
     )
@@ -80,7 +83,7 @@ def compare(name: str, skipped: list[str]) -> dict[str, str]:
     rows = np.random.default_rng(0).permutation(len(y))[: search.n_rows]
     X, y = X[rows].astype(np.float32 if search.skorch else float), y[rows]
     y = np.char.add("class ", y.astype(str)) if search.text else y
-    network = _skorch_network() if search.skorch else MLPClassifier(random_state=0)
+    network = skorch_network(X.shape[1]) if search.skorch else MLPClassifier(random_state=0)
     arguments = {"estimator": network, "param_grid": search.grid, "cv": search.cv}
     methods = {
         "FCFTModelSelector": FCFTModelSelector(**arguments, random_state=0),

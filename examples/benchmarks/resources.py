@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
 from joblib import Parallel, delayed
 from measure import measure
 from network_curves import USUAL_GRID
@@ -66,8 +67,8 @@ _FORESTS = {
     "criterion": ["gini", "entropy"],
 }
 RACES = {
-    "24 forests, five folds": ("vote", 6000, RandomForestClassifier(), _FORESTS, 5),
-    "18 networks, five folds": ("diamonds", 9000, MLPClassifier(), USUAL_GRID, 5),
+    "24 forests, five folds": ("vote", 10_000, RandomForestClassifier(), _FORESTS, 5),
+    "18 networks, five folds": ("diamonds", 18_000, MLPClassifier(), USUAL_GRID, 5),
     "18 networks, one split": ("diamonds", 30_000, MLPClassifier(), USUAL_GRID, None),
     "18 networks on digits, one split": ("digits", 1700, MLPClassifier(), USUAL_GRID, None),
 }
@@ -85,7 +86,9 @@ def worker_row(name: str) -> dict[str, str]:
         fits = selector.fit(X, y).cv_results_["mean_fit_time"]
         return time.perf_counter() - started, fits.mean()
 
-    (one, per_fit), (two, _) = (measure(partial(race, n), lambda done: done)[2] for n in (1, 2))
+    # Taking turns evens out the machine's changes of speed.
+    runs = np.array([measure(partial(race, n), lambda done: done)[2] for n in (1, 2, 2, 1)])
+    (one, per_fit), (two, _) = runs[[0, 3]].mean(axis=0), runs[[1, 2]].mean(axis=0)
     return {
         "search": name,
         "seconds per fit": f"{per_fit:.2f}",

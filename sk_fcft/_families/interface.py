@@ -4,7 +4,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Protocol
 
 from sk_fcft._data.candidates import Candidate
@@ -63,6 +63,11 @@ class Report:
     basis: Basis = "proved"
     hint: Any = None
 
+    def without_work(self) -> "Report":
+        """Give the same standing, at no cost: its work has been counted already."""
+        progress = replace(self.progress, n_train_samples=0, n_validation_samples=0, seconds=0.0)
+        return replace(self, progress=progress, score_seconds=0.0)
+
 
 class Trainer(Protocol):
     """The training state of a group on one split.
@@ -92,6 +97,7 @@ class Family(ABC):
         False for the plain way alone.
     takes_turns : bool
         Whether spells cost the same for one candidate at a time, so that the hopeful go first.
+        Its models must not depend on where their spells end, as idle workers train them ahead.
     spends_alpha : bool
         Whether its intervals use the order's significance, which the splits then go without.
     stays_home : bool

@@ -8,7 +8,7 @@ import numpy as np
 from sk_fcft._data.candidates import task_of
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.tolerance import Baseline
-from sk_fcft._scoring.validation import Validation
+from sk_fcft._search.result import validation_on
 from sk_fcft._search.task import Task
 
 # Beyond this many splits, a sample of them gives the scale as well.
@@ -27,10 +27,9 @@ def measure_baseline(task: Task) -> Baseline:
 
     def loss(split: int, stretch: float = 1.0) -> float:
         rows, train = dataset.validation(split, pairwise=candidate.pairwise), dataset.train(split)
-        params = rows.take(candidate.score_params[task.scoring.deciding])
         if stretch != 1:
             rows, train = (replace(r, y=stretch * np.asarray(r.y, float)) for r in (rows, train))
-        validation = Validation(rows, task.scoring, scorer, params)
+        validation = validation_on(task, 0, task.scoring.deciding, rows)
         return validation.constant_loss(train.target(), classes=kind == "classifier")
 
     splits = range(0, task.n_splits, math.ceil(task.n_splits / _MOST_SPLITS))

@@ -20,6 +20,11 @@ class Cluster:
         self._client, self._task, self._caller = client, task, caller
         self._sent: Any = None
 
+    @property
+    def size(self) -> int:
+        """How many spells it can run at once."""
+        return sum(self._client.nthreads().values())
+
     def run(self, calls: Sequence[tuple[Spell, bool]]) -> Generator[Spell | Raised]:
         """Run each spell, which comes with whether to skip it after the deadline."""
         futures = {place: self._submit(*call) for place, call in enumerate(calls)}

@@ -13,7 +13,8 @@ from typing import Any, NoReturn
 from sklearn import config_context, get_config
 
 from sk_fcft._data.memory import pickled_size
-from sk_fcft._search.spell import Spell, run_spell
+from sk_fcft._search.ahead import run_ahead
+from sk_fcft._search.spell import Spell
 from sk_fcft._search.task import Task
 
 
@@ -79,11 +80,11 @@ def _survives(value: Any) -> bool:
 
 def run_remotely(task: Task, spell: Spell, caller: Caller, skip_if_late: bool) -> Spell | Raised:
     """Run a spell under the caller's configuration and warning filters."""
-    if skip_if_late and spell.order.out_of_time():
+    if skip_if_late and spell.is_late():
         return spell
     if caller.process == _process():  # Threads share the filters, and need no pickles.
         with config_context(**caller.config):
-            return run_spell(task, spell)
+            return run_ahead(task, spell)
     with ExitStack() as stack:
         stack.enter_context(config_context(**caller.config))
         stack.enter_context(warnings.catch_warnings())
@@ -95,7 +96,7 @@ def run_remotely(task: Task, spell: Spell, caller: Caller, skip_if_late: bool) -
                 warnings.filterwarnings(action, text, each, place, line, append=True)
         try:
             # Large arrays arrive memory-mapped, and cannot be written to.
-            spell = run_spell(task, replace(spell, trainer=copy.deepcopy(spell.trainer)))
+            spell = run_ahead(task, replace(spell, trainer=copy.deepcopy(spell.trainer)))
         except Exception as error:
             return Raised.of(error)
     if not (caller.needs_models or spell.known):

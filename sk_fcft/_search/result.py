@@ -32,12 +32,15 @@ class Result:
         The fitted candidate, until the search takes it.
     complaints : tuple of str
         The errors of scorers that do not decide.
+    if_pruned : Result or None
+        With all its scores, where it is unfinished and cannot be scored later.
     """
 
     report: Report
     scores: dict[str, Scores] | None = None
     model: Any = None
     complaints: tuple[str, ...] = ()
+    if_pruned: "Result | None" = None
 
     @property
     def is_type_error(self) -> bool:
@@ -72,7 +75,7 @@ def score_model(
         if not (failure or math.isfinite(loss)):
             failure = f"The score is {-loss}: the metric is undefined, or the model diverged."
     if failure is None and evidence is None and task.n_candidates > 1:
-        validation = _validation(task, index, scoring.deciding, fold.held_out)
+        validation = validation_on(task, index, scoring.deciding, fold.held_out)
         evidence = _evidence(task, split, validation, model, responses, loss)
     seconds = time.perf_counter() - started
 
@@ -94,7 +97,8 @@ def score_model(
     return Result(report, scores, model, tuple(f"{name!r}: {text}" for name, text in complaints))
 
 
-def _validation(task: Task, index: int, name: str, rows: Rows) -> Validation:
+def validation_on(task: Task, index: int, name: str, rows: Rows) -> Validation:
+    """Give the means to call one of a candidate's scorers on some rows."""
     candidate = task.candidates[index]
     scorer = task.scoring.for_candidate(candidate, name)
     return Validation(rows, task.scoring, scorer, rows.take(candidate.score_params[name]))
@@ -107,7 +111,7 @@ def _score_all(
     scores, errors = {}, {}
     for name in task.scoring.scorers:
         try:
-            returned = _validation(task, index, name, rows).call(model, responses)
+            returned = validation_on(task, index, name, rows).call(model, responses)
             scores.update(task.scoring.read(name, returned))
         except Exception as error:
             if task.error_score == "raise" or (shortcut and name == task.scoring.deciding):

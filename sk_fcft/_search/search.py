@@ -1,5 +1,6 @@
 """The candidates as systems of the stage loop: which of them runs next, and on which split."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -77,6 +78,17 @@ class Search:
         for index in np.flatnonzero(self.race.partial & ~self.race.failed).tolist():
             self.race.revise(index, self.standings.of(index, self.race.leader))
 
+    def stop(self) -> None:
+        """Settle on a leader, when the race has been cut short."""
+        self.measure()
+        while (leader := self.race.leader) is not None:
+            works = list(self.trainers.catch_up(leader))
+            if not works:
+                break
+            for work in works:
+                self.race.record(leader, self._with_work(leader, work))
+            self.measure()
+
     def _break_tie(self, tied: Indices) -> int:
         """Let the family of the best of the tied candidates pick among its own."""
         family = self.trainers.groups[int(tied[0])].family
@@ -112,6 +124,23 @@ class Search:
         others = [index for index in asked if index not in taking_turns]
         return sorted(others + (chosen or [index for index in asked if index in taking_turns]))
 
+    def _bars(self) -> dict[int, float]:
+        """Give the loss on the first split that each rival must be able to beat, to train on.
+
+        The most hopeful come first. This is a guess, which decides only what is trained ahead.
+        """
+        race, leader = self.race, self.race.leader
+        if leader is None or not self.trainers.trains_ahead:
+            return {}
+        bar = self.board.losses[leader, self.standings.order[0]] - self.epsilon
+        bars, unfinished = {leader: math.inf}, np.flatnonzero(race.remaining & ~race.final).tolist()
+        below = {index: float(self.board.optimization_error(index)[0]) for index in unfinished}
+        for index in sorted(unfinished, key=lambda index: race.loss[index] - below[index]):
+            # Once the leader has run every split, those that a rival has not run give it room.
+            has_room = not race.partial[leader] and race.below[index] > below[index]
+            bars.setdefault(index, bar + (race.below[index] - below[index] if has_room else 0))
+        return bars
+
     def _challenger(self, leader: int) -> int | None:
         """Find a rival so far ahead on its splits that it would be the better one to measure by."""
         race = self.race
@@ -138,11 +167,10 @@ class Search:
         order = Order([], self.epsilon, self.significance, finish, self.deadline)
         worked = any(wishes.values())
         while any(wishes.values()):
-            for index, work in self.trainers.train(wishes, order):
+            for index, work in self.trainers.train(wishes, order, {} if finish else self._bars()):
                 if not self.board.results[index]:  # It is starting again, the plain way.
                     self.race.loss[index] = np.nan
-                standing = self.standings.of(index, self.race.leader, bounded=False)
-                yield index, _with_work(standing, work)
+                yield index, self._with_work(index, work)
             # A candidate that failed still runs its other splits, for the table and the warning.
             failed = () if order.out_of_time() else self.board.failures
             wishes = {i: sorted({*self.standings.order} - {*self.board.results[i]}) for i in failed}
@@ -150,11 +178,10 @@ class Search:
         if worked and time.time() > self.deadline:
             raise OutOfBudgetError
 
-
-def _with_work(standing: Progress, work: Progress) -> Progress:
-    return replace(
-        standing,
-        n_train_samples=work.n_train_samples,
-        n_validation_samples=work.n_validation_samples,
-        seconds=work.seconds,
-    )
+    def _with_work(self, index: int, work: Progress) -> Progress:
+        return replace(
+            self.standings.of(index, self.race.leader, bounded=False),
+            n_train_samples=work.n_train_samples,
+            n_validation_samples=work.n_validation_samples,
+            seconds=work.seconds,
+        )

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,6 +19,23 @@ from sk_fcft._search.task import Task
 
 # Validation rows, and what is derived from the features, add about this much to them.
 _OVERHEAD = 1.5
+
+
+@dataclass(frozen=True)
+class Leeway:
+    """How far a worker may train beyond its order.
+
+    Attributes
+    ----------
+    bars : mapping
+        A candidate goes on while it may end with a loss under its bar.
+    until, seconds : float
+        The `time.time` at which the round is to end, and the most to spend on this group.
+    """
+
+    bars: Mapping[int, float]
+    until: float
+    seconds: float
 
 
 @dataclass
@@ -40,6 +58,10 @@ class Spell:
         The last reports of candidates that are only to be scored as they stand, not trained.
     results : dict
         What came of it, for each candidate that there was time for.
+    later : dict
+        Each candidate's results of the further spells that `leeway` allowed.
+    is_spare : bool
+        Whether nothing in it has been asked for yet.
     """
 
     group: Group
@@ -52,7 +74,15 @@ class Spell:
     n_folds: int = 1
     known: dict[int, Report] = field(default_factory=dict)
     watcher: Watcher | None = None
+    leeway: Leeway | None = None
+    is_spare: bool = False
     results: dict[int, Result] = field(default_factory=dict)
+    later: dict[int, list[Result]] = field(default_factory=dict)
+
+    def is_late(self) -> bool:
+        """Tell whether the time for it has passed."""
+        round_is_over = self.leeway is not None and time.time() > self.leeway.until
+        return self.order.out_of_time() or (self.is_spare and round_is_over)
 
 
 def run_spell(task: Task, spell: Spell) -> Spell:

@@ -7,9 +7,10 @@ from typing import Any, Self
 
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 
+from sk_fcft._search.ahead import run_ahead
 from sk_fcft._search.cluster import Cluster
 from sk_fcft._search.remote import Caller, Raised, run_remotely
-from sk_fcft._search.spell import Spell, run_spell
+from sk_fcft._search.spell import Spell
 from sk_fcft._search.task import Task
 
 # The seconds that it takes to send a round of trainers to the workers, and to get them back.
@@ -26,6 +27,7 @@ class Workers:
         with parallel_config() as config:
             client = None if n_jobs == 1 else getattr(config["backend"], "client", None)
         self._cluster = None if client is None else Cluster(client, task, caller)
+        self.size: int = effective_n_jobs(n_jobs) if self._cluster is None else self._cluster.size
 
     def __enter__(self) -> Self:
         return self
@@ -47,14 +49,17 @@ class Workers:
             done = self._cluster.run(calls)
         else:
             away = [call for call in calls if self._is_worth_sending(call[0])]
-            if effective_n_jobs(self._n_jobs) == 1 or self._is_brief([each for each, _ in away]):
+            if self.size == 1 or self._is_brief([each for each, _ in away]):
                 away = []
             for spell, skip in calls:
                 stays = not (away and self._is_worth_sending(spell))
-                if stays and not (skip and spell.order.out_of_time()):
-                    yield run_spell(self._task, spell)
+                if stays and not (skip and spell.is_late()):
+                    yield run_ahead(self._task, spell)
             # Long spells go first, so that the workers end a round at about the same time.
-            done = self._on_workers(sorted(away, key=lambda call: -call[0].seconds))
+            away.sort(
+                key=lambda call: (call[0].is_spare, 0 if call[0].is_spare else -call[0].seconds)
+            )
+            done = self._on_workers(away)
         with closing(done):
             for each in done:
                 yield each.raise_again() if isinstance(each, Raised) else each
@@ -63,7 +68,7 @@ class Workers:
         """Tell whether running them side by side would save less time than sending them takes."""
         if len(spells) <= 1:
             return True
-        if any(spell.order.finish or self._has_steps(spell) for spell in spells):
+        if any(spell.order.finish or spell.leeway or self._has_steps(spell) for spell in spells):
             return False
         return sum(sorted(spell.seconds for spell in spells)[:-1]) < _ROUND_TRIP
 

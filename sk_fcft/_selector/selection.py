@@ -118,7 +118,7 @@ class Selection:
                     self._race(bar)
             except (OutOfBudgetError, KeyboardInterrupt) as stop:
                 self.cut_short = stop
-                self.search.measure()
+                self.search.stop()
             if self.race.leader is None:
                 self._raise_for_no_model()
             if not isinstance(self.cut_short, KeyboardInterrupt):

@@ -4,6 +4,7 @@ import copy
 import time
 from typing import Any
 
+from sk_fcft._data.seeds import seeded
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.forecast import Curve
 from sk_fcft._families.incremental.epochs import Epochs, start_epochs
@@ -31,7 +32,8 @@ class IncrementalTrainer:
         )
         while not (epochs.ended or stint.is_over):
             started = time.perf_counter()
-            with surfacing_interrupts():
+            # Seeded by its number, an epoch is the same wherever the spells end.
+            with seeded(*fold.entropy, epochs.count, 1), surfacing_interrupts():
                 epochs.run(rows, fold.params)
             seconds += time.perf_counter() - started
             if not epochs.ended and stint.is_due(epochs.count):
