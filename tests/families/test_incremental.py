@@ -12,6 +12,7 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._families.forecast import Curve
+from sk_fcft._families.incremental.skorch import predicting_by_slices
 from tests.fakes import logistic
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -160,3 +161,15 @@ def test_skorch_is_seeded_by_the_selector_and_raced_over_splits(callbacks):
     assert torch.equal(torch.get_rng_state(), state)
     assert set(first.pruning_history_["solver"]) == {"fit" if callbacks else "partial_fit"}
     assert first.cv_results_["n_splits_run"].tolist() == [1, 4]
+
+
+@pytest.mark.parametrize("batch_size", [64, -1])
+def test_skorch_predicts_the_same_from_slices(batch_size):
+    torch, skorch = pytest.importorskip("torch"), pytest.importorskip("skorch")
+    X = np.random.default_rng(0).normal(size=(150, 4)).astype(np.float32)
+    net = skorch.NeuralNetRegressor(torch.nn.Linear(4, 1), batch_size=batch_size).initialize()
+    loader, expected = net.iterator_valid, net.predict(X)
+    with predicting_by_slices(net, X):
+        assert net.iterator_valid is not loader
+        np.testing.assert_array_equal(net.predict(X), expected)
+    assert net.iterator_valid is loader

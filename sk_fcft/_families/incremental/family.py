@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 from sklearn.base import is_classifier, is_regressor
@@ -10,16 +9,11 @@ from sklearn.base import is_classifier, is_regressor
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
 from sk_fcft._families.incremental.epochs import NETWORKS, epoch_limit
+from sk_fcft._families.incremental.skorch import can_resume
 from sk_fcft._families.incremental.trainer import IncrementalTrainer
 from sk_fcft._families.interface import Family, is_watched
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
-
-_SKORCH = {
-    "skorch.classifier.NeuralNetClassifier",
-    "skorch.classifier.NeuralNetBinaryClassifier",
-    "skorch.regressor.NeuralNetRegressor",
-}
 
 
 class IncrementalFamily(Family):
@@ -32,24 +26,13 @@ class IncrementalFamily(Family):
         return [
             [index]
             for index, each in candidates.items()
-            if (_is_known(each.last) or (self.solver == "partial_fit" and _may_do(each.last)))
+            if (can_resume(each.last) or (self.solver == "partial_fit" and _may_do(each.last)))
             and _has_epochs(each.last, each.last_params)
             and not (is_watched(each) or each.pairwise)
         ]
 
     def start(self) -> IncrementalTrainer:
         return IncrementalTrainer(exact=self.exact)
-
-
-def _is_known(estimator: Any) -> bool:
-    if _path(type(estimator)) not in _SKORCH:
-        return False
-    # Every call splits the rows anew, which must give the same split.
-    split = estimator.train_split
-    return split is None or (
-        _path(type(split)) == "skorch.dataset.ValidSplit"
-        and (isinstance(split.cv, Integral) or isinstance(split.random_state, Integral))
-    )
 
 
 def _may_do(estimator: Any) -> bool:
@@ -82,7 +65,3 @@ def _has_epochs(estimator: Any, params: Params) -> bool:
             getattr(estimator, "early_stopping", False) or getattr(estimator, "callbacks", None)
         )
     )
-
-
-def _path(kind: type) -> str:
-    return f"{kind.__module__}.{kind.__qualname__}"

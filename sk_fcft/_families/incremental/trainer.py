@@ -8,6 +8,7 @@ from sk_fcft._data.seeds import seeded
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.forecast import Curve
 from sk_fcft._families.incremental.epochs import Epochs, start_epochs
+from sk_fcft._families.incremental.skorch import predicting_by_slices
 from sk_fcft._families.interface import Order, Report
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._families.learning import Stint
@@ -37,7 +38,7 @@ class IncrementalTrainer:
                 epochs.run(rows, fold.params)
             seconds += time.perf_counter() - started
             if not epochs.ended and stint.is_due(epochs.count):
-                stint.observe(epochs.count, epochs.model)
+                _observe(stint, epochs)
         self._epochs, self._curve = epochs, stint.curve
         return {order.indices[0]: stint.report(epochs.count, seconds, epochs.is_learning)}
 
@@ -45,3 +46,11 @@ class IncrementalTrainer:
         """Give the estimator as far as it has been trained."""
         assert self._epochs is not None
         return fold.whole(fold.candidate, self._epochs.export())
+
+
+def _observe(stint: Stint, epochs: Epochs) -> None:
+    validation = stint.fold.validation(gathered=True)
+    # A scorer that is handed the model itself is to see it unchanged.
+    X = validation.rows.X if validation.scorer.reads_predictions else None
+    with predicting_by_slices(epochs.model, X):
+        stint.observe(epochs.count, epochs.model)

@@ -1,0 +1,56 @@
+"""What is known here of skorch's networks. It is not imported: its classes go by their names."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+_NETWORKS = {
+    "skorch.classifier.NeuralNetClassifier",
+    "skorch.classifier.NeuralNetBinaryClassifier",
+    "skorch.regressor.NeuralNetRegressor",
+}
+
+
+def can_resume(estimator: Any) -> bool:
+    """Tell whether this is one of its networks, and calls of `partial_fit` add up to its `fit`."""
+    if _path(type(estimator)) not in _NETWORKS:
+        return False
+    # Every call splits the rows anew, which must give the same split.
+    split = estimator.train_split
+    return split is None or (
+        _path(type(split)) == "skorch.dataset.ValidSplit"
+        and (isinstance(split.cv, Integral) or isinstance(split.random_state, Integral))
+    )
+
+
+@contextmanager
+def predicting_by_slices(model: Any, X: Any) -> Iterator[None]:
+    """Let a network cut its batches from an array for a while; any other model is left as it is.
+
+    PyTorch's loader collects the same batches row by row, which is most of a prediction's time.
+    """
+    if not (
+        _path(type(model)) in _NETWORKS
+        and type(X) is np.ndarray
+        and _path(model.iterator_valid) == "torch.utils.data.dataloader.DataLoader"
+        and _path(model.dataset) == "skorch.dataset.Dataset"
+        and not model.get_params_for("iterator_valid")
+    ):
+        yield
+        return
+    loader, model.iterator_valid = model.iterator_valid, _slices
+    try:
+        yield
+    finally:
+        model.iterator_valid = loader
+
+
+def _slices(dataset: Any, batch_size: int) -> Iterator[Any]:
+    return (dataset[start : start + batch_size] for start in range(0, len(dataset), batch_size))
+
+
+def _path(kind: Any) -> str | None:
+    return f"{kind.__module__}.{kind.__qualname__}" if isinstance(kind, type) else None
