@@ -4,7 +4,7 @@ The names in ``__all__`` are the public interface. Everything else is private.
 """
 
 from sk_fcft._procedure.guarantee import Guarantee, GuaranteeWarning
-from sk_fcft._selector.plotting import PruningDisplay
+from sk_fcft._selector.plots.display import PruningDisplay
 from sk_fcft._selector.selector import FCFTModelSelector
 from sk_fcft._simulation.problems import make_drug_selection
 from sk_fcft._simulation.result import SelectionResult

@@ -1,9 +1,13 @@
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector, PruningDisplay, make_drug_selection, select_best
 from tests.fakes import ALPHAS, Broken, logistic
@@ -54,3 +58,28 @@ def test_errors(binary, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"pip install \"\.\[plot\]\""):
         PruningDisplay.from_estimator(selector)
+
+
+def test_the_score_by_a_parameter_shows_the_table(binary):
+    pipeline = make_pipeline(StandardScaler(), DecisionTreeClassifier(random_state=0))
+    name = "decisiontreeclassifier__min_samples_leaf"
+    grid = {name: [100, 1, 10], "decisiontreeclassifier__max_depth": [1, None]}
+    selector = FCFTModelSelector(pipeline, grid, cv=4).fit(*binary)
+    table = pd.DataFrame(selector.cv_results_)
+    ax = PruningDisplay.from_estimator(selector, ax=pair()[0], param_name="min_samples_leaf").ax_
+    ax.figure.draw_without_rendering()
+
+    assert (ax.get_xscale(), ax.get_xlabel()) == ("log", name)
+    lines = {line.get_label(): line.get_xydata() for line in ax.lines}
+    stumps = table[:3].sort_values(f"param_{name}")[[f"param_{name}", "mean_test_score"]]
+    np.testing.assert_allclose(lines["max_depth=1"], stumps.to_numpy(float))
+    markers = {each.get_label(): each.get_offsets() for each in ax.collections}
+    assert markers["selected"].tolist() == [[selector.best_params_[name], selector.best_score_]]
+    assert len(markers["pruned"]) == 6 - len(selector.survivors_)
+
+    ax = PruningDisplay.from_estimator(selector, ax=pair()[0], param_name="max_depth").ax_
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["1", "None"]
+    with pytest.raises(ValueError, match=f"param_name must be one of.*{name}.*got 'C'"):
+        PruningDisplay.from_estimator(selector, param_name="C")
+    with pytest.raises(ValueError, match="No parameter sets these candidates apart"):
+        PruningDisplay.from_estimator(FCFTModelSelector([pipeline]).fit(*binary), kind="score")

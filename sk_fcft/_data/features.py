@@ -60,10 +60,7 @@ class Features:
 
     def transform(self, rows: Rows) -> Rows:
         """Pass other rows through the fitted steps."""
-        X = rows.features()
-        for step in self.own_steps():
-            X = X if is_passthrough(step) else step.transform(X)
-        return Rows(X, rows.target(), rows.size)
+        return Rows(transform_by(self.own_steps(), rows.features()), rows.target(), rows.size)
 
     @cached_property
     def sketch(self) -> Floats:
@@ -76,6 +73,13 @@ class Features:
     @cached_property
     def _own_bytes(self) -> int:
         return weigh(self.rows.X) + weigh(self.fitted) if self.fitted else 0
+
+
+def transform_by(steps: Sequence[Any], X: Any) -> Any:
+    """Pass X through fitted steps."""
+    for step in steps:
+        X = X if is_passthrough(step) else step.transform(X)
+    return X
 
 
 def copies_of(steps: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -49,7 +49,7 @@ def short_names(estimators: Sequence[Any], params: Sequence[dict[str, Any]]) -> 
     for estimator, kind, point in zip(estimators, kinds, params, strict=True):
         last_step = estimator.steps[-1][0] if isinstance(estimator, Pipeline) else None
         settings = ", ".join(
-            f"{_short_key(key, endings, last_step)}={_short_value(value)}"
+            f"{_short_key(key, endings, last_step)}={short_value(value)}"
             for key, value in point.items()
             if key not in shared and not (key == last_step and len(set(kinds)) > 1)
         )
@@ -77,7 +77,8 @@ def _short_key(key: str, endings: Counter[str], last_step: str | None) -> str:
     return ending if endings[ending] == 1 or step == last_step else key
 
 
-def _short_value(value: Any) -> str:
+def short_value(value: Any) -> str:
+    """Write a parameter's value in a few characters."""
     if isinstance(value, float):
         return f"{value:.3g}"
     text = " ".join(str(getattr(value, "__name__", value)).split())

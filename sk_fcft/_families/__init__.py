@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.settings import Settings
+from sk_fcft._families.ensemble.family import EnsembleFamily
 from sk_fcft._families.incremental.family import IncrementalFamily
 from sk_fcft._families.interface import Family, Group
 from sk_fcft._families.linear.family import LinearFamily
@@ -12,7 +13,13 @@ from sk_fcft._families.plain.family import PlainFamily
 from sk_fcft._scoring.scorers import Scoring
 
 # Each is offered the candidates that those before it have left. The plain way takes any.
-_FAMILIES: list[type[Family]] = [LinearFamily, NetworkFamily, IncrementalFamily, PlainFamily]
+_FAMILIES: list[type[Family]] = [
+    LinearFamily,
+    NetworkFamily,
+    EnsembleFamily,
+    IncrementalFamily,
+    PlainFamily,
+]
 
 
 def make_groups(

@@ -54,7 +54,8 @@ class Report:
     """One candidate's spell on one split.
 
     A trainer that has ended may leave the loss NaN: the scorer is then called on its model.
-    `hint` is anything small that would help it to start on another split.
+    `hint` is anything small that would help it to start on another split. With `is_stand_in`, the
+    trainer's model is fit to be scored, but not to be handed back.
     """
 
     progress: Progress = field(default_factory=Progress)
@@ -62,6 +63,7 @@ class Report:
     score_seconds: float = 0.0
     basis: Basis = "proved"
     hint: Any = None
+    is_stand_in: bool = False
 
     def without_work(self) -> "Report":
         """Give the same standing, at no cost: its work has been counted already."""
@@ -95,6 +97,8 @@ class Family(ABC):
         What the history shows as the solver.
     is_shortcut : bool
         False for the plain way alone.
+    resumes : bool
+        Whether a trainer has more than one spell, and so must be kept.
     takes_turns : bool
         Whether spells cost the same for one candidate at a time, so that the hopeful go first.
         Its models must not depend on where their spells end, as idle workers train them ahead.
@@ -106,6 +110,7 @@ class Family(ABC):
 
     name: ClassVar[str]
     is_shortcut: ClassVar[bool] = True
+    resumes: ClassVar[bool] = True
     takes_turns: ClassVar[bool] = False
     spends_alpha: ClassVar[bool] = False
     stays_home: ClassVar[bool] = False
@@ -127,6 +132,10 @@ class Family(ABC):
         `start` gives its `Report.hint` from a split, or if it has none, its model there.
         """
         return fold.fit()
+
+    def size(self, candidate: Candidate) -> int:
+        """Give a candidate's size, where training it gives its group's smaller ones for free."""
+        return 0
 
     def break_tie(self, tied: Mapping[int, Candidate]) -> int:
         """Pick among candidates of this family that score alike, which come best first."""

@@ -121,7 +121,7 @@ class ExactComparison:
         harmless, _ = judge(deficit, 0.0, width - self.epsilon)
         harmless[leader] = worse[leader] = False
         for index in np.flatnonzero(~race.remaining & ~race.failed & ~harmless).tolist():
-            race.restore(index)
+            race.restore(index, "the lead that pruned it did not last")
         for index in np.flatnonzero(race.remaining & worse).tolist():
             race.prune(index, leader, "worse than the leader even at its most hopeful")
         costly = race.unsettled | race.partial

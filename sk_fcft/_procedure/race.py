@@ -111,12 +111,12 @@ class Race:
         entry = self._entry(index)
         entry.status, entry.pruned_by, entry.reason = "pruned", by, reason
 
-    def restore(self, index: int) -> None:
+    def restore(self, index: int, reason: str) -> None:
         """Bring back a pruned system."""
         self.remaining[index] = True
         entry = self._entry(index)
         entry.status, entry.pruned_by = "kept", None
-        entry.reason = "brought back: the lead that pruned it did not last"
+        entry.reason = f"brought back: {reason}"
 
     def select(self, index: int) -> None:
         """Name the winner, in place of any named before."""

@@ -1,6 +1,8 @@
 """Ask a model for each kind of prediction once, however many metrics read it."""
 
 import copy
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from sklearn.utils import get_tags
@@ -8,7 +10,18 @@ from sklearn.utils import get_tags
 from sk_fcft._data.rows import Rows
 from sk_fcft._procedure.arrays import Indices
 
-_METHODS = ("predict", "predict_proba", "decision_function")
+_METHODS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
+
+
+@dataclass(frozen=True)
+class StandIn:
+    """A model that was never built: ``respond(method, rows)`` gives its predictions.
+
+    `like` is a fitted model with the same classes and methods.
+    """
+
+    like: Any
+    respond: Callable[[str, Rows], Any]
 
 
 class Responses:
@@ -18,13 +31,14 @@ class Responses:
     """
 
     def __init__(self, model: Any, rows: Rows) -> None:
-        self._model, self._rows = model, rows
+        self._source, self._rows = model, rows
+        self._model = model.like if type(model) is StandIn else model
         self._known: dict[str, Any] = {}
         self._positions: Indices | None = None
 
     def of_rows(self, positions: Indices) -> "Responses":
         """Stand in for the model on some of the rows."""
-        part = Responses(self._model, self._rows)
+        part = Responses(self._source, self._rows)
         part._known, part._positions = self._known, positions
         return part
 
@@ -42,7 +56,9 @@ class Responses:
             return attribute
 
         def respond(X: Any = None) -> Any:
-            if name not in self._known:
+            if name not in self._known and type(self._source) is StandIn:
+                self._known[name] = self._source.respond(name, self._rows)
+            elif name not in self._known:
                 self._known[name] = attribute(self._rows.features())
             if self._positions is None:
                 return copy.copy(self._known[name])

@@ -134,6 +134,10 @@ class Scoring:
         scorer = self.scorers[name or self.deciding]
         return Scorer(None, candidate.own_metric) if scorer.function is None else scorer
 
+    def reads_predictions(self, candidate: Candidate) -> bool:
+        """Tell whether none of a candidate's scorers needs more of it than its predictions."""
+        return all(self.for_candidate(candidate, name).reads_predictions for name in self.scorers)
+
     def read(self, name: str, returned: Any) -> Scores:
         """Turn what a scorer returned into numbers, by the names that `cv_results_` shows."""
         several = isinstance(returned, dict) and not self.is_multiple

@@ -6,16 +6,20 @@ import pickle
 import socket
 import traceback
 import warnings
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
+from joblib import cpu_count
 from sklearn import config_context, get_config
 
 from sk_fcft._data.memory import pickled_size
 from sk_fcft._search.ahead import run_ahead
 from sk_fcft._search.spell import Spell
 from sk_fcft._search.task import Task
+
+_CORES = "LOKY_MAX_CPU_COUNT"
 
 
 def _process() -> tuple[str, int]:
@@ -78,6 +82,24 @@ def _survives(value: Any) -> bool:
     return False
 
 
+@contextmanager
+def _own_share_of_cores() -> Iterator[None]:
+    """Let joblib count only as many cores as this worker was given OpenMP threads.
+
+    Otherwise a forest with ``n_jobs=-1``, and LightGBM by default, take all of them in each worker.
+    """
+    share = os.environ.get("OMP_NUM_THREADS", "")
+    if not share.isdecimal() or int(share) >= cpu_count():
+        yield
+        return
+    before, os.environ[_CORES] = os.environ.get(_CORES), share
+    try:
+        yield
+    finally:
+        os.environ.pop(_CORES, None)
+        os.environ.update({} if before is None else {_CORES: before})
+
+
 def run_remotely(task: Task, spell: Spell, caller: Caller, skip_if_late: bool) -> Spell | Raised:
     """Run a spell under the caller's configuration and warning filters."""
     if skip_if_late and spell.is_late():
@@ -87,6 +109,7 @@ def run_remotely(task: Task, spell: Spell, caller: Caller, skip_if_late: bool) -
             return run_ahead(task, spell)
     with ExitStack() as stack:
         stack.enter_context(config_context(**caller.config))
+        stack.enter_context(_own_share_of_cores())
         stack.enter_context(warnings.catch_warnings())
         warnings.resetwarnings()
         for action, message, category, module, line in caller.filters:

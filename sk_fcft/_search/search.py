@@ -65,7 +65,14 @@ class Search:
 
     def finish(self, indices: Sequence[int], stage: Stage) -> Reports:
         """Train the candidates on every split, until they are fit to be handed back."""
-        return self._run({i: self._left(i, self.task.n_splits) for i in indices}, finish=True)
+        n_splits = self.task.n_splits
+        wishes = {index: self._left(index, n_splits) for index in indices}
+        for smaller in (each for i in indices if wishes[i] for each in self._smaller(i)):
+            if left := self._left(smaller, n_splits):
+                wishes[smaller] = left
+                if not self.race.remaining[smaller]:
+                    self.race.restore(smaller, "a larger size's fits score it for free")
+        return self._run(wishes, finish=True)
 
     @property
     def comparison(self) -> ExactComparison:
@@ -90,10 +97,18 @@ class Search:
             self.measure()
 
     def _break_tie(self, tied: Indices) -> int:
-        """Let the family of the best of the tied candidates pick among its own."""
+        """Let the family of the best of the tied candidates pick; of one model, its least size."""
         family = self.trainers.groups[int(tied[0])].family
         own = [index for index in tied.tolist() if self.trainers.groups[index].family is family]
-        return family.break_tie({index: self.task.candidates[index] for index in own})
+        picked = family.break_tie({index: self.task.candidates[index] for index in own})
+        return next((index for index in self._smaller(picked) if index in own), picked)
+
+    def _smaller(self, index: int) -> list[int]:
+        """List the candidates that are the first members of this one, the smallest first."""
+        group, groups = self.trainers.groups[index], self.trainers.groups
+        sizes = {i: group.family.size(self.task.candidates[i]) for i in group.members}
+        smaller = [i for i in sizes if sizes[i] < sizes[index] and groups[i] == group]
+        return sorted(smaller, key=sizes.__getitem__)
 
     def _contenders(self, leader: int) -> list[int]:
         """Pick who is to train on, going by the first split alone."""

@@ -101,14 +101,14 @@ def run_spell(task: Task, spell: Spell) -> Spell:
             raise
         progress = Progress(seconds=time.perf_counter() - started, failure=describe_error(error))
         spell.results = dict.fromkeys(spell.order.indices, Result(Report(progress)))
-    spell.trainer, spell.watcher = trainer if family.is_shortcut else None, None
+    spell.trainer, spell.watcher = trainer if family.resumes else None, None
     spell.number, spell.seconds = spell.number + 1, time.perf_counter() - started
     return spell
 
 
 def _train(task: Task, spell: Spell, fold: Fold, trainer: Trainer) -> dict[int, Report]:
     order, is_shortcut = spell.order, spell.group.family.is_shortcut
-    if is_shortcut and fold.candidate.steps:
+    if spell.group.family.resumes and fold.candidate.steps:
         _check_same_features(spell, fold.features.sketch)
         # Features that cannot all be kept would be made again at every spell.
         n_open = task.n_resumed * spell.n_folds
@@ -141,5 +141,6 @@ def _conclude(
     model = trainer.model(fold, index)
     if left_to_scorer or is_unscored(task, index, report):
         shortcut = spell.group.family.is_shortcut and not spell.known
-        return score_model(task, spell.split, fold, index, model, report, shortcut=shortcut)
+        result = score_model(task, spell.split, fold, index, model, report, shortcut=shortcut)
+        return replace(result, model=None) if report.is_stand_in else result
     return Result(report, {}, model)

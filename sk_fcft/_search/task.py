@@ -118,8 +118,8 @@ def make_task(
     seed: int,
 ) -> Task:
     """Put a task together from equipped candidates."""
-    shortcuts = [candidates[group.members[0]] for group in groups if group.family.is_shortcut]
-    resumed = {each.prefix for each in shortcuts if each.prefix is not None}
+    resuming = [candidates[group.members[0]] for group in groups if group.family.resumes]
+    resumed = {each.prefix for each in resuming if each.prefix is not None}
     users = Counter(step.prefix for each in candidates for step in each.steps)
     # A prefix is shared where candidates part: at the last step, or where fewer go on together.
     shared = {

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import polars as pl
+from lightgbm import LGBMRegressor
 from scipy import sparse
 from sklearn import ensemble, linear_model, metrics, model_selection, preprocessing
 from sklearn.base import BaseEstimator, TransformerMixin
@@ -22,6 +23,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from sklearn.utils.validation import has_fit_parameter
+from xgboost import XGBClassifier
 
 N_ROWS, N_COLUMNS = 72, 4
 
@@ -154,6 +156,7 @@ class Composer:
                 (DecisionTreeClassifier(random_state=seed), depths),
                 (ensemble.RandomForestClassifier(random_state=seed), sizes),
                 (ensemble.GradientBoostingClassifier(subsample=0.8, random_state=seed), sizes),
+                (XGBClassifier(n_jobs=1, subsample=0.8, random_state=0), sizes),
                 (KNeighborsClassifier(), {"n_neighbors": [1, 7, 40]}),
                 (SVC(), {"C": [0.1, 5]}),
                 (DummyClassifier(random_state=0), {"strategy": ["prior", "stratified"]}),
@@ -169,6 +172,7 @@ class Composer:
             (DecisionTreeRegressor(random_state=seed), depths),
             (ensemble.ExtraTreesRegressor(random_state=seed), sizes),
             (ensemble.HistGradientBoostingRegressor(random_state=0), {"max_iter": [2, 6]}),
+            (LGBMRegressor(min_child_samples=3, n_jobs=1, verbose=-1, random_state=0), sizes),
             (KNeighborsRegressor(), {"n_neighbors": [1, 7, 40]}),
             (SVR(), {"C": [0.1, 5]}),
             (DummyRegressor(), {"strategy": ["mean", "median"]}),

@@ -17,6 +17,8 @@ from sk_fcft import FCFTModelSelector
 from tests.fakes import OLDEST
 from tests.selector.random_searches import Composer
 
+OWN_FITS = ("fit", "shared")
+
 
 def attempt(search, X, y, params):
     with warnings.catch_warnings(action="ignore"):
@@ -92,7 +94,7 @@ def check_results(ours, theirs, search, exact):
     assert set(results) - set(theirs.cv_results_) == {"name", "last_stage", "n_splits_run"}
     assert set(theirs.cv_results_) <= set(results)
     last = ours.pruning_history_.drop_duplicates("candidate", keep="last").sort_values("candidate")
-    whole = (exact | (last["solver"] == "fit") | (last["status"] == "selected")).to_numpy()
+    whole = (exact | last["solver"].isin(OWN_FITS) | (last["status"] == "selected")).to_numpy()
     complete = whole & (results["n_splits_run"] == ours.n_splits_)
     assert complete.all() or not exact
     for key, expected in theirs.cv_results_.items():
@@ -108,7 +110,7 @@ def check_results(ours, theirs, search, exact):
     if ours.refit and ours.best_index_ == theirs.best_index_:
         X, X_twin = (copy.deepcopy(*indexable(search.X)) for _ in range(2))
         found, expected = ours.predict(X), theirs.predict(X_twin)
-        if last["solver"].iloc[ours.best_index_] != "fit" and is_regressor(ours):
+        if last["solver"].iloc[ours.best_index_] not in OWN_FITS and is_regressor(ours):
             # The network loop and the linear solvers reach the same model, but round differently.
             atol = 100 * np.finfo(expected.dtype).eps * np.abs(expected).max()
             np.testing.assert_allclose(found, expected, rtol=0, atol=atol, strict=True)

@@ -15,7 +15,7 @@ class PlainFamily(Family):
     """Takes every candidate, each by itself."""
 
     name = "fit"
-    is_shortcut = False
+    is_shortcut = resumes = False
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         return [[index] for index in candidates]

@@ -1,0 +1,1 @@
+"""Forests and boosters whose sizes are all scored from one fit of the largest."""

@@ -1,0 +1,41 @@
+"""Recognise ensembles that differ only in their number of members."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.fingerprint import fingerprint
+from sk_fcft._families.ensemble.kinds import kind_of, size_of
+from sk_fcft._families.ensemble.trainer import EnsembleTrainer
+from sk_fcft._families.interface import Family, fold_key, is_watched
+from sk_fcft._procedure.schedule import is_count
+from sk_fcft._scoring.scorers import Scoring
+
+
+class EnsembleFamily(Family):
+    """Scores every size of a forest or a booster from one fit. A lone size goes the plain way."""
+
+    name = "shared"
+    resumes = False
+
+    def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
+        alike: dict[Any, list[int]] = defaultdict(list)
+        for index, each in candidates.items():
+            kind = kind_of(each)
+            if (
+                kind is not None
+                and kind.can_share(each.last, shown=not scoring.reads_predictions(each))
+                and is_count(getattr(each.last, kind.size_name))
+                and set(each.last_params) <= kind.fit_params
+                and not is_watched(each)
+            ):
+                others = {**each.last.get_params(deep=False), kind.size_name: None}
+                alike[type(each.last), fingerprint(others), fold_key(each, scoring)].append(index)
+        return [own for own in alike.values() if len({size_of(candidates[i]) for i in own}) > 1]
+
+    def start(self) -> EnsembleTrainer:
+        return EnsembleTrainer()
+
+    def size(self, candidate: Candidate) -> int:
+        return size_of(candidate)

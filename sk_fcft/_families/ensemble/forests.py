@@ -1,0 +1,46 @@
+"""scikit-learn's forests, which draw their trees' seeds one after the other."""
+
+import copy
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.utils import check_array
+
+from sk_fcft._families.ensemble.base import Ensemble
+
+
+class Forest(Ensemble):
+    """A mean of trees."""
+
+    names = (
+        *("RandomForestClassifier", "RandomForestRegressor"),
+        *("ExtraTreesClassifier", "ExtraTreesRegressor"),
+    )
+
+    @staticmethod
+    def can_share(estimator: Any, *, shown: bool) -> bool:
+        # The out-of-bag score is that of all the trees.
+        return not (estimator.verbose or (shown and estimator.oob_score))
+
+    def responses(self, method: str, X: Any) -> Iterator[Any]:
+        is_vote = is_classifier(self.model)
+        if is_vote and (self.model.n_outputs_ > 1 or method == "predict_log_proba"):
+            yield from (getattr(self.first(size), method)(X) for size in self.sizes)
+            return
+        self.first(1).predict(X)  # The forest checks X, so that each tree need not.
+        X = check_array(X, accept_sparse="csr", dtype=np.float32, ensure_all_finite=False)
+        # Adding the trees up in the forest's own order keeps tied votes tied.
+        total, wanted = np.float64(0), set(self.sizes)
+        for size, tree in enumerate(self.model.estimators_, 1):
+            total = total + (tree.predict_proba if is_vote else tree.predict)(X, check_input=False)
+            if size in wanted:
+                mean = total / size
+                is_class = is_vote and method == "predict"
+                yield self.model.classes_[mean.argmax(axis=1)] if is_class else mean
+
+    def first(self, size: int) -> Any:
+        forest = copy.copy(self.model)
+        forest.n_estimators, forest.estimators_ = size, forest.estimators_[:size]
+        return forest

@@ -1,0 +1,1 @@
+"""Pictures of a selection: `PruningDisplay`, and one file for each of its panels."""
