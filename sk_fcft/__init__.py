@@ -11,7 +11,7 @@ from sk_fcft._simulation.result import SelectionResult
 from sk_fcft._simulation.select import select_best
 from sk_fcft._simulation.system import SimulatedSystem
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "FCFTModelSelector",

@@ -43,3 +43,14 @@ def regression():
 def _forget_recordings():
     Scripted.calls.clear()
     Spy.fits.clear()
+
+
+@pytest.fixture
+def client():
+    distributed = pytest.importorskip("distributed")
+    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", **settings) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client

@@ -76,9 +76,8 @@ class SampledComparison:
         errors = quantile * np.sqrt(verdict.first_variance / verdict.n_samples)
         for place, index in enumerate(entrants):
             count = int(verdict.n_samples[place])
-            race.observe(
-                index, verdict.mean[place], errors[place], count * self.batch_size, pace * count
-            )
+            race.observe(index, verdict.mean[place], errors[place])
+            race.charge(index, count * self.batch_size, pace * count)
             if verdict.pruned_by[place] >= 0:
                 by = int(entrants[verdict.pruned_by[place]])
                 race.prune(index, by, "worse by more than optimization error and noise explain")

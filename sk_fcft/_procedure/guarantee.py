@@ -10,9 +10,14 @@ Basis = Literal["proved", "asymptotic", "estimated"]
 # From the strongest to the weakest.
 _MEANING: dict[Basis, str] = {
     "proved": "it rests on finite-sample bounds",
-    "asymptotic": "it rests on a limit theorem for the optimization error",
-    "estimated": "it rests on estimates of the error that optimization left",
+    "asymptotic": "it rests on limit theorems, which hold for large samples",
+    "estimated": "it rests on estimates made during the run",
 }
+# Those of a result that was stored without its own.
+_USUAL_ASSUMPTIONS = (
+    "outputs are independent and normal",
+    "any lower level is strongly convex, with the constants given",
+)
 
 
 class GuaranteeWarning(UserWarning):
@@ -42,7 +47,9 @@ class Guarantee:
     n_validation_samples_needed : int or None
         About how many validation rows would bring their sampling error down to `epsilon`.
     notes : tuple of str
-        Where the selector departed from the request, or would advise another, and why.
+        Where the run departed from the request, or would advise another, and why.
+    assumptions : tuple of str
+        What must be true of simulated systems for the promise to hold.
     """
 
     met: bool
@@ -53,14 +60,17 @@ class Guarantee:
     n_validation_samples: int | None = None
     n_validation_samples_needed: int | None = None
     notes: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        return " ".join(filter(None, [self._promise(), self._caveat(), *self.notes]))
+        return " ".join(
+            filter(None, [self._promise(), self._conditions(), self._caveat(), *self.notes])
+        )
 
     def _promise(self) -> str:
         start = "With" if self.met else "The requested tolerance was not met: with"
         if not math.isfinite(self.epsilon):
-            return "The requested tolerance was not met: the run ended before any bound was known."
+            return "The requested tolerance was not met: no bound is known."
         claim = (
             f"system is within {self.epsilon:.3g} of the best"
             if self.n_validation_samples is None
@@ -68,14 +78,17 @@ class Guarantee:
             f"on the {self.n_validation_samples:,} validation rows"
         )
         meaning = _MEANING[self.basis]
-        if self.n_validation_samples is None:
-            meaning += ", and on normal evaluations"
-        elif self.basis == "estimated":
+        if self.n_validation_samples is not None and self.basis == "estimated":
             meaning = "it rests on estimates of what the skipped training would have scored"
         return (
             f"{start} probability at least {100 * self.confidence:.10g}%, the selected {claim} "
             f"({self.basis}: {meaning})."
         )
+
+    def _conditions(self) -> str:
+        if self.n_validation_samples is not None or not math.isfinite(self.epsilon):
+            return ""
+        return f"This assumes that {'; and that '.join(self.assumptions or _USUAL_ASSUMPTIONS)}."
 
     def _caveat(self) -> str:
         wider = self.generalization_epsilon

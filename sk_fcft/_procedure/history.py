@@ -34,7 +34,7 @@ def history_frame(
     *,
     greater_is_better: bool,
 ) -> pd.DataFrame:
-    """Tabulate the entries. With `greater_is_better`, a score is a negated loss over splits."""
+    """Tabulate the entries. With `greater_is_better`, a score is a negated loss."""
     rows = sorted(entries, key=lambda entry: (entry.stage, entry.candidate))
     score = np.array([entry.loss for entry in rows])
     lower = score - [entry.below for entry in rows]
@@ -51,7 +51,7 @@ def history_frame(
             "tolerance": [entry.tolerance for entry in rows],
             "n_train_samples": [entry.n_train_samples for entry in rows],
             "n_validation_samples": [entry.n_validation_samples for entry in rows],
-            **({"n_splits": [entry.n_splits for entry in rows]} if greater_is_better else {}),
+            "n_splits": [entry.n_splits for entry in rows],
             "score": score,
             "score_lower": lower,
             "score_upper": upper,

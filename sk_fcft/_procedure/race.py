@@ -17,8 +17,6 @@ class Race:
         The latest `Progress` of each system.
     partial : ndarray of bool
         The systems that have splits left to run.
-    sampling_error : ndarray
-        The half-width of a confidence interval for `loss`; zero where the loss is known.
     remaining, failed, finished : ndarray of bool
         The paper's R_t; the systems that cannot go on; those that are fit to be handed back.
     leader : int or None
@@ -37,7 +35,6 @@ class Race:
         self.error = np.full(n_systems, np.inf)
         self.n_splits = np.zeros(n_systems, dtype=int)
         self.partial = np.zeros(n_systems, dtype=bool)
-        self.sampling_error = np.zeros(n_systems)
         self.final = np.zeros(n_systems, dtype=bool)
         self.remaining = np.ones(n_systems, dtype=bool)
         self.failed = np.zeros(n_systems, dtype=bool)
@@ -46,6 +43,8 @@ class Race:
         self.reached = np.inf
         self.trace: list[tuple[int, int, float]] = []
         self.entries: dict[tuple[int, int], Entry] = {}
+        # A sampled loss keeps the interval that it had then, however the system has gone on since.
+        self._sampled: dict[int, tuple[float, float]] = {}
 
     @property
     def survivors(self) -> Indices:
@@ -96,13 +95,17 @@ class Race:
             self.remaining[index], self.failed[index] = False, True
             entry.status, entry.reason = "failed", progress.failure
 
-    def observe(
-        self, index: int, mean: float, sampling_error: float, n_samples: int, seconds: float
-    ) -> None:
-        """Take in samples of a system's loss."""
-        self.loss[index], self.sampling_error[index] = mean, sampling_error
-        entry = self._entry(index)
-        entry.n_validation_samples += n_samples
+    def observe(self, index: int, mean: float, error: float) -> None:
+        """Take in the mean of samples of a system's loss, which is within `error` of it."""
+        self.loss[index] = mean
+        self._sampled[index] = self.below[index] + error, self.above[index] + error
+        self._entry(index)
+
+    def charge(self, index: int, n_evaluations: int, seconds: float, n_gradients: int = 0) -> None:
+        """Count work that no report has."""
+        entry = self.entries.get((self.stage.number, index)) or self._entry(index)
+        entry.n_validation_samples += n_evaluations
+        entry.n_train_samples += n_gradients
         entry.seconds += seconds
 
     def prune(self, index: int, by: int, reason: str) -> None:
@@ -137,6 +140,6 @@ class Race:
         entry = self.entries[key]
         entry.n_splits = int(self.n_splits[index])
         entry.loss = float(self.loss[index])
-        entry.below = float(self.below[index] + self.sampling_error[index])
-        entry.above = float(self.above[index] + self.sampling_error[index])
+        sides = self._sampled.get(index, (self.below[index], self.above[index]))
+        entry.below, entry.above = map(float, sides)
         return entry

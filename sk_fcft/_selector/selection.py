@@ -13,6 +13,7 @@ from sk_fcft._data.seeds import seeded
 from sk_fcft._data.settings import Settings
 from sk_fcft._families.interface import Group
 from sk_fcft._procedure.comparison import regret_bound
+from sk_fcft._procedure.progress import ProgressBar
 from sk_fcft._procedure.race import Race
 from sk_fcft._procedure.schedule import make_schedule, split_schedule
 from sk_fcft._procedure.stages import run_stages
@@ -21,7 +22,6 @@ from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search.baseline import measure_baseline
 from sk_fcft._search.board import Board
 from sk_fcft._search.callbacks import Watcher, watched
-from sk_fcft._search.progress import ProgressBar
 from sk_fcft._search.remote import Caller
 from sk_fcft._search.search import Search
 from sk_fcft._search.standing import Standings
@@ -109,9 +109,7 @@ class Selection:
 
     def run(self) -> None:
         """Run the stages. It raises only if there is no model to hand back."""
-        bar = ProgressBar(
-            self.names, len(self._schedule), self.task.n_splits, self._settings.verbose
-        )
+        bar = ProgressBar(self.names, len(self._schedule), self._settings.verbose, self._work)
         with self._workers:
             try:
                 with bar, watched(self._searching, self.task.dataset.rows):
@@ -157,6 +155,10 @@ class Selection:
         for index, result in sorted(self.board.failures.items()):
             names[result.report.progress.failure].append(self.names[index])
         return "\n".join(f"- {'; '.join(own)}\n  {cause}" for cause, own in names.items())
+
+    def _work(self) -> str:
+        n_all = self.task.n_splits * len(self.names)
+        return f"{self.race.n_splits.sum()}/{n_all} splits run" if self.task.n_splits > 1 else ""
 
     def _race(self, bar: ProgressBar) -> None:
         search, race, last = self.search, self.race, self._schedule[-1]

@@ -24,9 +24,14 @@ class AsymptoticDescent:
     unless the constants rule it out, the gradient at x is measured at intervals, and SGD goes on
     while that shows x to be further off than noise explains. Where steps keep leaving the feasible
     set, the count is one for the distance to the optimum, which needs no interior.
+
+    With `one_tail`, only an error of h to one side counts, as only one can mislead a comparison.
     """
 
-    def __init__(self, oracle: Oracle, same_objective: bool) -> None:
+    name = "sgd"
+
+    def __init__(self, oracle: Oracle, same_objective: bool, *, one_tail: bool = False) -> None:
+        self._n_tails = 1 if one_tail else 2
         system = oracle.system
         self._oracle, self._same_objective = oracle, same_objective
         self._descent = Descent(oracle, oracle.x0)
@@ -40,7 +45,7 @@ class AsymptoticDescent:
         self._knows_slope = same_objective or self._given_slope is not None
         known = self._knows_curvature and self._knows_slope and system.gradient_variance is not None
         self.basis: Basis = "asymptotic" if known else "estimated"
-        self._trusted = known and self._smoothness == self._convexity
+        self.is_trusted = known and self._smoothness == self._convexity
         self._measured_at: int | None = None
         self._excess_distance = self._gradient_norm = 0.0
         self._slope_taken: tuple[Floats, float] | None = None
@@ -49,6 +54,11 @@ class AsymptoticDescent:
     def x(self) -> Floats:
         """The present decision."""
         return self._descent.x
+
+    @property
+    def condition(self) -> float:
+        """The condition number, once the curvature is known."""
+        return self._smoothness / self._convexity
 
     def planned(self, tolerance: float, significance: float) -> int:
         """Count the further gradients of SGD that the tolerance takes, on present knowledge."""
@@ -59,13 +69,13 @@ class AsymptoticDescent:
         self._update_slope(tolerance)
         return max(self._count(tolerance, significance) - self._descent.n_samples, 0)
 
-    def advance(self, tolerance: float, significance: float, allowance: float) -> bool:
-        """Run to the tolerance, unless that takes over `allowance` gradients."""
-        descent, limit = self._descent, self._oracle.n_gradients + allowance
+    def advance(self, tolerance: float, significance: float) -> None:
+        """Run to the tolerance."""
+        descent = self._descent
         while True:
             planned, done = self.planned(tolerance, significance), descent.n_samples
             until = done + planned
-            if not self._trusted or self._at_boundary():
+            if not self.is_trusted or self._at_boundary():
                 if self._measured_at != done and (planned == 0 or self._measured_at is None):
                     self._measure()
                     continue
@@ -73,11 +83,10 @@ class AsymptoticDescent:
                     max(until, self._guard_count(tolerance, significance)), _GROWTH * max(done, 8)
                 )
             if until <= done:
-                return True
-            if self._oracle.n_gradients + max(planned, until - done) > limit:
-                return False
+                return
+            self._oracle.budget.check(max(planned, until - done))
             descent.run(until, self._convexity, self._smoothness)
-            if not self._trusted:
+            if not self.is_trusted:
                 self._measure()
 
     def _count(self, tolerance: float, significance: float) -> int:
@@ -86,7 +95,9 @@ class AsymptoticDescent:
         if self._same_objective:
             count = quadratic_count(spread * self._smoothness, self.x.size, tolerance, significance)
         else:
-            count = normal_count(spread * self._slope**2, tolerance, significance)
+            count = normal_count(
+                spread * self._slope**2, tolerance, 2 * significance / self._n_tails
+            )
         return max(count, 1)
 
     def _guard_count(self, tolerance: float, significance: float) -> int:
@@ -124,18 +135,17 @@ class AsymptoticDescent:
             self._variance = variance
         self._gradient_norm = float(np.linalg.norm(gradient) + 3 * math.sqrt(total_variance / size))
         # A short projected step shows the part of the gradient that a feasible move can use.
-        condition = self._smoothness / self._convexity
         usable = self._smoothness * np.linalg.norm(
             oracle.project(x - gradient / self._smoothness) - x
         )
-        noise = math.sqrt(total_variance * (1 / size + condition / max(self._measured_at, 1)))
+        noise = math.sqrt(total_variance * (1 / size + self.condition / max(self._measured_at, 1)))
         self._excess_distance = max(float(usable) - 3 * noise, 0) / self._convexity
 
     def _update_slope(self, tolerance: float) -> None:
         """Estimate the slope of h anew in each stage, and whenever x has moved away."""
         if self._knows_slope:
             return
-        lengths = pilot.probe_lengths(self._oracle, self.x)
+        lengths = self._oracle.probe_lengths(self.x)
         if self._slope_taken is not None:
             point, taken_for = self._slope_taken
             if taken_for == tolerance and np.all(np.abs(self.x - point) <= 4 * lengths):

@@ -1,23 +1,20 @@
 """A user's system behind checks and counters."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._procedure.schedule import is_count, is_number
-from sk_fcft._simulation.system import Sampler, SimulatedSystem
+from sk_fcft._simulation.budget import Budget
+from sk_fcft._simulation.differences import METHODS
+from sk_fcft._simulation.feasible import read_box
+from sk_fcft._simulation.system import SimulatedSystem, check_system
 
 MOST_CELLS = 2**16
-_POSITIVE = ("strong_convexity", "diameter")
-_NON_NEGATIVE = (
-    "smoothness",
-    "nonsmoothness",
-    "lipschitz",
-    "slope_at_optimum",
-    "gradient_variance",
-    "gradient_noise",
-)
+# Independent groups of samples, whose scatter gives a standard error.
+N_GROUPS = 8
+_STEP_SHARE = 0.05
 
 
 class Oracle:
@@ -29,30 +26,55 @@ class Oracle:
         The first decision, and the box around it.
     rng : Generator
         The system's own stream for its lower level.
-    n_gradients, n_evaluations : int
-        The samples drawn so far.
+    budget : Budget
+        The samples drawn so far, and the most that may be.
+    steps : ndarray
+        The length of a difference along each coordinate, where those stand in for a gradient.
     """
 
-    def __init__(self, system: SimulatedSystem, index: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        system: SimulatedSystem,
+        index: int,
+        rng: np.random.Generator,
+        *,
+        maximize: bool = False,
+        output_range: tuple[float, float] | None = None,
+    ) -> None:
         if not isinstance(system, SimulatedSystem):
             raise TypeError(f"system {index} is not a SimulatedSystem: {system!r}.")
-        self.system, self.rng = system, rng
+        self.system, self.rng, self.budget = system, rng, Budget()
+        self._sign, self._output_range = -1.0 if maximize else 1.0, output_range
         self.name = f"system {index}" if system.name is None else str(system.name)
-        self._label = self.name if system.name is None else f"system {index} ({system.name})"
-        self.n_gradients = self.n_evaluations = 0
-        self._check_settings()
+        self.label = self.name if system.name is None else f"system {index} ({system.name})"
+        self.takes_differences = isinstance(system.gradient, str)
+        check_system(system, self.error)
         try:
             self.x0 = np.array([] if system.x0 is None else system.x0, dtype=float, ndmin=1)
-            self.lower, self.upper = _box(system.bounds, self.x0.shape)
+            self.lower, self.upper = read_box(system.bounds, self.x0, self.label)
         except (TypeError, ValueError) as error:
             raise self.error(
                 f"x0 must be a vector of numbers, and bounds must fit it ({error})"
             ) from error
         self._check_start()
+        self.steps = self.probe_lengths(self.x0)
 
     def error(self, problem: str) -> ValueError:
         """Make an error that names the system."""
-        return ValueError(f"{self._label}: {problem}.")
+        return ValueError(f"{self.label}: {problem}.")
+
+    def not_convex(self, x: Floats) -> ValueError:
+        """Make the error for a lower level that curves the wrong way."""
+        shape, other = ("convex", "True") if self._sign > 0 else ("concave", "False")
+        return self.error(
+            f"the lower level is not strongly {shape}: it curves the other way near x={x}. Check "
+            f"the sign of the gradient, and whether you need maximize={other}"
+        )
+
+    def probe_lengths(self, x: Floats) -> Floats:
+        """Give a first guess at a short distance along each coordinate."""
+        scale = np.minimum(self.upper - self.lower, np.maximum(np.abs(x), 1))
+        return np.asarray(_STEP_SHARE * scale)
 
     def project(self, x: Floats) -> Floats:
         """Give the nearest feasible point."""
@@ -62,9 +84,13 @@ class Oracle:
 
     def gradients(self, x: Floats, size: int, rng: np.random.Generator | None = None) -> Floats:
         """Draw stochastic gradients."""
-        assert self.system.gradient is not None
-        self.n_gradients += size
-        return self._call("gradient", self.system.gradient, x, rng or self.rng, (size, x.size))
+        method, rng = self.system.gradient, rng or self.rng
+        if not isinstance(method, str):
+            return self._call("gradient", x, rng, (size, x.size))
+        self.budget.check(size, 2 * size * (1 if method == "spsa" else x.size))
+        gradients = METHODS[method](self.evaluations, self.project, x, self.steps, size, rng)
+        self.budget.n_gradients += size
+        return gradients
 
     def mean_gradient(self, x: Floats, size: int) -> Floats:
         """Average a mini-batch, in bounded memory."""
@@ -74,58 +100,77 @@ class Oracle:
             total += self.gradients(x, min(size - start, chunk)).sum(axis=0)
         return np.asarray(total / size)
 
+    def group_means(self, x: Floats, size: int, seed: Any) -> Floats:
+        """Average `N_GROUPS` groups of about `size` gradients in all, from a seed."""
+        rng, total = np.random.default_rng(seed), np.zeros((N_GROUPS, x.size))
+        each, chunk = math.ceil(size / N_GROUPS), max(1, MOST_CELLS // (N_GROUPS * x.size))
+        for start in range(0, each, chunk):
+            drawn = self.gradients(x, N_GROUPS * min(each - start, chunk), rng)
+            total += drawn.reshape(N_GROUPS, -1, x.size).sum(axis=1)
+        return total / each
+
+    def moments(self, x: Floats, size: int, seed: Any) -> tuple[Floats, Floats]:
+        """Give the mean of `size` gradients from a seed, and their covariance."""
+        self.budget.check(size)
+        rng, chunk = np.random.default_rng(seed), max(MOST_CELLS // x.size, 2)
+        centre, total, products = np.zeros(x.size), np.zeros(x.size), np.zeros((x.size, x.size))
+        for start in range(0, size, chunk):
+            drawn = self.gradients(x, min(size - start, chunk), rng)
+            centre = drawn[0].copy() if start == 0 else centre
+            drawn -= centre
+            total += drawn.sum(axis=0)
+            products += drawn.T @ drawn
+        covariance = (products - np.outer(total, total) / size) / (size - 1)
+        np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0))
+        return np.asarray(centre + total / size), covariance
+
     def evaluations(self, x: Floats, size: int, rng: np.random.Generator) -> Floats:
         """Draw samples of the upper level."""
-        self.n_evaluations += size
-        return self._call("evaluate", self.system.evaluate, x, rng, (size,))
+        values = self._call("evaluate", x, rng, (size,))
+        if self._output_range is not None:
+            low, high = self._output_range
+            outputs = self._sign * values
+            if (beyond := outputs[(outputs < low) | (outputs > high)]).size:
+                raise self.error(f"evaluate returned {beyond[0]}, outside output_range={low, high}")
+        return values
 
     def _call(
-        self,
-        name: str,
-        sampler: Sampler,
-        x: Floats,
-        rng: np.random.Generator,
-        shape: tuple[int, ...],
+        self, name: str, x: Floats, rng: np.random.Generator, shape: tuple[int, ...]
     ) -> Floats:
+        """Call `gradient` or `evaluate`, and turn what it gives into something to minimise."""
+        self.budget.check(*_counts(name, shape[0]))
+        if self.system.vectorized:
+            return self._sign * self._checked(name, self._invoke(name, x, rng, shape[0]), shape, x)
+        # A stream for each replication keeps systems in step, however many numbers each one draws.
+        streams = map(np.random.default_rng, rng.integers(2**63, size=shape[0]))
+        rows = [self._checked(name, self._invoke(name, x, own), shape[1:], x) for own in streams]
+        return self._sign * np.array(rows)
+
+    def _invoke(self, name: str, x: Floats, rng: np.random.Generator, *size: int) -> Any:
+        self.budget.spend(*_counts(name, size[0] if size else 1))
         try:
-            result = sampler(x.copy(), rng, shape[0])
+            return getattr(self.system, name)(x.copy(), rng, *size)
         except Exception as error:
-            error.add_note(f"Raised by {name} of {self._label}, at x={x}.")
+            error.add_note(f"Raised by {name} of {self.label}, at x={x}.")
+            if isinstance(error, TypeError) and "positional argument" in str(error):
+                error.add_note("With vectorized=True it gets (x, rng, size), and else (x, rng).")
             raise
-        return self._checked(name, result, shape, x)
 
     def _checked(self, name: str, result: Any, shape: tuple[int, ...], x: Floats) -> Floats:
         try:
             values = np.asarray(result, dtype=float)
         except (TypeError, ValueError) as error:
             raise self.error(f"{name} must return an array of numbers ({error})") from error
+        if (*values.shape, 1) == shape or values.shape == (
+            *shape,
+            1,
+        ):  # One coordinate needs no axis.
+            values = values.reshape(shape)
         if values.shape != shape:
             raise self.error(f"{name} must return shape {shape}, but returned {values.shape}")
         if not np.isfinite(values).all():
             raise self.error(f"{name} returned NaN or infinity at x={x}")
         return values
-
-    def _check_settings(self) -> None:
-        system = self.system
-        if not callable(system.evaluate) or not (
-            system.gradient is None or callable(system.gradient)
-        ):
-            raise self.error("evaluate must be callable, and gradient callable or None")
-        if system.bounds is not None and system.projection is not None:
-            raise self.error("give bounds or projection, not both")
-        if system.batch_size is not None and not is_count(system.batch_size):
-            raise self.error(
-                f"batch_size must be an integer of at least 1; got {system.batch_size!r}"
-            )
-        for name in _POSITIVE + _NON_NEGATIVE:
-            value, positive = getattr(system, name), name in _POSITIVE
-            if value is not None and not (
-                is_number(value) and (value > 0 or (value == 0 and not positive))
-            ):
-                least = "above" if positive else "of at least"
-                raise self.error(f"{name} must be a number {least} 0; got {value!r}")
-        if (system.smoothness or np.inf) < (system.strong_convexity or 0):
-            raise self.error("smoothness cannot be less than strong_convexity")
 
     def _check_start(self) -> None:
         if self.x0.ndim != 1 or not np.isfinite(self.x0).all():
@@ -140,13 +185,5 @@ class Oracle:
             )
 
 
-def _box(bounds: Any, shape: tuple[int, ...]) -> list[Floats]:
-    if bounds is None:
-        bounds = None, None
-    elif isinstance(bounds, list) and all(isinstance(pair, tuple) for pair in bounds):
-        bounds = tuple(zip(*bounds, strict=True))
-    sides: list[Floats] = []
-    for side, no_limit in zip(bounds, (-np.inf, np.inf), strict=True):
-        limits = [no_limit if each is None else each for each in np.ravel(np.array(side, object))]
-        sides.append(np.broadcast_to(np.array(limits, dtype=float), shape))
-    return sides
+def _counts(name: str, size: int) -> tuple[int, int]:
+    return (size, 0) if name == "gradient" else (0, size)

@@ -10,18 +10,10 @@ import numpy as np
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._simulation.oracle import MOST_CELLS, Oracle
 
-_PROBE_SHARE = 0.05
 _N_CURVATURE_SAMPLES = (64, 512, 4096, 32_768)
 _N_SLOPE_SAMPLES = 16
 # Curvature is taken this much lower, and higher, than it is measured.
 _CURVATURE_MARGIN = 0.75
-
-
-def probe_lengths(oracle: Oracle, x: Floats) -> Floats:
-    """Give the length of a difference along each coordinate."""
-    return np.asarray(
-        _PROBE_SHARE * np.minimum(oracle.upper - oracle.lower, np.maximum(np.abs(x), 1))
-    )
 
 
 def gradient_moments(oracle: Oracle, x: Floats, size: int) -> tuple[Floats, float, float]:
@@ -70,7 +62,8 @@ def curvature_range(oracle: Oracle, x: Floats, given_least: float | None) -> tup
             return given_least, float(greatest) + 3 * noise
     raise oracle.error(
         f"the lower level is not measurably strongly convex near x={x}; if it is, give "
-        "strong_convexity and smoothness, and otherwise add a penalty that makes it so"
+        "strong_convexity and smoothness. Without batch_size and settings='paper', a flat start is "
+        "no obstacle"
     )
 
 
@@ -85,7 +78,7 @@ def upper_slope(oracle: Oracle, x: Floats) -> float:
     slopes = np.zeros((2, x.size))
     for side, points in enumerate(_probes(oracle, x, 1)):
         for axis, point in enumerate(points):
-            if (length := np.linalg.norm(point - x)) > 1e-6 * probe_lengths(oracle, x)[axis]:
+            if (length := np.linalg.norm(point - x)) > 1e-6 * oracle.probe_lengths(x)[axis]:
                 changes = oracle.evaluations(point, size, np.random.default_rng(seed)) - here
                 bound = abs(changes.mean()) + 2 * changes.std(ddof=1) / math.sqrt(size)
                 # Samples that jump, as indicators do, may all have stayed where they were.
@@ -94,5 +87,5 @@ def upper_slope(oracle: Oracle, x: Floats) -> float:
 
 
 def _probes(oracle: Oracle, x: Floats, stretch: float) -> list[Floats]:
-    steps = np.diag(stretch * probe_lengths(oracle, x))
+    steps = np.diag(stretch * oracle.probe_lengths(x))
     return [np.array([oracle.project(x + sign * step) for step in steps]) for sign in (1, -1)]

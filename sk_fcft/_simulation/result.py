@@ -23,12 +23,14 @@ class SelectionResult:
     survivors : ndarray of int
         The systems that were never pruned. The guarantee holds for each of them.
     pruning_history : DataFrame
-        As the selector's, but `score` is the mean of the upper level, so lower is better;
+        As the selector's, but `score` is the mean of the upper level;
         `n_train_samples` counts gradients, and `n_validation_samples` evaluations.
     guarantee : Guarantee
         What is promised of the selection.
     n_gradients, n_evaluations : int
         All the samples drawn, those of pilot runs included.
+    maximize : bool
+        Whether a higher score is better.
     """
 
     best_index: int
@@ -38,6 +40,31 @@ class SelectionResult:
     guarantee: Guarantee
     n_gradients: int
     n_evaluations: int
+    maximize: bool = False
+
+    @property
+    def name(self) -> str:
+        """The selected system's name."""
+        return str(self._winner["name"])
+
+    @property
+    def mean(self) -> float:
+        """Its mean output when it was last compared; NaN if the run ended before that."""
+        return float(self._winner["score"])
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """An approximate confidence interval for its expected output, fully optimised.
+
+        Systems that share their noise are told apart sooner than either's level is known, so it can
+        be much wider than the tolerance.
+        """
+        return float(self._winner["score_lower"]), float(self._winner["score_upper"])
+
+    @property
+    def _winner(self) -> pd.Series:
+        history = self.pruning_history
+        return history[history["candidate"] == self.best_index].iloc[-1]
 
     def __getstate__(self) -> dict[str, Any]:
         return stamped(vars(self))

@@ -17,6 +17,7 @@ class AcceleratedDescent:
     `tolerance` and `significance` are the last stage's, for which the batch size is chosen.
     """
 
+    name = "sagd"
     basis: Basis = "proved"
 
     def __init__(
@@ -47,14 +48,13 @@ class AcceleratedDescent:
         n_iterations = self._count(tolerance, significance, self._noise / self._batch_size)
         return max(n_iterations - self._n_iterations, 0) * self._batch_size
 
-    def advance(self, tolerance: float, significance: float, allowance: float) -> bool:
-        """Iterate to the tolerance, unless that takes over `allowance` gradients."""
+    def advance(self, tolerance: float, significance: float) -> None:
+        """Iterate to the tolerance."""
         planned = self.planned(tolerance, significance)
-        if planned > allowance:
-            return False
+        if planned > 0:
+            self._oracle.budget.check(planned)
         for _ in range(planned // self._batch_size):
             self._step()
-        return True
 
     def _step(self) -> None:
         self._n_iterations += 1

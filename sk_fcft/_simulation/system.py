@@ -7,28 +7,42 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-Sampler = Callable[[Any, np.random.Generator, int], ArrayLike]
+from sk_fcft._procedure.schedule import is_count, is_number
+from sk_fcft._simulation.differences import METHODS
+
+Sampler = Callable[..., ArrayLike]
+_POSITIVE = ("strong_convexity", "diameter")
+_NON_NEGATIVE = (
+    "smoothness",
+    "nonsmoothness",
+    "lipschitz",
+    "slope_at_optimum",
+    "gradient_variance",
+    "gradient_noise",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class SimulatedSystem:
     """A system whose decision x minimises a lower level f, and whose merit is an upper level h.
 
-    `select_best` checks it. ``optimization="asymptotic"`` estimates any constant that is left
-    out; ``optimization="exact"`` needs those that its bound uses.
+    ``optimization="asymptotic"`` needs none of the constants; ``optimization="exact"`` needs those
+    that its bound uses. `select_best` checks those that are given against what it measures.
 
     Parameters
     ----------
-    gradient : callable or None
-        ``gradient(x, rng, size)`` gives stochastic gradients of f, of shape (size, d). None for a
-        system with nothing to optimise. Take all randomness from `rng`.
+    gradient : callable, "finite-differences", "spsa" or None
+        ``gradient(x, rng, size)`` gives stochastic gradients of f, of shape (size, d); with one
+        coordinate, (size,) will do. Take all randomness from `rng`. A name optimises `evaluate`
+        itself, from 2d or from 2 evaluations per gradient. None leaves x at `x0`.
     evaluate : callable
-        ``evaluate(x, rng, size)`` gives samples of h, of shape (size,). Lower is better.
+        ``evaluate(x, rng, size)`` gives samples of h, of shape (size,). Lower is better,
+        unless `select_best` is to maximise.
     x0 : array-like of shape (d,), optional
         A feasible first decision. Optional only without `gradient`.
-    bounds : tuple or list, optional
-        A box: ``(lower, upper)``, each a number or an array; or a list of a ``(low, high)`` tuple
-        per coordinate. None stands for no limit.
+    bounds : Bounds, tuple or list, optional
+        A box: a ``scipy.optimize.Bounds``; ``(lower, upper)``, each a number or an array; or a
+        ``(low, high)`` for each coordinate. None stands for no limit.
     strong_convexity : float, optional
         A lower bound on the curvature of f (μ). Needed by "exact".
     projection : callable, optional
@@ -49,13 +63,16 @@ class SimulatedSystem:
     diameter : float, optional
         Of the feasible set (D). Needed by "exact" unless `bounds` are finite.
     batch_size : int, optional
-        The gradients averaged in each step; 1 is the paper's method. By default it is chosen to
-        keep the steps few.
+        Use SGD or SAGD with this many gradients in each step; 1 is the paper's method. By default
+        it is chosen to keep the steps few.
     name : str, optional
         For the history and for errors.
+    vectorized : bool, default=True
+        With False, the functions are called as ``evaluate(x, rng)`` and give one replication, each
+        from a generator of its own. Replication i then gets the same numbers in every system.
     """
 
-    gradient: Sampler | None
+    gradient: Sampler | str | None
     evaluate: Sampler
     x0: ArrayLike | None = None
     bounds: Any = None
@@ -71,3 +88,32 @@ class SimulatedSystem:
     diameter: float | None = None
     batch_size: int | None = None
     name: str | None = None
+    vectorized: bool = True
+
+
+def check_system(system: SimulatedSystem, error: Callable[[str], ValueError]) -> None:
+    """Raise `error` for a function or a constant that cannot be."""
+    gradient = system.gradient
+    if not callable(system.evaluate):
+        raise error("evaluate must be callable")
+    if not (
+        gradient is None
+        or callable(gradient)
+        or (isinstance(gradient, str) and gradient in METHODS)
+    ):
+        raise error(f"gradient must be callable, None or one of {list(METHODS)}; got {gradient!r}")
+    if gradient == "spsa" and system.projection is not None:
+        raise error("gradient='spsa' takes bounds; with a projection, use 'finite-differences'")
+    if system.bounds is not None and system.projection is not None:
+        raise error("give bounds or projection, not both")
+    if system.batch_size is not None and not is_count(system.batch_size):
+        raise error(f"batch_size must be an integer of at least 1; got {system.batch_size!r}")
+    for name in _POSITIVE + _NON_NEGATIVE:
+        value, positive = getattr(system, name), name in _POSITIVE
+        if value is not None and not (
+            is_number(value) and (value > 0 or (value == 0 and not positive))
+        ):
+            least = "above" if positive else "of at least"
+            raise error(f"{name} must be a number {least} 0; got {value!r}")
+    if (system.smoothness or np.inf) < (system.strong_convexity or 0):
+        raise error("smoothness cannot be less than strong_convexity")

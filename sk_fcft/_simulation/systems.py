@@ -1,138 +1,222 @@
-"""Simulated systems as systems of the stage loop."""
+"""Simulated systems as systems of the stage loop, within a budget and on any number of workers."""
 
+import math
 import time
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
 
 from sk_fcft._procedure.arrays import Floats, Indices
-from sk_fcft._procedure.guarantee import Basis
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._procedure.systems import OutOfBudgetError, Progress, Reports
+from sk_fcft._simulation.optimizers import Optimizer
 from sk_fcft._simulation.oracle import Oracle
+from sk_fcft._simulation.request import Request
 
 REMEDIES = (
     "Raise epsilon or max_gradients; use optimization='asymptotic' if it was 'exact'; pass "
     "same_objective=True if h is f; give tighter constants; or pass finish=False if only the "
     "index is needed."
 )
-
-
-class Optimizer(Protocol):
-    """The lower-level solver of one system."""
-
-    basis: Basis
-
-    @property
-    def x(self) -> Floats:
-        """The present decision."""
-
-    def planned(self, tolerance: float, significance: float) -> int:
-        """Count the further gradients that the tolerance takes."""
-
-    def advance(self, tolerance: float, significance: float, allowance: float) -> bool:
-        """Reach the tolerance, or return False if that takes over `allowance` gradients."""
+# Samples that take fewer seconds than this in all are not worth sending to workers.
+_ROUND_TRIP = 0.05
 
 
 class SimulatedSystems:
-    """Optimizes the systems one by one, and draws paired samples of their upper levels.
+    """Optimizes the systems, and draws paired samples of their upper levels.
+
+    Every system has random streams and a share of the budget of its own, so where it runs changes
+    nothing.
 
     Parameters
     ----------
-    optimizers : sequence
-        One per system; None where there is nothing to optimise.
     rng : Generator
-        The source of the samples.
+        The source of the samples that are compared.
+
+    Attributes
+    ----------
+    deadline : float
+        The `time.time` at which to stop.
+    tick : callable
+        Is called whenever more work has been done.
     """
 
     def __init__(
         self,
-        oracles: Sequence[Oracle],
-        optimizers: Sequence[Optimizer | None],
+        optimizers: Sequence[Optimizer],
+        request: Request,
         rng: np.random.Generator,
-        *,
-        same_objective: bool,
-        common_random_numbers: bool,
-        evaluation_batch_size: int,
-        max_gradients: float,
-        finish: bool,
+        n_jobs: int | None,
     ) -> None:
-        self._oracles, self._optimizers, self._rng = oracles, optimizers, rng
-        self._same_objective, self._common = same_objective, common_random_numbers
-        self._batch_size, self._max_gradients = evaluation_batch_size, max_gradients
-        self._finish = finish
-        self._reported = [(0, 0)] * len(oracles)
+        self.optimizers, self._request, self._rng = list(optimizers), request, rng
+        self._n_jobs = n_jobs if effective_n_jobs(n_jobs) > 1 else 1
+        self.deadline = time.time() + request.max_time
+        self.tick: Callable[[], None] = lambda: None
+        self._reported = [(0, 0)] * len(optimizers)
+        self._seconds_per_sample = math.inf
 
     @property
     def n_gradients(self) -> int:
         """The gradients drawn so far, by all systems."""
-        return sum(oracle.n_gradients for oracle in self._oracles)
+        return sum(each.oracle.budget.n_gradients for each in self.optimizers)
 
-    def decision(self, index: int) -> Floats:
-        """Give a system's present x."""
-        optimizer = self._optimizers[index]
-        return self._oracles[index].x0 if optimizer is None else optimizer.x
+    @property
+    def n_evaluations(self) -> int:
+        """The evaluations drawn so far, by all systems."""
+        return sum(each.oracle.budget.n_evaluations for each in self.optimizers)
 
-    def check_plan(self, first: Stage, last: Stage) -> None:
+    def check_plan(self) -> None:
         """Refuse a run whose first stage, with its cheapest finish, is already over the limit."""
-        starts, ends = self._plans(first), self._plans(last if self._finish else first)
+        request = self._request
+        self._share_out(range(request.n_systems))
+        first, last = request.schedule[0], request.schedule[-1]
+        starts = ends = self._plans(first, is_finish=False)
+        if request.finish:
+            ends = self._plans(last, is_finish=True)
         needed = self.n_gradients + sum(starts)
         needed += min(max(end - start, 0) for start, end in zip(starts, ends, strict=True))
-        if needed > self._max_gradients:
+        if needed > request.max_gradients:
             raise ValueError(
                 f"The plan needs at least {needed:,} gradients ({needed:.2g}), and max_gradients "
-                f"is {self._max_gradients:.3g}. {REMEDIES}"
+                f"is {request.max_gradients:.3g}. {REMEDIES}"
             )
 
     def optimize(self, indices: Sequence[int], stage: Stage) -> Reports:
         """Bring each system to the stage's tolerance."""
-        return self._optimize(indices, stage)
+        return self._optimize(indices, stage, is_finish=False)
 
     def finish(self, indices: Sequence[int], stage: Stage) -> Reports:
         """Bring the winner to the last tolerance, which an early stop leaves it short of."""
-        return self._optimize(indices if self._finish else [], stage)
+        return self._optimize(indices if self._request.finish else [], stage, is_finish=True)
 
     def draw(self, indices: Indices, size: int) -> Floats:
         """Give the next samples of the upper levels, each the mean of a batch of evaluations."""
-        rng = self._rng.spawn(1)[0] if self._common else self._rng
-        start, samples = rng.bit_generator.state, np.empty((size, len(indices)))
-        for place, index in enumerate(indices):
-            if self._common:
-                rng.bit_generator.state = start
-            oracle = self._oracles[index]
-            values = oracle.evaluations(self.decision(index), size * self._batch_size, rng)
-            samples[:, place] = values.reshape(size, -1).mean(axis=1)
-            self._reported[index] = oracle.n_gradients, oracle.n_evaluations
-        return samples
+        request, count = self._request, size * self._request.batch_size
+        if self.n_evaluations + count * len(indices) > request.max_evaluations:
+            raise OutOfBudgetError("max_evaluations")
+        chosen, streams = [self.optimizers[i] for i in indices], self._streams(len(indices))
+        for each in chosen:
+            each.oracle.budget.allow(0, count, self.deadline)
+        calls = [(e.oracle, e.x, count, rng) for e, rng in zip(chosen, streams, strict=True)]
+        is_brief = self._seconds_per_sample * count * len(calls) < _ROUND_TRIP
+        results = list(self._map(_sample, calls, stay=is_brief or streams[0] is self._rng))
+        self._seconds_per_sample = sum(result[2] for result in results) / (count * len(calls))
+        for each, (_, n_evaluations, _) in zip(chosen, results, strict=True):
+            each.oracle.budget.n_evaluations = n_evaluations
+        if any(values is None for values, _, _ in results):
+            raise OutOfBudgetError("max_time")
+        for index in indices:
+            self._reported[index] = self._reported[index][0], self._reported[index][1] + count
+        self.tick()
+        return np.column_stack([values.reshape(size, -1).mean(axis=1) for values, _, _ in results])
 
-    def _plans(self, stage: Stage) -> list[int]:
-        significance = stage.significance / len(self._oracles)
+    def unreported(self, index: int) -> tuple[int, int]:
+        """Give a system's gradients and evaluations that the history does not have yet."""
+        budget, (n_gradients, n_evaluations) = (
+            self.optimizers[index].oracle.budget,
+            self._reported[index],
+        )
+        self._reported[index] = budget.n_gradients, budget.n_evaluations
+        return budget.n_gradients - n_gradients, budget.n_evaluations - n_evaluations
+
+    def _streams(self, count: int) -> list[np.random.Generator]:
+        if self._request.common_random_numbers:
+            seed: Any = self._rng.spawn(1)[0].bit_generator.seed_seq
+            # Copies, so that streams which a simulator spawns from its own are shared too.
+            return [
+                np.random.default_rng(np.random.SeedSequence(**seed.state)) for _ in range(count)
+            ]
+        # The paper's tables were made with one stream for all the systems.
+        return [self._rng] * count if self._request.paper else self._rng.spawn(count)
+
+    def _significance(self, index: int, stage: Stage, *, is_finish: bool) -> float:
+        """Where h is f, a poor x only looks worse, so the best system's alone can mislead."""
+        only_best = self.optimizers[index].is_one_sided and not (is_finish or self._request.paper)
+        n_sharing = len(self.optimizers)
+        if only_best and all(each.is_one_sided or not each.solver for each in self.optimizers):
+            n_sharing = 1
+        return stage.significance / n_sharing
+
+    def _plans(self, stage: Stage, *, is_finish: bool) -> list[int]:
         return [
-            each.planned(stage.tolerance, significance) if each else 0 for each in self._optimizers
+            each.solver.planned(stage.tolerance, self._significance(i, stage, is_finish=is_finish))
+            if each.solver
+            else 0
+            for i, each in enumerate(self.optimizers)
         ]
 
-    def _optimize(self, indices: Sequence[int], stage: Stage) -> Iterator[tuple[int, Progress]]:
-        significance, spent = stage.significance / len(self._oracles), self.n_gradients
+    def _optimize(
+        self, indices: Sequence[int], stage: Stage, *, is_finish: bool
+    ) -> Iterator[tuple[int, Progress]]:
+        """Share out the budget, and then what is left of it among those that needed more."""
+        pending = [index for index in indices if self.optimizers[index].solver]
+        for index in sorted({*indices} - {*pending}):
+            yield index, Progress(below=0.0, above=0.0, final=True)
+        while pending:
+            self._share_out(pending)
+            calls = [
+                (
+                    self.optimizers[i],
+                    stage.tolerance,
+                    self._significance(i, stage, is_finish=is_finish),
+                )
+                for i in pending
+            ]
+            stops = {}
+            for index, result in zip(pending, self._map(_advance, calls), strict=True):
+                self.optimizers[index], seconds, stop = result
+                self.tick()
+                if stop is not None:
+                    stops[index] = stop
+                    continue
+                above = 0.0 if self.optimizers[index].is_one_sided else stage.tolerance
+                work = self.unreported(index)
+                yield index, Progress(math.nan, stage.tolerance, above, False, *work, seconds)
+            if len(stops) == len(pending):
+                raise stops[pending[0]]
+            pending = list(stops)
+
+    def _share_out(self, indices: Sequence[int]) -> None:
+        request = self._request
+        # However the optimization ends, the systems are to be compared once.
+        kept = (
+            request.n_first
+            * request.batch_size
+            * request.n_systems
+            * (not any(n for _, n in self._reported))
+        )
+        n_gradients = (request.max_gradients - self.n_gradients) / len(indices)
+        n_evaluations = (request.max_evaluations - self.n_evaluations - kept) / len(indices)
         for index in indices:
-            oracle, optimizer = self._oracles[index], self._optimizers[index]
-            if optimizer is None:
-                yield index, Progress(below=0.0, above=0.0, final=True)
-                continue
-            started, before = time.perf_counter(), oracle.n_gradients
-            if not optimizer.advance(stage.tolerance, significance, self._max_gradients - spent):
-                raise OutOfBudgetError
-            spent += oracle.n_gradients - before
-            n_gradients, n_evaluations = self._reported[index]
-            self._reported[index] = oracle.n_gradients, oracle.n_evaluations
-            yield (
-                index,
-                Progress(
-                    # Where h is f, no decision does better than the optimum. Otherwise one can.
-                    below=stage.tolerance,
-                    above=0.0 if self._same_objective else stage.tolerance,
-                    n_train_samples=oracle.n_gradients - n_gradients,
-                    n_validation_samples=oracle.n_evaluations - n_evaluations,
-                    seconds=time.perf_counter() - started,
-                ),
-            )
+            self.optimizers[index].oracle.budget.allow(n_gradients, n_evaluations, self.deadline)
+
+    def _map(
+        self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], *, stay: bool = False
+    ) -> Iterator[Any]:
+        if stay or self._n_jobs == 1 or len(calls) == 1:
+            return (function(*call) for call in calls)
+        results: list[Any] = Parallel(self._n_jobs)(delayed(function)(*call) for call in calls)
+        return iter(results)
+
+
+def _advance(
+    optimizer: Optimizer, tolerance: float, significance: float
+) -> tuple[Optimizer, float, OutOfBudgetError | None]:
+    started, stop = time.perf_counter(), None
+    try:
+        optimizer.advance(tolerance, significance)
+    except OutOfBudgetError as error:
+        stop = error
+    return optimizer, time.perf_counter() - started, stop
+
+
+def _sample(
+    oracle: Oracle, x: Floats, count: int, rng: np.random.Generator
+) -> tuple[Floats | None, int, float]:
+    started, values = time.perf_counter(), None
+    with suppress(OutOfBudgetError):
+        values = oracle.evaluations(x, count, rng)
+    return values, oracle.budget.n_evaluations, time.perf_counter() - started

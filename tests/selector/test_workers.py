@@ -65,17 +65,6 @@ def test_workers_share_the_cores(binary):
     assert selector.fit(*binary).best_score_ <= int(os.environ.get("OPENBLAS_NUM_THREADS", 1))
 
 
-@pytest.fixture
-def client():
-    distributed = pytest.importorskip("distributed")
-    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with (
-        distributed.LocalCluster(host="127.0.0.1", **settings) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client
-
-
 def test_a_dask_cluster_gets_the_data_once_and_survives_losing_a_worker(
     client, multiclass, tmp_path, monkeypatch
 ):

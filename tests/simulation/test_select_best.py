@@ -4,38 +4,26 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sk_fcft import GuaranteeWarning, SimulatedSystem, make_drug_selection, select_best
-
-REQUEST = {"epsilon": 0.1, "alpha": 0.1, "random_state": 0}
-
-
-def bowl(centre, lowest=0.0, slope=0.0, curvature=2.0, noise=0.3, **settings):
-    centre = np.atleast_1d(np.array(centre, dtype=float))
-
-    def gradient(x, rng, size):
-        return curvature * (x - centre) + rng.normal(0, noise, (size, centre.size))
-
-    def evaluate(x, rng, size):
-        value = np.sum(curvature * (x - centre) ** 2) / 2 + lowest + slope * x.sum()
-        return value + rng.normal(0, 0.2, size)
-
-    return SimulatedSystem(gradient, evaluate, **{"x0": np.zeros(centre.size), **settings})
-
-
-def constant(mean, sampler=lambda rng, size: rng.normal(size=size)):
-    return SimulatedSystem(None, lambda x, rng, size: mean + sampler(rng, size))
+from sk_fcft import SimulatedSystem, make_drug_selection, select_best
+from tests.simulation.systems import REQUEST, bowl, constant
 
 
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize("same_objective", [True, False])
-def test_the_drug_study_takes_a_tenth_of_the_papers_evaluations(same_objective, known):
+def test_the_drug_study_is_cheap(same_objective, known):
     drugs = make_drug_selection(same_objective=same_objective)
     if not known:
         drugs = [SimulatedSystem(d.gradient, d.evaluate, d.x0, d.bounds) for d in drugs]
     settings = {"same_objective": same_objective, "common_random_numbers": False}
     results = [select_best(drugs, **{**REQUEST, "random_state": s}, **settings) for s in range(10)]
     assert [result.best_index for result in results] == [0] * 10
-    assert np.mean([result.n_evaluations for result in results]) <= 16_800
+    most = {  # The means of release 0.2.0, in gradients and in evaluations.
+        (True, True): (3300, 6710),
+        (True, False): (64_900, 6870),
+        (False, True): (33_500, 10_600),
+        (False, False): (603_000, 14_200),
+    }[same_objective, known]
+    assert (np.mean([(r.n_gradients, r.n_evaluations) for r in results], axis=0) <= most).all()
     assert results[0].guarantee.basis == ("asymptotic" if known else "estimated")
 
 
@@ -136,7 +124,7 @@ def test_common_random_numbers_cancel_shared_noise():
     assert (common.n_gradients, common.guarantee.basis) == (0, "proved")
 
 
-def test_batch_means_cope_with_rare_large_losses():
+def test_rare_large_losses_are_waited_for():
     risky = constant(0.0, lambda rng, size: 100.0 * (rng.random(size) < 0.005))
     safe = constant(0.25, lambda rng, size: np.zeros(size))
 
@@ -149,7 +137,7 @@ def test_batch_means_cope_with_rare_large_losses():
             ]
         )
 
-    assert wrong(500) <= 0.1 < 0.5 < wrong(1)
+    assert max(wrong(500), wrong(1)) <= 0.1
 
 
 def test_schedules():
@@ -196,18 +184,11 @@ def test_a_plan_over_the_limit_is_refused_before_any_sample():
         select_best(drugs, optimization="exact", **REQUEST)
 
 
-def test_a_run_that_outgrows_the_limit_keeps_what_it_has():
-    with pytest.warns(GuaranteeWarning, match="max_gradients"):
-        result = select_best(make_drug_selection(1) * 8, max_gradients=50_000, **REQUEST)
-    assert (result.guarantee.met, result.guarantee.epsilon) == (False, pytest.approx(0.2))
-    assert result.n_gradients <= 50_000
-
-
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"gradient": lambda x, rng, size: np.full((size, 1), np.nan)}, "gradient returned NaN"),
-        ({"gradient": lambda x, rng, size: np.zeros(size)}, "gradient must return shape"),
+        ({"gradient": lambda x, rng, size: np.zeros((size, 2))}, "gradient must return shape"),
         ({"evaluate": lambda x, rng, size: np.full(size, np.inf)}, "evaluate returned NaN"),
         ({"evaluate": lambda x, rng, size: 1.0}, "evaluate must return shape"),
         ({"x0": [3.0]}, "infeasible"),
@@ -217,10 +198,9 @@ def test_a_run_that_outgrows_the_limit_keeps_what_it_has():
         ({"bounds": ([0, 0], [2, 2])}, "bounds must fit"),
         ({"strong_convexity": -1}, "strong_convexity must be"),
         ({"batch_size": 0}, "batch_size"),
-        (
-            {"strong_convexity": None, "gradient": lambda x, rng, size: np.ones((size, 1))},
-            "strongly convex",
-        ),
+        ({"gradient": "newton"}, "gradient must be callable, None or one of"),
+        ({"gradient": lambda x, rng, size: np.zeros(size)}, "flat around"),
+        ({"gradient": lambda x, rng, size: np.ones(size), "bounds": None}, "no minimum"),
     ],
 )
 def test_a_bad_system_is_named(change, message):
@@ -251,6 +231,10 @@ def test_a_missing_constant_is_named_in_exact_mode(name):
         ({"tolerances": [(0.01, 0.04), (0.01, 0.09)]}, "must fall"),
         ({"tolerances": [0.1]}, "pairs"),
         ({"n_initial_samples": 1}, "n_initial_samples"),
+        ({"max_time": -1}, "max_time"),
+        ({"max_evaluations": "many"}, "max_evaluations"),
+        ({"output_range": 1}, "output_range must be two"),
+        ({"output_range": (0, 0.1)}, r"drug 1.*outside output_range=\(0.0, 0.1\)"),
     ],
 )
 def test_bad_settings(settings, message):

@@ -98,17 +98,17 @@ def test_sagd_in_stages_is_the_plain_recursion():
     oracle = Oracle(drug, 0, np.random.default_rng(0))
     staged = AcceleratedDescent(oracle, True, 0.5, 0.1)
     for tolerance in (2.0, 1.0, 0.5):
-        staged.advance(tolerance, 0.1, math.inf)
+        staged.advance(tolerance, 0.1)
 
     rng, mu, x, x_bar = np.random.default_rng(0), 2.2, 1.0, 1.0
-    for step in range(1, oracle.n_gradients + 1):
+    for step in range(1, oracle.budget.n_gradients + 1):
         q, gamma = 2 / (step + 1), 1 / (mu * (step - 1) / 2 + 2 * mu / step)
         q_prime = q / (q + (1 - q) * (1 + mu * gamma))
         x_under = (1 - q_prime) * x + q_prime * x_bar
         gradient = drug.gradient(np.array([x_under]), rng, 1).item()
         x_bar = np.clip((x_bar + gamma * mu * x_under - gamma * gradient) / (1 + gamma * mu), 0, 2)
         x = (1 - q) * x + q * x_bar
-    assert oracle.n_gradients > 100
+    assert oracle.budget.n_gradients > 100
     assert staged.x.item() == pytest.approx(x, rel=1e-10)
 
 

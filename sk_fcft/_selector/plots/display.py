@@ -27,7 +27,7 @@ class PruningDisplay:
     epsilon : float
         The width of the band that is drawn from the winner's score.
     greater_is_better : bool, default=True
-        False for the results of `select_best`.
+        Whether a higher score is better.
     score_name, work_name : str
         The labels of the axes.
 
@@ -80,8 +80,8 @@ class PruningDisplay:
         display = cls(
             result.pruning_history,
             epsilon=result.guarantee.epsilon,
-            greater_is_better=False,
-            score_name="upper level (lower is better)",
+            greater_is_better=result.maximize,
+            score_name=f"upper level ({'higher' if result.maximize else 'lower'} is better)",
             work_name="gradients and evaluations",
         )
         return display.plot(ax, kind=kind)
@@ -129,7 +129,7 @@ class PruningDisplay:
 
     def _scene(self) -> Scene:
         history = self.history.copy()
-        if not self.greater_is_better:  # A simulation's evaluations cost as much as its gradients.
+        if "n_splits" not in history:  # A simulation's evaluations cost as much as its gradients.
             history["n_train_samples"] += history["n_validation_samples"]
         history["work"] = history.groupby("candidate")["n_train_samples"].cumsum()
         return Scene(history, self.epsilon, self.score_name, self.work_name)

@@ -3,7 +3,7 @@
 import math
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 from sk_fcft._procedure.race import Race
@@ -12,11 +12,16 @@ _LONGEST_NAME = 32
 
 
 class ProgressBar:
-    """A bar over the stages at ``verbose=1``, and a line per pruning as well from ``verbose=2``."""
+    """A bar over the stages at ``verbose=1``, and a line per pruning as well from ``verbose=2``.
 
-    def __init__(self, names: Sequence[str], n_stages: int, n_splits: int, verbose: int) -> None:
+    `work` says in a few words what has been done.
+    """
+
+    def __init__(
+        self, names: Sequence[str], n_stages: int, verbose: int, work: Callable[[], str]
+    ) -> None:
         self._names, self._n_stages, self._verbose = names, n_stages, verbose
-        self._n_splits = n_splits
+        self._work = work
         self._bar: Any = None
         self._told: set[tuple[int, int, str]] = set()
 
@@ -53,9 +58,7 @@ class ProgressBar:
         self._bar.total = self._n_stages = max(self._n_stages, race.stage.number)
         self._bar.set_description_str(f"stage {race.stage.number}/{self._n_stages}", refresh=False)
         news = f"{race.survivors.size} left, tolerance {reached}, leader {leader}"
-        if self._n_splits > 1:
-            news = f"{race.n_splits.sum()}/{self._n_splits * len(self._names)} splits run, {news}"
-        self._bar.set_postfix_str(news, refresh=False)
+        self._bar.set_postfix_str(", ".join(filter(None, [self._work(), news])), refresh=False)
         self._bar.update(race.stage.number - 1 - self._bar.n)
 
     def _tell_of_prunings(self, race: Race) -> None:

@@ -1,0 +1,90 @@
+"""One run of `select_best`: the race, and what is left of it if it is cut short."""
+
+import math
+from contextlib import suppress
+
+from sk_fcft._procedure.arrays import Floats, Indices
+from sk_fcft._procedure.comparison import Comparison, SampledComparison
+from sk_fcft._procedure.noise import Noise
+from sk_fcft._procedure.normality import departure
+from sk_fcft._procedure.progress import ProgressBar
+from sk_fcft._procedure.race import Race
+from sk_fcft._procedure.sampling import RegretComparison
+from sk_fcft._procedure.stages import run_stages
+from sk_fcft._procedure.systems import OutOfBudgetError
+from sk_fcft._procedure.tally import Tally
+from sk_fcft._simulation.request import Request
+from sk_fcft._simulation.systems import SimulatedSystems
+
+
+class Selection:
+    """Runs the stages. It always ends with a leader.
+
+    Attributes
+    ----------
+    noise : Noise
+        What was assumed of the outputs, and what they showed.
+    is_wary : bool
+        Whether the comparison allows for what they showed. The paper's does not.
+    cut_short : OutOfBudgetError, KeyboardInterrupt or None
+        What ended the run early, if anything did.
+    """
+
+    def __init__(self, systems: SimulatedSystems, request: Request) -> None:
+        self.systems, self.request = systems, request
+        self.race = Race(request.n_systems, request.schedule[0])
+        limits = request.output_range
+        width = None if limits is None else limits[1] - limits[0]
+        self.noise = Noise(request.n_first, request.batch_size, width)
+        self.is_wary = limits is not None or not request.paper
+        self.cut_short: OutOfBudgetError | KeyboardInterrupt | None = None
+
+    def run(self, verbose: int) -> None:
+        """Race the systems."""
+        systems, schedule, race = self.systems, self.request.schedule, self.race
+        names = [each.oracle.name for each in systems.optimizers]
+        try:
+            with ProgressBar(names, len(schedule), verbose, self._work) as bar:
+                systems.tick = lambda: bar.show(race)
+                systems.check_plan()
+                run_stages(race, systems, self._comparison(), schedule, bar.show)
+        except (OutOfBudgetError, KeyboardInterrupt) as stop:
+            self.cut_short, systems.tick = stop, lambda: None
+            if race.leader is None:
+                self._glance()
+            for index in race.survivors.tolist():
+                n_gradients, n_evaluations = systems.unreported(index)
+                race.charge(index, n_evaluations, 0.0, n_gradients)
+
+    def _comparison(self) -> Comparison:
+        request = self.request
+        if self.is_wary:
+            return RegretComparison(self.systems.draw, self.noise, request.schedule[-1].resolution)
+        return SampledComparison(self._draw_and_inspect, request.n_first, True, request.batch_size)
+
+    def _draw_and_inspect(self, indices: Indices, size: int) -> Floats:
+        samples = self.systems.draw(indices, size)
+        if size == self.request.n_first and self.noise.doubt is None:
+            is_still = (samples == samples[0]).all(axis=0).any()
+            self.noise.doubt = "have ties" if is_still else departure(samples)
+        return samples
+
+    def _glance(self) -> None:
+        """Pick a leader among systems that were never compared, from what samples can be had."""
+        race, systems, request = self.race, self.systems, self.request
+        left = request.max_evaluations - systems.n_evaluations
+        size = int(min(request.n_first, left / (request.n_systems * request.batch_size)))
+        if self.cut_short is not None and self.cut_short.args == ("max_time",):
+            size, systems.deadline = min(size, 2), math.inf
+        race.leader = 0
+        if size > 0 and not isinstance(self.cut_short, KeyboardInterrupt):
+            with suppress(OutOfBudgetError):
+                tally = Tally(systems.draw(race.survivors, size))
+                race.leader = int(tally.mean.argmin())
+                for index, mean in enumerate(tally.mean):
+                    race.observe(index, mean, math.inf)
+                    race.charge(index, size * request.batch_size, 0.0)
+        race.select(race.leader)
+
+    def _work(self) -> str:
+        return f"{self.systems.n_gradients:,} gradients, {self.systems.n_evaluations:,} evaluations"

@@ -1,0 +1,121 @@
+"""State what a run has shown, on what assumptions, and warn of what went wrong."""
+
+import math
+import warnings
+from collections.abc import Iterable
+
+from sk_fcft._procedure.guarantee import Basis, Guarantee, GuaranteeWarning, weakest
+from sk_fcft._procedure.history import history_frame
+from sk_fcft._procedure.noise import N_WATCHED
+from sk_fcft._procedure.systems import OutOfBudgetError
+from sk_fcft._simulation.result import SelectionResult
+from sk_fcft._simulation.selection import Selection
+from sk_fcft._simulation.systems import REMEDIES
+
+_MOST_NAMED = 3
+
+
+def make_result(selection: Selection) -> SelectionResult:
+    """Put the outcome together."""
+    race, systems, maximize = selection.race, selection.systems, selection.request.maximize
+    assert race.leader is not None
+    history = history_frame(
+        race.entries.values(),
+        [each.oracle.name for each in systems.optimizers],
+        [each.solver.name if each.solver else "none" for each in systems.optimizers],
+        greater_is_better=maximize,
+    )
+    return SelectionResult(
+        best_index=race.leader,
+        x=systems.optimizers[race.leader].x,
+        survivors=race.survivors,
+        pruning_history=history.drop(columns="n_splits"),
+        guarantee=_guarantee(selection),
+        n_gradients=systems.n_gradients,
+        n_evaluations=systems.n_evaluations,
+        maximize=maximize,
+    )
+
+
+def listing(names: Iterable[str]) -> str:
+    """Name a few, and count the rest."""
+    names = list(names)
+    rest = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + rest
+
+
+def _guarantee(selection: Selection) -> Guarantee:
+    request, noise = selection.request, selection.noise
+    solvers = [each.solver for each in selection.systems.optimizers if each.solver]
+    bases: list[Basis] = [solver.basis for solver in solvers]
+    if request.output_range is not None:
+        assumptions = ["outputs are independent, and within output_range"]
+    elif noise.doubt or noise.constants:
+        bases.append("estimated")
+        assumptions = ["outputs are independent, and seldom beyond the range that they have shown"]
+    elif request.batch_size > 1:
+        bases.append("asymptotic")
+        assumptions = [f"means of {request.batch_size} outputs are independent and normal"]
+    else:
+        assumptions = ["outputs are independent and normal"]
+    if solvers:
+        shape = "concave" if request.maximize else "convex"
+        is_given = any(solver.basis != "estimated" for solver in solvers)
+        assumptions.append(
+            f"each lower level is strongly {shape}" + ", with the constants given" * is_given
+        )
+    is_unfounded = bool(noise.doubt) and not selection.is_wary
+    met = selection.cut_short is None and not is_unfounded
+    reached = math.inf if is_unfounded else selection.race.reached
+    return Guarantee(
+        met,
+        float(request.epsilon if met else max(request.epsilon, reached)),
+        1 - request.alpha,
+        weakest(bases),
+        notes=tuple(_notes(selection)),
+        assumptions=tuple(assumptions),
+    )
+
+
+def _notes(selection: Selection) -> Iterable[str]:
+    optimizers, noise = selection.systems.optimizers, selection.noise
+    if noise.doubt and selection.is_wary:
+        yield (
+            f"The outputs {noise.doubt}, so they were not taken for normal. If you know their "
+            "limits, pass output_range for a bound that holds whatever their distribution."
+        )
+    elif noise.doubt:
+        yield f"The outputs {noise.doubt}, and settings='paper' has a bound only for normal ones."
+    if noise.constants:
+        names = listing(optimizers[index].oracle.name for index in sorted(noise.constants))
+        yield f"{N_WATCHED:,} outputs of {names} were all equal; a rarer outcome would be missed."
+    for each in optimizers:
+        if each.complaint is not None:
+            yield f"The constants of {each.oracle.name} were not used: it has {each.complaint}."
+    if names := listing(each.oracle.name for each in optimizers if each.oracle.takes_differences):
+        yield f"The gradients of {names} are differences of outputs, whose bias is estimated."
+
+
+def warn_of_outcome(selection: Selection) -> None:
+    """Warn of constants that are wrong, and of a tolerance that was not met."""
+    for each in selection.systems.optimizers:
+        if each.complaint is not None:
+            warnings.warn(
+                f"{each.oracle.label} has {each.complaint}. Its constants were measured instead.",
+                stacklevel=3,
+            )
+    problem = None
+    if isinstance(selection.cut_short, OutOfBudgetError):
+        (limit,) = selection.cut_short.args
+        remedy = REMEDIES if limit == "max_gradients" else f"Raise epsilon or {limit}."
+        problem = (
+            f"The run needs more than {limit}={getattr(selection.request, limit):.3g}. It stopped "
+            f"in stage {selection.race.stage.number}, with the best system so far. {remedy}"
+        )
+    elif selection.noise.doubt and not selection.is_wary:
+        problem = (
+            f"The outputs {selection.noise.doubt}, so the paper's bound does not hold. Pass "
+            "output_range or evaluation_batch_size, or use settings='default'."
+        )
+    if problem is not None:
+        warnings.warn(problem, GuaranteeWarning, stacklevel=3)
