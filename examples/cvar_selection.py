@@ -5,9 +5,9 @@ h = f, and its optimal x is the value at risk.
 
 Which guarantee applies? Each sample has a kink, but the cost is continuous, so f is smooth. It is
 strongly convex only where the cost has density, here around the value at risk, and no constant is
-known for that. So the finite-sample bound ("exact") does not apply, and the limit theorems do, with
-a curvature from pilot runs: the basis is "estimated". Most samples of h are equal, far from normal,
-so the comparison takes batch means.
+known for that. So the finite-sample bound ("exact") does not apply, the error is measured instead,
+and the basis is "estimated". Most samples of h are equal, far from normal, so the comparison takes
+batch means.
 """
 
 import numpy as np

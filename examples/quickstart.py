@@ -20,7 +20,7 @@ candidates += [
 selector = FCFTModelSelector(candidates, epsilon=0.01, alpha=0.05, random_state=0)
 pipeline = make_pipeline(StandardScaler(), selector).fit(X_train, y_train)
 
-columns = ["stage", "candidate", "solver", "score", "score_lower", "score_upper", "status"]
+columns = ["stage", "name", "score", "score_upper", "status"]
 print(f"Winner: {selector.best_estimator_}")
 print(f"Accuracy on the test rows: {pipeline.score(X_test, y_test):.3f}\n")
 print(selector.pruning_history_[columns].round(3).to_string(index=False), end="\n\n")

@@ -5,38 +5,61 @@ python examples/benchmarks/everyday.py --cases forest SVC --skip Optuna
 """
 
 import argparse
+import statistics
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import optuna
 from everyday_cases import CASES, Everyday
-from measure import median_of_runs
+from measure import measure, median_of_runs
 from optuna_grid import Point, best_point
 from real_data import load
 from scipy.stats import gmean
 from sklearn.base import clone, is_classifier
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
-from sklearn.model_selection import (
-    GridSearchCV,
-    HalvingGridSearchCV,
-    ParameterGrid,
-    check_cv,
-    train_test_split,
-)
-from sklearn.utils import Bunch
+from sklearn.model_selection import GridSearchCV, HalvingGridSearchCV, check_cv, train_test_split
 from tables import markdown
 
 from sk_fcft import FCFTModelSelector
 
-N_FOLDS = 5
+N_FOLDS, EPSILON = 5, 0.01
 
 
-def with_optuna(case: Everyday, X: Any, y: Any) -> Bunch:
+@dataclass(frozen=True)
+class Outcome:
+    """A method's speed over GridSearchCV, and each run's regret by GridSearchCV's table."""
+
+    speed: float
+    regrets: list[float]
+
+
+def _folds(case: Everyday, X: Any, y: Any) -> list[Any]:
+    return list(
+        check_cv(case.cv or N_FOLDS, y, classifier=is_classifier(case.estimator)).split(X, y)
+    )
+
+
+def selector(case: Everyday, X: Any, y: Any, run: int) -> Point:
+    """Race with another fold first in each run, unless their order means something."""
+    folds, first = _folds(case, X, y), 0 if case.in_order else run
+    settings = {"cv": folds[first:] + folds[:first], "scoring": case.scoring, "random_state": run}
+    search = FCFTModelSelector(case.estimator, case.grid, **settings).fit(X, y)
+    assert search.guarantee_.met
+    return search.best_params_
+
+
+def halving(case: Everyday, X: Any, y: Any, run: int) -> Point:
+    """Halve with other subsamples in each run."""
+    settings = {"cv": case.cv or N_FOLDS, "scoring": case.scoring, "random_state": run}
+    return HalvingGridSearchCV(case.estimator, case.grid, **settings).fit(X, y).best_params_
+
+
+def wilcoxon(case: Everyday, X: Any, y: Any, run: int) -> Point:
     """Go through the grid, fold by fold, under the Wilcoxon pruner as Optuna's tutorial sets it."""
-    rng = np.random.default_rng(0)
-    folds = list(check_cv(N_FOLDS, y, classifier=is_classifier(case.estimator)).split(X, y))
+    rng, folds = np.random.default_rng(run), _folds(case, X, y)
 
     def objective(trial: optuna.Trial, point: Point) -> float:
         scores = []
@@ -50,90 +73,58 @@ def with_optuna(case: Everyday, X: Any, y: Any) -> Bunch:
         return float(np.mean(scores))
 
     best = best_point(case.grid, objective, optuna.pruners.WilcoxonPruner(p_threshold=0.1))
-    return Bunch(
-        best_params_=best, best_estimator_=clone(case.estimator).set_params(**best).fit(X, y)
-    )
+    clone(case.estimator).set_params(**best).fit(X, y)
+    return best
 
 
-def _search(kind: Any, case: Everyday, X: Any, y: Any, **settings: Any) -> Any:
-    return kind(case.estimator, case.grid, cv=N_FOLDS, **settings).fit(X, y)
-
-
-METHODS: dict[str, Callable[[Everyday, Any, Any], Any]] = {
-    "GridSearchCV": partial(_search, GridSearchCV),
-    "FCFTModelSelector": partial(_search, FCFTModelSelector, random_state=0),
-    "halving": partial(_search, HalvingGridSearchCV, random_state=0),
-    "Optuna": with_optuna,
+# Each method, with its number of runs.
+METHODS: dict[str, tuple[Callable[[Everyday, Any, Any, int], Point], int]] = {
+    "ours": (selector, N_FOLDS),
+    "halving": (halving, N_FOLDS),
+    "Optuna": (wilcoxon, 1),
 }
 
 
-def run(case: Everyday, skipped: list[str]) -> dict[str, Bunch]:
-    """Give each method's seconds, winner and held-out score."""
-    X, X_test, y, y_test = train_test_split(*load(case.data), test_size=0.2, random_state=0)
-    X, y, test = X[: case.n_rows], y[: case.n_rows], (X_test[:10_000], y_test[:10_000])
-
-    def report(search: Any) -> Bunch:
-        assert not hasattr(search, "guarantee_") or search.guarantee_.met
-        results = getattr(search, "cv_results_", {})
-        return Bunch(
-            winner=list(ParameterGrid(case.grid)).index(search.best_params_),
-            held_out=search.best_estimator_.score(*test),
-            scores=results.get("mean_test_score"),
-            n_fits=np.sum(results.get("n_splits_run", 0)),
-        )
-
-    outcomes = {}
-    for name, method in METHODS.items():
+def compare(case: Everyday, skipped: list[str]) -> tuple[float, int, dict[str, Outcome]]:
+    """Give GridSearchCV's seconds and candidates, and how each method did beside it."""
+    X, y = load(case.data)
+    if not case.in_order:
+        X, _, y, _ = train_test_split(X, y, test_size=0.2, random_state=0)
+    X, y = X[: case.n_rows], y[: case.n_rows]
+    grid = GridSearchCV(case.estimator, case.grid, cv=case.cv or N_FOLDS, scoring=case.scoring)
+    theirs, table = median_of_runs(partial(grid.fit, X, y), lambda done: done.cv_results_)
+    regrets, outcomes = np.nanmax(table["mean_test_score"]) - table["mean_test_score"], {}
+    for name, (method, n_runs) in METHODS.items():
         if name not in skipped:
-            seconds, outcome = median_of_runs(partial(method, case, X, y), report)
-            outcomes[name] = Bunch(seconds=seconds, **outcome)
-    return outcomes
+            runs = [measure(partial(method, case, X, y, run), dict) for run in range(n_runs)]
+            outcomes[name] = Outcome(
+                theirs / statistics.median(seconds for seconds, _, _ in runs),
+                [regrets[table["params"].index(best)] for _, _, best in runs],
+            )
+    return theirs, len(regrets), outcomes
 
 
-def table_row(name: str, outcomes: dict[str, Bunch]) -> dict[str, str]:
-    """Show each method as its speed over GridSearchCV, its regret and its held-out score."""
-    theirs, case = outcomes["GridSearchCV"], CASES[name]
-    row = {
-        "search": name,
-        "rows": f"{case.n_rows:,}",
-        "candidates": str(len(theirs.scores)),
-        "fewer fits": f"{fewer_fits(outcomes):.1f}×",
-        "GridSearchCV": f"{theirs.seconds:.1f} s, {theirs.held_out:.3f}",
-    }
-    for method, own in list(outcomes.items())[1:]:
-        regret = np.nanmax(theirs.scores) - theirs.scores[own.winner]
-        row[method] = f"{theirs.seconds / own.seconds:.1f}×, {regret:.3f}, {own.held_out:.3f}"
+def cells(results: list[dict[str, Outcome]]) -> dict[str, str]:
+    """Give each method's geometric mean speed, and its runs that missed by more than ε."""
+    row = {}
+    for name in results[0]:
+        regrets = np.concatenate([each[name].regrets for each in results])
+        row[name] = f"{gmean([each[name].speed for each in results]):.1f}×"
+        row[f"{name}: missed"] = f"{(regrets > EPSILON).sum()}/{len(regrets)}"
     return row
-
-
-def fewer_fits(outcomes: dict[str, Bunch]) -> float:
-    """Compare the fits on splits, which leaves out the refit."""
-    return N_FOLDS * len(outcomes["GridSearchCV"].scores) / outcomes["FCFTModelSelector"].n_fits
-
-
-def mean_row(label: str, results: list[dict[str, Bunch]]) -> dict[str, str]:
-    """Give geometric means."""
-    speeds = {
-        method: gmean([each["GridSearchCV"].seconds / each[method].seconds for each in results])
-        for method in list(results[0])[1:]
-    }
-    fits = gmean([fewer_fits(each) for each in results])
-    return {
-        "search": label,
-        "fewer fits": f"{fits:.1f}×",
-        **{k: f"{v:.1f}×" for k, v in speeds.items()},
-    }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--cases", nargs="+", default=[""], help="parts of their names")
     parser.add_argument("--skip", nargs="+", default=[], choices=["halving", "Optuna"])
-    args = parser.parse_args()
-    names = [name for name in CASES if any(part in name for part in args.cases)]
-    results = {name: run(CASES[name], args.skip) for name in names}
-    rows = [table_row(*each) for each in results.items()]
-    rows.append(mean_row("geometric mean", list(results.values())))
-    if large := [own for name, own in results.items() if CASES[name].n_rows >= 10_000]:
-        rows.append(mean_row("from 10,000 rows", large))
-    print(markdown(rows))
+    args, rows, results = parser.parse_args(), [], []
+    for name, case in CASES.items():
+        if any(part in name for part in args.cases):
+            seconds, n_candidates, outcomes = compare(case, args.skip)
+            sizes = {"rows": f"{case.n_rows:,}", "candidates": str(n_candidates)}
+            rows.append(
+                {"search": name, **sizes, "GridSearchCV": f"{seconds:.1f} s", **cells([outcomes])}
+            )
+            results.append(outcomes)
+    print(markdown([*rows, {"search": "all, geometric mean", **cells(results)}]))

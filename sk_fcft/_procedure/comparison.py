@@ -80,7 +80,7 @@ class SampledComparison:
             race.charge(index, count * self.batch_size, pace * count)
             if verdict.pruned_by[place] >= 0:
                 by = int(entrants[verdict.pruned_by[place]])
-                race.prune(index, by, "worse by more than optimization error and noise explain")
+                race.prune(index, by, "clearly worse than another system")
         race.reached = 0.0 if race.survivors.size == 1 else stage.resolution
         self.rank(race)
 
@@ -122,7 +122,7 @@ class ExactComparison:
         for index in np.flatnonzero(~race.remaining & ~race.failed & ~harmless).tolist():
             race.restore(index, "the lead that pruned it did not last")
         for index in np.flatnonzero(race.remaining & worse).tolist():
-            race.prune(index, leader, "worse than the leader even at its most hopeful")
+            race.prune(index, leader, "clearly worse than the leader")
         costly = race.unsettled | race.partial
         for index in np.flatnonzero(race.remaining & harmless & costly).tolist():
             race.prune(index, leader, "cannot beat the leader by more than epsilon")

@@ -7,11 +7,15 @@ from typing import Literal
 
 Basis = Literal["proved", "asymptotic", "estimated"]
 
-# From the strongest to the weakest.
+# From the strongest to the weakest: what each means of simulated systems.
 _MEANING: dict[Basis, str] = {
-    "proved": "it rests on finite-sample bounds",
+    "proved": "it holds at any sample size",
     "asymptotic": "it rests on limit theorems, which hold for large samples",
     "estimated": "it rests on estimates made during the run",
+}
+_MEANING_FOR_MODELS = {
+    "proved": "any work that was skipped is certain not to change this",
+    "estimated": "it rests on estimates of what the skipped training would have scored",
 }
 # Those of a result that was stored without its own.
 _USUAL_ASSUMPTIONS = (
@@ -70,16 +74,14 @@ class Guarantee:
     def _promise(self) -> str:
         start = "With" if self.met else "The requested tolerance was not met: with"
         if not math.isfinite(self.epsilon):
-            return "The requested tolerance was not met: no bound is known."
-        claim = (
-            f"system is within {self.epsilon:.3g} of the best"
-            if self.n_validation_samples is None
-            else f"model is within {self.epsilon:.3g} of the best fully trained candidate "
-            f"on the {self.n_validation_samples:,} validation rows"
-        )
-        meaning = _MEANING[self.basis]
-        if self.n_validation_samples is not None and self.basis == "estimated":
-            meaning = "it rests on estimates of what the skipped training would have scored"
+            return "The requested tolerance was not met, and no other is known to hold."
+        claim, meaning = f"system is within {self.epsilon:.3g} of the best", _MEANING[self.basis]
+        if self.n_validation_samples is not None:
+            meaning = _MEANING_FOR_MODELS.get(self.basis, meaning)
+            claim = (
+                f"model scores within {self.epsilon:.3g} of the best fully trained candidate "
+                f"on the {self.n_validation_samples:,} validation rows"
+            )
         return (
             f"{start} probability at least {100 * self.confidence:.10g}%, the selected {claim} "
             f"({self.basis}: {meaning})."
@@ -95,11 +97,16 @@ class Guarantee:
         if wider is None or wider <= 1.5 * self.epsilon:
             return ""
         if not math.isfinite(wider):
-            return "These rows support no tolerance on new data."
-        caveat = f"On new data these rows support only {wider:.2g}"
+            return "How far it could trail the best on new data cannot be told from these rows."
+        caveat = (
+            f"Scores on so few rows are noisy: on new data it could trail by up to {wider:.2g}."
+        )
         if self.n_validation_samples_needed is None:
-            return f"{caveat}."
-        return f"{caveat}; about {self.n_validation_samples_needed:,} would close the gap."
+            return caveat
+        return (
+            f"{caveat} To bring that down to {self.epsilon:.3g}, validate on about "
+            f"{self.n_validation_samples_needed:,} rows."
+        )
 
 
 def weakest(bases: Iterable[Basis]) -> Basis:

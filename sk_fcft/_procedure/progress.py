@@ -54,10 +54,10 @@ class ProgressBar:
         leader = "none" if race.leader is None else self._names[race.leader]
         if len(leader) > _LONGEST_NAME:
             leader = f"{leader[: _LONGEST_NAME - 3]}..."
-        reached = f"{race.reached:.2g}" if math.isfinite(race.reached) else "unknown"
+        reached = f", within {race.reached:.2g} of the best" if math.isfinite(race.reached) else ""
         self._bar.total = self._n_stages = max(self._n_stages, race.stage.number)
         self._bar.set_description_str(f"stage {race.stage.number}/{self._n_stages}", refresh=False)
-        news = f"{race.survivors.size} left, tolerance {reached}, leader {leader}"
+        news = f"{race.survivors.size} left, leader {leader}{reached}"
         self._bar.set_postfix_str(", ".join(filter(None, [self._work(), news])), refresh=False)
         self._bar.update(race.stage.number - 1 - self._bar.n)
 

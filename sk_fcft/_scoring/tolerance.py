@@ -72,9 +72,9 @@ class Tolerance:
         if self.working == self.requested:
             return []
         return [
-            f"The candidates beat a constant prediction by at most {self.gain:.2g}, which "
-            f"epsilon={self.requested:.3g} would swallow, so the search worked to the tighter "
-            f"tolerance {self.working:.2g}.",
+            f"The candidates beat a constant prediction by at most {self.gain:.2g}, so "
+            f"epsilon={self.requested:.3g} would have accepted a useless model. The search used "
+            f"epsilon={self.working:.2g} instead.",
             *([self.advice()] if self.has_wrong_units else []),
         ]
 

@@ -70,6 +70,11 @@ class Board:
         ]
         return np.asarray(np.add.reduce(sides) / len(sides))
 
+    def count_unfinished(self) -> int:
+        """Count the fits that were begun, and left part of the way."""
+        ends = (result.report.progress for own in self.results for result in own.values())
+        return sum(not (progress.final or progress.failure) for progress in ends)
+
     def largest_split(self, index: int) -> int:
         """Give the split with the most training rows, of those that a candidate has run."""
         return max(sorted(self.results[index]), key=self.train_sizes.__getitem__)

@@ -71,7 +71,7 @@ class Search:
             if left := self._left(smaller, n_splits):
                 wishes[smaller] = left
                 if not self.race.remaining[smaller]:
-                    self.race.restore(smaller, "a larger size's fits score it for free")
+                    self.race.restore(smaller, "the fits of a larger size score it for free")
         return self._run(wishes, finish=True)
 
     @property

@@ -1,7 +1,7 @@
 """A selection in words: as plain text, and as HTML for notebooks."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -11,59 +11,90 @@ from sk_fcft._procedure.guarantee import Guarantee
 from sk_fcft._procedure.history import standings
 
 _WIDTH = 96
-_MOST_NAMED = 6
+_MOST_NAMED = 4
+_SHARED = {
+    "shared": "shared one fit with other sizes of the same ensemble",
+    "batched": "were solved together with other penalties",
+}
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a report is made from: a fitted selector's attributes."""
+    """What a report is made from: a fitted selector's attributes.
+
+    `n_unfinished` counts the fits that were left part of the way, if that is known.
+    """
 
     history: pd.DataFrame
     guarantee: Guarantee
     winner: int
     score: float
+    score_name: str
     n_splits: int
+    n_candidates: int
+    n_unfinished: int | None
 
-    def splits(self, n_run: int) -> str:
-        """Say how many of the splits were run, if there are several."""
-        return f" after {n_run} of {self.n_splits} splits" if self.n_splits > 1 else ""
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each candidate's last row: the winner first, and then by score."""
+        table = standings(self.history)
+        table = table.assign(won=table["status"] == "selected")
+        return table.sort_values(["won", "score"], ascending=False, kind="stable")
+
+    def headline(self) -> str:
+        """Say who won, and with what."""
+        rows = (
+            f"the mean of {self.n_splits} splits" if self.n_splits > 1 else "on the validation rows"
+        )
+        name = self.table["name"][self.winner]
+        return f"Selected: {name} ({self.score_name} {self.score:.4g}, {rows})."
+
+    def work(self) -> str:
+        """Say how much of GridSearchCV's work was skipped."""
+        table, n_all = self.table, self.n_candidates * self.n_splits
+        n_run = int(table["n_splits"].sum())
+        theirs = f"GridSearchCV would run {n_all:,} fit{'s' * (n_all > 1)} on these splits."
+        skipped = (
+            f"{n_all - n_run:,} ({1 - n_run / n_all:.0%}) were skipped." if n_run < n_all else ""
+        )
+        counts = table.groupby("solver")["n_splits"].sum()
+        savings = [f"{counts[name]:,} {how}" for name, how in _SHARED.items() if name in counts]
+        if self.n_unfinished:
+            savings.append(f"{self.n_unfinished:,} were stopped part of the way")
+        others = f"Of the {'other ' * bool(skipped)}{n_run:,}, {', and '.join(savings)}." * bool(
+            savings
+        )
+        ours = " ".join(filter(None, [skipped, others])) or "None could be skipped."
+        return f"{theirs} {ours} Fitting and scoring took {table['seconds'].sum():.2f} s."
 
 
 def summary_text(outcome: Outcome) -> str:
-    """Say who won, what is guaranteed, who was pruned when and why, and what work was done."""
-    table = standings(outcome.history)
-    winner = table.loc[outcome.winner]
-    lines = [
-        f"Selected: {winner['name']} (validation score {outcome.score:.4g}).",
-        textwrap.fill(str(outcome.guarantee), _WIDTH),
-    ]
-    for (stage, status, n_run, reason), group in table.groupby(
-        ["stage", "status", "n_splits", "reason"]
-    ):
-        if status == "kept":
-            lines += [f"Still in the race after stage {stage}:", _listing(group["name"])]
-        elif status != "selected":
-            cause = reason.splitlines()[0].rstrip(".")
-            when = f"in stage {stage}{outcome.splits(n_run)}"
-            lines += [f"{status.capitalize()} {when}, {cause}:", _listing(group["name"])]
-    work = table["n_train_samples"]
-    share = work[outcome.winner] / max(work.sum(), 1)
-    if outcome.n_splits > 1:
-        n_run, n_all = table["n_splits"].sum(), outcome.n_splits * len(table)
-        lines.append(f"Splits: {n_run} fits were run, of the {n_all} that GridSearchCV runs.")
-    lines.append(
-        f"Work: {work.sum():,} training rows ({share:.0%} on the winner) and "
-        f"{table['n_validation_samples'].sum():,} validation rows, "
-        f"in {table['seconds'].sum():.2f} s."
-    )
-    return "\n".join(lines)
+    """Say who won, what is guaranteed, what work was skipped, and who was pruned when and why."""
+    paragraphs = [outcome.headline(), str(outcome.guarantee), outcome.work()]
+    lines = [textwrap.fill(paragraph, _WIDTH) for paragraph in paragraphs]
+    return "\n\n".join(filter(None, [*lines, "\n".join(_others(outcome))]))
 
 
-def _listing(names: pd.Series) -> str:
-    lines = [f"  {name}" for name in names.iloc[:_MOST_NAMED]]
-    if len(names) > _MOST_NAMED + 1:
-        return "\n".join([*lines, f"  and {len(names) - _MOST_NAMED} more"])
-    return "\n".join(f"  {name}" for name in names)
+def _others(outcome: Outcome) -> Iterator[str]:
+    table = outcome.table[1:]
+    table = table.assign(outcome=[_fate(row, outcome.n_splits) for row in table.itertuples()])
+    for fate, group in table.groupby("outcome", sort=False):
+        yield f"{len(group)} {fate}:"
+        n_named = _MOST_NAMED if len(group) > _MOST_NAMED + 1 else len(group)
+        for row in group[:n_named].itertuples():
+            yield f"  {_span(row.score, row.score):<9} {row.name}"
+        if n_named < len(group):
+            yield f"  and {len(group) - n_named} more"
+
+
+def _fate(row: pd.Series, n_splits: int) -> str:
+    """Say in a few words what became of a candidate."""
+    if row.status == "selected":
+        return "selected"
+    if row.status == "kept":
+        return "not pruned"
+    when = f" after {row.n_splits} of {n_splits} splits" if n_splits > 1 else ""
+    return f"{row.status}{when} ({row.reason.splitlines()[0].rstrip('.')})"
 
 
 def unfitted_html(title: str, names: Sequence[str]) -> str:
@@ -74,9 +105,6 @@ def unfitted_html(title: str, names: Sequence[str]) -> str:
 
 def fitted_html(title: str, outcome: Outcome) -> str:
     """Show the winner, the guarantee and the standings."""
-    table = standings(outcome.history)
-    table = table.assign(won=table["status"] == "selected")
-    table = table.sort_values(["won", "score"], ascending=False)
     rows = [
         (
             [
@@ -85,15 +113,15 @@ def fitted_html(title: str, outcome: Outcome) -> str:
                 _span(row.score, row.score),
                 _span(row.score_lower, row.score_upper),
                 f"{row.n_splits} of {outcome.n_splits}",
-                f"{row.n_train_samples:,}",
-                f"{row.status} in stage {row.stage}" + (f": {row.reason}" if row.reason else ""),
+                f"{row.seconds:.2f}",
+                _fate(row, 1),
             ],
             row.won,
         )
-        for row in table.itertuples()
+        for row in outcome.table.itertuples()
     ]
-    notes = [f"Selected: {table['name'][outcome.winner]}", str(outcome.guarantee)]
-    header = ["", "candidate", "score", "if run in full", "splits", "training rows", "outcome"]
+    notes = [outcome.headline(), str(outcome.guarantee), outcome.work()]
+    header = ["", "candidate", outcome.score_name, "if run in full", "splits", "seconds", "outcome"]
     return _card(title, notes, header, rows)
 
 

@@ -205,7 +205,7 @@ class FCFTModelSelector(SelectorBase):
         return self
 
     def summary(self) -> str:
-        """Report who won, what is guaranteed, who was pruned when and why, and the work done."""
+        """Report who won, what is guaranteed, what work was skipped, and who was pruned and why."""
         check_is_fitted(self)
         return report.summary_text(self._outcome())
 
@@ -238,6 +238,9 @@ class FCFTModelSelector(SelectorBase):
         self.scorer_ = task.scoring.public(task.candidates[winner].estimator)
         self.multimetric_ = task.scoring.is_multiple or metric != SINGLE
         self.n_splits_ = task.n_splits
+        known = task.scoring.for_candidate(task.candidates[winner]).name
+        self._score_name = metric if metric != SINGLE else known or SINGLE
+        self._n_unfinished = selection.board.count_unfinished()
 
     def _refit(self, selection: Selection) -> None:
         started = time.perf_counter()
@@ -255,7 +258,10 @@ class FCFTModelSelector(SelectorBase):
             self.guarantee_,
             self.best_index_,
             self.best_score_,
+            self._score_name,
             self.n_splits_,
+            len(self.cv_results_["params"]),
+            self._n_unfinished,
         )
 
     def _repr_html_(self) -> str:

@@ -24,8 +24,8 @@ def make_guarantee(selection: Selection, settings: Settings) -> Guarantee:
     basis, alpha, notes = _basis(selection), float(settings.alpha), tolerance.notes()
     if basis == "estimated" and alpha < LEAST_ALPHA:
         notes.append(
-            f"alpha={alpha:g} asks for more than those estimates have been measured to give; "
-            "optimization='exact' does without them."
+            f"Those estimates have been checked only down to alpha={LEAST_ALPHA:g}. For "
+            f"alpha={alpha:g}, pass optimization='exact'."
         )
     wider, needed = generalization_bound(
         dataset,
@@ -107,9 +107,10 @@ def warn_of_outcome(selection: Selection, settings: Settings, guarantee: Guarant
         )
     if tolerance.is_far_too_fine:
         remedy = f"{remedy} {tolerance.advice()}"
+    gap = f"up to {guarantee.epsilon:.3g}" if np.isfinite(guarantee.epsilon) else "any amount"
     warnings.warn(
-        f"The requested epsilon={tolerance.requested:g} was not met (reached: "
-        f"{guarantee.epsilon:.3g}). {remedy}",
+        f"The requested epsilon={tolerance.requested:g} was not met: the winner could trail the "
+        f"best by {gap}. {remedy}",
         GuaranteeWarning,
         stacklevel=_STACK_LEVEL,
     )

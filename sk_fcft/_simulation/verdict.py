@@ -79,6 +79,8 @@ def _guarantee(selection: Selection) -> Guarantee:
 
 def _notes(selection: Selection) -> Iterable[str]:
     optimizers, noise = selection.systems.optimizers, selection.noise
+    if selection.cut_short is not None and selection.race.reached <= selection.request.epsilon:
+        yield "The winner had been found, but its x was not yet solved to the last tolerance."
     if noise.doubt and selection.is_wary:
         yield (
             f"The outputs {noise.doubt}, so they were not taken for normal. If you know their "

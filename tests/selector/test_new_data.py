@@ -89,7 +89,7 @@ def test_the_rows_said_to_close_the_gap_do_close_it():
         )
 
     few = result(200)
-    assert f"about {few.n_validation_samples_needed:,} would close the gap" in str(few)
+    assert f"about {few.n_validation_samples_needed:,} rows" in str(few)
     enough = result(int(1.5 * few.n_validation_samples_needed))
     assert enough.generalization_epsilon < 0.015 < few.generalization_epsilon
     assert "new data" not in str(enough)

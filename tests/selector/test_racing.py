@@ -53,8 +53,8 @@ def test_the_winner_runs_every_split_and_the_rest_no_more_than_they_need():
     pruned = history.query("status == 'pruned'")
     assert pruned[["stage", "n_splits", "pruned_by"]].to_numpy().tolist() == [[1, 1, 1], [2, 2, 1]]
     assert (selector.guarantee_.met, selector.guarantee_.basis) == (True, "estimated")
-    assert "Pruned in stage 2 after 2 of 5 splits" in selector.summary()
-    assert "8 fits were run, of the 15" in selector.summary()
+    assert "pruned after 2 of 5 splits" in selector.summary()
+    assert "15 fits on these splits. 7 (47%) were skipped" in selector.summary()
     assert "2 of 5" in selector._repr_html_()
     work = PruningDisplay.from_estimator(selector, ax=Figure().subplots(), kind="work").ax_
     assert work.get_title("left").endswith("8 of 15 fits")

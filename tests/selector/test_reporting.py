@@ -8,7 +8,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector, Guarantee
 from sk_fcft._data.candidates import make_candidates
-from tests.fakes import ALPHAS, logistic
+from tests.fakes import ALPHAS, Scripted, in_epochs, logistic, rising, scripted_data
 
 
 @pytest.mark.parametrize(
@@ -47,8 +47,21 @@ def test_the_summary(selector, binary):
     summary = selector.fit(*binary).summary()
     assert summary.startswith("Selected: <script>good</script>")
     assert str(selector.guarantee_) in summary.replace("\n", " ")
-    assert "Pruned in stage 1, worse than the leader even at its most hopeful:\n  weak\n" in summary
-    assert f"{selector.pruning_history_['n_train_samples'].sum():,} training rows" in summary
+    weak = f"{selector.cv_results_['mean_test_score'][1]:.4g}"
+    assert f"1 pruned (clearly worse than the leader):\n  {weak:<9} weak" in summary
+    assert f"(neg_log_loss {selector.best_score_:.4g}, on the validation rows)" in summary
+
+
+def test_the_summary_counts_the_work_that_was_skipped():
+    X, y = scripted_data()
+    candidates = [Scripted(rising(end)) for end in (0.9, 0.6, 0.7)]
+    summary = in_epochs(candidates, cv=4).fit(X, y).summary().replace("\n", " ")
+    assert sum(epoch == 1 for _, epoch in Scripted.calls) == 6
+    assert sum(epoch == 64 for _, epoch in Scripted.calls) == 4
+    assert "would run 12 fits on these splits. 6 (50%) were skipped." in summary
+    assert "Of the other 6, 2 were stopped part of the way." in summary
+    alone = FCFTModelSelector([DecisionTreeClassifier()]).fit(X, y).summary()
+    assert "would run 1 fit on these splits. None could be skipped." in alone
 
 
 def test_the_notebook_view_keeps_names_as_text(selector, binary):
@@ -56,7 +69,7 @@ def test_the_notebook_view_keeps_names_as_text(selector, binary):
     for page in (before, after):
         assert "&lt;script&gt;good" in page
         assert "<script>" not in page
-    assert "pruned in stage 1" in after
+    assert "pruned (clearly worse" in after
     assert "pruned" not in before
 
 
@@ -70,15 +83,16 @@ def test_progress(verbose, binary, capsys):
     assert lines.count(" pruned by ") == (history["status"] == "pruned").sum() * (verbose == 2)
     assert bool(bar) == bool(verbose)
     if verbose:
-        assert f"{len(selector.survivors_)} left, tolerance" in bar
+        assert f"{len(selector.survivors_)} left, leader" in bar
         assert f"leader {selector.cv_results_['name'][selector.best_index_]}" in bar
 
 
 def test_the_guarantee_is_frozen_and_plain():
     guarantee = Guarantee(True, 0.01, 0.95, "proved", 0.01, 1200)
     assert str(guarantee) == (
-        "With probability at least 95%, the selected model is within 0.01 of the best fully "
-        "trained candidate on the 1,200 validation rows (proved: it rests on finite-sample bounds)."
+        "With probability at least 95%, the selected model scores within 0.01 of the best fully "
+        "trained candidate on the 1,200 validation rows (proved: any work that was skipped is "
+        "certain not to change this)."
     )
     with pytest.raises(AttributeError):
         guarantee.met = False

@@ -29,7 +29,7 @@ def test_a_tolerance_that_swallows_everything_is_tightened(regression, scoring, 
     assert r2_score(y, selector.predict(X)) > 0.85
     assert selector.guarantee_.met
     assert selector.guarantee_.epsilon == selector.epsilon_ == pytest.approx(y.var() / 100, rel=0.4)
-    assert "would swallow" in selector.summary().replace("\n", " ")
+    assert "would have accepted a useless model" in selector.summary().replace("\n", " ")
 
 
 def test_it_is_tightened_once_the_candidates_prove_to_gain_little():

@@ -40,7 +40,7 @@ def _by_columns(training: Training, start: Solution, epsilon: float) -> Solution
             column.release()
     if not all(reaches(column, gap) for column in columns):
         warnings.warn(
-            "The refit stopped short of the optimum. Scale the features, or raise the penalty.",
+            "The winner's refit did not converge. Scale the features, or raise the penalty.",
             ConvergenceWarning,
             stacklevel=2,
         )

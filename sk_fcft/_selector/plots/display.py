@@ -66,8 +66,7 @@ class PruningDisplay:
         check_is_fitted(selector)
         if not hasattr(selector, "pruning_history_"):
             raise TypeError(f"Expected a fitted FCFTModelSelector; got {type(selector).__name__}.")
-        metric = selector.refit if selector.multimetric_ else selector.scoring
-        name = f"validation {metric if isinstance(metric, str) else 'score'}"
+        name = f"validation {selector._score_name}"
         display = cls(selector.pruning_history_, epsilon=selector.epsilon_, score_name=name)
         trace = pd.DataFrame(selector._trace, columns=["candidate", "rows", "score"])
         display._trace = trace.assign(work=trace.groupby("candidate")["rows"].cumsum())
