@@ -76,6 +76,11 @@ def test_every_format_opens_whole(version):
         expected["x"],
         "asymptotic",
     )
+    assert (result.name, result.maximize) == ("drug 1", False)
+    assert result.interval[0] < result.mean < result.interval[1]
+    assert "normal; and that" in str(result.guarantee)
+    assert "best_index=0" in repr(result)
+    assert PruningDisplay.from_estimator(selector, ax=Figure().subplots(), kind="score").ax_.lines
     assert PruningDisplay.from_estimator(selector, ax=Figure().subplots()).ax_.lines
     assert PruningDisplay.from_result(result, ax=Figure().subplots()).ax_.lines
 

@@ -18,7 +18,7 @@ from sk_fcft._data.seeds import seeded
 from sk_fcft._procedure.arrays import Floats
 
 _SKETCH_ROWS = 64
-_Kept = TypeVar("_Kept")
+Kept = TypeVar("Kept")
 
 
 @dataclass(eq=False)
@@ -41,12 +41,12 @@ class Features:
         """The memory that this holds, beyond the user's own data."""
         return self._own_bytes + sum(size for _, size in list(self._derived.values()))
 
-    def derive(self, key: Hashable, make: Callable[[], _Kept]) -> _Kept:
+    def derive(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """Give what `make` gives, which is kept under `key` for as long as these features are."""
         if key not in self._derived:
             made = make()
             self._derived[key] = made, weigh(made.X if isinstance(made, Rows) else made)
-        kept: _Kept = self._derived[key][0]
+        kept: Kept = self._derived[key][0]
         return kept
 
     def data(self) -> tuple[Any, Any]:

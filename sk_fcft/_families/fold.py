@@ -4,19 +4,17 @@ from collections.abc import Callable, Container, Hashable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 from sklearn.base import clone
 
 from sk_fcft._data.candidates import Candidate
-from sk_fcft._data.features import Features, copies_of, fit_steps
+from sk_fcft._data.features import Features, Kept, copies_of, fit_steps
 from sk_fcft._data.memory import Cache
 from sk_fcft._data.rows import Params, Rows
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._scoring.scorers import Scoring
 from sk_fcft._scoring.validation import Validation
-
-_Kept = TypeVar("_Kept")
 
 
 @dataclass(eq=False)
@@ -80,11 +78,11 @@ class Fold:
             else rows
         )
 
-    def share(self, key: Hashable, make: Callable[[], _Kept]) -> _Kept:
+    def share(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """Give what `make` gives, which is the same for every fold, and made once for them all."""
         if key not in self.common:
             self.common[key] = make()
-        kept: _Kept = self.common[key]
+        kept: Kept = self.common[key]
         return kept
 
     def validation(self, *, gathered: bool = False) -> Validation:

@@ -1,4 +1,4 @@
-"""Two ways to feed the pruning rule: losses that are sampled, and losses that are known."""
+"""The pruning step of a stage: the paper's on samples, and one on losses with intervals."""
 
 import time
 from collections.abc import Callable
@@ -27,7 +27,7 @@ class Comparison(Protocol):
 
 @dataclass
 class SampledComparison:
-    """Compare systems by normal samples of their losses, once in each stage.
+    """The paper's comparison: by normal samples, with the significance spread over all pairs.
 
     Parameters
     ----------
@@ -35,16 +35,12 @@ class SampledComparison:
         ``draw(indices, size)`` gives the next paired samples, of shape (size, len(indices)).
     n_first : int
         The samples from which variances are estimated (r0).
-    all_pairs : bool
-        Spread the significance over all ordered pairs, as the paper does. Only comparisons with
-        the best system can spoil the result, so spreading it over those is enough.
     batch_size : int
         The evaluations behind each sample, which the history counts.
     """
 
     draw: Callable[[Indices, int], Floats]
     n_first: int
-    all_pairs: bool = False
     batch_size: int = 1
     _compared_in: int = field(default=0, init=False)
 
@@ -61,7 +57,7 @@ class SampledComparison:
                 f"Stage {stage.number} cannot resolve {stage.resolution:g} through optimization "
                 f"errors that add up to {width:g}; they must stay under half of it."
             )
-        n_comparisons = max(entrants.size - 1, 1) * (entrants.size if self.all_pairs else 1)
+        n_comparisons = max(entrants.size - 1, 1) * entrants.size
         started = time.perf_counter()
         verdict = prune_sequentially(
             lambda systems, size: self.draw(entrants[systems], size),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
-from sk_fcft._procedure.noise import Noise
+from sk_fcft._procedure.outputs import Outputs
 from sk_fcft._procedure.race import Race
 from sk_fcft._procedure.tally import Tally
 
@@ -32,7 +32,7 @@ class RegretComparison:
     """
 
     draw: Callable[[Indices, int], Floats]
-    noise: Noise
+    outputs: Outputs
     epsilon: float
     _compared_in: int = field(default=0, init=False)
 
@@ -47,15 +47,17 @@ class RegretComparison:
         slack = stage.resolution / (1 if is_last else 2) - width
         significance = stage.significance / max(systems.size - 1, 1)
 
-        tally = Tally(self._sample(race, systems, self.noise.n_first))
+        tally = Tally(self._sample(race, systems, self.outputs.n_first))
         self._observe(race, systems, tally)
-        self.noise.watch_constants(systems, tally, lambda own, size: self._sample(race, own, size))
+        self.outputs.watch_constants(
+            systems, tally, lambda own, size: self._sample(race, own, size)
+        )
         inspected = 0
         while True:
             regrets = self._regrets(race, systems, tally, slack, significance)
             # Nothing is decided on samples that have not been looked at.
             if tally.n >= 2 * inspected or self._is_news(race, regrets):
-                self.noise.inspect(tally)
+                self.outputs.inspect(tally)
                 regrets = self._regrets(race, systems, tally, slack, significance)
                 inspected = tally.n
                 self._observe(race, systems, tally)
@@ -89,7 +91,7 @@ class RegretComparison:
         """Bound how far each row's optimum is behind each column's, should that be the best."""
         highest, lowest = tally.mean + race.above[systems], tally.mean - race.below[systems]
         regrets = np.subtract.outer(highest, lowest)
-        regrets += self.noise.bound(systems, tally, slack, significance)
+        regrets += self.outputs.bound(systems, tally, slack, significance)
         np.fill_diagonal(regrets, 0.0)
         return np.asarray(regrets)
 
@@ -119,11 +121,11 @@ class RegretComparison:
         samples = self.draw(systems, size)
         seconds = (time.perf_counter() - started) / systems.size
         for index in systems.tolist():
-            race.charge(index, size * self.noise.batch_size, seconds)
+            race.charge(index, size * self.outputs.batch_size, seconds)
         return samples
 
     def _observe(self, race: Race, systems: Indices, tally: Tally) -> None:
         # The winner is picked for its luck too, so the intervals are to hold all at once.
-        errors = self.noise.errors(systems, tally, race.stage.significance / len(race.loss))
+        errors = self.outputs.errors(systems, tally, race.stage.significance / len(race.loss))
         for index, mean, error in zip(systems.tolist(), tally.mean, errors, strict=True):
             race.observe(index, mean, error)

@@ -74,7 +74,7 @@ class Tolerance:
         return [
             f"The candidates beat a constant prediction by at most {self.gain:.2g}, so "
             f"epsilon={self.requested:.3g} would have accepted a useless model. The search used "
-            f"epsilon={self.working:.2g} instead.",
+            f"the tighter tolerance {self.working:.2g} instead.",
             *([self.advice()] if self.has_wrong_units else []),
         ]
 

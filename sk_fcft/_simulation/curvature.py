@@ -21,8 +21,8 @@ class Secants:
 
     Attributes
     ----------
-    lengths : ndarray
-        How far each coordinate of x was moved each way.
+    free, lengths : ndarray
+        The coordinates that were moved, and for every coordinate, its span each way.
     basis : ndarray of shape (d, r)
         It spans the directions in which x can move.
     hessians : ndarray of shape (N_GROUPS, r, r)
@@ -33,6 +33,7 @@ class Secants:
         The samples at each point.
     """
 
+    free: Indices
     lengths: Floats
     basis: Floats
     hessians: Floats
@@ -69,6 +70,11 @@ class Secants:
         sides, errors = _mean_and_error(self.rises.swapaxes(0, 1))
         return np.asarray(sides + errors < share * sides[::-1])
 
+    def by_coordinate(self) -> Floats:
+        """Give the curvature along each coordinate of x, in its own units; 0 if it did not move."""
+        inverse = np.linalg.pinv(self.basis)
+        return np.diag(inverse.T @ self.hessian @ inverse)
+
     def along(self) -> tuple[Floats, Floats]:
         """Give the curvature along each coordinate that moved, and its standard error."""
         return _mean_and_error(self.rises.mean(axis=0))
@@ -99,7 +105,7 @@ def measure(oracle: Oracle, x: Floats, free: Indices, lengths: Floats, size: int
     is_idle = (reaches < reaches[::-1] / 4) & (rises.mean(axis=1) < rises.mean(axis=1)[::-1])
     rises = np.where((is_idle | (reaches <= 1e-6))[:, np.newaxis], rises[::-1], rises)
     hessians = (hessians + hessians.swapaxes(1, 2)) / 2
-    return Secants(lengths, steps.T @ axes.T, hessians, rises, size)
+    return Secants(free, lengths, steps.T @ axes.T, hessians, rises, size)
 
 
 def measure_well(

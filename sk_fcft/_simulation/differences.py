@@ -1,51 +1,67 @@
 """Gradients of a system that has none, from differences of its evaluations."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
 
-Evaluate = Callable[[Floats, int, np.random.Generator], Floats]
-Project = Callable[[Floats], Floats]
+METHODS = ("finite-differences", "spsa")
 
 
-def finite_differences(
-    evaluate: Evaluate,
-    project: Project,
-    x: Floats,
-    steps: Floats,
-    size: int,
-    rng: np.random.Generator,
-) -> Floats:
-    """Take central differences along each coordinate, all on the same random numbers."""
-    seed, spans, changes = rng.integers(2**63), [], []
-    for step in np.diag(steps):
-        ahead, behind = project(x + step), project(x - step)
-        high, low = (evaluate(at, size, np.random.default_rng(seed)) for at in (ahead, behind))
-        spans.append(ahead - behind)
-        changes.append(high - low)
-    # A projection can turn a step, and the feasible set may be flat.
-    scale = np.where(steps > 0, steps, 1)
-    return np.asarray((np.linalg.pinv(np.array(spans) / scale, 1e-6) @ np.array(changes)).T / scale)
+@dataclass
+class Differences:
+    """One of the `METHODS`, on a system's `evaluate` and inside its feasible set.
 
+    Attributes
+    ----------
+    steps, widths : ndarray
+        How far each coordinate is moved each way, and how wide the box is.
+    """
 
-def simultaneous_perturbations(
-    evaluate: Evaluate,
-    project: Project,
-    x: Floats,
-    steps: Floats,
-    size: int,
-    rng: np.random.Generator,
-) -> Floats:
-    """Move every coordinate at once, by a random sign: two evaluations a sample, in a box."""
-    ahead, behind, gradients = project(x + steps), project(x - steps), np.zeros((size, x.size))
-    for row in gradients:
-        is_up, seed = rng.random(x.size) < 0.5, rng.integers(2**63)
-        points = np.where(is_up, ahead, behind), np.where(is_up, behind, ahead)
-        high, low = (evaluate(at, 1, np.random.default_rng(seed))[0] for at in points)
-        np.divide(high - low, points[0] - points[1], out=row, where=ahead > behind)
-    return gradients
+    method: str
+    evaluate: Callable[[Floats, int, np.random.Generator], Floats]
+    project: Callable[[Floats], Floats]
+    steps: Floats
+    widths: Floats
 
+    @property
+    def cost(self) -> int:
+        """The evaluations behind each gradient."""
+        return 2 if self.method == "spsa" else 2 * self.steps.size
 
-METHODS = {"finite-differences": finite_differences, "spsa": simultaneous_perturbations}
+    def gradients(self, x: Floats, size: int, rng: np.random.Generator) -> Floats:
+        """Draw stochastic gradients."""
+        return (self._simultaneous if self.method == "spsa" else self._central)(x, size, rng)
+
+    def fit(self, curvatures: Floats, tolerance: float) -> None:
+        """Take steps over which f rises by the tolerance: they blur it by less than that."""
+        fitting = np.sqrt(2 * tolerance / np.where(curvatures > 0, curvatures, np.inf))
+        steps = np.where(fitting > 0, np.clip(fitting, self.steps / 4, 4 * self.steps), self.steps)
+        self.steps = np.minimum(steps, self.widths / 4)
+
+    def _change(self, ahead: Floats, behind: Floats, size: int, seed: int) -> Floats:
+        high, low = (self.evaluate(at, size, np.random.default_rng(seed)) for at in (ahead, behind))
+        return high - low
+
+    def _central(self, x: Floats, size: int, rng: np.random.Generator) -> Floats:
+        """Move each coordinate in turn, all on the same random numbers."""
+        seed, scale = int(rng.integers(2**63)), np.where(self.steps > 0, self.steps, 1)
+        pairs = [(self.project(x + step), self.project(x - step)) for step in np.diag(self.steps)]
+        changes = np.array([self._change(*pair, size, seed) for pair in pairs])
+        # A projection can turn a step, and the feasible set may be flat.
+        spans = np.array([ahead - behind for ahead, behind in pairs]) / scale
+        return np.asarray((np.linalg.pinv(spans, 1e-6) @ changes).T / scale)
+
+    def _simultaneous(self, x: Floats, size: int, rng: np.random.Generator) -> Floats:
+        """Move every coordinate at once, each by a random sign."""
+        high, low = self.project(x + self.steps), self.project(x - self.steps)
+        gradients = np.zeros((size, x.size))
+        for row in gradients:
+            is_up, seed = rng.random(x.size) < 0.5, int(rng.integers(2**63))
+            ahead, behind = np.where(is_up, high, low), np.where(is_up, low, high)
+            np.divide(
+                self._change(ahead, behind, 1, seed), ahead - behind, out=row, where=high > low
+            )
+        return gradients

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sk_fcft._procedure.arrays import Floats, Indices
+from sk_fcft._procedure.arrays import Floats, Indices, Mask
 from sk_fcft._procedure.guarantee import Basis
 from sk_fcft._simulation import curvature
 from sk_fcft._simulation.accuracy import Accuracy
@@ -22,8 +22,8 @@ _PATIENCE = 8
 _MOST_HALVINGS = 12
 # A gradient that points out of the box by this many standard errors holds its coordinate there.
 _FIRMLY = 4.0
-# One side's curvature as a share of the other's: too unequal for a model, and as good as none.
-_LOPSIDED, _FLAT = 1 / 7, 1e-6
+# A side that curves by less than this share of the other is too unlike it for one model.
+_LOPSIDED = 1 / 7
 
 
 class NewtonDescent:
@@ -67,52 +67,56 @@ class NewtonDescent:
         return stricter * (self._error / tolerance) ** (1 if self._same_objective else 2)
 
     def _step(self, size: int, tolerance: float, significance: float) -> None:
-        oracle, x, spans = self.oracle, self.x, self._spans
-        seed = int(oracle.rng.integers(2**63))
+        """Measure a model of f around x on `size` new gradients, and move by it."""
+        oracle, x, seed = self.oracle, self.x, int(self.oracle.rng.integers(2**63))
         gradient, covariance = oracle.moments(x, size, seed)
         covariance *= (1 + 2 * math.sqrt(2 / size)) / size
-        most = max(size // (2 * x.size), _ALWAYS_AFFORDABLE)
         margin = _FIRMLY * np.sqrt(np.diag(covariance))
-        free = self._free(gradient, margin)
-        secants = curvature.measure_well(oracle, x, free, spans.lengths, self._n_probes, most)
-        self._significance = significance
+        free, most = self._free(gradient, margin), max(size // (2 * x.size), _ALWAYS_AFFORDABLE)
+        secants = curvature.measure_well(oracle, x, free, self._spans.lengths, self._n_probes, most)
         if secants is None:  # There is nowhere to go.
-            self._error, self._is_sure = 0.0, True
+            self._error, self._significance, self._is_sure = 0.0, significance, True
             return
         model = Quadratic(oracle, x, secants, gradient)
         accuracy = Accuracy.of(model, x, gradient, covariance, secants.lean, significance)
         step, may_fall = accuracy.end - x, np.outer([1, -1], gradient[free]) <= margin[free]
-        is_near = bool(np.all(np.abs(step) <= 1.5 * secants.lengths))
-        # Unless a flat side is clearly uphill, the optimum may be anywhere along it.
-        is_even = not (secants.flatter_sides(_LOPSIDED) & may_fall).any()
-        is_trusted = spans.trust(secants, free) or accuracy.distance == 0
 
-        fits = is_near and is_even and secants.is_precise
-        if accuracy.distance == 0 and not secants.is_precise:
-            self._check_plateau()
-            fits = True
+        is_near = bool(np.all(np.abs(step) <= 1.5 * secants.lengths))
+        fits = is_near and self._fits(secants, accuracy, may_fall)
         error = self._error_of(accuracy, tolerance, measure=fits)
-        end, is_kink, seems_done = accuracy.end, False, fits and error <= tolerance
+        seems_done, end, is_kink = fits and error <= tolerance, accuracy.end, False
         if not (seems_done or (is_near and accuracy.is_noise_like)):
             end, is_kink = self._search_line(step, gradient, size, seed)
+            fits = False
+        is_trusted = self._spans.trust(secants) or accuracy.distance == 0
+        self.x, self._error, self._significance = end, error, significance
+        self._is_sure, self._n_probes = fits and is_trusted, secants.size
 
-        self.x, self._error, self._n_probes = end, error, secants.size
-        self._is_sure = fits and is_trusted and end is accuracy.end
-        doubt = spans.doubt(accuracy.reach(), end - x)
-        is_short = is_trusted or np.all(secants.lengths[free] <= 4 * doubt[free])
-        self._needs_samples = bool(accuracy.is_noise_like and is_short)
+        doubt = self._spans.doubt(accuracy.reach(), end - x)
+        is_short = is_trusted or bool(np.all(secants.lengths[free] <= 4 * doubt[free]))
+        self._needs_samples = accuracy.is_noise_like and is_short
         if is_kink:
-            spans.straddle(end, 8 * np.abs(step) / 2**_MOST_HALVINGS)
+            self._spans.straddle(end, 8 * np.abs(step) / 2**_MOST_HALVINGS)
         elif seems_done and not is_trusted:
-            spans.shorten(end, secants)
+            self._spans.shorten(end, secants)
         else:
-            spans.follow(
-                end, secants, doubt, free[(secants.flatter_sides(_FLAT) & may_fall).any(0)]
-            )
+            self._spans.follow(end, secants, doubt, may_fall)
         if np.linalg.norm(model.whitened(end - x)) > self._gain_at:
             self._gain = self._gain_at = math.inf
-        if oracle.takes_differences and secants.is_precise:
-            self._fit_differences(secants, tolerance)
+        if oracle.differences is not None and secants.is_precise:
+            oracle.differences.fit(secants.by_coordinate(), tolerance)
+
+    def _fits(self, secants: curvature.Secants, accuracy: Accuracy, may_fall: Mask) -> bool:
+        """Tell whether a quadratic describes f. `may_fall` has the sides that may be downhill."""
+        if secants.is_precise:
+            # Unless a flat side is clearly uphill, the optimum may be anywhere along it.
+            return not (secants.flatter_sides(_LOPSIDED) & may_fall).any()
+        if accuracy.distance == 0 and not self._same_objective:
+            raise self.oracle.error(
+                f"the lower level is flat around x={self.x}, so no one x is its optimum; add a "
+                "penalty that makes it strongly convex"
+            )
+        return accuracy.distance == 0
 
     def _free(self, gradient: Floats, margin: Floats) -> Indices:
         """List the coordinates that the gradient does not hold against a limit."""
@@ -137,13 +141,6 @@ class NewtonDescent:
             self._gain_at = distance
         return self._gain * distance
 
-    def _check_plateau(self) -> None:
-        if not self._same_objective:
-            raise self.oracle.error(
-                f"the lower level is flat around x={self.x}, so no one x is its optimum; add a "
-                "penalty that makes it strongly convex"
-            )
-
     def _search_line(
         self, step: Floats, gradient: Floats, size: int, seed: int
     ) -> tuple[Floats, bool]:
@@ -165,13 +162,3 @@ class NewtonDescent:
                 "penalty that makes it strongly convex"
             )
         return point, not is_done
-
-    def _fit_differences(self, secants: curvature.Secants, tolerance: float) -> None:
-        """Take differences over which f rises by the tolerance: they blur it by less than that."""
-        oracle, inverse = self.oracle, np.linalg.pinv(secants.basis)
-        curvatures = np.diag(inverse.T @ secants.hessian @ inverse)
-        fitting = np.sqrt(2 * tolerance / np.where(curvatures > 0, curvatures, np.inf))
-        steps = np.where(
-            fitting > 0, np.clip(fitting, oracle.steps / 4, 4 * oracle.steps), oracle.steps
-        )
-        oracle.steps = np.minimum(steps, (oracle.upper - oracle.lower) / 4)

@@ -51,7 +51,7 @@ class Optimizer:
 
     def __init__(self, oracle: Oracle, request: Request) -> None:
         self.oracle, self._request = oracle, request
-        self.is_one_sided = request.same_objective or oracle.takes_differences
+        self.is_one_sided = request.same_objective or oracle.differences is not None
         self.solver = None if oracle.system.gradient is None else self._choose()
         self.complaint: str | None = None
         self._has_begun, self._checked_at = False, np.full_like(oracle.x0, np.inf)
@@ -77,7 +77,7 @@ class Optimizer:
 
     def _choose(self) -> Solver:
         oracle, system, request = self.oracle, self.oracle.system, self._request
-        if oracle.takes_differences:
+        if oracle.differences is not None:
             if request.exact:
                 raise oracle.error("optimization='exact' needs a gradient, not differences")
             return NewtonDescent(oracle, True)

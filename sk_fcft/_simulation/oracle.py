@@ -7,7 +7,7 @@ import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._simulation.budget import Budget
-from sk_fcft._simulation.differences import METHODS
+from sk_fcft._simulation.differences import Differences
 from sk_fcft._simulation.feasible import read_box
 from sk_fcft._simulation.system import SimulatedSystem, check_system
 
@@ -28,8 +28,8 @@ class Oracle:
         The system's own stream for its lower level.
     budget : Budget
         The samples drawn so far, and the most that may be.
-    steps : ndarray
-        The length of a difference along each coordinate, where those stand in for a gradient.
+    differences : Differences or None
+        What stands in for a gradient, if the system names a method.
     """
 
     def __init__(
@@ -47,7 +47,6 @@ class Oracle:
         self._sign, self._output_range = -1.0 if maximize else 1.0, output_range
         self.name = f"system {index}" if system.name is None else str(system.name)
         self.label = self.name if system.name is None else f"system {index} ({system.name})"
-        self.takes_differences = isinstance(system.gradient, str)
         check_system(system, self.error)
         try:
             self.x0 = np.array([] if system.x0 is None else system.x0, dtype=float, ndmin=1)
@@ -57,7 +56,12 @@ class Oracle:
                 f"x0 must be a vector of numbers, and bounds must fit it ({error})"
             ) from error
         self._check_start()
-        self.steps = self.probe_lengths(self.x0)
+        self.differences: Differences | None = None
+        if isinstance(system.gradient, str):
+            lengths = self.probe_lengths(self.x0), self.upper - self.lower
+            self.differences = Differences(
+                system.gradient, self.evaluations, self.project, *lengths
+            )
 
     def error(self, problem: str) -> ValueError:
         """Make an error that names the system."""
@@ -84,11 +88,10 @@ class Oracle:
 
     def gradients(self, x: Floats, size: int, rng: np.random.Generator | None = None) -> Floats:
         """Draw stochastic gradients."""
-        method, rng = self.system.gradient, rng or self.rng
-        if not isinstance(method, str):
-            return self._call("gradient", x, rng, (size, x.size))
-        self.budget.check(size, 2 * size * (1 if method == "spsa" else x.size))
-        gradients = METHODS[method](self.evaluations, self.project, x, self.steps, size, rng)
+        if self.differences is None:
+            return self._call("gradient", x, rng or self.rng, (size, x.size))
+        self.budget.check(size, size * self.differences.cost)
+        gradients = self.differences.gradients(x, size, rng or self.rng)
         self.budget.n_gradients += size
         return gradients
 

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._procedure.comparison import Comparison, SampledComparison
-from sk_fcft._procedure.noise import Noise
 from sk_fcft._procedure.normality import departure
+from sk_fcft._procedure.outputs import Outputs
 from sk_fcft._procedure.progress import ProgressBar
 from sk_fcft._procedure.race import Race
 from sk_fcft._procedure.sampling import RegretComparison
@@ -22,7 +22,7 @@ class Selection:
 
     Attributes
     ----------
-    noise : Noise
+    outputs : Outputs
         What was assumed of the outputs, and what they showed.
     is_wary : bool
         Whether the comparison allows for what they showed. The paper's does not.
@@ -35,7 +35,7 @@ class Selection:
         self.race = Race(request.n_systems, request.schedule[0])
         limits = request.output_range
         width = None if limits is None else limits[1] - limits[0]
-        self.noise = Noise(request.n_first, request.batch_size, width)
+        self.outputs = Outputs(request.n_first, request.batch_size, width)
         self.is_wary = limits is not None or not request.paper
         self.cut_short: OutOfBudgetError | KeyboardInterrupt | None = None
 
@@ -59,14 +59,16 @@ class Selection:
     def _comparison(self) -> Comparison:
         request = self.request
         if self.is_wary:
-            return RegretComparison(self.systems.draw, self.noise, request.schedule[-1].resolution)
-        return SampledComparison(self._draw_and_inspect, request.n_first, True, request.batch_size)
+            return RegretComparison(
+                self.systems.draw, self.outputs, request.schedule[-1].resolution
+            )
+        return SampledComparison(self._draw_and_inspect, request.n_first, request.batch_size)
 
     def _draw_and_inspect(self, indices: Indices, size: int) -> Floats:
         samples = self.systems.draw(indices, size)
-        if size == self.request.n_first and self.noise.doubt is None:
+        if size == self.request.n_first and self.outputs.doubt is None:
             is_still = (samples == samples[0]).all(axis=0).any()
-            self.noise.doubt = "have ties" if is_still else departure(samples)
+            self.outputs.doubt = "have ties" if is_still else departure(samples)
         return samples
 
     def _glance(self) -> None:

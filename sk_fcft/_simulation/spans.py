@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from sk_fcft._procedure.arrays import Floats, Indices
+from sk_fcft._procedure.arrays import Floats, Mask
 from sk_fcft._simulation.curvature import Secants
 from sk_fcft._simulation.oracle import Oracle
 
 _AGREEMENT = 1.6
+# A side that curves by less than this share of the other does not curve at all.
+_FLAT = 1e-6
 _FASTEST_SHRINK, _STRETCH = 8.0, 4.0
 
 
@@ -33,8 +35,9 @@ class Spans:
         # A projection mixes the coordinates, as if they had one unit.
         return doubt if self._oracle.system.projection is None else np.full_like(doubt, doubt.max())
 
-    def trust(self, secants: Secants, free: Indices) -> bool:
+    def trust(self, secants: Secants) -> bool:
         """Take in a measurement, and tell whether it speaks for the curvature close to x."""
+        free = secants.free
         lengths, before, earlier = (
             secants.lengths[free],
             self._earlier_lengths[free],
@@ -48,11 +51,12 @@ class Spans:
         is_shortest = (lengths > self.lengths[free]) | self._is_at_kink
         return bool(np.all((agrees & is_other) | is_shortest))
 
-    def follow(self, x: Floats, secants: Secants, doubt: Floats, flat: Indices) -> None:
-        """Set the next spans to the doubt, and lengthen those of coordinates with a `flat` side."""
+    def follow(self, x: Floats, secants: Secants, doubt: Floats, may_fall: Mask) -> None:
+        """Set the next spans to the doubt, and lengthen those with a flat side that `may_fall`."""
         lengths = np.maximum(doubt, secants.lengths / _FASTEST_SHRINK)
         if not secants.is_precise:
             lengths = np.minimum(lengths, _STRETCH * secants.lengths)
+        flat = secants.free[(secants.flatter_sides(_FLAT) & may_fall).any(axis=0)]
         lengths[flat] = _STRETCH * secants.lengths[flat]
         self._set(x, lengths, is_at_kink=False)
 

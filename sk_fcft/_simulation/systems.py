@@ -3,17 +3,16 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
 
 from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._procedure.systems import OutOfBudgetError, Progress, Reports
+from sk_fcft._simulation import workers
 from sk_fcft._simulation.optimizers import Optimizer
-from sk_fcft._simulation.oracle import Oracle
 from sk_fcft._simulation.request import Request
 
 REMEDIES = (
@@ -102,7 +101,8 @@ class SimulatedSystems:
             each.oracle.budget.allow(0, count, self.deadline)
         calls = [(e.oracle, e.x, count, rng) for e, rng in zip(chosen, streams, strict=True)]
         is_brief = self._seconds_per_sample * count * len(calls) < _ROUND_TRIP
-        results = list(self._map(_sample, calls, stay=is_brief or streams[0] is self._rng))
+        n_jobs = 1 if is_brief or streams[0] is self._rng else self._n_jobs
+        results = list(workers.run_all(workers.sample, calls, n_jobs))
         self._seconds_per_sample = sum(result[2] for result in results) / (count * len(calls))
         for each, (_, n_evaluations, _) in zip(chosen, results, strict=True):
             each.oracle.budget.n_evaluations = n_evaluations
@@ -165,8 +165,8 @@ class SimulatedSystems:
                 )
                 for i in pending
             ]
-            stops = {}
-            for index, result in zip(pending, self._map(_advance, calls), strict=True):
+            stops, results = {}, workers.run_all(workers.advance, calls, self._n_jobs)
+            for index, result in zip(pending, results, strict=True):
                 self.optimizers[index], seconds, stop = result
                 self.tick()
                 if stop is not None:
@@ -192,31 +192,3 @@ class SimulatedSystems:
         n_evaluations = (request.max_evaluations - self.n_evaluations - kept) / len(indices)
         for index in indices:
             self.optimizers[index].oracle.budget.allow(n_gradients, n_evaluations, self.deadline)
-
-    def _map(
-        self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], *, stay: bool = False
-    ) -> Iterator[Any]:
-        if stay or self._n_jobs == 1 or len(calls) == 1:
-            return (function(*call) for call in calls)
-        results: list[Any] = Parallel(self._n_jobs)(delayed(function)(*call) for call in calls)
-        return iter(results)
-
-
-def _advance(
-    optimizer: Optimizer, tolerance: float, significance: float
-) -> tuple[Optimizer, float, OutOfBudgetError | None]:
-    started, stop = time.perf_counter(), None
-    try:
-        optimizer.advance(tolerance, significance)
-    except OutOfBudgetError as error:
-        stop = error
-    return optimizer, time.perf_counter() - started, stop
-
-
-def _sample(
-    oracle: Oracle, x: Floats, count: int, rng: np.random.Generator
-) -> tuple[Floats | None, int, float]:
-    started, values = time.perf_counter(), None
-    with suppress(OutOfBudgetError):
-        values = oracle.evaluations(x, count, rng)
-    return values, oracle.budget.n_evaluations, time.perf_counter() - started

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from sk_fcft._procedure.guarantee import Basis, Guarantee, GuaranteeWarning, weakest
 from sk_fcft._procedure.history import history_frame
-from sk_fcft._procedure.noise import N_WATCHED
+from sk_fcft._procedure.outputs import N_WATCHED
 from sk_fcft._procedure.systems import OutOfBudgetError
 from sk_fcft._simulation.result import SelectionResult
 from sk_fcft._simulation.selection import Selection
@@ -45,12 +45,12 @@ def listing(names: Iterable[str]) -> str:
 
 
 def _guarantee(selection: Selection) -> Guarantee:
-    request, noise = selection.request, selection.noise
+    request, outputs = selection.request, selection.outputs
     solvers = [each.solver for each in selection.systems.optimizers if each.solver]
     bases: list[Basis] = [solver.basis for solver in solvers]
     if request.output_range is not None:
         assumptions = ["outputs are independent, and within output_range"]
-    elif noise.doubt or noise.constants:
+    elif outputs.doubt or outputs.constants:
         bases.append("estimated")
         assumptions = ["outputs are independent, and seldom beyond the range that they have shown"]
     elif request.batch_size > 1:
@@ -64,7 +64,7 @@ def _guarantee(selection: Selection) -> Guarantee:
         assumptions.append(
             f"each lower level is strongly {shape}" + ", with the constants given" * is_given
         )
-    is_unfounded = bool(noise.doubt) and not selection.is_wary
+    is_unfounded = bool(outputs.doubt) and not selection.is_wary
     met = selection.cut_short is None and not is_unfounded
     reached = math.inf if is_unfounded else selection.race.reached
     return Guarantee(
@@ -78,23 +78,23 @@ def _guarantee(selection: Selection) -> Guarantee:
 
 
 def _notes(selection: Selection) -> Iterable[str]:
-    optimizers, noise = selection.systems.optimizers, selection.noise
+    optimizers, outputs = selection.systems.optimizers, selection.outputs
     if selection.cut_short is not None and selection.race.reached <= selection.request.epsilon:
         yield "The winner had been found, but its x was not yet solved to the last tolerance."
-    if noise.doubt and selection.is_wary:
+    if outputs.doubt and selection.is_wary:
         yield (
-            f"The outputs {noise.doubt}, so they were not taken for normal. If you know their "
+            f"The outputs {outputs.doubt}, so they were not taken for normal. If you know their "
             "limits, pass output_range for a bound that holds whatever their distribution."
         )
-    elif noise.doubt:
-        yield f"The outputs {noise.doubt}, and settings='paper' has a bound only for normal ones."
-    if noise.constants:
-        names = listing(optimizers[index].oracle.name for index in sorted(noise.constants))
+    elif outputs.doubt:
+        yield f"The outputs {outputs.doubt}, and settings='paper' has a bound only for normal ones."
+    if outputs.constants:
+        names = listing(optimizers[index].oracle.name for index in sorted(outputs.constants))
         yield f"{N_WATCHED:,} outputs of {names} were all equal; a rarer outcome would be missed."
     for each in optimizers:
         if each.complaint is not None:
             yield f"The constants of {each.oracle.name} were not used: it has {each.complaint}."
-    if names := listing(each.oracle.name for each in optimizers if each.oracle.takes_differences):
+    if names := listing(each.oracle.name for each in optimizers if each.oracle.differences):
         yield f"The gradients of {names} are differences of outputs, whose bias is estimated."
 
 
@@ -114,9 +114,9 @@ def warn_of_outcome(selection: Selection) -> None:
             f"The run needs more than {limit}={getattr(selection.request, limit):.3g}. It stopped "
             f"in stage {selection.race.stage.number}, with the best system so far. {remedy}"
         )
-    elif selection.noise.doubt and not selection.is_wary:
+    elif selection.outputs.doubt and not selection.is_wary:
         problem = (
-            f"The outputs {selection.noise.doubt}, so the paper's bound does not hold. Pass "
+            f"The outputs {selection.outputs.doubt}, so the paper's bound does not hold. Pass "
             "output_range or evaluation_batch_size, or use settings='default'."
         )
     if problem is not None:

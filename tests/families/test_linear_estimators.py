@@ -232,7 +232,6 @@ def words():
         (Lasso(positive=True), lambda: data(0, 15_000), "fit"),
         (LinearSVC(multi_class="crammer_singer", C=1e-3), lambda: data(3, 15_000), "fit"),
     ],
-    ids=str,
 )
 def test_auto_takes_the_batched_path_only_where_it_pays_and_applies(estimator, problem, expected):
     X, y = problem()

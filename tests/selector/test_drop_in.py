@@ -72,7 +72,6 @@ def two_metrics(estimator, X, y):
         {"cv": 2, "scoring": two_metrics, "refit": "right"},
         {"cv": 2, "scoring": "neg_log_loss", "epsilon_free": True},
     ],
-    ids=str,
 )
 def test_fully_trained_candidates_give_grid_searchs_results(settings, binary):
     settings = dict(settings)

@@ -144,12 +144,10 @@ def test_estimates_that_remain_lower_the_confidence(binary):
     guarantee = FCFTModelSelector(logistic(), ALPHAS, alpha=1e-9).fit(*binary).guarantee_
     assert (guarantee.confidence, guarantee.basis) == (0.99, "estimated")
     assert "at least 99%," in str(guarantee)
-    assert "alpha=1e-09 asks for more" in str(guarantee)
+    assert "For alpha=1e-09, pass optimization='exact'" in str(guarantee)
 
 
-@pytest.mark.parametrize(
-    "settings", [{"optimization": "exact"}, {"refit": lambda results: 1}], ids=str
-)
+@pytest.mark.parametrize("settings", [{"optimization": "exact"}, {"refit": lambda results: 1}])
 def test_what_runs_every_split(settings):
     assert race([0.6] * 5, [0.9] * 5, **settings).cv_results_["n_splits_run"].tolist() == [5, 5]
 

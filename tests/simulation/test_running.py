@@ -45,11 +45,11 @@ def test_max_gradients_bounds_the_pilots_too(limit, batch_size):
 def test_a_run_that_outgrows_the_limit_keeps_the_tolerance_that_it_reached():
     with pytest.warns(GuaranteeWarning, match="max_gradients"):
         result = select_best(
-            make_drug_selection(1) * 8, max_gradients=5000, finish=False, **REQUEST
+            make_drug_selection(1) * 8, max_gradients=12_000, finish=False, **REQUEST
         )
     assert not result.guarantee.met
     assert 0.1 < result.guarantee.epsilon <= 0.4
-    assert result.n_gradients <= 5000
+    assert result.n_gradients <= 12_000
 
 
 @pytest.mark.parametrize("settings", ["default", "paper"])

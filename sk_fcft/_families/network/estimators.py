@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.utils import get_tags
 from sklearn.utils.validation import validate_data
 
+from sk_fcft._data.rows import Rows
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._families.network.examples import Examples
 from sk_fcft._families.network.layers import Layout, predict
@@ -19,6 +19,7 @@ from sk_fcft._families.network.network import Network
 from sk_fcft._families.network.stack import Stack
 from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._scoring.quiet import quietly
+from sk_fcft._scoring.responses import StandIn
 
 # A trial of a few steps, which meets the stopping rule in its third epoch.
 _TRIAL = {"max_iter": 4, "tol": 1e30, "n_iter_no_change": 1, "validation_fraction": 0.25}
@@ -135,27 +136,19 @@ def _agree(ours: Any, theirs: Any, tolerance: float) -> bool:
     )
 
 
-class Predictions:
-    """Stands in for a network's estimator on rows that are known, whatever X it is handed."""
+def stand_in(shell: Any, layout: Layout, weights: Floats, inputs: Any) -> StandIn:
+    """Answer as the estimator with these weights would, on the rows of `inputs`."""
 
-    def __init__(self, shell: Any, layout: Layout, weights: Floats, inputs: Any) -> None:
-        self._shell, self._arguments = shell, (layout, weights, inputs)
-        if hasattr(shell, "classes_"):
-            self.classes_, self.predict_proba = shell.classes_, self._probabilities
-
-    def __sklearn_tags__(self) -> Any:
-        return get_tags(self._shell)
-
-    def predict(self, X: Any) -> Any:
-        """Give what the estimator's `predict` would."""
-        outputs = predict(*self._arguments)
-        if not hasattr(self, "classes_"):
+    def respond(method: str, rows: Rows) -> Any:
+        outputs = predict(layout, weights, inputs)
+        if not hasattr(shell, "classes_"):
             return outputs[0] if len(outputs) == 1 else outputs.T
-        if self._arguments[0].output == "softmax":
-            return self.classes_[outputs.argmax(axis=0)]
+        if method != "predict":
+            chances = np.vstack([1 - outputs, outputs]).T if len(outputs) == 1 else outputs.T
+            return chances if method == "predict_proba" else np.log(chances)
+        if layout.output == "softmax":
+            return shell.classes_[outputs.argmax(axis=0)]
         above = (outputs > 0.5).astype(int)
-        return self.classes_[above[0]] if len(outputs) == 1 else above.T
+        return shell.classes_[above[0]] if len(outputs) == 1 else above.T
 
-    def _probabilities(self, X: Any) -> Floats:
-        outputs = predict(*self._arguments)
-        return np.column_stack([1 - outputs[0], outputs[0]]) if len(outputs) == 1 else outputs.T
+    return StandIn(shell, respond)

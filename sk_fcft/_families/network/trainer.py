@@ -9,7 +9,7 @@ from sklearn.base import is_classifier
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Order, Report
 from sk_fcft._families.learning import LEARNING, Stint
-from sk_fcft._families.network.estimators import Predictions, as_estimator, checked_shell
+from sk_fcft._families.network.estimators import as_estimator, checked_shell, stand_in
 from sk_fcft._families.network.examples import Examples, with_ones
 from sk_fcft._families.network.network import Network
 from sk_fcft._families.network.stack import Stack
@@ -120,4 +120,4 @@ class NetworkTrainer:
         inputs = fold.features.derive(
             "held out with ones", lambda: with_ones(validation.rows.X).astype(weights.dtype)
         )
-        return Predictions(shell, network.layout, weights, inputs)
+        return stand_in(shell, network.layout, weights, inputs)

@@ -22,7 +22,7 @@ _TAIL_SAMPLES, _USUAL_SPREAD = 200, 5
 
 
 @dataclass
-class Noise:
+class Outputs:
     """Takes samples for normal until they show otherwise, unless their range is known.
 
     Parameters
