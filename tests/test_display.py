@@ -35,7 +35,8 @@ def test_the_pictures_show_the_history_and_names_stay_text(binary):
     markers = {each.get_label(): each.get_offsets() for each in race.collections}
     assert markers["selected"].tolist() == [[rows[HOSTILE], selector.best_score_]]
     assert len(markers["pruned"]) == 1
-    assert race.patches[0].get_height() == pytest.approx(0.02)
+    band = race.patches[0].get_extents().transformed(race.transData.inverted())
+    assert band.height == pytest.approx(0.02)
 
 
 def test_many_systems_on_one_axes():

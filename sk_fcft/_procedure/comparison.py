@@ -118,7 +118,7 @@ class ExactComparison:
         for index in np.flatnonzero(~race.remaining & ~race.failed & ~harmless).tolist():
             race.restore(index, "the lead that pruned it did not last")
         for index in np.flatnonzero(race.remaining & worse).tolist():
-            race.prune(index, leader, "clearly worse than the leader")
+            race.prune(index, leader, "cannot reach the leader's score")
         costly = race.unsettled | race.partial
         for index in np.flatnonzero(race.remaining & harmless & costly).tolist():
             race.prune(index, leader, "cannot beat the leader by more than epsilon")

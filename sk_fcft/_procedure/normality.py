@@ -1,9 +1,8 @@
 """Notice samples that a bound for normal ones would be wrong about."""
 
-import math
-
 import numpy as np
 from scipy import stats
+from scipy.special import chdtri, ndtri
 
 from sk_fcft._procedure.arrays import Floats, Mask
 
@@ -39,11 +38,11 @@ def departure(samples: Floats) -> str | None:
     if len(columns) < _FEWEST_FOR_SHAPE:
         return None
     columns = (columns - columns.mean(axis=0)) / columns.std(axis=0)
-    threshold = stats.norm.isf(_FALSE_ALARM / (3 * columns.shape[1]))
-    is_heavy = (columns**4).mean(axis=0) - 3 > _KURTOSIS
+    threshold = -ndtri(_FALSE_ALARM / (3 * columns.shape[1]))
+    is_heavy = np.square(np.square(columns)).mean(axis=0) - 3 > _KURTOSIS
     if is_heavy.any() and stats.kurtosistest(columns[:, is_heavy]).statistic.max() > threshold:
         return "have heavy tails"
-    is_skewed = np.abs((columns**3).mean(axis=0)) > _SKEW
+    is_skewed = np.abs((np.square(columns) * columns).mean(axis=0)) > _SKEW
     if (
         is_skewed.any()
         and np.abs(stats.skewtest(columns[:, is_skewed]).statistic).max() > threshold
@@ -54,5 +53,5 @@ def departure(samples: Floats) -> str | None:
 
 def has_outgrown(variance: Floats, first_variance: Floats, n_first: int) -> bool:
     """Tell whether a variance is further over its first estimate than normal samples allow."""
-    least = stats.chi2.ppf(_FALSE_ALARM / max(variance.size, 1) / 100, n_first - 1) / (n_first - 1)
-    return bool(math.isfinite(least) and (least * variance > 2 * first_variance).any())
+    least = chdtri(n_first - 1, 1 - _FALSE_ALARM / variance.size) / (n_first - 1)
+    return bool((least * variance > 2 * first_variance).any())

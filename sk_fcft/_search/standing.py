@@ -26,14 +26,16 @@ class Standings:
     ----------
     racing : bool
         Whether splits that were not run are estimated at all.
+    alike : bool
+        Whether the splits pass for draws from one population, where they are raced.
     order : list of int
         The order in which every candidate runs the splits.
     """
 
     def __init__(self, task: Task, board: Board, alpha: float, *, racing: bool) -> None:
         self._task, self._board, self._alpha, self.racing = task, board, alpha, racing
-        self._alike = not racing or task.n_candidates == 1 or are_alike(task.dataset)
-        self.order = list(range(task.n_splits)) if self._alike else _spread_out(task.n_splits)
+        self.alike = not racing or task.n_candidates == 1 or are_alike(task.dataset)
+        self.order = list(range(task.n_splits)) if self.alike else _spread_out(task.n_splits)
         self._looks = looks(task.n_splits)[:-1]
         self._noise: dict[tuple[int, int | None, int], tuple[object, object, Noise | None]] = {}
         self._summary: tuple[object, Leader, float] | None = None
@@ -95,7 +97,7 @@ class Standings:
             self._board.losses[index] - summary.losses,
             [self._noise_of(index, leader, split) for split in self._board.results[index]],
             summary,
-            alike=self._alike,
+            alike=self.alike,
             dispersion=dispersion,
             significance=self._alpha * shares / max(n_rivals, 1),
         )
@@ -107,12 +109,7 @@ class Standings:
             noise = [self._noise_of(leader, None, split) for split in range(self._task.n_splits)]
             squares = df = 0.0
             for index, results in enumerate(board.results):
-                if (
-                    index == leader
-                    or index in board.failures
-                    or len(results) < 2
-                    or not self._alike
-                ):
+                if index == leader or index in board.failures or len(results) < 2 or not self.alike:
                     continue
                 own = [self._noise_of(index, leader, split) for split in results]
                 expected = np.mean(

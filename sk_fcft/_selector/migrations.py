@@ -20,11 +20,11 @@ def _from_format_1(state: State) -> None:
 
 
 def _from_format_2(state: State) -> None:
-    """Format 2 kept neither the name of the score nor a count of the unfinished fits."""
+    """Format 2 kept neither the name of the score nor what the summary says of skipped work."""
     if "pruning_history_" in state:
         name = state["refit"] if state["multimetric_"] else state["scoring"]
         state["_score_name"] = name if isinstance(name, str) else "score"
-        state["_n_unfinished"] = None
+        state["_n_unfinished"], state["_obstacle"] = None, ""
 
 
 MIGRATIONS = {1: _from_format_1, 2: _from_format_2}

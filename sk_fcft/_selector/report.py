@@ -22,7 +22,8 @@ _SHARED = {
 class Outcome:
     """What a report is made from: a fitted selector's attributes.
 
-    `n_unfinished` counts the fits that were left part of the way, if that is known.
+    `n_unfinished` counts the fits that were left part of the way, if that is known. `obstacle`
+    says why no more were skipped.
     """
 
     history: pd.DataFrame
@@ -33,6 +34,7 @@ class Outcome:
     n_splits: int
     n_candidates: int
     n_unfinished: int | None
+    obstacle: str
 
     @property
     def table(self) -> pd.DataFrame:
@@ -65,7 +67,8 @@ class Outcome:
             savings
         )
         ours = " ".join(filter(None, [skipped, others])) or "None could be skipped."
-        return f"{theirs} {ours} Fitting and scoring took {table['seconds'].sum():.2f} s."
+        seconds = f"Fitting and scoring took {table['seconds'].sum():.2f} s."
+        return f"{theirs} {ours} {seconds} {self.obstacle}".strip()
 
 
 def summary_text(outcome: Outcome) -> str:
@@ -78,6 +81,8 @@ def summary_text(outcome: Outcome) -> str:
 def _others(outcome: Outcome) -> Iterator[str]:
     table = outcome.table[1:]
     table = table.assign(outcome=[_fate(row, outcome.n_splits) for row in table.itertuples()])
+    if len(table):
+        yield f"The others, with their {outcome.score_name} (an estimate, if they were cut short):"
     for fate, group in table.groupby("outcome", sort=False):
         yield f"{len(group)} {fate}:"
         n_named = _MOST_NAMED if len(group) > _MOST_NAMED + 1 else len(group)

@@ -20,7 +20,7 @@ from sk_fcft._selector.base import SelectorBase
 from sk_fcft._selector.results import deciding_metric, make_cv_results, rank_winner_first
 from sk_fcft._selector.selection import Selection
 from sk_fcft._selector.setup import set_up
-from sk_fcft._selector.verdict import make_guarantee, warn_of_outcome
+from sk_fcft._selector.verdict import make_guarantee, name_obstacle, warn_of_outcome
 
 
 class FCFTModelSelector(SelectorBase):
@@ -241,6 +241,7 @@ class FCFTModelSelector(SelectorBase):
         known = task.scoring.for_candidate(task.candidates[winner]).name
         self._score_name = metric if metric != SINGLE else known or SINGLE
         self._n_unfinished = selection.board.count_unfinished()
+        self._obstacle = name_obstacle(selection)
 
     def _refit(self, selection: Selection) -> None:
         started = time.perf_counter()
@@ -262,6 +263,7 @@ class FCFTModelSelector(SelectorBase):
             self.n_splits_,
             len(self.cv_results_["params"]),
             self._n_unfinished,
+            self._obstacle,
         )
 
     def _repr_html_(self) -> str:

@@ -49,6 +49,21 @@ def make_guarantee(selection: Selection, settings: Settings) -> Guarantee:
     )
 
 
+def name_obstacle(selection: Selection) -> str:
+    """Say what kept splits from being skipped sooner, if the user could change it."""
+    task, standings = selection.task, selection.search.standings
+    if not standings.racing or task.n_candidates == 1:
+        return ""
+    if not standings.alike:
+        return (
+            "The splits differ from each other, so more of them had to be run. If the order of the "
+            "rows means nothing, pass a cv with shuffle=True."
+        )
+    if not task.scoring.for_candidate(task.candidates[selection.winner]).reads_predictions:
+        return "A scoring that is given by name, or by make_scorer, would let more be skipped."
+    return ""
+
+
 def _basis(selection: Selection) -> Basis:
     race = selection.race
     if (race.partial & ~race.failed).any() and selection.search.standings.racing:

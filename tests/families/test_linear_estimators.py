@@ -212,7 +212,7 @@ def test_the_hinge_on_wide_dense_rows(monkeypatch, alpha, capped):
 
 
 def words():
-    X = sparse.random_array((400, 3000), density=0.01, format="csr", random_state=0)
+    X = sparse.csr_array(sparse.random(400, 3000, 0.01, random_state=0))
     return X, np.arange(400) % 2
 
 

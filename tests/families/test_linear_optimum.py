@@ -176,7 +176,7 @@ def test_class_and_sample_weights_follow_sgds_one_vs_rest(class_weight, n_classe
 
 
 def _wide_sparse():
-    X = sparse.random_array((1500, 4000), density=0.005, format="csr", random_state=0)
+    X = sparse.csr_array(sparse.random(1500, 4000, 0.005, random_state=0))
     return X, (X @ np.random.default_rng(0).normal(size=4000) > 0).astype(int)
 
 

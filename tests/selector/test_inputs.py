@@ -10,7 +10,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 
 from sk_fcft import FCFTModelSelector
-from tests.fakes import ALPHAS, logistic
+from tests.fakes import ALPHAS, OLDEST, logistic
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.ConvergenceWarning",
@@ -178,5 +178,7 @@ def spoilt(array, value):
     ],
 )
 def test_bad_data_is_refused_with_its_cause(data, message):
-    with pytest.raises(ValueError, match=message):
+    # Labels that cannot be sorted are a TypeError to the oldest scikit-learn's own `fit`.
+    kinds = (TypeError, ValueError) if OLDEST and "supported between" in message else ValueError
+    with pytest.raises(kinds, match=message):
         FCFTModelSelector(logistic(), ALPHAS).fit(**{"X": X, "y": Y, **data})

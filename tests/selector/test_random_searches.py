@@ -113,6 +113,7 @@ def check_results(ours, theirs, search, exact):
         if last["solver"].iloc[ours.best_index_] not in OWN_FITS and is_regressor(ours):
             # The network loop and the linear solvers reach the same model, but round differently.
             atol = 100 * np.finfo(expected.dtype).eps * np.abs(expected).max()
-            np.testing.assert_allclose(found, expected, rtol=0, atol=atol, strict=True)
+            assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+            np.testing.assert_allclose(found, expected, rtol=0, atol=atol)
         else:
             np.testing.assert_array_equal(found, expected)

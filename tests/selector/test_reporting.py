@@ -4,7 +4,7 @@ import pytest
 from sklearn.linear_model import SGDClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
-from sklearn.tree import DecisionTreeClassifier
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from sk_fcft import FCFTModelSelector, Guarantee
 from sk_fcft._data.candidates import make_candidates
@@ -48,7 +48,7 @@ def test_the_summary(selector, binary):
     assert summary.startswith("Selected: <script>good</script>")
     assert str(selector.guarantee_) in summary.replace("\n", " ")
     weak = f"{selector.cv_results_['mean_test_score'][1]:.4g}"
-    assert f"1 pruned (clearly worse than the leader):\n  {weak:<9} weak" in summary
+    assert f"1 pruned (cannot reach the leader's score):\n  {weak:<9} weak" in summary
     assert f"(neg_log_loss {selector.best_score_:.4g}, on the validation rows)" in summary
 
 
@@ -64,12 +64,25 @@ def test_the_summary_counts_the_work_that_was_skipped():
     assert "would run 1 fit on these splits. None could be skipped." in alone
 
 
+def test_the_summary_says_what_would_let_more_be_skipped(regression):
+    X, y = regression
+    selector = FCFTModelSelector(DecisionTreeRegressor(), {"max_depth": [1, 3]}, cv=5)
+
+    def summary(rows):
+        return selector.fit(X[rows], y[rows]).summary().replace("\n", " ")
+
+    assert "pass a cv with shuffle=True" in summary(y.argsort())
+    assert not any(word in summary(slice(None)) for word in ("shuffle", "make_scorer"))
+    selector.set_params(scoring=lambda model, X, y: model.score(X, y))
+    assert "by make_scorer, would let more be skipped" in summary(slice(None))
+
+
 def test_the_notebook_view_keeps_names_as_text(selector, binary):
     before, after = selector._repr_html_(), selector.fit(*binary)._repr_mimebundle_()["text/html"]
     for page in (before, after):
         assert "&lt;script&gt;good" in page
         assert "<script>" not in page
-    assert "pruned (clearly worse" in after
+    assert "pruned (cannot reach" in after
     assert "pruned" not in before
 
 

@@ -76,6 +76,8 @@ def _places(ax: Any, values: list[Any]) -> Floats:
         if len(levels) <= _MOST_TICKS:
             ax.minorticks_off()
             ax.set_xticks(levels, [f"{level:.4g}" for level in levels])
+        elif ax.get_xscale() == "linear" and np.all(levels % 1 == 0):
+            ax.locator_params(axis="x", integer=True)
         return places
     labels = {fingerprint(value): short_value(value) for value in values}
     crowded = {"rotation": 30, "ha": "right"} if sum(map(len, labels.values())) > 60 else {}
