@@ -1,7 +1,7 @@
 """Textbook problems of simulation optimisation, each with its answer in closed form.
 
 Where there is something to optimise, the rival costs just over ε more than the system whose optimum
-is in question, and is itself known exactly. So a poor x loses the selection.
+is in question, and has nothing to optimise. So a poor x loses the selection.
 """
 
 from collections.abc import Callable

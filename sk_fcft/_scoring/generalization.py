@@ -60,7 +60,8 @@ def generalization_bound(
         room = epsilon - min(gap + normal, 0)
         ratio = normal / room
         growth = ((ratio + math.hypot(ratio, 2 * math.sqrt(skew / room))) / 2) ** 2
-        needed = max(needed, growth * count_rows(splits))
+        # With more rows a rival would still run only its share of the splits.
+        needed = max(needed, growth * count_rows(None))
     return widest, int(float(f"{needed:.2g}")) if count_rows(None) < needed < math.inf else None
 
 

@@ -45,30 +45,31 @@ class Outcome:
 
     def headline(self) -> str:
         """Say who won, and with what."""
-        rows = (
-            f"the mean of {self.n_splits} splits" if self.n_splits > 1 else "on the validation rows"
-        )
-        name = self.table["name"][self.winner]
+        name, n_run = self.table.loc[self.winner, ["name", "n_splits"]]
+        rows = "on the validation rows"
+        if self.n_splits > 1:
+            some = f"{n_run} of the " if n_run < self.n_splits else ""
+            rows = f"the mean of {some}{self.n_splits} splits"
         return f"Selected: {name} ({self.score_name} {self.score:.4g}, {rows})."
 
     def work(self) -> str:
         """Say how much of GridSearchCV's work was skipped."""
         table, n_all = self.table, self.n_candidates * self.n_splits
-        n_run = int(table["n_splits"].sum())
-        theirs = f"GridSearchCV would run {n_all:,} fit{'s' * (n_all > 1)} on these splits."
-        skipped = (
-            f"{n_all - n_run:,} ({1 - n_run / n_all:.0%}) were skipped." if n_run < n_all else ""
-        )
-        counts = table.groupby("solver")["n_splits"].sum()
-        savings = [f"{counts[name]:,} {how}" for name, how in _SHARED.items() if name in counts]
-        if self.n_unfinished:
-            savings.append(f"{self.n_unfinished:,} were stopped part of the way")
-        others = f"Of the {'other ' * bool(skipped)}{n_run:,}, {', and '.join(savings)}." * bool(
-            savings
-        )
-        ours = " ".join(filter(None, [skipped, others])) or "None could be skipped."
-        seconds = f"Fitting and scoring took {table['seconds'].sum():.2f} s."
-        return f"{theirs} {ours} {seconds} {self.obstacle}".strip()
+        n_run, counts = int(table["n_splits"].sum()), table.groupby("solver")["n_splits"].sum()
+        savings = {how: counts.get(name, 0) for name, how in _SHARED.items()}
+        savings["were stopped part of the way"] = self.n_unfinished or 0
+        listed = [f"{'all' if n == n_run else f'{n:,}'} {how}" for how, n in savings.items() if n]
+
+        sentences = [f"GridSearchCV would run {n_all:,} fit{'s' * (n_all > 1)} on these splits."]
+        if n_run < n_all:
+            sentences.append(f"{n_all - n_run:,} ({1 - n_run / n_all:.0%}) were skipped.")
+        if listed:
+            which = f"the other {n_run:,}" if n_run < n_all else "those"
+            sentences.append(f"Of {which}, {', and '.join(listed)}.")
+        elif n_run == n_all:
+            sentences.append("None could be skipped.")
+        sentences += [f"Fitting and scoring took {table['seconds'].sum():.2f} s.", self.obstacle]
+        return " ".join(sentences).strip()
 
 
 def summary_text(outcome: Outcome) -> str:

@@ -52,7 +52,7 @@ def make_guarantee(selection: Selection, settings: Settings) -> Guarantee:
 def name_obstacle(selection: Selection) -> str:
     """Say what kept splits from being skipped sooner, if the user could change it."""
     task, standings = selection.task, selection.search.standings
-    if not standings.racing or task.n_candidates == 1:
+    if not standings.racing or task.n_candidates == 1 or selection.cut_short is not None:
         return ""
     if not standings.alike:
         return (

@@ -15,6 +15,9 @@ def read_box(bounds: Any, x0: Floats, label: str) -> Box:
     """Give the lower and the upper limit of each coordinate."""
     if bounds is None or isinstance(bounds, Bounds):
         return _box((None, None) if bounds is None else (bounds.lb, bounds.ub), x0)
+    if not hasattr(bounds, "__iter__"):
+        raise TypeError(f"got bounds={bounds!r}, in place of (lower, upper)")
+    bounds = bounds if isinstance(bounds, list) else tuple(bounds)
     are_pairs = all(np.shape(np.array(each, object)) == (2,) for each in bounds)
     if not are_pairs:
         return _box(bounds, x0)
@@ -50,4 +53,6 @@ def _box(sides: Any, x0: Floats) -> Box:
 
 def _limits(side: Any, no_limit: float, x0: Floats) -> Floats:
     limits = [no_limit if each is None else each for each in np.ravel(np.array(side, object))]
+    if len(limits) not in (1, x0.size):
+        raise ValueError(f"there are {len(limits)} limits for {x0.size} coordinates")
     return np.broadcast_to(np.array(limits, dtype=float), x0.shape)

@@ -170,7 +170,13 @@ class Oracle:
         ):  # One coordinate needs no axis.
             values = values.reshape(shape)
         if values.shape != shape:
-            raise self.error(f"{name} must return shape {shape}, but returned {values.shape}")
+            is_one = (
+                name != "projection"
+                and self.system.vectorized
+                and values.size == np.prod(shape[1:])
+            )
+            hint = "; if it gives one replication per call, set vectorized=False" if is_one else ""
+            raise self.error(f"{name} must return shape {shape}, but returned {values.shape}{hint}")
         if not np.isfinite(values).all():
             raise self.error(f"{name} returned NaN or infinity at x={x}")
         return values

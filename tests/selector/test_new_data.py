@@ -4,6 +4,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.metrics import get_scorer
 
 from sk_fcft import FCFTModelSelector
+from tests.fakes import Scripted, rising, scripted_data
 
 
 class Column(ClassifierMixin, BaseEstimator):
@@ -93,3 +94,16 @@ def test_the_rows_said_to_close_the_gap_do_close_it():
     enough = result(int(1.5 * few.n_validation_samples_needed))
     assert enough.generalization_epsilon < 0.015 < few.generalization_epsilon
     assert "new data" not in str(enough)
+
+
+def test_the_rows_that_are_asked_for_are_enough_when_splits_are_skipped():
+    def guarantee(n_rows):
+        X, y = scripted_data(n_rows)
+        candidates = [Scripted(rising(0.8), max_iter=99), Scripted(rising(0.8), max_iter=99)]
+        selector = FCFTModelSelector(candidates, cv=5, epsilon=0.0125).fit(X, y)
+        assert selector.cv_results_["n_splits_run"].tolist() == [5, 1]
+        return selector.guarantee_
+
+    few = guarantee(1000)
+    assert few.generalization_epsilon > 0.014
+    assert guarantee(few.n_validation_samples_needed).generalization_epsilon <= 0.0125

@@ -6,7 +6,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from sk_fcft import FCFTModelSelector, Guarantee
+from sk_fcft import FCFTModelSelector, Guarantee, GuaranteeWarning
 from sk_fcft._data.candidates import make_candidates
 from tests.fakes import ALPHAS, Scripted, in_epochs, logistic, rising, scripted_data
 
@@ -75,6 +75,14 @@ def test_the_summary_says_what_would_let_more_be_skipped(regression):
     assert not any(word in summary(slice(None)) for word in ("shuffle", "make_scorer"))
     selector.set_params(scoring=lambda model, X, y: model.score(X, y))
     assert "by make_scorer, would let more be skipped" in summary(slice(None))
+
+
+def test_the_summary_of_a_search_that_was_cut_short(regression):
+    selector = FCFTModelSelector(
+        DecisionTreeRegressor(), {"max_depth": [1, 3]}, cv=5, max_time=1e-9
+    )
+    with pytest.warns(GuaranteeWarning, match="could trail the best by any amount"):
+        assert "the mean of 1 of the 5 splits" in selector.fit(*regression).summary()
 
 
 def test_the_notebook_view_keeps_names_as_text(selector, binary):
