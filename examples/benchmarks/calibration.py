@@ -20,6 +20,7 @@ import linear_cases
 import network_curves
 import numpy as np
 import pandas as pd
+import sklearn
 from joblib import Memory, Parallel, delayed
 from oracle import optimum
 from scipy.stats import binomtest
@@ -35,7 +36,8 @@ EPSILONS, ALPHAS = (0.002, 0.01, 0.02), (0.01, 0.05, 0.2)
 N_TRAINING_SETS = 5
 # The oracle's own solvers stop about this far from the optimal score.
 ORACLE_ERROR = 1e-6
-_disk = Memory(Path(__file__).parent / ".cache", verbose=0)
+# The optima are kept as estimators, which another release of scikit-learn may not read.
+_disk = Memory(Path(__file__).parent / ".cache" / sklearn.__version__, verbose=0)
 
 
 @dataclass(frozen=True)
