@@ -12,7 +12,7 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._families.forecast import Curve
-from sk_fcft._families.incremental.skorch import predicting_by_slices
+from sk_fcft._families.incremental.skorch import by_slices
 from tests.fakes import logistic
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -169,7 +169,32 @@ def test_skorch_predicts_the_same_from_slices(batch_size):
     X = np.random.default_rng(0).normal(size=(150, 4)).astype(np.float32)
     net = skorch.NeuralNetRegressor(torch.nn.Linear(4, 1), batch_size=batch_size).initialize()
     loader, expected = net.iterator_valid, net.predict(X)
-    with predicting_by_slices(net, X):
+    with by_slices(net, X):
         assert net.iterator_valid is not loader
         np.testing.assert_array_equal(net.predict(X), expected)
     assert net.iterator_valid is loader
+
+
+@pytest.mark.parametrize("kind", ["Classifier", "BinaryClassifier", "Regressor"])
+@pytest.mark.parametrize(
+    "settings", [{}, {"train_split": None}, {"iterator_train__drop_last": True}]
+)
+def test_skorch_in_epochs_has_the_weights_of_its_fit(kind, settings):
+    torch, skorch = pytest.importorskip("torch"), pytest.importorskip("skorch")
+    X, y = make_classification(300, 6, random_state=0)
+    X, before = X.astype(np.float32), X.astype(np.float32)
+    y = y if kind == "Classifier" else y.astype(np.float32)
+    y = y[:, np.newaxis] if kind == "Regressor" else y
+    # The first layer writes to its batch.
+    layers = [torch.nn.LeakyReLU(0.5, inplace=True), torch.nn.Linear(6, 1 + (kind == "Classifier"))]
+    layers += [torch.nn.Softmax(dim=1)] * (kind == "Classifier")
+    net = getattr(skorch, f"NeuralNet{kind}")(
+        torch.nn.Sequential(*layers), max_epochs=9, batch_size=64, verbose=0, **settings
+    )
+    model, solver = trained(net, X, y)
+    own = clone(net).fit(X, y)
+    assert (solver, model.iterator_train) == ("partial_fit", own.iterator_train)
+    np.testing.assert_array_equal(X, before)
+    np.testing.assert_array_equal(model.predict_proba(X), own.predict_proba(X))
+    for name in set(own.history[-1]) & {"train_loss", "valid_loss", "valid_acc"}:
+        assert model.history[:, name] == own.history[:, name]

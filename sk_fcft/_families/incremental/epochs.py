@@ -16,6 +16,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import type_of_target, unique_labels
 
 from sk_fcft._data.rows import Params, Rows
+from sk_fcft._families.incremental.skorch import by_slices
 from sk_fcft._families.learning import LEARNING
 
 NETWORKS = (MLPClassifier, MLPRegressor)
@@ -48,8 +49,7 @@ class Epochs:
         self._stopped = False
         self._own_settings: dict[str, Any] = {}
         self._class_params: dict[str, Any] = {}
-        self._is_skorch = type(estimator).__module__.startswith("skorch.")
-        if is_classifier(estimator) and not self._is_skorch:
+        if is_classifier(estimator) and not type(estimator).__module__.startswith("skorch."):
             several = type_of_target(y) == "multiclass-multioutput"
             classes = [np.unique(column) for column in y.T] if several else unique_labels(y)
             self._class_params["classes"] = classes
@@ -69,9 +69,9 @@ class Epochs:
 
     def run(self, rows: Rows, params: Params) -> None:
         """Train for one epoch."""
-        # skorch copies each batch anyway. Any other estimator may write to what it is given.
-        own = (rows.X, rows.y) if self._is_skorch else (rows.features(), rows.target())
-        self.model.partial_fit(*own, **rows.take(params), **self._class_params)
+        X, y = rows.features(), rows.target()  # The estimator may write to what it is given.
+        with by_slices(self.model, X, y):
+            self.model.partial_fit(X, y, **rows.take(params), **self._class_params)
         self.count += 1
 
     def export(self) -> Any:

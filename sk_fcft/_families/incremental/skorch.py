@@ -27,29 +27,35 @@ def can_resume(estimator: Any) -> bool:
 
 
 @contextmanager
-def predicting_by_slices(model: Any, X: Any) -> Iterator[None]:
-    """Let a network cut its batches from an array for a while; any other model is left as it is.
+def by_slices(model: Any, *data: Any) -> Iterator[None]:
+    """Let a network cut its batches from arrays for a while; any other model is left as it is.
 
-    PyTorch's loader collects the same batches row by row, which is most of a prediction's time.
+    PyTorch's loader collects the same batches row by row, which is most of a small network's time.
+    A loader with settings of its own, such as shuffling, stays.
     """
-    if not (
+    loaders = {}
+    if (
         _path(type(model)) in _NETWORKS
-        and type(X) is np.ndarray
-        and _path(model.iterator_valid) == "torch.utils.data.dataloader.DataLoader"
+        and all(type(each) is np.ndarray for each in data)
         and _path(model.dataset) == "skorch.dataset.Dataset"
-        and not model.get_params_for("iterator_valid")
     ):
-        yield
-        return
-    loader, model.iterator_valid = model.iterator_valid, _slices
+        loaders = {
+            name: getattr(model, name)
+            for name in ("iterator_train", "iterator_valid")
+            if _path(getattr(model, name)) == "torch.utils.data.dataloader.DataLoader"
+            and not model.get_params_for(name)
+        }
     try:
+        for name in loaders:
+            setattr(model, name, _slices)
         yield
     finally:
-        model.iterator_valid = loader
+        for name, loader in loaders.items():
+            setattr(model, name, loader)
 
 
-def _slices(dataset: Any, batch_size: int) -> Iterator[Any]:
-    return (dataset[start : start + batch_size] for start in range(0, len(dataset), batch_size))
+def _slices(dataset: Any, batch_size: int) -> list[Any]:
+    return [dataset[start : start + batch_size] for start in range(0, len(dataset), batch_size)]
 
 
 def _path(kind: Any) -> str | None:

@@ -8,7 +8,7 @@ from sk_fcft._data.seeds import seeded
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.forecast import Curve
 from sk_fcft._families.incremental.epochs import Epochs, start_epochs
-from sk_fcft._families.incremental.skorch import predicting_by_slices
+from sk_fcft._families.incremental.skorch import by_slices
 from sk_fcft._families.interface import Order, Report
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._families.learning import Stint
@@ -52,5 +52,5 @@ def _observe(stint: Stint, epochs: Epochs) -> None:
     validation = stint.fold.validation(gathered=True)
     # A scorer that is handed the model itself is to see it unchanged.
     X = validation.rows.X if validation.scorer.reads_predictions else None
-    with predicting_by_slices(epochs.model, X):
+    with by_slices(epochs.model, X):
         stint.observe(epochs.count, epochs.model)
