@@ -14,7 +14,7 @@ _WIDTH = 96
 _MOST_NAMED = 4
 _SHARED = {
     "shared": "shared one fit with other sizes of the same ensemble",
-    "batched": "were solved together with other penalties",
+    "batched": "{were} solved together with other penalties",
 }
 
 
@@ -57,12 +57,18 @@ class Outcome:
         table, n_all = self.table, self.n_candidates * self.n_splits
         n_run, counts = int(table["n_splits"].sum()), table.groupby("solver")["n_splits"].sum()
         savings = {how: counts.get(name, 0) for name, how in _SHARED.items()}
-        savings["were stopped part of the way"] = self.n_unfinished or 0
-        listed = [f"{'all' if n == n_run else f'{n:,}'} {how}" for how, n in savings.items() if n]
+        savings["{were} stopped part of the way"] = self.n_unfinished or 0
+        listed = [
+            f"{'all' if count == n_run > 1 else f'{count:,}'} {how.format(were=_were(count))}"
+            for how, count in savings.items()
+            if count
+        ]
 
         sentences = [f"GridSearchCV would run {n_all:,} fit{'s' * (n_all > 1)} on these splits."]
         if n_run < n_all:
-            sentences.append(f"{n_all - n_run:,} ({1 - n_run / n_all:.0%}) were skipped.")
+            sentences.append(
+                f"{n_all - n_run:,} ({1 - n_run / n_all:.0%}) {_were(n_all - n_run)} skipped."
+            )
         if listed:
             which = f"the other {n_run:,}" if n_run < n_all else "those"
             sentences.append(f"Of {which}, {', and '.join(listed)}.")
@@ -70,6 +76,10 @@ class Outcome:
             sentences.append("None could be skipped.")
         sentences += [f"Fitting and scoring took {table['seconds'].sum():.2f} s.", self.obstacle]
         return " ".join(sentences).strip()
+
+
+def _were(count: int) -> str:
+    return "was" if count == 1 else "were"
 
 
 def summary_text(outcome: Outcome) -> str:
