@@ -242,3 +242,14 @@ def test_workers_give_the_same_table_and_keep_to_their_share_of_the_cores():
     alone = clone(ours).set_params(n_jobs=1).fit(X, y).cv_results_
     assert alone["mean_test_threads"].min() == joblib.cpu_count(only_physical_cores=True)
     assert alone["mean_test_accuracy"].tolist() == ours.cv_results_["mean_test_accuracy"].tolist()
+
+
+def test_a_clusters_workers_keep_to_their_threads(client):
+    selector = FCFTModelSelector(
+        LGBMClassifier(verbose=-1),
+        {"n_estimators": [2, 3]},
+        scoring=lambda model, X, y: model.booster_.params["num_threads"],
+    )
+    with joblib.parallel_config(backend="dask"):
+        selector.fit(*data_for(XGBClassifier()))
+    assert selector.best_score_ <= int(os.environ.get("OMP_NUM_THREADS", 1))
