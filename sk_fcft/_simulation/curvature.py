@@ -31,6 +31,8 @@ class Secants:
         The curvature along each coordinate, ahead and behind.
     size : int
         The samples at each point.
+    rounding : float
+        The curvature that rounding alone could give a lower level that is flat here.
     """
 
     free: Indices
@@ -39,6 +41,7 @@ class Secants:
     hessians: Floats
     rises: Floats
     size: int
+    rounding: float
 
     @property
     def hessian(self) -> Floats:
@@ -105,7 +108,8 @@ def measure(oracle: Oracle, x: Floats, free: Indices, lengths: Floats, size: int
     is_idle = (reaches < reaches[::-1] / 4) & (rises.mean(axis=1) < rises.mean(axis=1)[::-1])
     rises = np.where((is_idle | (reaches <= 1e-6))[:, np.newaxis], rises[::-1], rises)
     hessians = (hessians + hessians.swapaxes(1, 2)) / 2
-    return Secants(free, lengths, steps.T @ axes.T, hessians, rises, size)
+    rounding = 1e-9 * float(np.abs(means[..., free] * lengths[free]).max())
+    return Secants(free, lengths, steps.T @ axes.T, hessians, rises, size, rounding)
 
 
 def measure_well(
@@ -159,9 +163,9 @@ def check_convex(oracle: Oracle, x: Floats, secants: Secants) -> None:
     curvature, error = secants.along()
     # Secants of a convex function that is not quadratic need not make a convex model.
     bends = secants.lean > 0.9 and values[0] < -max(
-        _CERTAIN * standard_error(secants.hessians), 0.25 * values[-1]
+        _CERTAIN * standard_error(secants.hessians), 0.25 * values[-1], secants.rounding
     )
-    rounding = 1e-9 * np.abs(values).max()
+    rounding = max(1e-9 * np.abs(values).max(), secants.rounding)
     if bends or (curvature < -_CERTAIN * error - rounding).any():
         raise oracle.not_convex(x)
 

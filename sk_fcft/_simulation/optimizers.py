@@ -10,6 +10,7 @@ from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.guarantee import Basis
 from sk_fcft._simulation import constants
 from sk_fcft._simulation.asymptotic import AsymptoticDescent
+from sk_fcft._simulation.gradient_check import check_gradient
 from sk_fcft._simulation.newton import NewtonDescent
 from sk_fcft._simulation.oracle import Oracle
 from sk_fcft._simulation.request import Request
@@ -37,7 +38,7 @@ class Solver(Protocol):
 
 
 class Optimizer:
-    """A system with its solver, which is replaced if the constants that it rests on prove wrong.
+    """A system with its solver, which is replaced if its constants or its gradient prove wrong.
 
     Attributes
     ----------
@@ -47,6 +48,8 @@ class Optimizer:
         Whether h is f, so that no decision does better than the optimum.
     complaint : str or None
         Which constant the system contradicted.
+    bias : str or None
+        How its gradient contradicted its evaluations.
     """
 
     def __init__(self, oracle: Oracle, request: Request) -> None:
@@ -54,6 +57,7 @@ class Optimizer:
         self.is_one_sided = request.same_objective or oracle.differences is not None
         self.solver = None if oracle.system.gradient is None else self._choose()
         self.complaint: str | None = None
+        self.bias: str | None = None
         self._has_begun, self._checked_at = False, np.full_like(oracle.x0, np.inf)
 
     @property
@@ -74,6 +78,12 @@ class Optimizer:
             self._check(self._checks(tolerance))
             self._checked_at = self.x
         self.solver.advance(tolerance, significance)
+        if self.is_one_sided and self.oracle.differences is None and not self._request.paper:
+            self.bias = check_gradient(self.oracle, self.x, tolerance)
+            if self.bias is not None:
+                self.oracle.use_differences("finite-differences")
+                self.solver = NewtonDescent(self.oracle, True)
+                self.solver.advance(tolerance, significance)
 
     def _choose(self) -> Solver:
         oracle, system, request = self.oracle, self.oracle.system, self._request

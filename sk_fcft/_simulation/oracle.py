@@ -29,7 +29,7 @@ class Oracle:
     budget : Budget
         The samples drawn so far, and the most that may be.
     differences : Differences or None
-        What stands in for a gradient, if the system names a method.
+        What stands in for a gradient, if the system names a method or its own is biased.
     """
 
     def __init__(
@@ -58,10 +58,12 @@ class Oracle:
         self._check_start()
         self.differences: Differences | None = None
         if isinstance(system.gradient, str):
-            lengths = self.probe_lengths(self.x0), self.upper - self.lower
-            self.differences = Differences(
-                system.gradient, self.evaluations, self.project, *lengths
-            )
+            self.use_differences(system.gradient)
+
+    def use_differences(self, method: str) -> None:
+        """Take gradients from differences of evaluations from now on."""
+        lengths = self.probe_lengths(self.x0), self.upper - self.lower
+        self.differences = Differences(method, self.evaluations, self.project, *lengths)
 
     def error(self, problem: str) -> ValueError:
         """Make an error that names the system."""

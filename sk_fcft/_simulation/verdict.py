@@ -64,6 +64,8 @@ def _guarantee(selection: Selection) -> Guarantee:
         assumptions.append(
             f"each lower level is strongly {shape}" + ", with the constants given" * is_given
         )
+    if any(each.solver and not each.oracle.differences for each in selection.systems.optimizers):
+        assumptions.append("each gradient that was given is unbiased")
     is_unfounded = bool(outputs.doubt) and not selection.is_wary
     met = selection.cut_short is None and not is_unfounded
     reached = math.inf if is_unfounded else selection.race.reached
@@ -94,16 +96,24 @@ def _notes(selection: Selection) -> Iterable[str]:
     for each in optimizers:
         if each.complaint is not None:
             yield f"The constants of {each.oracle.name} were not used: it has {each.complaint}."
+        if each.bias is not None:
+            yield f"The gradient of {each.oracle.name} was not used: it {each.bias}."
     if names := listing(each.oracle.name for each in optimizers if each.oracle.differences):
         yield f"The gradients of {names} are differences of outputs, whose bias is estimated."
 
 
 def warn_of_outcome(selection: Selection) -> None:
-    """Warn of constants that are wrong, and of a tolerance that was not met."""
+    """Warn of constants and gradients that are wrong, and of a tolerance that was not met."""
     for each in selection.systems.optimizers:
         if each.complaint is not None:
             warnings.warn(
                 f"{each.oracle.label} has {each.complaint}. Its constants were measured instead.",
+                stacklevel=3,
+            )
+        if each.bias is not None:
+            warnings.warn(
+                f"The gradient of {each.oracle.label} {each.bias}. Finite differences were used "
+                "instead.",
                 stacklevel=3,
             )
     problem = None
