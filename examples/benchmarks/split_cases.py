@@ -287,12 +287,19 @@ class Recording:
 
 @_disk.cache
 def record(name: str, number: int) -> Recording:
-    """Draw one sample of a case, and fit every candidate on every split, each with a new seed."""
+    """Draw one sample of a case, and record the fits of its candidates."""
     case, rng = CASES[name], np.random.default_rng(number)
     X, y, groups = (*case.sample(rng), None)[:3]
     splits = list(
         check_cv(case.cv, y, classifier=is_classifier(case.candidates[0])).split(X, y, groups)
     )
+    return record_fits(X, y, groups, splits, case.candidates, rng)
+
+
+def record_fits(
+    X: Any, y: Any, groups: Any, splits: list[Any], candidates: list[Any], rng: np.random.Generator
+) -> Recording:
+    """Fit every candidate on every split, each time with a new seed."""
 
     def responses(candidate: Any, train: np.ndarray, held_out: np.ndarray) -> dict[str, np.ndarray]:
         model = clone(candidate)
@@ -304,7 +311,7 @@ def record(name: str, number: int) -> Recording:
         return {m: getattr(model, m)(X[held_out]) for m in ("predict", second) if hasattr(model, m)}
 
     shown = np.column_stack([X[:, :_N_SHOWN], np.arange(len(y))])
-    recorded = [[responses(each, *split) for split in splits] for each in case.candidates]
+    recorded = [[responses(each, *split) for split in splits] for each in candidates]
     return Recording(shown, y, groups, splits, recorded)
 
 

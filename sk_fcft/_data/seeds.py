@@ -14,6 +14,8 @@ from sklearn.pipeline import Pipeline
 from sk_fcft._data.fingerprint import is_estimator
 
 MOST_SEED = 2**31 - 1
+# In these libraries None stands for a fixed seed, so another would give another model.
+_SEEDED_BY_DEFAULT = ("catboost", "lightgbm", "xgboost")
 
 
 def seed_unseeded(estimator: Any, seed: int) -> None:
@@ -39,7 +41,9 @@ def seed_unseeded(estimator: Any, seed: int) -> None:
 
 
 def _takes_a_seed(part: Any) -> bool:
-    """Leave out what may hand its seed to KFold, which refuses one unless it shuffles."""
+    """Leave out what has a default seed, or may hand one to a KFold that does not shuffle."""
+    if any(kind.__module__.partition(".")[0] in _SEEDED_BY_DEFAULT for kind in type(part).__mro__):
+        return False
     return getattr(part, "shuffle", None) is not False or hasattr(part, "max_iter")
 
 

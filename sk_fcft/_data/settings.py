@@ -1,6 +1,5 @@
 """The selector's own settings, checked once, before any training."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Literal, Self
@@ -30,11 +29,11 @@ class Settings:
     return_train_score: bool
 
     @classmethod
-    def of(cls, params: Mapping[str, Any]) -> Self:
-        """Take the settings out of a selector's parameters."""
-        if params["estimator"] is not None and params["estimators"] is not None:
+    def of(cls, selector: Any) -> Self:
+        """Read a selector's attributes. A subclass's `get_params` may list only some of them."""
+        if selector.estimator is not None and selector.estimators is not None:
             raise ValueError("Give estimators or estimator, not both: they are the same argument.")
-        return cls(**{each.name: params[each.name] for each in fields(cls)})
+        return cls(**{each.name: getattr(selector, each.name) for each in fields(cls)})
 
     @property
     def exact(self) -> bool:

@@ -14,7 +14,7 @@ from sk_fcft._families.interface import Order, Report
 from sk_fcft._procedure.systems import Progress
 from sk_fcft._scoring.evidence import Evaluation
 from sk_fcft._scoring.metrics import limits
-from sk_fcft._scoring.quiet import quietly
+from sk_fcft._scoring.quiet import UNDEFINED, quietly
 
 # A training loss under this share of a constant's is off any plateau.
 LEARNING = 0.8
@@ -70,7 +70,7 @@ class Stint:
             self.fold.validation(gathered=True),
             None,
         )
-        with quietly():
+        with quietly(*UNDEFINED):
             evaluation = validation.evaluate(model)
         self._n_scored += validation.rows.size
         self._seconds += time.perf_counter() - started

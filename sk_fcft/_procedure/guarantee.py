@@ -44,12 +44,15 @@ class Guarantee:
     basis : {"proved", "asymptotic", "estimated"}
         The weakest kind of bound that was relied on.
     generalization_epsilon : float or None
-        The tolerance that the validation rows support on new data, at the same confidence.
-        None for simulated systems, whose samples are new data.
+        The tolerance that the validation rows support on new data, at the same confidence. It
+        covers the models that were fitted on the splits, and not the refit, which is one more fit
+        and can be luckier or unluckier. It is infinite if the rows are too few to tell, and None
+        for simulated systems, whose samples are new data.
     n_validation_samples : int or None
         The number of validation rows.
     n_validation_samples_needed : int or None
         About how many validation rows would bring their sampling error down to `epsilon`.
+        None if there are enough, or if no practical number would do.
     notes : tuple of str
         Where the run departed from the request, or would advise another, and why.
     assumptions : tuple of str
@@ -97,14 +100,16 @@ class Guarantee:
         if wider is None or wider <= 1.5 * self.epsilon:
             return ""
         if not math.isfinite(wider):
-            return "How far it could trail the best on new data cannot be told from these rows."
+            return "The validation rows are too few to tell how far it could trail on new data."
         caveat = (
-            f"Scores on so few rows are noisy: on new data it could trail by up to {wider:.2g}."
+            "Scores on so few rows are noisy: on new data, the winner's models of the splits could "
+            f"trail by up to {wider:.2g}. That does not cover a refit, which is one more fit and "
+            "can differ from them."
         )
         if self.n_validation_samples_needed is None:
             return caveat
         return (
-            f"{caveat} To bring that down to {self.epsilon:.3g}, validate on about "
+            f"{caveat} To bring the noise down to {self.epsilon:.3g}, validate on about "
             f"{self.n_validation_samples_needed:,} rows."
         )
 

@@ -82,4 +82,26 @@ def of_confusion(name: str, truth: Indices, predicted: Indices, shares: Floats) 
     rarest = weights[2 * n_classes :][weights[2 * n_classes :] > 0].min()
     flip = (np.abs(right) + np.abs(given)).max() or 1 / rarest
     step = flip * math.sqrt(shares**2 @ shares)
-    return evaluation(-float(nudged[0].real), (slopes @ shares - slopes) * shares, step)
+    score = float(nudged[0].real)
+    gain = max(_best_at_same_error_rate(FORMULAS[name], weights) - score, 0.0)
+    return evaluation(-score, (slopes @ shares - slopes) * shares, step, gain)
+
+
+def _best_at_same_error_rate(formula: Formula, weights: Floats) -> float:
+    """Give the best score of the models that err as often, by favouring or shunning one class.
+
+    One that favours a class gives it to rows of the others. One that shuns a class gives that
+    class's rows to the others. The others take part in proportion to their sizes.
+    """
+    right, _, true = np.split(weights, 3)
+    own, error_rate = np.eye(len(true)), 1 - right.sum()
+    others = _divide((1 - own) * true, (1 - true)[:, np.newaxis])
+    from_others = np.minimum(error_rate, 1 - true)[:, np.newaxis]
+    # A class keeps a trace of its rows, as precision is undefined for one that is never predicted.
+    from_own = np.minimum(error_rate, true * (1 - 1e-6))[:, np.newaxis]
+    lost = np.vstack([from_others * others, from_own * own])
+    gained = np.vstack([from_others * own, from_own * others])
+    # A class that is too small for all the mistakes would stand for a more accurate model.
+    whole = lost.sum(axis=1) >= min(error_rate, 1 - true.max()) * (1 - 1e-5) - 1e-12
+    sizes = np.broadcast_to(true, lost.shape)
+    return float(formula(sizes - lost, sizes - lost + gained, sizes)[whole].max())

@@ -22,6 +22,10 @@ class Evidence:
         Whether the loss behaves like a mean over the rows, unlike a maximum or a total.
     limits : (float, float)
         The lowest and the highest that the loss can be.
+    threshold_gain : float
+        How much lower the loss would be if the model made as many mistakes, but all of the kind
+        that costs least: false positives in place of false negatives, say. Another fit of the same
+        candidate can draw its decision threshold so. It is infinite if it is not known.
     """
 
     contributions: Floats
@@ -29,6 +33,7 @@ class Evidence:
     by_row: bool = True
     is_smooth: bool = True
     limits: tuple[float, float] = (-math.inf, math.inf)
+    threshold_gain: float = 0.0
 
 
 @dataclass(frozen=True)

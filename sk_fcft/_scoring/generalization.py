@@ -18,6 +18,11 @@ from sk_fcft._scoring.evidence import Evidence, paired
 
 BySplit = Mapping[int, Evidence | None]
 
+# A tolerance of this share of the score's scale would accept nearly any model.
+_MOST_SHARE = 0.5
+# Advice to validate on more rows is of no use beyond both this many, and this multiple of them.
+_MOST_ROWS, _MOST_GROWTH = 10**6, 100
+
 
 @dataclass(frozen=True)
 class Rival:
@@ -38,9 +43,18 @@ class _Noise:
 
 
 def generalization_bound(
-    dataset: Dataset, winner: BySplit, rivals: Sequence[Rival], epsilon: float, alpha: float
+    dataset: Dataset,
+    winner: BySplit,
+    rivals: Sequence[Rival],
+    *,
+    epsilon: float,
+    alpha: float,
+    scale: float,
 ) -> tuple[float, int | None]:
-    """Give the tolerance on new data, and about how many rows would bring it to `epsilon`."""
+    """Give the tolerance on new data, and about how many rows would bring it to `epsilon`.
+
+    The tolerance is infinite where it would mean nothing beside `scale`, the size of the score.
+    """
     count_rows = cache(dataset.count_validation_rows)
     widest, needed, significance = 0.0, 0.0, alpha / max(len(rivals), 1)
     for rival in rivals:
@@ -62,7 +76,10 @@ def generalization_bound(
         growth = ((ratio + math.hypot(ratio, 2 * math.sqrt(skew / room))) / 2) ** 2
         # With more rows a rival would still run only its share of the splits.
         needed = max(needed, growth * count_rows(None))
-    return widest, int(float(f"{needed:.2g}")) if count_rows(None) < needed < math.inf else None
+    if widest >= max(_MOST_SHARE * scale, 2 * epsilon):
+        return math.inf, None
+    is_practical = count_rows(None) < needed <= max(_MOST_ROWS, _MOST_GROWTH * count_rows(None))
+    return widest, int(float(f"{needed:.2g}")) if is_practical else None
 
 
 def _noise(

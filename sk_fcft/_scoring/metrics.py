@@ -36,11 +36,14 @@ def limits(name: str | None) -> tuple[float, float]:
     return 0.0 if name.startswith("neg_") else -math.inf, math.inf
 
 
-def evaluation(loss: float, contributions: Floats, step: float = 0.0) -> Evaluation:
+def evaluation(
+    loss: float, contributions: Floats, step: float = 0.0, threshold_gain: float = 0.0
+) -> Evaluation:
     """Put a loss together with its evidence by row."""
     # Single precision halves what a search stores, but a loss in large units can overflow it.
     fits = 1e-15 < np.abs(contributions).max() < 1e15
-    return Evaluation(loss, Evidence(contributions.astype(np.float32 if fits else float), step))
+    stored = contributions.astype(np.float32 if fits else float)
+    return Evaluation(loss, Evidence(stored, step, threshold_gain=threshold_gain))
 
 
 def _mean(losses: Any, shares: Floats) -> Evaluation:

@@ -7,6 +7,9 @@ from contextlib import contextmanager, nullcontext, suppress
 
 import numpy as np
 
+# What a metric raises where it is undefined.
+UNDEFINED = (ArithmeticError, ValueError)
+
 
 @contextmanager
 def ignoring(category: type[Warning]) -> Iterator[None]:
@@ -18,7 +21,7 @@ def ignoring(category: type[Warning]) -> Iterator[None]:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Leave the block at an exception, and hide its warnings."""
-    with ignoring(Warning), np.errstate(all="ignore"), suppress(Exception):
+def quietly(*expected: type[Exception]) -> Iterator[None]:
+    """Leave the block at an `expected` exception, by default any, and hide its warnings."""
+    with ignoring(Warning), np.errstate(all="ignore"), suppress(*expected or [Exception]):
         yield

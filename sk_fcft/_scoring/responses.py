@@ -35,6 +35,7 @@ class Responses:
         self._model = model.like if type(model) is StandIn else model
         self._known: dict[str, Any] = {}
         self._positions: Indices | None = None
+        self.methods_called: set[str] = set()
 
     def of_rows(self, positions: Indices) -> "Responses":
         """Stand in for the model on some of the rows."""
@@ -56,6 +57,7 @@ class Responses:
             return attribute
 
         def respond(X: Any = None) -> Any:
+            self.methods_called.add(name)
             if name not in self._known and type(self._source) is StandIn:
                 self._known[name] = self._source.respond(name, self._rows)
             elif name not in self._known:

@@ -21,9 +21,14 @@ class Baseline:
     has_units: bool = False
 
     @property
+    def scale(self) -> float:
+        """The size of the score: 1, or a constant prediction's loss if that is in units of y."""
+        return abs(self.constant) if self.has_units and self.constant else 1.0
+
+    @property
     def auto(self) -> float:
         """The tolerance that "auto" stands for."""
-        return _AUTO * (abs(self.constant) if self.has_units and self.constant else 1)
+        return _AUTO * self.scale
 
 
 @dataclass(frozen=True)

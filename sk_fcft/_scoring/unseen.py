@@ -25,6 +25,8 @@ _UNSEEN_MISTAKES = 2
 _SCATTER_LEVEL = 0.1
 # A split whose rows vary this many times as much as those seen has outliers of its own.
 _OUTLYING = 2
+# A candidate may draw its decision threshold badly on up to this share of the splits.
+_UNLUCKY_SHARE = 0.4
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,16 @@ class Leader:
         by_rows = np.mean([each.variance + each.step**2 for each in self.noise if each])
         df = len(self.losses) - 1
         return max(self.scatter - by_rows * chdtri(df, _SCATTER_LEVEL) / df, 0.0)
+
+
+def may_all_be_unlucky(n_run: int, n_splits: int, alpha: float) -> bool:
+    """Tell whether it is likelier than `alpha` that a candidate was unlucky on every split it ran.
+
+    >>> [may_all_be_unlucky(n_run, 5, alpha=0.05) for n_run in (1, 2, 3)]
+    [True, True, False]
+    """
+    n_unlucky = round(_UNLUCKY_SHARE * n_splits)
+    return math.comb(n_unlucky, n_run) / math.comb(n_splits, n_run) > alpha
 
 
 def half_width(

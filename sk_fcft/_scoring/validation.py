@@ -15,13 +15,14 @@ from sk_fcft._procedure.arrays import Indices
 from sk_fcft._scoring.blocks import by_blocks
 from sk_fcft._scoring.evidence import Evaluation, Evidence
 from sk_fcft._scoring.metrics import limits
-from sk_fcft._scoring.quiet import quietly
+from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.responses import Responses
 from sk_fcft._scoring.scorers import Scorer, Scoring
 from sk_fcft._scoring.targets import Targets
 
 # Scorers compute in the precision of the model, which may be single.
 _ROUNDING = 1e-5
+_ODD_RESPONSE = (*UNDEFINED, AttributeError, LookupError, TypeError)
 
 
 @dataclass(eq=False)
@@ -102,15 +103,21 @@ class Validation:
         self, model: Any, responses: Responses, loss: float, units: Indices
     ) -> Evidence | None:
         """Call the scorer on parts of the rows; on the stored predictions, if it reads no more."""
+        methods: set[str] = set()
 
         def loss_of(positions: Indices) -> float:
             params = take_params(self.params, self.rows.size, positions)
             part = replace(self, rows=self.rows.subset(positions), params=params)
-            return self.scoring.loss(part.call(model, responses.of_rows(positions)))
+            some = responses.of_rows(positions)
+            some.methods_called = methods
+            return self.scoring.loss(part.call(model, some))
 
+        evidence = None
         with quietly():  # The metric may be undefined on a part that lost a class.
-            return by_blocks(loss_of, loss, units, thrifty=not self.scorer.reads_predictions)
-        return None
+            evidence = by_blocks(loss_of, loss, units, thrifty=not self.scorer.reads_predictions)
+        if evidence is not None and "predict" in methods and hasattr(responses, "classes_"):
+            return replace(evidence, threshold_gain=math.inf)
+        return evidence
 
     def constant_loss(self, y_train: Any, *, classes: bool) -> float:
         """Score the best guess that ignores X: the usual class, or the mean. NaN if that fails."""
@@ -134,7 +141,7 @@ class Validation:
     ) -> Evaluation | None:
         if name is not None and self.targets is not None:
             # What is wrong with odd responses is for the scorer to say.
-            with np.errstate(all="ignore"), suppress(Exception):
+            with np.errstate(all="ignore"), suppress(*_ODD_RESPONSE):
                 return self.targets.evaluate(name, responses, flipped)
         return None
 

@@ -11,7 +11,7 @@ from sk_fcft._procedure.schedule import looks
 from sk_fcft._procedure.systems import Progress
 from sk_fcft._scoring.evidence import paired
 from sk_fcft._scoring.metrics import limits
-from sk_fcft._scoring.unseen import Leader, Noise, half_width
+from sk_fcft._scoring.unseen import Leader, Noise, half_width, may_all_be_unlucky
 from sk_fcft._search.board import Board
 from sk_fcft._search.task import Task
 
@@ -93,7 +93,7 @@ class Standings:
         shares: Floats = np.array(
             [(n_looks + 1) / (n_looks * look * (look + 1)), 1 / max(n_looks - 1, 1)]
         )
-        return half_width(
+        return self._threshold_allowance(index) + half_width(
             self._board.losses[index] - summary.losses,
             [self._noise_of(index, leader, split) for split in self._board.results[index]],
             summary,
@@ -101,6 +101,13 @@ class Standings:
             dispersion=dispersion,
             significance=self._alpha * shares / max(n_rivals, 1),
         )
+
+    def _threshold_allowance(self, index: int) -> float:
+        evidence, n_splits = self._board.evidence(index).values(), self._task.n_splits
+        if not may_all_be_unlucky(len(evidence), n_splits, self._alpha):
+            return 0.0
+        gain = np.mean([each.threshold_gain if each else 0.0 for each in evidence])
+        return float(gain) * (1 - len(evidence) / n_splits)
 
     def _summarise(self, leader: int) -> tuple[Leader, float]:
         """Describe the leader, and how much the rivals' deficits scatter beyond their noise."""

@@ -181,7 +181,7 @@ class FCFTModelSelector(SelectorBase):
             `sample_weight` weighs training and validation; `sample_weight_val` weighs `X_val`;
             `groups` goes to the splitter. Anything else goes to the candidates' `fit`.
         """
-        started, settings = time.time(), Settings.of(self.get_params(deep=False))
+        started, settings = time.time(), Settings.of(self)
         scoring = resolve_scoring(self.scoring, self.refit)
         seed = int(check_random_state(self.random_state).randint(MOST_SEED))
         data = {"X_val": X_val, "y_val": y_val, **params}

@@ -31,8 +31,9 @@ def make_guarantee(selection: Selection, settings: Settings) -> Guarantee:
         dataset,
         selection.board.evidence(selection.winner),
         _rivals(selection),
-        tolerance.working,
-        alpha,
+        epsilon=tolerance.working,
+        alpha=alpha,
+        scale=max(tolerance.baseline.scale, abs(race.loss[selection.winner])),
     )
     if needed is not None and tolerance.is_far_too_fine:
         needed = None

@@ -21,7 +21,8 @@ class _Staged(Ensemble):
             for _ in range(size - done):
                 response = next(stages, response)
             done = size
-            yield response
+            # For two classes, GradientBoosting's stages are a column, and its own answer is flat.
+            yield response.ravel() if response.shape[1:] == (1,) else response
 
 
 class GradientBoosting(_Staged):

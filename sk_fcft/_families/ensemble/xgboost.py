@@ -27,7 +27,7 @@ class XGBoost(Ensemble):
             estimator.booster in (None, "gbtree")
             and not (estimator.callbacks or estimator.early_stopping_rounds)
             and not callable(estimator.objective)
-            and isinstance(estimator.random_state, Integral)
+            and isinstance(estimator.random_state, Integral | None)
             and set(getattr(estimator, "kwargs", None) or ()) <= _KEYWORDS
         )
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.certificate import Certifier
 from sk_fcft._families.linear.column import Column
@@ -16,7 +17,7 @@ from sk_fcft._families.linear.shells import Solution, with_solution
 from sk_fcft._families.linear.training import Training, read_table
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._scoring.evidence import Evaluation
-from sk_fcft._scoring.quiet import quietly
+from sk_fcft._scoring.quiet import UNDEFINED, quietly
 
 # The solver's next step and its drift are two guesses at the way left to go. Each is taken at
 # three times its size. A leg that shrinks the error fourfold then counts for all it moved.
@@ -44,7 +45,7 @@ class Batch:
         rows, held_out = fold.features.rows, fold.held_out_features
         X = read_table(fold, held_out.X, problem.constant)
         if X.shape[1] != self.training.numeric.shape[1] or _names(rows.X) != _names(held_out.X):
-            raise ValueError("The validation rows have other columns than the training rows.")
+            raise DeclinedError("The validation rows have other columns than the training rows.")
         train = self.objective.matrix
         self.validation = Matrix(X, held_out.places, train, single=train.dtype == np.float32)
         self._validator = fold.validation()
@@ -52,7 +53,7 @@ class Batch:
         monotone = is_monotone(self._validator.scorer.name, binary=binary)
         self.reads_margins = monotone and self._validator.targets is not None
         if exact and not self.reads_margins:
-            raise ValueError("There is no proof for this score on these targets.")
+            raise DeclinedError("There is no proof for this score on these targets.")
         self.nbytes = 32 * train.n_rows + self.validation.nbytes
 
     def model(self, shell: Any, points: Floats, n_iterations: int = 0, gap: float = 0.0) -> Any:
@@ -128,7 +129,7 @@ class Batch:
         )
         evaluation, change = self._validator.evaluate(here), np.inf
         if all(map(_is_measured, columns)):
-            with quietly():
+            with quietly(*UNDEFINED):
                 losses = np.array([self._validator.evaluate(each).loss for each in (ahead, behind)])
                 if np.isfinite(losses).all():
                     change = np.abs(losses - evaluation.loss).max()

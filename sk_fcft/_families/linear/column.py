@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sk_fcft._families.declined import NumericalError
 from sk_fcft._families.linear.lbfgs import LimitedMemorySteps
 from sk_fcft._families.linear.newton import NewtonSteps
 from sk_fcft._families.linear.objective import OVERFLOW
@@ -98,7 +99,7 @@ class Column:
         gradient[:-1] += self.l2 * point[:-1]
         if self.gradient is None:
             if not math.isfinite(value):
-                raise FloatingPointError(OVERFLOW)
+                raise NumericalError(OVERFLOW)
         else:
             step = point - self.point
             promised = -self._slope(self.gradient, step)
@@ -124,7 +125,7 @@ class Column:
         self.direction = self.steps.direction(self.point, self.gradient, self.l1)
         self.decrement = max(-self._slope(self.gradient, self.direction), 0.0)
         if not math.isfinite(self.decrement):
-            raise FloatingPointError(OVERFLOW)
+            raise NumericalError(OVERFLOW)
 
     def take_stock(self) -> None:
         """Estimate the gap, and end the leg if it is run."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
+from sk_fcft._families.declined import NumericalError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.dual import solve_dual
 from sk_fcft._families.linear.least_squares import solve_least_squares
@@ -34,6 +35,6 @@ def solve_directly(
                 training, penalties, points, solved_gap(training.objective, epsilon)
             )
         elif training.method == "dual":
-            with suppress(FloatingPointError):
+            with suppress(NumericalError):
                 solutions = solve_dual(training, penalties)
     return None if solutions is None else dict(zip(order, solutions, strict=True))

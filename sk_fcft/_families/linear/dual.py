@@ -6,6 +6,7 @@ import numpy as np
 from sklearn import config_context
 from sklearn.svm import SVC
 
+from sk_fcft._families.declined import NumericalError
 from sk_fcft._families.linear.shells import Solution
 from sk_fcft._families.linear.training import Training
 from sk_fcft._scoring.quiet import quietly
@@ -21,7 +22,7 @@ def solve_dual(training: Training, penalties: Sequence[tuple[float, float]]) -> 
 
     Raises
     ------
-    FloatingPointError
+    NumericalError
         If the problem does not suit this method.
     """
     objective, n_rows = training.objective, training.objective.matrix.n_rows
@@ -33,7 +34,7 @@ def solve_dual(training: Training, penalties: Sequence[tuple[float, float]]) -> 
         target, weights = objective.labels(slice(None), np.array([output]))
         weights = np.ones(n_rows) if weights is None else weights.ravel()
         if weights.min() == 0 or not np.isfinite(kernel.trace()):
-            raise FloatingPointError("libsvm would drop rows from under the kernel.")
+            raise NumericalError("libsvm would drop rows from under the kernel.")
         needed = np.inf
         for place, (l2, _) in enumerate(penalties):
             bound = 1 / (l2 * n_rows)
@@ -45,10 +46,10 @@ def solve_dual(training: Training, penalties: Sequence[tuple[float, float]]) -> 
                     tol=_TOLERANCE,
                     max_iter=_MOST_STEPS_PER_ROW * n_rows,
                 )
-                with quietly(), config_context(assume_finite=True):
+                with quietly(ValueError), config_context(assume_finite=True):
                     machine.fit(kernel, target.ravel(), weights)
                 if getattr(machine, "fit_status_", 1):
-                    raise FloatingPointError("The dual solver did not converge.")
+                    raise NumericalError("The dual solver did not converge.")
                 support, multipliers = machine.support_, machine.dual_coef_[0]
                 largest = np.abs(multipliers / weights[support]).max()
                 needed = largest if largest < bound * (1 - 1e-9) else np.inf

@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import fingerprint
+from sk_fcft._families.declined import NumericalError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Family, fold_key, is_watched
 from sk_fcft._families.linear.certificate import is_provable
@@ -52,7 +53,7 @@ class LinearFamily(Family):
         with fold.watching(copy.copy(candidate.last)) if fold.watching else nullcontext():
             try:
                 return fold.whole(candidate, refit_from(begun, fold, epsilon))
-            except FloatingPointError:
+            except NumericalError:
                 warnings.warn(
                     "The winner could not be solved on all the rows, and was left to its own fit.",
                     ConvergenceWarning,

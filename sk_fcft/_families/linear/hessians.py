@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sk_fcft._families.declined import NumericalError
 from sk_fcft._families.linear.objective import OVERFLOW, Objective
 from sk_fcft._procedure.arrays import Floats
 
@@ -47,7 +48,7 @@ class Hessians:
             weights = curvature[rows]
         hessian = matrix.gram(rows, weights / matrix.n_rows, objective.centre)
         if not np.isfinite(hessian).all():
-            raise FloatingPointError(OVERFLOW)
+            raise NumericalError(OVERFLOW)
         hessian[:-1, :-1] += np.diag(hessian[-1, -1] * objective.least_spread)
         if not objective.fit_intercept:
             hessian[-1], hessian[:, -1], hessian[-1, -1] = 0, 0, 1

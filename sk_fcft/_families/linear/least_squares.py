@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sk_fcft._data.rows import Rows, count_rows
+from sk_fcft._families.declined import DeclinedError, NumericalError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.matrix import Matrix
 from sk_fcft._families.linear.newton import NewtonSteps
@@ -20,7 +21,10 @@ _BLOCK_ROWS = 2048
 # Subtracting the validation rows' moments from everyone's may cost at most half the digits.
 _MOST_CANCELLATION = 1e8
 # Each step solves the problem but for the small ridge that keeps its Hessian invertible.
-_ROUNDING, _MOST_STEPS, _SOLVED = 1e-13, 50, 1e-16
+_ROUNDING, _MOST_STEPS, _SOLVED = 1e-15, 50, 1e-16
+# The rounding of the Gram matrix may move the loss by this share of a constant prediction's.
+_MOST_ROUNDING = 1e-3
+_LOST_DIGITS = "The Gram matrix has lost digits that the solution needs."
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Moments:
         targets = np.atleast_2d(targets)[:, positions].T
         weights = np.ones(len(positions)) if weights is None else weights[positions]
         if weights.ndim != 1:
-            raise ValueError("The outputs weigh the rows differently, and have no one Gram matrix.")
+            raise DeclinedError("The outputs weigh the rows differently, so no Gram matrix serves.")
         weighted = targets * weights[:, np.newaxis]
         if matrix.is_sparse:
             cross = matrix.take(positions).T @ weighted - np.outer(centre, weighted.sum(axis=0))
@@ -74,8 +78,18 @@ def solve_least_squares(
         )
     hessian, cross = moments.gram / objective.matrix.n_rows, moments.cross / objective.matrix.n_rows
     if not (np.isfinite(hessian).all() and np.isfinite(cross).all()):
-        raise FloatingPointError(OVERFLOW)
-    hessian[:-1, :-1] += np.diag(hessian[-1, -1] * objective.least_spread)
+        raise NumericalError(OVERFLOW)
+    # What rounding may have added to each column's spread. Sparse rows are centred only after they
+    # have been multiplied, which costs a column with a large mean that many digits.
+    rounding = np.finfo(float).eps * np.abs(hessian.diagonal()[:-1])
+    if objective.matrix.is_sparse:
+        rounding += hessian[-1, -1] * objective.least_spread
+        blurred = np.flatnonzero(_MOST_ROUNDING * hessian.diagonal()[:-1] < rounding)
+        if (
+            blurred.size
+            and np.ptp(objective.matrix.take(slice(None))[:, blurred].toarray(), 0).any()
+        ):
+            raise NumericalError(_LOST_DIGITS)
     if not objective.fit_intercept:
         hessian[-1], hessian[:, -1], hessian[-1, -1], cross[-1] = 0, 0, 1, 0
 
@@ -84,12 +98,16 @@ def solve_least_squares(
     # Gains are measured against the loss of a constant, or for a constant target, its rounding.
     constants = [objective.start(output)[2] for output in range(objective.n_outputs)]
     scales = constants + np.finfo(float).eps * points[:, -1] ** 2
+    # Only the steps use this Hessian. The gradient, and so the minimum, does without the rounding.
+    invertible = hessian + np.diag(np.append(rounding, 0))
     for l2, l1 in penalties:
-        steps, counts, gaps = NewtonSteps(hessian, l2, _ROUNDING), [], []
+        steps, counts, gaps = NewtonSteps(invertible, l2, _ROUNDING), [], []
         for output, point in enumerate(points):
             count, gap = _descend(steps, hessian, cross[:, output], point, l2, l1, scales[output])
             counts.append(count)
             gaps.append(gap)
+        if np.any(np.square(points[:, :-1]) @ rounding > _MOST_ROUNDING * scales):
+            raise NumericalError(_LOST_DIGITS)
         moved = points.copy()
         moved[:, -1] += points[:, :-1] @ (objective.centre - moments.centre)
         solutions.append(training.solution(moved, max(counts), max(gaps)))
@@ -117,7 +135,7 @@ def _descend(
         if gain <= _SOLVED * scale or (last / 2 < gain <= np.sqrt(_SOLVED) * scale):
             return count, max(float(gain), 0.0)
         last = gain
-    raise FloatingPointError("The least squares problem is too ill-conditioned.")
+    raise NumericalError("The least squares problem is too ill-conditioned.")
 
 
 def _moments(fold: Fold, training: Training) -> Moments:
@@ -142,7 +160,9 @@ def _moments(fold: Fold, training: Training) -> Moments:
         if training.classes is None or len(training.classes) == max(whole.n_outputs, 2):
             left_out = Moments.of(whole, held_out.places)
             gram = total.gram - left_out.gram
-            if np.all(gram.diagonal() * _MOST_CANCELLATION >= total.gram.diagonal()):
+            # An outlier among the validation rows also drags the centre away from the others.
+            spreads = gram.diagonal()[:-1] - gram[-1, :-1] ** 2 / gram[-1, -1]
+            if np.all(spreads * _MOST_CANCELLATION >= total.gram.diagonal()[:-1]):
                 return Moments(gram, total.cross - left_out.cross, total.centre)
     return Moments.of(objective, np.arange(objective.matrix.n_rows))
 

@@ -32,10 +32,6 @@ _GRAM_FEATURES_PER_FIT = 64
 MULTINOMIAL_NEWTON_WEIGHTS = 1024
 
 
-class NotWorthItError(Exception):
-    """The candidates' own `fit` is the faster."""
-
-
 @dataclass(frozen=True)
 class Shape:
     """The training rows: their number, columns, stored values, and the outputs to be fitted."""

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from sk_fcft._families.declined import NumericalError
 from sk_fcft._families.linear.lbfgs import LimitedMemorySteps
 from sk_fcft._families.linear.methods import MULTINOMIAL_NEWTON_WEIGHTS
 from sk_fcft._families.linear.newton import NewtonSteps
@@ -82,13 +83,13 @@ class _Softmax:
                     break
             else:
                 if promised > np.sqrt(gap) * value:
-                    raise FloatingPointError("The multinomial problem is too ill-conditioned.")
+                    raise NumericalError("The multinomial problem is too ill-conditioned.")
                 break  # Rounding hides what is left.
             steps.learn(trial - vector, trial_gradient - gradient)
             vector, value, gradient, before = trial, trial_value, trial_gradient, promised
             values.append(value)
         else:
-            raise FloatingPointError("The multinomial problem is too ill-conditioned.")
+            raise NumericalError("The multinomial problem is too ill-conditioned.")
         return np.column_stack([vector[:-n].reshape(n, -1), vector[-n:]]), count
 
     def _aim(
@@ -99,7 +100,7 @@ class _Softmax:
         growth = (np.abs(vector + direction) - np.abs(vector))[: -self._n_classes].sum()
         promised = -float(gradient @ direction + l1 * growth)
         if not np.isfinite(promised):
-            raise FloatingPointError(OVERFLOW)
+            raise NumericalError(OVERFLOW)
         return direction, promised
 
     def _evaluate(self, vector: Floats, l2: float, l1: float) -> tuple[float, Floats]:

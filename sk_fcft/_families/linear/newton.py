@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dposv
 
+from sk_fcft._families.declined import NumericalError
 from sk_fcft._families.linear.objective import OVERFLOW
 from sk_fcft._procedure.arrays import Floats
 
@@ -41,7 +42,7 @@ class NewtonSteps:
                 ridge *= 100
                 diagonal = np.abs(self._hessian.diagonal())
                 self._add_to_diagonal(ridge * (diagonal + ridge * diagonal.max()))
-        raise FloatingPointError(OVERFLOW)
+        raise NumericalError(OVERFLOW)
 
     def _add_to_diagonal(self, values: Floats) -> None:
         self._hessian.flat[:: len(self._hessian) + 1] += values

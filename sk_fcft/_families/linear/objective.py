@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from sk_fcft._families.declined import NumericalError
 from sk_fcft._families.linear.losses import Logistic, Loss
 from sk_fcft._families.linear.matrix import Matrix
 from sk_fcft._procedure.arrays import Floats, Indices
@@ -177,7 +178,7 @@ class Objective:
         n_rows = self.matrix.n_rows
         gram = self.matrix.gram(np.arange(n_rows), np.full(n_rows, 1 / n_rows), self.centre)
         if not np.isfinite(gram).all():
-            raise FloatingPointError(OVERFLOW)
+            raise NumericalError(OVERFLOW)
         values, vectors = np.linalg.eigh(gram[:-1, :-1] + np.diag(self.least_spread))
         return np.maximum(values, 1e-14 * values[-1]), vectors
 

@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import validate_data
 
 from sk_fcft._data.fingerprint import fingerprint
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.schedule import is_count, is_number
 from sk_fcft._scoring.quiet import ignoring
@@ -52,7 +53,10 @@ def fit_blank(estimator: Any, numeric: Any, classes: Any, *, has_l1: bool) -> An
     if is_count(getattr(model, "verbose", 0)) or getattr(model, "verbose", 0) is True:
         model.verbose = 0
     with ignoring(ConvergenceWarning), ignoring(LinAlgWarning):
-        return model.fit(sparse.csr_matrix(blank) if sparse.issparse(numeric) else blank, y)
+        try:
+            return model.fit(sparse.csr_matrix(blank) if sparse.issparse(numeric) else blank, y)
+        except Exception as error:
+            raise DeclinedError(f"Its own fit refuses these parameters: {error}") from error
 
 
 def make_shell(blank: Any, estimator: Any, X: Any) -> Any:

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from sk_fcft._families.declined import NumericalError
 from sk_fcft._families.linear.column import Column
 from sk_fcft._families.linear.hessians import Hessians
 from sk_fcft._families.linear.lbfgs import LimitedMemorySteps
@@ -56,7 +57,7 @@ def solve(
 
     Raises
     ------
-    FloatingPointError
+    NumericalError
         If the data are so large that the objective overflows.
     """
     with np.errstate(over="ignore", invalid="ignore"), blas_threads(objective):
@@ -194,7 +195,7 @@ def _precondition(objective: Objective, column: Column, curvature: float) -> Non
         spread, axes = objective.principal_axes
     diagonal = np.append(curvature * spread + column.l2, curvature)
     if not np.isfinite(diagonal).all():
-        raise FloatingPointError(OVERFLOW)
+        raise NumericalError(OVERFLOW)
     if isinstance(column.steps, LimitedMemorySteps):
         column.steps.precondition(diagonal, axes)
     else:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Order, Report
 from sk_fcft._families.linear.batch import Batch, Interval
 from sk_fcft._families.linear.column import Column
 from sk_fcft._families.linear.direct import solve_directly
 from sk_fcft._families.linear.memory import WORKING_BYTES, check_memory, working_bytes
-from sk_fcft._families.linear.methods import NotWorthItError
 from sk_fcft._families.linear.objective import in_chunks
 from sk_fcft._families.linear.precision import finished_gap, reaches, solved_gap
 from sk_fcft._families.linear.problems import Problem, convex_problem
@@ -54,7 +54,7 @@ class BatchedTrainer:
         for index in set(order.indices) - set(self._shells):
             try:
                 self._shells[index] = data.training.shell(fold.members[index].last)
-            except Exception as error:  # Its parameters are invalid, which is no fault of the rest.
+            except DeclinedError as error:  # That is no reason to decline the rest.
                 reports[index] = Report(Progress(failure=str(error)))
         order = replace(order, indices=[index for index in order.indices if index not in reports])
         direct = (
@@ -87,7 +87,7 @@ class BatchedTrainer:
         solved = solve_directly(fold, data.training, problems, order.hints, order.epsilon)
         if solved is None:
             if data.training.method != "columns" and not self._forced:
-                raise NotWorthItError
+                raise DeclinedError("Its own fit is faster.")
             return None
         self._solved.update(solved)
         seconds, started = (time.perf_counter() - started) / len(solved), time.perf_counter()

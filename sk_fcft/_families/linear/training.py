@@ -11,9 +11,10 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from sk_fcft._data.memory import weigh
 from sk_fcft._data.rows import Params, Rows
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.matrix import Matrix
-from sk_fcft._families.linear.methods import NotWorthItError, Shape, choose_method, pays
+from sk_fcft._families.linear.methods import Shape, choose_method, pays
 from sk_fcft._families.linear.objective import Objective
 from sk_fcft._families.linear.problems import Problem
 from sk_fcft._families.linear.shells import Solution, fit_blank, make_shell, validity_key
@@ -32,7 +33,7 @@ class Training:
 
     Raises
     ------
-    NotWorthItError, ValueError
+    DeclinedError
         Where the estimator's own `fit` is the faster, or is to judge data that are amiss.
     """
 
@@ -41,14 +42,14 @@ class Training:
         rows, self._given = features.rows, features.rows.X
         has_classes = is_classifier(fold.candidate.last)
         if not (has_classes or problem.is_sgd) and np.ndim(rows.y) != 1:
-            raise ValueError("This regressor may answer a column of targets with a column.")
+            raise DeclinedError("This regressor may answer a column of targets with a column.")
         self.classes, y = read_target(rows.target(), classes=has_classes)
         shape = _shape(rows, self.classes)
         self.method = "columns" if exact else choose_method(problem, shape)
         if not (forced or exact or pays(self.method, problem, shape, len(fold.members))):
-            raise NotWorthItError
+            raise DeclinedError("Its own fit is faster.")
         if self.method == "multinomial" and problem.constant:
-            raise ValueError("liblinear has no multinomial model.")
+            raise DeclinedError("liblinear has no multinomial model.")
 
         self._blanks: dict[Any, Any] = fold.share("blanks", dict)
         self.numeric = read_table(fold, rows.X, problem.constant)
@@ -139,13 +140,13 @@ def read_target(y: Any, *, classes: bool) -> tuple[Any, Any]:
     assert_all_finite(y, input_name="y")
     if not classes:
         if y.dtype.kind not in "biuf":
-            raise ValueError(f"A regressor needs real numbers in y; got {y.dtype}.")
+            raise DeclinedError(f"A regressor needs real numbers in y; got {y.dtype}.")
         return None, y.astype(np.float64, copy=False)
     labels, numbers = np.unique(y, return_inverse=True)
     # Each class once would look like a regression target, and all the rows take long to check.
     check_classification_targets(np.tile(labels, 3))
     if len(labels) < 2:
-        raise ValueError(f"The training rows hold only one class, {labels[0]}.")
+        raise DeclinedError(f"The training rows hold only one class, {labels[0]}.")
     return labels, numbers
 
 
@@ -157,18 +158,18 @@ def make_objective(
     if weights is not None:
         weights = check_array(weights, ensure_2d=False, dtype=np.float64)
         if weights.shape != y.shape or weights.min() < 0 or not weights.any():
-            raise ValueError("The weights must be one per row, at least 0, and not all 0.")
+            raise DeclinedError("The weights must be one per row, at least 0, and not all 0.")
     total = len(y) if weights is None else float(weights.sum())
     if classes is not None:
         by_class = np.ones(len(classes))
         if problem.class_weight is not None:
             if weights is not None and problem.class_weight == "balanced" and not problem.is_sgd:
-                raise ValueError(
+                raise DeclinedError(
                     "Releases of scikit-learn differ on whether to balance the weights."
                 )
             by_class = compute_class_weight(problem.class_weight, classes=classes, y=classes[y])
             if by_class.min() < 0:
-                raise ValueError("The class weights must be at least 0.")
+                raise DeclinedError("The class weights must be at least 0.")
             if problem.weighs_rows:
                 weights, by_class = (
                     by_class[y] * (1 if weights is None else weights),

@@ -12,13 +12,14 @@ from sklearn.base import clone
 from sklearn.utils.validation import validate_data
 
 from sk_fcft._data.rows import Rows
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._families.network.examples import Examples
 from sk_fcft._families.network.layers import Layout, predict
 from sk_fcft._families.network.network import Network
 from sk_fcft._families.network.stack import Stack
 from sk_fcft._procedure.arrays import Floats, Indices
-from sk_fcft._scoring.quiet import quietly
+from sk_fcft._scoring.quiet import ignoring, quietly
 from sk_fcft._scoring.responses import StandIn
 
 # A trial of a few steps, which meets the stopping rule in its third epoch.
@@ -35,24 +36,27 @@ def checked_shell(estimator: Any, examples: Examples, X: Any) -> Any:
 
     Raises
     ------
-    ValueError
+    DeclinedError
         If the two differ, or the estimator refuses its parameters.
     """
     few = examples.subset(_trial_rows(examples))
     shell = clone(estimator).set_params(
         **_TRIAL, batch_size=len(few.targets) * 3 // 5, random_state=0
     )
-    weights, agrees = {} if few.weights is None else {"sample_weight": few.weights}, False
-    with quietly():
-        network = Network(shell, few)
-        with surfacing_interrupts():
-            shell.fit(few.inputs[:, :-1], few.labels, **weights)
+    weights = {} if few.weights is None else {"sample_weight": few.weights}
+    unfitted, is_fitted = clone(shell), False
+    with quietly(), surfacing_interrupts():
+        shell.fit(few.inputs[:, :-1], few.labels, **weights)
+        is_fitted = True
+    if not is_fitted:
+        raise DeclinedError("The estimator's own fit refuses its parameters, or these rows.")
+    with ignoring(Warning), np.errstate(all="ignore"):
+        network = Network(unfitted, few)
         stack = Stack([network], few)
         while not network.ended:
             stack.run_epoch()
-        agrees = _agree(as_estimator(shell, network), shell, _AGREEMENT[few.inputs.dtype])
-    if not agrees:
-        raise ValueError("The estimator's own fit does not agree with the loop.")
+        if not _agree(as_estimator(shell, network), shell, _AGREEMENT[few.inputs.dtype]):
+            raise DeclinedError("The estimator's own fit does not agree with the loop.")
     validate_data(shell, X, skip_check_array=True)
     # Its weights would only make every trainer that holds it heavier.
     _write_weights(shell, lambda name: [])

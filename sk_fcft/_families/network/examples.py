@@ -10,6 +10,7 @@ from sklearn.preprocessing import LabelBinarizer
 from sklearn.utils import check_array, check_X_y, column_or_1d
 
 from sk_fcft._data.memory import weigh
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._procedure.arrays import Floats, Indices
 
 
@@ -55,17 +56,17 @@ class Examples:
             np.empty((inputs.shape[0], 1), bool), y, multi_output=True, y_numeric=not classes
         )
         if sparse.issparse(y):
-            raise ValueError("The loop takes no sparse targets.")
+            raise DeclinedError("The loop takes no sparse targets.")
         y = column_or_1d(y, warn=True) if y.ndim == 2 and y.shape[1] == 1 else y
         if weights is not None:
             weights = check_array(weights, ensure_2d=False, dtype=inputs.dtype)
             if weights.shape != (len(y),) or weights.min() < 0:
-                raise ValueError("The weights must be one per row, and at least 0.")
+                raise DeclinedError("The weights must be one per row, and at least 0.")
         if not classes:
             return cls(inputs, y, y.reshape(len(y), -1).astype(inputs.dtype), weights, None, False)
         binarizer = LabelBinarizer().fit(y)
         if len(binarizer.classes_) < 2:
-            raise ValueError("The training rows hold only one class.")
+            raise DeclinedError("The training rows hold only one class.")
         targets = binarizer.transform(y).astype(inputs.dtype)
         return cls(
             inputs, y, targets, weights, binarizer.classes_, binarizer.y_type_ == "multiclass"

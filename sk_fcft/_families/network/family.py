@@ -9,6 +9,7 @@ from typing import Any
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from sk_fcft._data.candidates import Candidate
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Family, fold_key, is_watched
 from sk_fcft._families.network.estimators import as_estimator, checked_shell
@@ -73,7 +74,7 @@ class NetworkFamily(Family):
         estimator, examples = fold.candidate.last, read_examples(fold)
         try:
             shell = checked_shell(estimator, examples, fold.features.rows.X)
-        except ValueError:
+        except DeclinedError:
             return fold.fit()
         network = Network(estimator, examples)
         stack = Stack([network], examples)

@@ -11,6 +11,7 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import train_test_split
 from sklearn.utils import check_random_state
 
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.forecast import Curve
 from sk_fcft._families.network.examples import Examples
 from sk_fcft._families.network.layers import Layout, predict
@@ -120,7 +121,7 @@ class Network:
             stratify=examples.targets.astype(bool) if is_binary else None,
         )
         if len(held_out) < 2:
-            raise ValueError("Too few rows are held out for early stopping.")
+            raise DeclinedError("Too few rows are held out for early stopping.")
         return train, held_out
 
     def _batch_size(self) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 
 from sklearn.base import is_classifier
 
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Order, Report
 from sk_fcft._families.learning import LEARNING, Stint
@@ -45,7 +46,7 @@ class NetworkTrainer:
         for index in order.indices:
             try:
                 networks[index] = self._resume(fold, index, examples)
-            except (KeyError, TypeError, ValueError) as error:  # That is no fault of the others.
+            except DeclinedError as error:  # That is no reason to decline the others.
                 reports[index] = Report(Progress(failure=str(error)))
         indices = list(networks)
         while indices and not (reports and order.out_of_time()):
