@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -27,6 +28,7 @@ class Settings:
     pre_dispatch: int | str
     verbose: int
     return_train_score: bool
+    storage: str | PathLike[str] | None
 
     @classmethod
     def of(cls, selector: Any) -> Self:
@@ -40,13 +42,18 @@ class Settings:
         """Whether every interval is to be proved."""
         return self.optimization == "exact"
 
+    @property
+    def whole_table(self) -> bool:
+        """Whether every score is wanted. A callable `refit` may pick by any of them."""
+        return self.epsilon == 0 or callable(self.refit)
+
     def __post_init__(self) -> None:
         fraction, max_time, n_jobs = self.validation_fraction, self.max_time, self.n_jobs
         epsilon: Any = self.epsilon
         requirements = {
             "epsilon": (
-                _is_one_of(epsilon, "auto") or (is_number(epsilon) and epsilon > 0),
-                "a finite number above 0, or 'auto'",
+                _is_one_of(epsilon, "auto") or (is_number(epsilon) and epsilon >= 0),
+                "a finite number of at least 0, or 'auto'",
             ),
             "validation_fraction": (is_number(fraction) and 0 < fraction < 1, "between 0 and 1"),
             "optimization": (
@@ -72,6 +79,10 @@ class Settings:
             "n_jobs": (
                 n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0),
                 "None or an integer other than 0",
+            ),
+            "storage": (
+                isinstance(self.storage, str | PathLike | None) and self.storage != "",
+                "None or the path of a file",
             ),
             "verbose": (
                 isinstance(self.verbose, Integral) and int(self.verbose) >= 0,

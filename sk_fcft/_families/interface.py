@@ -3,23 +3,22 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Protocol
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import has_callbacks, is_estimator
 from sk_fcft._data.pipelines import identity
 from sk_fcft._families.fold import Fold
 from sk_fcft._procedure.guarantee import Basis
-from sk_fcft._procedure.systems import Progress
 from sk_fcft._scoring.evidence import Evidence
 from sk_fcft._scoring.scorers import Scoring
 
 
 @dataclass(frozen=True)
-class Order:
-    """A request for a spell of training.
+class Request:
+    """A request to train some candidates of a group on one split.
 
     Attributes
     ----------
@@ -30,11 +29,13 @@ class Order:
     significance : float
         The probability allowed for a candidate ever to end better than its interval.
     finish : bool
-        Train until the model is fit to be handed back.
+        Whether to train until the model is fit to be handed back, or else for one training step.
     deadline : float
         The `time.time` at which to stop at the next opportunity.
-    hints : mapping
-        Each candidate's `Report.hint` from its first split, for a trainer that starts on another.
+    states : mapping
+        The last `Report.state` on this split, for the candidates that have one.
+    warm_starts : mapping
+        The last `Report.warm_start` on the first split, for the candidates that have one.
     """
 
     indices: Sequence[int]
@@ -42,7 +43,8 @@ class Order:
     significance: float = 0.025
     finish: bool = False
     deadline: float = math.inf
-    hints: Mapping[int, Any] = field(default_factory=dict)
+    states: Mapping[int, Any] = field(default_factory=dict)
+    warm_starts: Mapping[int, Any] = field(default_factory=dict)
 
     def out_of_time(self) -> bool:
         """Tell whether the deadline has passed."""
@@ -51,38 +53,45 @@ class Order:
 
 @dataclass(frozen=True)
 class Report:
-    """One candidate's spell on one split.
+    """Where one candidate stands after a request. The defaults describe a finished `fit`.
 
-    A trainer that has ended may leave the loss NaN: the scorer is then called on its model.
-    `hint` is anything small that would help it to start on another split. With `is_stand_in`, the
-    trainer's model is fit to be scored, but not to be handed back.
+    Attributes
+    ----------
+    state : object
+        What `Family.model` needs, and what training goes on from. It may travel to a worker and
+        back, so unless the report is final it holds no data.
+    loss, below, above : float
+        The negated score, and how far below and above it the fully trained model's may be. A final
+        report may leave the loss NaN, and the scorer is then called on its model.
+    final : bool
+        Whether more training would change nothing.
+    n_train_samples, n_validation_samples, fit_seconds, score_seconds
+        The work that this request took.
+    warm_start : object
+        Anything small that would help the candidate to start on other rows.
+    is_stand_in : bool
+        Whether the model is fit to be scored, but not to be handed back.
+    needs_confirming : bool
+        Whether the candidate's own `fit` could end elsewhere, and should be tried if it wins.
+    declined : str or None
+        Why this candidate is left to its own `fit`, if it is.
     """
 
-    progress: Progress = field(default_factory=Progress)
+    state: Any = None
+    loss: float = math.nan
+    below: float = 0.0
+    above: float = 0.0
+    final: bool = True
     evidence: Evidence | None = None
-    score_seconds: float = 0.0
     basis: Basis = "proved"
-    hint: Any = None
+    n_train_samples: int = 0
+    n_validation_samples: int = 0
+    fit_seconds: float = 0.0
+    score_seconds: float = 0.0
+    warm_start: Any = None
     is_stand_in: bool = False
-
-    def without_work(self) -> "Report":
-        """Give the same standing, at no cost: its work has been counted already."""
-        progress = replace(self.progress, n_train_samples=0, n_validation_samples=0, seconds=0.0)
-        return replace(self, progress=progress, score_seconds=0.0)
-
-
-class Trainer(Protocol):
-    """The training state of a group on one split.
-
-    It travels to a worker and back for each spell, so it holds no data. If a shortcut raises an
-    exception, or ends without a score, its candidates are trained the plain way instead.
-    """
-
-    def advance(self, fold: Fold, order: Order) -> dict[int, Report]:
-        """Train on, and report on each candidate of the order that there was time for."""
-
-    def model(self, fold: Fold, index: int) -> Any:
-        """Give a candidate's whole fitted estimator, as last reported."""
+    needs_confirming: bool = False
+    declined: str | None = None
 
 
 @dataclass(frozen=True)
@@ -93,44 +102,54 @@ class Family(ABC):
     ----------
     solver, exact
         The selector's `solver`, and whether its `optimization` is "exact".
+    whole_table : bool
+        Whether every candidate's score is to be its own, and not only the winner's.
     name : str
         What the history shows as the solver.
-    is_shortcut : bool
-        False for the plain way alone.
+    is_fast_path : bool
+        False for the family that calls each candidate's own `fit`.
     resumes : bool
-        Whether a trainer has more than one spell, and so must be kept.
-    takes_turns : bool
-        Whether spells cost the same for one candidate at a time, so that the hopeful go first.
-        Its models must not depend on where their spells end, as idle workers train them ahead.
+        Whether training can stop part of the way, and go on later.
+    is_separable : bool
+        Whether a candidate's reports depend neither on the others in a request, nor on the sizes of
+        the steps. Only then can it be trained before it is needed, or ahead of its group.
     spends_alpha : bool
-        Whether its intervals use the order's significance, which the splits then go without.
-    stays_home : bool
-        Whether joblib's workers would gain nothing, unless there are Pipeline steps to fit.
+        Whether its intervals use the request's significance, which the splits then go without.
+    needs_workers : bool
+        False if joblib's workers would gain nothing over the calling process.
     """
 
     name: ClassVar[str]
-    is_shortcut: ClassVar[bool] = True
-    resumes: ClassVar[bool] = True
-    takes_turns: ClassVar[bool] = False
+    is_fast_path: ClassVar[bool] = True
+    resumes: ClassVar[bool] = False
+    is_separable: ClassVar[bool] = True
     spends_alpha: ClassVar[bool] = False
-    stays_home: ClassVar[bool] = False
+    needs_workers: ClassVar[bool] = True
 
     solver: str = "auto"
     exact: bool = False
+    whole_table: bool = False
 
     @abstractmethod
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         """Take some candidates, in groups that share work. A group has one `fold_key`."""
 
     @abstractmethod
-    def start(self) -> Trainer:
-        """Make a group's trainer, which has done nothing yet."""
+    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
+        """Train, and report on each candidate of the request that there was time for.
 
-    def refit(self, fold: Fold, start: Callable[[], Any], epsilon: float) -> Any:
-        """Train a fold's one member, the winner, on all the rows.
-
-        `start` gives its `Report.hint` from a split, or if it has none, its model there.
+        Raises
+        ------
+        DeclinedError
+            To leave them all to their own `fit`.
         """
+
+    @abstractmethod
+    def model(self, fold: Fold, index: int, state: Any) -> Any:
+        """Give a candidate's whole fitted estimator, from a report's state."""
+
+    def refit(self, fold: Fold, warm_start: Any, epsilon: float) -> Any:
+        """Train a fold's one member, the winner, on all the rows."""
         return fold.fit()
 
     def size(self, candidate: Candidate) -> int:
@@ -142,12 +161,23 @@ class Family(ABC):
         return next(iter(tied))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Group:
-    """Candidates that one trainer trains together. A copy from a worker equals its original."""
+    """Candidates that are trained together, each with its `Family.size`.
+
+    `is_local` says that its jobs run none of the user's code, and are best run without workers.
+    """
 
     family: Family
-    members: tuple[int, ...]
+    members: dict[int, int]
+    is_local: bool = False
+
+    def smaller(self, index: int) -> list[int]:
+        """List the members that a fit of this one scores for free, the smallest first."""
+        sizes = self.members
+        if sizes[index] == 0:
+            return []
+        return sorted((i for i in sizes if sizes[i] < sizes[index]), key=sizes.__getitem__)
 
 
 def fold_key(candidate: Candidate, scoring: Scoring) -> Hashable:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,7 @@ from sklearn.base import is_classifier
 
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.forecast import GROWTH, Curve, first_epochs, is_checkpoint
-from sk_fcft._families.interface import Order, Report
-from sk_fcft._procedure.systems import Progress
+from sk_fcft._families.interface import Report, Request
 from sk_fcft._scoring.evidence import Evaluation
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
@@ -21,21 +20,21 @@ LEARNING = 0.8
 
 
 @dataclass
-class Stint:
-    """One candidate's part in a spell.
+class TrainingStep:
+    """One candidate's epochs between two reports.
 
     Attributes
     ----------
     curve : Curve or None
-        Its validation losses so far, which the stint extends.
+        Its validation losses so far, which this step extends.
     first, limit : int
         The epochs that it had run before, and the most that it can.
     is_over : bool
-        Whether it has been scored for the last time in this spell.
+        Whether it has been scored for the last time in this step.
     """
 
     fold: Fold
-    order: Order
+    request: Request
     curve: Curve | None
     first: int
     limit: int
@@ -49,7 +48,7 @@ class Stint:
         # A ratio that has no ceiling leaps with single rows, and cannot be forecast.
         name = self.fold.scoring.for_candidate(self.fold.candidate).likely_name
         leaps = name is not None and math.isinf(limits(name)[0])
-        self._to_the_end = self.order.finish or self.exact or leaps
+        self._to_the_end = self.request.finish or self.exact or leaps
 
     def is_due(self, epoch: int) -> bool:
         """Tell whether to score after this epoch."""
@@ -77,16 +76,26 @@ class Stint:
         return evaluation if evaluation and math.isfinite(evaluation.loss) else None
 
     def report(
-        self, epoch: int, seconds: float, is_learning: bool | None, kept: Evaluation | None = None
+        self,
+        state: Any,
+        epoch: int,
+        seconds: float,
+        is_learning: bool | None,
+        kept: Evaluation | None = None,
     ) -> Report:
-        """Report the work, and where the curve may end. If the stint is not over, training is.
+        """Report the work, and where the curve may end. If the step is not over, training is.
 
         `seconds` is the time of the epochs. `kept` is the score of an earlier epoch's model, which
         the estimator returns unless it finds a better one.
         """
-        work = (epoch - self.first) * self.fold.train.size, self._n_scored, seconds + self._seconds
+        report = Report(
+            state,
+            n_train_samples=(epoch - self.first) * self.fold.train.size,
+            fit_seconds=seconds,
+            score_seconds=self._seconds,
+        )
         if not self.is_over:
-            return Report(Progress(math.nan, 0.0, 0.0, True, *work), None, self._seconds)
+            return report
         curve, now = self.curve, self._evaluation
         assert curve is not None
         assert now is not None
@@ -97,17 +106,25 @@ class Stint:
         below, above = now.loss - curve.perfect, math.inf
         if curve.can_forecast(self.limit, standard_error, is_learning):
             below, above = curve.forecast(
-                self.limit, n_rows, standard_error, self.order.significance
+                self.limit, n_rows, standard_error, self.request.significance
             )
         if kept is not None:
             shift, now = kept.loss - now.loss, kept
             below, above = max(below + shift, 0.0), max(above - shift, 0.0)
-        progress = Progress(now.loss, below, above, False, *work)
-        return Report(progress, now.evidence, self._seconds, "estimated")
+        return replace(
+            report,
+            loss=now.loss,
+            below=below,
+            above=above,
+            final=False,
+            evidence=now.evidence,
+            basis="estimated",
+            n_validation_samples=self._n_scored,
+        )
 
     def _may_pause(self, epoch: int) -> bool:
         far_enough = epoch >= max(first_epochs(self.limit), self.first * GROWTH)
-        return self.order.out_of_time() or (far_enough and not self._to_the_end)
+        return self.request.out_of_time() or (far_enough and not self._to_the_end)
 
     def _new_curve(self, first: Evaluation) -> Curve:
         fold, validation = self.fold, self.fold.validation(gathered=True)

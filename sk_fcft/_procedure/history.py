@@ -10,7 +10,7 @@ import pandas as pd
 
 @dataclass
 class Entry:
-    """One system in one stage. The fields that `Progress` has too mean the same."""
+    """One system in one stage. Its loss at the optimum is within `below` and `above` of `loss`."""
 
     stage: int
     candidate: int

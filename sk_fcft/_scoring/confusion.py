@@ -87,7 +87,7 @@ def of_confusion(name: str, truth: Indices, predicted: Indices, shares: Floats) 
     return evaluation(-score, (slopes @ shares - slopes) * shares, step, gain)
 
 
-def _best_at_same_error_rate(formula: Formula, weights: Floats) -> float:
+def _best_at_same_error_rate(formula: Formula, weights: Any) -> float:
     """Give the best score of the models that err as often, by favouring or shunning one class.
 
     One that favours a class gives it to rows of the others. One that shuns a class gives that

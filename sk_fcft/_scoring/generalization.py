@@ -72,6 +72,9 @@ def generalization_bound(
         # With s times the rows the error is normal / √s + skew / s. It must fit in ε, plus any
         # lead that is already beyond doubt.
         room = epsilon - min(gap + normal, 0)
+        if room == 0:
+            needed = math.inf
+            continue
         ratio = normal / room
         growth = ((ratio + math.hypot(ratio, 2 * math.sqrt(skew / room))) / 2) ** 2
         # With more rows a rival would still run only its share of the splits.

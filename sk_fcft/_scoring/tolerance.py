@@ -70,7 +70,7 @@ class Tolerance:
     @property
     def is_far_too_fine(self) -> bool:
         """Whether it is a speck beside a score in the units of y."""
-        return self.baseline.has_units and self.requested < _FAR_TOO_FINE * self.baseline.auto
+        return self.baseline.has_units and 0 < self.requested < _FAR_TOO_FINE * self.baseline.auto
 
     def notes(self) -> list[str]:
         """Say why it was tightened, if it was."""

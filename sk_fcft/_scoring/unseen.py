@@ -88,7 +88,7 @@ def half_width(
     *,
     alike: bool,
     dispersion: float,
-    significance: Floats,
+    significance: tuple[float, float],
 ) -> float:
     """Give how far the mean deficit over all the splits can be from that over the splits run.
 
@@ -102,7 +102,7 @@ def half_width(
         Whether the splits pass for draws from one population of rows.
     dispersion : float
         How many times more the deficits of all rivals have scattered than their rows explain.
-    significance : ndarray
+    significance : (float, float)
         The one-sided probability of failure allowed: to a bound from rows, and from splits alone.
     """
     run = ~np.isnan(deficits)

@@ -1,1 +1,1 @@
-"""Which candidate runs next on which split, and where."""
+"""The search: one loop over a store of trials, with a pruner, a scheduler and an executor."""

@@ -6,14 +6,38 @@ from dataclasses import replace
 import numpy as np
 
 from sk_fcft._data.candidates import task_of
+from sk_fcft._families import own_fit_group
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.tolerance import Baseline
-from sk_fcft._search.result import validation_on
+from sk_fcft._search.evaluation import validation_on
 from sk_fcft._search.task import Task
 
 # Beyond this many splits, a sample of them gives the scale as well.
 _MOST_SPLITS = 10
 _STRETCH = 4.0
+
+
+class BaselineCall:
+    """`measure_baseline`, for an executor. Only a scorer of the user's own is sent to a worker."""
+
+    runs_alone = False
+
+    def __init__(self, task: Task) -> None:
+        self.is_local = task.scoring.scorers[task.scoring.deciding].function is None or (
+            task.scoring.for_candidate(task.candidates[0]).name is not None
+        )
+
+    def narrow(self, task: Task) -> Task:
+        """Give the part of the task that it uses."""
+        return task.part(own_fit_group(0), _sampled_splits(task))
+
+    def __call__(self, task: Task) -> Baseline:
+        """Run it."""
+        return measure_baseline(task)
+
+
+def _sampled_splits(task: Task) -> range:
+    return range(0, task.n_splits, math.ceil(task.n_splits / _MOST_SPLITS))
 
 
 def measure_baseline(task: Task) -> Baseline:
@@ -32,8 +56,7 @@ def measure_baseline(task: Task) -> Baseline:
         validation = validation_on(task, 0, task.scoring.deciding, rows)
         return validation.constant_loss(train.target(), classes=kind == "classifier")
 
-    splits = range(0, task.n_splits, math.ceil(task.n_splits / _MOST_SPLITS))
-    losses = [loss(split) for split in splits]
+    losses = [loss(split) for split in _sampled_splits(task)]
     if not np.isfinite(losses).all():
         return Baseline()
     has_units = kind == "regressor" and not math.isclose(

@@ -1,4 +1,4 @@
-"""Tell scikit-learn's callbacks of the search, its spells and the refit."""
+"""Tell scikit-learn's callbacks of the search, its jobs and the refit."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext

@@ -1,7 +1,7 @@
 """What a search is of, and on what: all that a worker needs, and is sent once."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -25,12 +25,14 @@ class Task:
     ----------
     n_candidates, n_splits : int
         Of the whole search, where this is a `part` of it.
-    fold_keys : list of int
+    wants_evidence : bool
+        Whether there may be rivals to compare a trial with, now or in a later search.
+    fold_keys : dict
         Each candidate's `fold_key`, as a number, which means the same in every process.
     kept : frozenset of int
-        The Pipeline prefixes that are worth keeping, as more than one spell will want them.
+        The Pipeline prefixes that are worth keeping, as more than one job will want them.
     n_resumed : int
-        How many of those the spells of one split will come back to.
+        How many of those the training steps of one split will come back to.
     """
 
     candidates: dict[int, Candidate]
@@ -39,17 +41,24 @@ class Task:
     seed: int
     error_score: float | Literal["raise"]
     train_scores: bool
+    wants_evidence: bool
     n_candidates: int
     n_splits: int
     cache: Cache
-    fold_keys: list[int]
+    fold_keys: dict[int, int]
     kept: frozenset[int]
     n_resumed: int
 
-    def part(self, group: Group, split: int) -> "Task":
+    def part(self, group: Group, splits: Iterable[int]) -> "Task":
         """Leave out the other candidates and splits, for workers that are sent it every time."""
-        dataset = replace(self.dataset, splits={split: self.dataset.splits[split]})
-        return replace(self, candidates=self.members(group), dataset=dataset)
+        members = self.members(group)
+        return replace(
+            self,
+            candidates=members,
+            dataset=replace(self.dataset, splits={n: self.dataset.splits[n] for n in splits}),
+            fold_keys={index: self.fold_keys[index] for index in members},
+            kept=self.kept & {step.prefix for each in members.values() for step in each.steps},
+        )
 
     def members(self, group: Group) -> dict[int, Candidate]:
         """Give a group's candidates by their indices."""
@@ -57,14 +66,15 @@ class Task:
 
     def fold(self, group: Group, split: int, n_folds: int) -> Fold:
         """Give a group's view of a split, with nothing set up yet."""
-        first, dataset = self.candidates[group.members[0]], self.dataset
+        index, dataset = next(iter(group.members)), self.dataset
+        first = self.candidates[index]
         return Fold(
             self.members(group),
             self.scoring,
             dataset.train(split, pairwise=first.pairwise),
             dataset.validation(split, pairwise=first.pairwise),
             (self.seed, split),
-            self.fold_keys[group.members[0]],
+            self.fold_keys[index],
             self.cache,
             self.kept,
             n_folds,
@@ -118,7 +128,7 @@ def make_task(
     seed: int,
 ) -> Task:
     """Put a task together from equipped candidates."""
-    resuming = [candidates[group.members[0]] for group in groups if group.family.resumes]
+    resuming = [candidates[min(group.members)] for group in groups if group.family.resumes]
     resumed = {each.prefix for each in resuming if each.prefix is not None}
     users = Counter(step.prefix for each in candidates for step in each.steps)
     # A prefix is shared where candidates part: at the last step, or where fewer go on together.
@@ -136,10 +146,14 @@ def make_task(
         seed,
         settings.error_score,
         bool(settings.return_train_score),
+        len(candidates) > 1 or settings.storage is not None,
         len(candidates),
         len(dataset.splits),
         Cache(budget_for(dataset.rows.X)),
-        [numbers.setdefault(fold_key(each, scoring), len(numbers)) for each in candidates],
+        {
+            i: numbers.setdefault(fold_key(c, scoring), len(numbers))
+            for i, c in enumerate(candidates)
+        },
         frozenset(shared | resumed),
         len(resumed),
     )

@@ -61,6 +61,8 @@ class SelectorBase(MetaEstimatorMixin, CallbackSupport, BaseEstimator):  # type:
     cv: Any
     best_index_: int
     best_estimator_: Any
+    # For a subclass that sets its attributes itself, and does not know of this one.
+    storage: Any = None
 
     predict = _delegated("predict")
     predict_proba = _delegated("predict_proba")

@@ -27,4 +27,11 @@ def _from_format_2(state: State) -> None:
         state["_n_unfinished"], state["_obstacle"] = None, ""
 
 
-MIGRATIONS = {1: _from_format_1, 2: _from_format_2}
+def _from_format_3(state: State) -> None:
+    """Format 3 had no file of trials."""
+    state.setdefault("storage", None)
+    if "pruning_history_" in state:
+        state["_n_reused"] = 0
+
+
+MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}

@@ -22,8 +22,8 @@ _SHARED = {
 class Outcome:
     """What a report is made from: a fitted selector's attributes.
 
-    `n_unfinished` counts the fits that were left part of the way, if that is known. `obstacle`
-    says why no more were skipped.
+    `n_unfinished` counts the fits that were left part of the way, if that is known, and
+    `n_reused` those that were read from a file. `obstacle` says why no more were skipped.
     """
 
     history: pd.DataFrame
@@ -34,6 +34,7 @@ class Outcome:
     n_splits: int
     n_candidates: int
     n_unfinished: int | None
+    n_reused: int
     obstacle: str
 
     @property
@@ -58,6 +59,7 @@ class Outcome:
         n_run, counts = int(table["n_splits"].sum()), table.groupby("solver")["n_splits"].sum()
         savings = {how: counts.get(name, 0) for name, how in _SHARED.items()}
         savings["{were} stopped part of the way"] = self.n_unfinished or 0
+        savings["{were} read from the storage"] = self.n_reused
         listed = [
             f"{'all' if count == n_run > 1 else f'{count:,}'} {how.format(were=_were(count))}"
             for how, count in savings.items()

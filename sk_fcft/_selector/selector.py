@@ -1,6 +1,9 @@
 """FCFTModelSelector."""
 
 import time
+from contextlib import ExitStack, closing
+from numbers import Integral
+from os import PathLike
 from typing import Any, Self
 
 import numpy as np
@@ -15,12 +18,13 @@ from sk_fcft._data.settings import Settings
 from sk_fcft._procedure.history import history_frame
 from sk_fcft._scoring.scorers import SINGLE, resolve_scoring
 from sk_fcft._search.callbacks import Watcher, watched, with_callbacks
+from sk_fcft._search.search import Search
+from sk_fcft._search.storage.file import TrialFile
 from sk_fcft._selector import report
 from sk_fcft._selector.base import SelectorBase
 from sk_fcft._selector.results import deciding_metric, make_cv_results, rank_winner_first
-from sk_fcft._selector.selection import Selection
 from sk_fcft._selector.setup import set_up
-from sk_fcft._selector.verdict import make_guarantee, name_obstacle, warn_of_outcome
+from sk_fcft._selector.verdict import make_guarantee, name_obstacle, no_model_error, warn_of_outcome
 
 
 class FCFTModelSelector(SelectorBase):
@@ -39,7 +43,8 @@ class FCFTModelSelector(SelectorBase):
         As for GridSearchCV.
     epsilon : float or "auto", default=0.01
         The loss of score that is acceptable, in the units of `scoring`. "auto" is 0.01 for a score
-        without units, and otherwise 1% of a constant prediction's loss.
+        without units, and otherwise 1% of a constant prediction's loss. 0 prunes nothing, and
+        gives the whole table.
     alpha : float, default=0.05
         The probability of failure, at most 0.5. A smaller one prunes later. Below 0.01, every
         candidate is trained to its end on every split.
@@ -69,7 +74,8 @@ class FCFTModelSelector(SelectorBase):
     error_score : float or "raise", default=np.nan
         The score recorded for a candidate that fails. It is never selected.
     n_jobs : int, optional
-        The number of joblib workers.
+        How many fits run at once, on joblib's workers. None means 1, unless joblib's configuration
+        says otherwise, and -1 means all the cores. The result does not depend on it.
     verbose : int, default=0
         1 shows a progress bar; 2 also prints each pruning.
     random_state : int or RandomState, optional
@@ -80,6 +86,10 @@ class FCFTModelSelector(SelectorBase):
         Add training scores to `cv_results_`.
     pre_dispatch : int or str, default="2*n_jobs"
         As for GridSearchCV.
+    storage : str or path, optional
+        A SQLite file to which each trial is committed as it ends. A later `fit` reuses the trials
+        whose candidate, data, split, metadata and scorer are the same, so a search that was killed
+        resumes, and more candidates or a smaller `epsilon` cost only what is new.
 
     Attributes
     ----------
@@ -140,6 +150,7 @@ class FCFTModelSelector(SelectorBase):
         estimator: Any = None,
         return_train_score: bool = False,
         pre_dispatch: int | str = "2*n_jobs",
+        storage: str | PathLike[str] | None = None,
     ) -> None:
         self.estimators = estimators
         self.param_grid = param_grid
@@ -160,6 +171,7 @@ class FCFTModelSelector(SelectorBase):
         self.estimator = estimator
         self.return_train_score = return_train_score
         self.pre_dispatch = pre_dispatch
+        self.storage = storage
 
     @with_callbacks
     def fit(
@@ -184,74 +196,87 @@ class FCFTModelSelector(SelectorBase):
         started, settings = time.time(), Settings.of(self)
         scoring = resolve_scoring(self.scoring, self.refit)
         seed = int(check_random_state(self.random_state).randint(MOST_SEED))
-        data = {"X_val": X_val, "y_val": y_val, **params}
-        task, groups, hooks = set_up(
-            self, self._given, self.param_grid, scoring, settings, seed, X, y, data
-        )
-
-        watcher = None
-        if has_callbacks(self):
-            context = self._init_callback_context(max_subtasks=1 + bool(self.refit))
-            watcher = Watcher(context, self, hooks)
-        with watched(watcher, task.dataset.rows):
-            selection = Selection(task, groups, settings, started, watcher)
-            selection.run()
-            self._store(selection, settings)
-            warn_of_outcome(selection, settings, self.guarantee_)
-            if isinstance(selection.cut_short, KeyboardInterrupt):
-                raise selection.cut_short
-            if self.refit and selection.cut_short is None:
-                self._refit(selection)
+        with ExitStack() as stack:
+            file = None
+            if settings.storage is not None:
+                file = stack.enter_context(closing(TrialFile(settings.storage)))
+                seed = file.remember_seed(seed) if self.random_state is None else seed
+            data = {"X_val": X_val, "y_val": y_val, **params}
+            task, groups, hooks = set_up(
+                self, self._given, self.param_grid, scoring, settings, seed, X, y, data
+            )
+            watcher = None
+            if has_callbacks(self):
+                context = self._init_callback_context(max_subtasks=1 + bool(self.refit))
+                watcher = Watcher(context, self, hooks)
+            stack.enter_context(watched(watcher, task.dataset.rows))
+            search = stack.enter_context(Search(task, groups, settings, started, file, watcher))
+            search.run()
+            self._store_results(search, settings)
+            warn_of_outcome(search, settings, self.guarantee_)
+            self._store_model(search)
+            if isinstance(search.cut_short, KeyboardInterrupt):
+                raise search.cut_short
         return self
 
     def summary(self) -> str:
         """Report who won, what is guaranteed, what work was skipped, and who was pruned and why."""
-        check_is_fitted(self)
+        if not hasattr(self, "cv_results_"):  # After Ctrl-C there can be results, but no model.
+            check_is_fitted(self)
         return report.summary_text(self._outcome())
 
-    def _store(self, selection: Selection, settings: Settings) -> None:
-        """Replace the results of any earlier fit."""
-        task, race = selection.task, selection.race
-        results = make_cv_results(task, selection.board, race)
-        metric = deciding_metric(task, selection.board)
+    def _store_results(self, search: Search, settings: Settings) -> None:
+        """Replace the results of any earlier fit. This trains nothing."""
+        task, store, standings = search.task, search.store, search.standings
+        if (winner := standings.leader) is None:
+            raise no_model_error(search)
+        results, metric = make_cv_results(search), deciding_metric(task, store)
         if callable(self.refit):
-            selection.overrule(self.refit(results))
+            winner = _checked_pick(self.refit(results), search)
         else:
-            rank_winner_first(results, metric, selection.winner)
-        guarantee, winner = make_guarantee(selection, settings), selection.winner
-        # If the refit fails, the winner's model of a split is what is left.
-        model = selection.model(if_kept=selection.will_refit)
+            rank_winner_first(results, metric, winner)
+        search.history.select(search.stage, standings, winner)
+        results["last_stage"][winner] = search.stage.number
+        guarantee = make_guarantee(search, winner, settings)
 
         for name in ("best_estimator_", "refit_time_", "n_features_in_", "feature_names_in_"):
             self.__dict__.pop(name, None)
         validate_data(self, task.dataset.rows.X, skip_check_array=True)
-        if model is not None:
-            self.best_estimator_ = model
         self.best_index_, self.best_params_ = winner, results["params"][winner]
         self.best_score_ = float(results[f"mean_test_{metric}"][winner])
-        self.cv_results_, self.guarantee_, self.survivors_ = results, guarantee, race.survivors
-        self.epsilon_ = selection.search.epsilon
+        self.cv_results_, self.guarantee_ = results, guarantee
+        self.survivors_ = np.union1d(np.flatnonzero(standings.remaining), [winner])
+        self.epsilon_ = search.tolerance.working
+        solvers = [store.groups[index].family.name for index in task.candidates]
         self.pruning_history_ = history_frame(
-            race.entries.values(), selection.names, selection.solvers, greater_is_better=True
+            search.history.entries.values(), search.names, solvers, greater_is_better=True
         )
-        self._trace = np.array(race.trace) * [1, 1, -1]  # Candidate, rows, score: for plots.
+        # Candidate, rows, score: for plots.
+        self._trace = np.reshape(search.history.trace, (-1, 3)) * [1, 1, -1]
         self.scorer_ = task.scoring.public(task.candidates[winner].estimator)
         self.multimetric_ = task.scoring.is_multiple or metric != SINGLE
         self.n_splits_ = task.n_splits
         known = task.scoring.for_candidate(task.candidates[winner]).name
         self._score_name = metric if metric != SINGLE else known or SINGLE
-        self._n_unfinished = selection.board.count_unfinished()
-        self._obstacle = name_obstacle(selection)
+        self._n_unfinished: int | None = int((store.ran & ~store.final).sum())
+        self._n_reused = len(store.reused)
+        self._obstacle = name_obstacle(search, winner)
 
-    def _refit(self, selection: Selection) -> None:
-        started = time.perf_counter()
-        try:
-            if selection.will_refit:
-                self.best_estimator_ = selection.refit()
-        except KeyboardInterrupt:
-            self.best_estimator_ = selection.model()
-            raise
-        self.refit_time_ = time.perf_counter() - started
+    def _store_model(self, search: Search) -> None:
+        """Refit the winner. If that is not wanted, or is interrupted, use its model of a split."""
+        winner = self.best_index_
+        if (kept := search.kept_model(winner)) is not None:
+            self.best_estimator_ = kept
+        if search.will_refit:
+            try:
+                self.best_estimator_, self.refit_time_ = search.refit(winner)
+                return
+            except KeyboardInterrupt as interrupt:
+                search.cut_short = interrupt
+        if kept is None:
+            self.best_estimator_ = search.model(winner)
+        if self.refit and search.cut_short is None:
+            self.refit_time_ = 0.0
 
     def _outcome(self) -> report.Outcome:
         return report.Outcome(
@@ -263,6 +288,7 @@ class FCFTModelSelector(SelectorBase):
             self.n_splits_,
             len(self.cv_results_["params"]),
             self._n_unfinished,
+            self._n_reused,
             self._obstacle,
         )
 
@@ -281,3 +307,12 @@ class FCFTModelSelector(SelectorBase):
         if get_config()["display"] == "diagram":
             bundle["text/html"] = self._repr_html_()
         return bundle
+
+
+def _checked_pick(pick: Any, search: Search) -> int:
+    """Check the index that a callable `refit` has picked."""
+    if not isinstance(pick, Integral) or not 0 <= int(pick) < len(search.names):
+        raise ValueError(f"refit must return the index of a candidate; got {pick!r}.")
+    if np.isnan(search.standings.loss[int(pick)]):
+        raise ValueError(f"refit picked {search.names[int(pick)]!r}, which has no model.")
+    return int(pick)

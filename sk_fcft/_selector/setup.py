@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from sklearn.base import BaseEstimator
@@ -15,7 +16,7 @@ from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.inputs import check_params, per_row
 from sk_fcft._data.routing import route
 from sk_fcft._data.rows import Params
-from sk_fcft._data.seeds import seed_unseeded
+from sk_fcft._data.seeds import seed_unseeded, seeded
 from sk_fcft._data.settings import Settings
 from sk_fcft._data.splits import split_rows
 from sk_fcft._families import make_groups
@@ -67,15 +68,17 @@ def set_up(
     else:
         # As in GridSearchCV, the estimator as it was given says whether to stratify.
         as_given = settings.cv is not None and is_estimator(given)
-        pairs = split_rows(
-            rows.X,
-            rows.y,
-            routes.splitter,
-            cv=settings.cv,
-            fraction=settings.validation_fraction,
-            stratify=(task_of(given) if as_given else kind) == "classifier",
-            seed=seed,
-        )
+        # A splitter that shuffles without a seed must give the same splits to a resumed search.
+        with nullcontext() if settings.storage is None else seeded(seed):
+            pairs = split_rows(
+                rows.X,
+                rows.y,
+                routes.splitter,
+                cv=settings.cv,
+                fraction=settings.validation_fraction,
+                stratify=(task_of(given) if as_given else kind) == "classifier",
+                seed=seed,
+            )
         dataset = split_by(rows, pairs, params.get("groups"))
 
     candidates = equip(candidates, routes, scoring)

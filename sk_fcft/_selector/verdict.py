@@ -1,27 +1,33 @@
 """State what a selection has shown, and warn of what went wrong."""
 
 import warnings
+from collections import defaultdict
 
 import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
 from sk_fcft._data.settings import Settings
 from sk_fcft._procedure.guarantee import Basis, Guarantee, GuaranteeWarning, weakest
-from sk_fcft._scoring.generalization import Rival, generalization_bound
+from sk_fcft._scoring.generalization import BySplit, Rival, generalization_bound
 from sk_fcft._search.callbacks import CallbackSupport
-from sk_fcft._selector.selection import LEAST_ALPHA, Selection
+from sk_fcft._search.plan import LEAST_ALPHA
+from sk_fcft._search.search import Search
+from sk_fcft._search.trial import Goal
 
 # Past `fit`, and its decorator if scikit-learn has one.
 _STACK_LEVEL = 3 + hasattr(CallbackSupport, "set_callbacks")
 
 
-def make_guarantee(selection: Selection, settings: Settings) -> Guarantee:
+def make_guarantee(search: Search, winner: int, settings: Settings) -> Guarantee:
     """Put the promise into numbers."""
-    race, tolerance, dataset = selection.race, selection.tolerance, selection.task.dataset
-    # The pruning rule adds ε and `reached` subtracts it, so they can differ by rounding.
-    within = race.reached <= tolerance.working * (1 + 1e-9)
-    reached = tolerance.working if within else race.reached
-    basis, alpha, notes = _basis(selection), float(settings.alpha), tolerance.notes()
+    tolerance, dataset, regret = (
+        search.tolerance,
+        search.task.dataset,
+        search.standings.regret(winner),
+    )
+    # The pruning rule adds ε and the regret subtracts it, so they can differ by rounding.
+    reached = tolerance.working if regret <= tolerance.working * (1 + 1e-9) else regret
+    basis, alpha, notes = _basis(search), float(settings.alpha), tolerance.notes()
     if basis == "estimated" and alpha < LEAST_ALPHA:
         notes.append(
             f"Those estimates have been checked only down to alpha={LEAST_ALPHA:g}. For "
@@ -29,17 +35,17 @@ def make_guarantee(selection: Selection, settings: Settings) -> Guarantee:
         )
     wider, needed = generalization_bound(
         dataset,
-        selection.board.evidence(selection.winner),
-        _rivals(selection),
+        _evidence(search, winner),
+        _rivals(search, winner),
         epsilon=tolerance.working,
         alpha=alpha,
-        scale=max(tolerance.baseline.scale, abs(race.loss[selection.winner])),
+        scale=max(tolerance.baseline.scale, abs(search.standings.loss[winner])),
     )
-    if needed is not None and tolerance.is_far_too_fine:
+    if wider > tolerance.working and tolerance.is_far_too_fine:
         needed = None
         notes.append(tolerance.advice())
     return Guarantee(
-        met=bool(reached <= tolerance.requested * (1 + 1e-9) and selection.cut_short is None),
+        met=bool(reached <= tolerance.requested * (1 + 1e-9) and search.cut_short is None),
         epsilon=reached,
         confidence=1 - (max(alpha, LEAST_ALPHA) if basis == "estimated" else alpha),
         basis=basis,
@@ -50,69 +56,120 @@ def make_guarantee(selection: Selection, settings: Settings) -> Guarantee:
     )
 
 
-def name_obstacle(selection: Selection) -> str:
-    """Say what kept splits from being skipped sooner, if the user could change it."""
-    task, standings = selection.task, selection.search.standings
-    if not standings.racing or task.n_candidates == 1 or selection.cut_short is not None:
+def name_obstacle(search: Search, winner: int) -> str:
+    """Say what kept work from being skipped, if the user could change it."""
+    task, plan = search.task, search.plan
+    for trial in search.store.declines.values():
+        if trial.goal is Goal.CONFIRM:
+            return (
+                f"{search.names[trial.candidate]} and its like were fitted one by one, because "
+                f"{trial.declined}. Scaling the features, or a higher max_iter, may close that gap."
+            )
+    if not plan.skips_splits or task.n_candidates == 1 or search.cut_short is not None:
         return ""
-    if not standings.alike:
+    if not plan.alike:
         return (
             "The splits differ from each other, so more of them had to be run. If the order of the "
             "rows means nothing, pass a cv with shuffle=True."
         )
-    if not task.scoring.for_candidate(task.candidates[selection.winner]).reads_predictions:
+    if not task.scoring.for_candidate(task.candidates[winner]).reads_predictions:
         return "A scoring that is given by name, or by make_scorer, would let more be skipped."
     return ""
 
 
-def _basis(selection: Selection) -> Basis:
-    race = selection.race
-    if (race.partial & ~race.failed).any() and selection.search.standings.racing:
+def _basis(search: Search) -> Basis:
+    standings = search.standings
+    if (standings.partial & ~standings.failed).any() and search.plan.skips_splits:
         return "estimated"
     return weakest(
-        result.report.basis
-        for index in np.flatnonzero(~race.failed).tolist()
-        for result in selection.board.results[index].values()
+        trial.basis
+        for index in np.flatnonzero(~standings.failed).tolist()
+        for trial in search.store.latest[index].values()
     )
 
 
-def _rivals(selection: Selection) -> list[Rival]:
-    board, winner = selection.board, selection.winner
-    above = board.optimization_error(winner)[1]
+def _evidence(search: Search, index: int) -> BySplit:
+    return {split: trial.evidence for split, trial in search.store.latest[index].items()}
+
+
+def _rivals(search: Search, winner: int) -> list[Rival]:
+    losses, standings = search.store.loss, search.standings
     return [
         Rival(
-            board.losses[winner] - board.losses[index],
-            above + board.optimization_error(index)[0] if board.results[index] else np.inf,
-            board.evidence(index),
+            losses[winner] - losses[index],
+            standings.training_above[winner] + standings.training_below[index],
+            _evidence(search, index),
         )
-        for index in np.flatnonzero(~selection.race.failed).tolist()
+        for index in np.flatnonzero(~standings.failed).tolist()
         if index != winner
     ]
 
 
-def warn_of_outcome(selection: Selection, settings: Settings, guarantee: Guarantee) -> None:
-    """Warn once each of failed candidates, of failed scorers, and of the tolerance."""
-    board, tolerance = selection.board, selection.tolerance
-    results = [result for own in board.results for result in own.values()]
-    if board.failures:
-        n_failed = sum(result.report.progress.failure is not None for result in results)
+def no_model_error(search: Search) -> BaseException:
+    """Make the error for a search in which no candidate has a score."""
+    failed, store = np.flatnonzero(search.store.failed).tolist(), search.store
+    if isinstance(search.cut_short, KeyboardInterrupt):
+        return search.cut_short
+    if len(failed) < len(search.names):
+        return TimeoutError(
+            f"max_time ran out before any candidate had a score.\n{_causes(search)}"
+        )
+    is_type_error = all(store.failure(index).startswith("TypeError:") for index in failed)
+    return (TypeError if is_type_error else ValueError)(
+        f"All {len(failed)} candidates failed; error_score='raise' shows the traceback.\n"
+        f"{_causes(search)}"
+    )
+
+
+def _causes(search: Search) -> str:
+    """List the candidates that failed, by their errors."""
+    names = defaultdict(list)
+    for index in np.flatnonzero(search.store.failed).tolist():
+        names[search.store.failure(index)].append(search.names[index])
+    return "\n".join(f"- {'; '.join(own)}\n  {cause}" for cause, own in names.items())
+
+
+def _faults(search: Search) -> list[str]:
+    """List the exceptions of fast paths that none of the candidates' own fits went on to raise."""
+    store, succeeded = search.store, defaultdict(list)
+    for index, trial in store.declines.items():
+        if trial.is_fault:
+            succeeded[str(trial.declined)].append(
+                store.ran[index, trial.split] & ~store.failed[index]
+            )
+    return [error for error, own in succeeded.items() if all(own)]
+
+
+def warn_of_outcome(search: Search, settings: Settings, guarantee: Guarantee) -> None:
+    """Warn once each of failed candidates, scorers and fast paths, and of the tolerance."""
+    store, tolerance = search.store, search.tolerance
+    trials = [trial for own in store.latest for trial in own.values()]
+    if store.failed.any():
+        n_failed = sum(trial.failure is not None for trial in trials)
         warnings.warn(
-            f"{n_failed} fits failed out of a total of {len(results)}. {len(board.failures)} of "
-            f"{len(selection.names)} candidates were left out for that; error_score='raise' shows "
-            f"the traceback.\n{selection.causes()}",
+            f"{n_failed} fits failed out of a total of {len(trials)}. {store.failed.sum()} of "
+            f"{len(search.names)} candidates were left out for that; error_score='raise' shows "
+            f"the traceback.\n{_causes(search)}",
             FitFailedWarning,
             stacklevel=_STACK_LEVEL,
         )
-    if complaints := dict.fromkeys(text for result in results for text in result.complaints):
+    if complaints := dict.fromkeys(text for trial in trials for text in trial.complaints):
         warnings.warn(
             f"Scoring failed, and {settings.error_score} was recorded.\n" + "\n".join(complaints),
             stacklevel=_STACK_LEVEL,
         )
+    if faults := _faults(search):
+        warnings.warn(
+            "A fast path raised an error where the candidates' own fit did not. Their own fit was "
+            "used, so the results hold, but this may be a bug in sk_fcft.\n" + "\n".join(faults),
+            RuntimeWarning,
+            stacklevel=_STACK_LEVEL,
+        )
     if tolerance.has_wrong_units:
         warnings.warn(" ".join(tolerance.notes()), stacklevel=_STACK_LEVEL)
-    if guarantee.met or isinstance(selection.cut_short, KeyboardInterrupt):
+    if guarantee.met or isinstance(search.cut_short, KeyboardInterrupt):
         return
-    if selection.cut_short is not None:
+    if search.cut_short is not None:
         remedy = "max_time ran out, so the model was not refitted. Raise max_time or epsilon."
     elif callable(settings.refit):
         remedy = "refit picked a candidate that is not the best. Raise epsilon to allow for it."

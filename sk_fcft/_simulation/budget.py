@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass
 
-from sk_fcft._procedure.systems import OutOfBudgetError
+from sk_fcft._simulation.interface import OutOfBudgetError
 
 
 @dataclass

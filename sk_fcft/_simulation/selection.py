@@ -1,20 +1,20 @@
 """One run of `select_best`: the race, and what is left of it if it is cut short."""
 
 import math
-from contextlib import suppress
+from contextlib import closing, suppress
 
 from sk_fcft._procedure.arrays import Floats, Indices
-from sk_fcft._procedure.comparison import Comparison, SampledComparison
-from sk_fcft._procedure.normality import departure
-from sk_fcft._procedure.outputs import Outputs
-from sk_fcft._procedure.progress import ProgressBar
-from sk_fcft._procedure.race import Race
-from sk_fcft._procedure.sampling import RegretComparison
-from sk_fcft._procedure.stages import run_stages
-from sk_fcft._procedure.systems import OutOfBudgetError
-from sk_fcft._procedure.tally import Tally
+from sk_fcft._procedure.progress import Bar
+from sk_fcft._simulation.comparison import Comparison, SampledComparison
+from sk_fcft._simulation.interface import OutOfBudgetError
+from sk_fcft._simulation.normality import departure
+from sk_fcft._simulation.outputs import Outputs
+from sk_fcft._simulation.race import Race
 from sk_fcft._simulation.request import Request
+from sk_fcft._simulation.sampling import RegretComparison
+from sk_fcft._simulation.stages import run_stages
 from sk_fcft._simulation.systems import SimulatedSystems
+from sk_fcft._simulation.tally import Tally
 
 
 class Selection:
@@ -44,10 +44,11 @@ class Selection:
         systems, schedule, race = self.systems, self.request.schedule, self.race
         names = [each.oracle.name for each in systems.optimizers]
         try:
-            with ProgressBar(names, len(schedule), verbose, self._work) as bar:
-                systems.tick = lambda: bar.show(race)
+            with closing(Bar(names, verbose, len(schedule))) as bar:
+                systems.tick = lambda: self._show(bar, race.stage.number - 1)
                 systems.check_plan()
-                run_stages(race, systems, self._comparison(), schedule, bar.show)
+                run_stages(race, systems, self._comparison(), schedule, systems.tick)
+                self._show(bar, len(schedule))
         except (OutOfBudgetError, KeyboardInterrupt) as stop:
             self.cut_short, systems.tick = stop, lambda: None
             if race.leader is None:
@@ -88,5 +89,14 @@ class Selection:
                     race.charge(index, size * request.batch_size, 0.0)
         race.select(race.leader)
 
-    def _work(self) -> str:
-        return f"{self.systems.n_gradients:,} gradients, {self.systems.n_evaluations:,} evaluations"
+    def _show(self, bar: Bar, n_stages_done: int) -> None:
+        race, systems = self.race, self.systems
+        bar.tell_of_prunings(race.entries.values())
+        reached = f", within {race.reached:.2g} of the best" if math.isfinite(race.reached) else ""
+        bar.show(
+            n_stages_done,
+            f"stage {race.stage.number}/{len(self.request.schedule)}",
+            f"{systems.n_gradients:,} gradients, {systems.n_evaluations:,} evaluations, "
+            f"{race.survivors.size} left{reached}",
+            race.leader,
+        )

@@ -10,8 +10,8 @@ from joblib import effective_n_jobs
 
 from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._procedure.schedule import Stage
-from sk_fcft._procedure.systems import OutOfBudgetError, Progress, Reports
 from sk_fcft._simulation import workers
+from sk_fcft._simulation.interface import OutOfBudgetError, Progress, Reports
 from sk_fcft._simulation.optimizers import Optimizer
 from sk_fcft._simulation.request import Request
 
@@ -174,7 +174,7 @@ class SimulatedSystems:
                     continue
                 above = 0.0 if self.optimizers[index].is_one_sided else stage.tolerance
                 work = self.unreported(index)
-                yield index, Progress(math.nan, stage.tolerance, above, False, *work, seconds)
+                yield index, Progress(stage.tolerance, above, False, *work, seconds)
             if len(stops) == len(pending):
                 raise stops[pending[0]]
             pending = list(stops)

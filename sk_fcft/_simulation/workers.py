@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._procedure.systems import OutOfBudgetError
+from sk_fcft._simulation.interface import OutOfBudgetError
 from sk_fcft._simulation.optimizers import Optimizer
 from sk_fcft._simulation.oracle import Oracle
 

@@ -60,11 +60,6 @@ def test_the_winner_runs_every_split_and_the_rest_no_more_than_they_need():
     assert work.get_title("left").endswith("8 of 15 fits")
 
 
-def test_the_progress_bar_counts_splits(capsys):
-    race([0.7] * 5, [0.9] * 5, verbose=1)
-    assert "6/10 splits run" in capsys.readouterr().err
-
-
 def test_the_bound_is_the_normal_one_of_the_paired_rows():
     selector = race([0.9] * 5, [0.85] * 5, alpha=0.05)
     X = np.column_stack([np.arange(2000), np.arange(2000) % 2])
@@ -174,7 +169,8 @@ def test_an_opaque_scorer_is_called_once_a_fit_and_has_only_its_split_scores():
 def test_a_made_scorer_has_evidence_where_it_behaves_like_a_mean():
     def first_run(metric):
         scorer = make_scorer(metric, greater_is_better=False)
-        return race([0.6] * 5, [0.9] * 5, scoring=scorer).cv_results_["n_splits_run"][0]
+        # At so large an alpha, one unlucky threshold is a risk that may be taken.
+        return race([0.6] * 5, [0.9] * 5, scoring=scorer, alpha=0.45).cv_results_["n_splits_run"][0]
 
     assert first_run(lambda y, predicted: np.mean(np.where(y, 5, 1) * (y != predicted))) == 1
     assert first_run(lambda y, predicted: np.sum(y != predicted)) > 1

@@ -96,7 +96,7 @@ def test_the_model_before_refit_has_the_reported_score(binary):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"epsilon": 0}, "epsilon"),
+        ({"epsilon": -0.01}, "epsilon"),
         ({"epsilon": np.nan}, "epsilon"),
         ({"alpha": 0.95}, r"Did you mean alpha=0\.05\?"),
         ({"alpha": 0}, "probability of failure"),

@@ -16,13 +16,13 @@ class _Staged(Ensemble):
         if method == "predict_log_proba":
             yield from map(np.log, self.responses("predict_proba", X))
             return
-        stages, done, response = getattr(self.model, f"staged_{method}")(X), 0, None
+        stages, done, response = getattr(self.model, f"staged_{method}")(X), 0, np.empty((0, 0))
         for size in self.sizes:
             for _ in range(size - done):
                 response = next(stages, response)
             done = size
             # For two classes, GradientBoosting's stages are a column, and its own answer is flat.
-            yield response.ravel() if response.shape[1:] == (1,) else response
+            yield response.ravel() if response.size == len(response) else response
 
 
 class GradientBoosting(_Staged):

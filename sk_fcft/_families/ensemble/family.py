@@ -7,17 +7,17 @@ from typing import Any
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._families.ensemble.kinds import kind_of, size_of
-from sk_fcft._families.ensemble.trainer import EnsembleTrainer
-from sk_fcft._families.interface import Family, fold_key, is_watched
+from sk_fcft._families.ensemble.trainer import SharedFit, train_sizes
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.interface import Family, Report, Request, fold_key, is_watched
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
 
 
 class EnsembleFamily(Family):
-    """Scores every size of a forest or a booster from one fit. A lone size goes the plain way."""
+    """Scores every size of a forest or a booster from one fit. A lone size is left out."""
 
     name = "shared"
-    resumes = False
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         alike: dict[Any, list[int]] = defaultdict(list)
@@ -34,8 +34,11 @@ class EnsembleFamily(Family):
                 alike[type(each.last), fingerprint(others), fold_key(each, scoring)].append(index)
         return [own for own in alike.values() if len({size_of(candidates[i]) for i in own}) > 1]
 
-    def start(self) -> EnsembleTrainer:
-        return EnsembleTrainer()
+    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
+        return train_sizes(fold, request.indices)
+
+    def model(self, fold: Fold, index: int, state: SharedFit) -> Any:
+        return state.model(fold, index)
 
     def size(self, candidate: Candidate) -> int:
         return size_of(candidate)

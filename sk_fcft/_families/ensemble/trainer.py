@@ -1,61 +1,61 @@
 """Fit the largest size that is asked for, and let it answer for the smaller ones."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from sklearn.base import clone
 
 from sk_fcft._data.features import transform_by
 from sk_fcft._data.rows import Rows
-from sk_fcft._families.ensemble.base import Ensemble
 from sk_fcft._families.ensemble.kinds import kind_of, size_of
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Order, Report
+from sk_fcft._families.interface import Report
 from sk_fcft._families.interrupts import surfacing_interrupts
-from sk_fcft._procedure.systems import Progress
 from sk_fcft._scoring.responses import StandIn
 
 
-class EnsembleTrainer:
-    """Lasts for one spell. Its reports come in order of size, and must be scored so."""
+def train_sizes(fold: Fold, indices: Sequence[int]) -> dict[int, Report]:
+    """Fit once. The reports come in order of size, and must be scored in that order.
 
-    _ensemble: Ensemble
+    Each size is charged for the members that it adds to the next smaller one of its group, so its
+    share of the rows does not depend on which others were asked for.
+    """
+    started, sizes = time.perf_counter(), {i: size_of(each) for i, each in fold.members.items()}
+    rising = sorted(sizes, key=sizes.__getitem__)
+    added = {i: sizes[i] - (sizes[j] if i != j else 0) for j, i in pairwise([rising[0], *rising])}
+    asked = sorted(indices, key=sizes.__getitem__)
+    shared = SharedFit(fold, asked)
+    seconds, total = time.perf_counter() - started, sum(sizes[index] for index in asked)
+    return {
+        index: Report(
+            shared,
+            n_train_samples=-(-fold.train.size * max(added[index], 1) // sizes[rising[-1]]),
+            fit_seconds=seconds * sizes[index] / total,
+            is_stand_in=len(asked) > 1,
+        )
+        for index in asked
+    }
 
-    def __init__(self) -> None:
+
+class SharedFit:
+    """One fit of the last of some candidates, which come in order of size."""
+
+    def __init__(self, fold: Fold, rising: Sequence[int]) -> None:
         self._passes: dict[tuple[str, Rows], tuple[Iterator[tuple[int, Any]], int, Any]] = {}
-
-    def advance(self, fold: Fold, order: Order) -> dict[int, Report]:
-        """Fit once. The candidates share that work in proportion to their sizes."""
-        started, sizes = time.perf_counter(), {i: size_of(fold.members[i]) for i in order.indices}
-        rising = sorted(sizes, key=sizes.__getitem__)
-        largest = fold.members[rising[-1]]
-        self._is_alone = len(sizes) == 1
+        self._is_alone, largest = len(rising) == 1, fold.members[rising[-1]]
         kind = kind_of(largest)
         assert kind is not None
         self._ensemble = kind(
             clone(largest.last),
-            sorted(set(sizes.values())),
+            sorted({size_of(fold.members[index]) for index in rising}),
             shown=not fold.scoring.reads_predictions(largest),
         )
         with surfacing_interrupts():
             self._ensemble.grow(partial(_fit, fold))
         self._steps = fold.features.own_steps()
-        seconds, total = time.perf_counter() - started, sum(sizes.values())
-        return {
-            index: Report(
-                Progress(
-                    below=0.0,
-                    above=0.0,
-                    final=True,
-                    n_train_samples=-(-fold.train.size * sizes[index] // total),
-                    seconds=seconds * sizes[index] / total,
-                ),
-                is_stand_in=not self._is_alone,
-            )
-            for index in rising
-        }
 
     def model(self, fold: Fold, index: int) -> Any:
         """Give the candidate's own fit if it was alone, and otherwise what a scorer needs of it."""

@@ -16,6 +16,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import type_of_target, unique_labels
 
 from sk_fcft._data.rows import Params, Rows
+from sk_fcft._families.forecast import Curve
 from sk_fcft._families.incremental.skorch import by_slices
 from sk_fcft._families.learning import LEARNING
 
@@ -41,11 +42,14 @@ class Epochs:
         The model so far. Some of its parameters are set for training; `export` sets them back.
     count, limit : int
         The epochs run, and the most that can be.
+    curve : Curve or None
+        Its validation losses so far.
     """
 
     def __init__(self, estimator: Any, y: Any) -> None:
         self.model = clone(estimator)
         self.count, self.limit = 0, int(epoch_limit(estimator))
+        self.curve: Curve | None = None
         self._stopped = False
         self._own_settings: dict[str, Any] = {}
         self._class_params: dict[str, Any] = {}

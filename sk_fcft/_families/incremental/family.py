@@ -8,10 +8,11 @@ from sklearn.base import is_classifier, is_regressor
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
-from sk_fcft._families.incremental.epochs import NETWORKS, epoch_limit
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.incremental.epochs import NETWORKS, Epochs, epoch_limit
 from sk_fcft._families.incremental.skorch import can_resume
-from sk_fcft._families.incremental.trainer import IncrementalTrainer
-from sk_fcft._families.interface import Family, is_watched
+from sk_fcft._families.incremental.trainer import train_epochs
+from sk_fcft._families.interface import Family, Report, Request, is_watched
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
 
@@ -20,7 +21,7 @@ class IncrementalFamily(Family):
     """Takes skorch's networks; with ``solver="partial_fit"``, the user vouches for others."""
 
     name = "partial_fit"
-    takes_turns = spends_alpha = True
+    resumes = spends_alpha = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         return [
@@ -31,8 +32,11 @@ class IncrementalFamily(Family):
             and not (is_watched(each) or each.pairwise)
         ]
 
-    def start(self) -> IncrementalTrainer:
-        return IncrementalTrainer(exact=self.exact)
+    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
+        return {request.indices[0]: train_epochs(fold, request, exact=self.exact)}
+
+    def model(self, fold: Fold, index: int, state: Epochs) -> Any:
+        return fold.whole(fold.candidate, state.export())
 
 
 def _may_do(estimator: Any) -> bool:

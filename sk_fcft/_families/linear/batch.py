@@ -13,7 +13,7 @@ from sk_fcft._families.linear.column import Column
 from sk_fcft._families.linear.margins import MarginScores, is_monotone
 from sk_fcft._families.linear.matrix import Matrix
 from sk_fcft._families.linear.problems import Problem
-from sk_fcft._families.linear.shells import Solution, with_solution
+from sk_fcft._families.linear.templates import Solution, with_solution
 from sk_fcft._families.linear.training import Training, read_table
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._scoring.evidence import Evaluation
@@ -56,42 +56,42 @@ class Batch:
             raise DeclinedError("There is no proof for this score on these targets.")
         self.nbytes = 32 * train.n_rows + self.validation.nbytes
 
-    def model(self, shell: Any, points: Floats, n_iterations: int = 0, gap: float = 0.0) -> Any:
+    def model(self, template: Any, points: Floats, n_iterations: int = 0, gap: float = 0.0) -> Any:
         """Write points of the objective into an ordinary fitted estimator."""
         solution = self.training.solution(points, n_iterations, gap)
-        return with_solution(shell, solution, self.objective.matrix.n_rows)
+        return with_solution(template, solution, self.objective.matrix.n_rows)
 
-    def evaluate(self, shells: Sequence[Any], solutions: Sequence[Solution]) -> list[Evaluation]:
+    def evaluate(self, templates: Sequence[Any], solutions: Sequence[Solution]) -> list[Evaluation]:
         """Score solutions from their margins, or else leave that to the scorer."""
         if not self.reads_margins:
-            return [Evaluation(np.nan)] * len(shells)
+            return [Evaluation(np.nan)] * len(templates)
         points = np.array([self.training.points(each) for each in solutions])
         margins = self._margins(list(points.reshape(-1, points.shape[2]))).reshape(
             *points.shape[:2], -1
         )
         return [
-            self._scores(shell).evaluate(shell, own)
-            for shell, own in zip(shells, margins, strict=True)
+            self._scores(template).evaluate(template, own)
+            for template, own in zip(templates, margins, strict=True)
         ]
 
-    def proved_interval(self, shell: Any, columns: Sequence[Column]) -> Interval:
+    def proved_interval(self, template: Any, columns: Sequence[Column]) -> Interval:
         """Score a candidate, and bound its loss at the optimum from below and above."""
         margins = self._margins([column.point for column in columns])
         radius = np.array([self._certifier.radius(column) for column in columns])
-        return self._within(shell, margins, radius)
+        return self._within(template, margins, radius)
 
     def estimated_intervals(
-        self, shells: Sequence[Any], candidates: Sequence[Sequence[Column]]
+        self, templates: Sequence[Any], candidates: Sequence[Sequence[Column]]
     ) -> list[Interval]:
         """Score candidates, and estimate the range of their losses at the optimum."""
         if not self.reads_margins:
-            return [self._probe(*each) for each in zip(shells, candidates, strict=True)]
+            return [self._probe(*each) for each in zip(templates, candidates, strict=True)]
         columns = [column for candidate in candidates for column in candidate]
         margins = self._margins([each for c in columns for each in (c.point, *_guesses(c))])
         margins = margins.reshape(len(candidates), self.objective.n_outputs, 3, -1)
-        return [self._estimate(*each) for each in zip(shells, candidates, margins, strict=True)]
+        return [self._estimate(*each) for each in zip(templates, candidates, margins, strict=True)]
 
-    def _estimate(self, shell: Any, columns: Sequence[Column], margins: Floats) -> Interval:
+    def _estimate(self, template: Any, columns: Sequence[Column], margins: Floats) -> Interval:
         """Allow for the way that is left: where the guesses point, and anywhere as far."""
         here, step, drift = margins[:, 0], margins[:, 1], margins[:, 2]
         radius = np.abs(step) + np.abs(drift)
@@ -99,14 +99,14 @@ class Batch:
         radius += radius.mean(axis=1, keepdims=True)
         radius *= _SAFETY
         radius[[not _is_measured(column) for column in columns]] = np.inf
-        evaluation, lowest, highest = self._within(shell, here, radius)
+        evaluation, lowest, highest = self._within(template, here, radius)
         # That range has every row err in its own favour, or every row against it. The solver
         # does not see these rows, so over many of them all but a common trend cancels.
         share = max(_FEW_ROWS / self.validation.n_rows, _LEAST_SHARE)
         if share >= 1 or np.isinf(highest - lowest):
             return evaluation, lowest, highest
         loss = evaluation.loss
-        ahead = self._scores(shell).evaluate(shell, here + _SAFETY * (step + drift))
+        ahead = self._scores(template).evaluate(template, here + _SAFETY * (step + drift))
         trend = abs(ahead.loss - loss)
         return (
             evaluation,
@@ -114,18 +114,18 @@ class Batch:
             min(highest, loss + trend + share * (highest - loss)),
         )
 
-    def _within(self, shell: Any, margins: Floats, radius: Floats) -> Interval:
-        evaluation = self._scores(shell).evaluate(shell, margins)
+    def _within(self, template: Any, margins: Floats, radius: Floats) -> Interval:
+        evaluation = self._scores(template).evaluate(template, margins)
         if not np.isfinite(radius).all():
             return evaluation, -np.inf, np.inf
-        return evaluation, *self._scores(shell).loss_range(shell, margins, radius)
+        return evaluation, *self._scores(template).loss_range(template, margins, radius)
 
-    def _probe(self, shell: Any, columns: Sequence[Column]) -> Interval:
+    def _probe(self, template: Any, columns: Sequence[Column]) -> Interval:
         """See how much a score of unknown form moves along the way that is left."""
         points = np.array([column.point for column in columns])
         way = _SAFETY * np.array([sum(_guesses(column)) for column in columns])
         here, ahead, behind = (
-            self.model(shell, probe) for probe in (points, points + way, points - way)
+            self.model(template, probe) for probe in (points, points + way, points - way)
         )
         evaluation, change = self._validator.evaluate(here), np.inf
         if all(map(_is_measured, columns)):
@@ -138,9 +138,10 @@ class Batch:
     def _margins(self, points: Sequence[Floats]) -> Floats:
         return self.objective.margins(np.array(points), self.validation)
 
-    def _scores(self, shell: Any) -> MarginScores:
+    def _scores(self, template: Any) -> MarginScores:
         single = (
-            np.result_type(shell.coef_, shell.intercept_, self.training.numeric.dtype) == np.float32
+            np.result_type(template.coef_, template.intercept_, self.training.numeric.dtype)
+            == np.float32
         )
         return MarginScores(
             self._validator, np.float32 if single else np.float64, self.training.problem

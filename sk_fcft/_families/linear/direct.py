@@ -10,8 +10,8 @@ from sk_fcft._families.linear.least_squares import solve_least_squares
 from sk_fcft._families.linear.multinomial import solve_multinomial
 from sk_fcft._families.linear.precision import solved_gap
 from sk_fcft._families.linear.problems import Problem
-from sk_fcft._families.linear.shells import Solution
 from sk_fcft._families.linear.solver import blas_threads
+from sk_fcft._families.linear.templates import Solution
 from sk_fcft._families.linear.training import Training
 
 
@@ -19,7 +19,7 @@ def solve_directly(
     fold: Fold,
     training: Training,
     problems: Mapping[int, Problem],
-    starts: Mapping[int, Solution],
+    starts: Mapping[int, Solution | None],
     epsilon: float,
 ) -> dict[int, Solution] | None:
     """Solve the problems; None if they are for the method of columns after all."""

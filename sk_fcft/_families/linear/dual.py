@@ -7,7 +7,7 @@ from sklearn import config_context
 from sklearn.svm import SVC
 
 from sk_fcft._families.declined import NumericalError
-from sk_fcft._families.linear.shells import Solution
+from sk_fcft._families.linear.templates import Solution
 from sk_fcft._families.linear.training import Training
 from sk_fcft._scoring.quiet import quietly
 

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
@@ -12,15 +12,14 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import fingerprint
-from sk_fcft._families.declined import NumericalError
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Family, fold_key, is_watched
+from sk_fcft._families.interface import Family, Report, Request, fold_key, is_watched
 from sk_fcft._families.linear.certificate import is_provable
 from sk_fcft._families.linear.margins import is_monotone
 from sk_fcft._families.linear.problems import Problem, convex_problem, optimiser_of
 from sk_fcft._families.linear.refit import refit_from
-from sk_fcft._families.linear.shells import Solution, solution_of
-from sk_fcft._families.linear.trainer import BatchedTrainer
+from sk_fcft._families.linear.trainer import BatchedTrainer, State
 from sk_fcft._scoring.scorers import Scoring
 
 
@@ -28,8 +27,11 @@ class LinearFamily(Family):
     """Solves candidates that differ only in their penalties together."""
 
     name = "batched"
+    resumes = True
+    # Candidates share Hessians and start from each other, which moves their steps.
+    is_separable = False
     # A batch is limited by memory traffic, and sending its data would cost more than it saves.
-    stays_home = True
+    needs_workers = False
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         problems = self._problems(candidates)
@@ -43,17 +45,23 @@ class LinearFamily(Family):
             )
         return list(groups.values())
 
-    def start(self) -> BatchedTrainer:
-        return BatchedTrainer(forced=self.solver == "batched", exact=self.exact)
+    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
+        reports = self._trainer(fold).train(request)
+        if self._keeps_minimum(fold.candidate):
+            return reports
+        return {index: replace(own, needs_confirming=True) for index, own in reports.items()}
 
-    def refit(self, fold: Fold, start: Callable[[], Any], epsilon: float) -> Any:
-        candidate, begun = fold.candidate, start()
-        if not isinstance(begun, Solution):
-            begun = solution_of(begun if candidate.last is candidate.estimator else begun[-1])
+    def model(self, fold: Fold, index: int, state: State) -> Any:
+        return fold.whole(fold.members[index], self._trainer(fold).model(state))
+
+    def refit(self, fold: Fold, warm_start: Any, epsilon: float) -> Any:
+        candidate = fold.candidate
+        if not self._keeps_minimum(candidate):
+            return fold.fit()
         with fold.watching(copy.copy(candidate.last)) if fold.watching else nullcontext():
             try:
-                return fold.whole(candidate, refit_from(begun, fold, epsilon))
-            except NumericalError:
+                return fold.whole(candidate, refit_from(warm_start, fold, epsilon))
+            except DeclinedError:
                 warnings.warn(
                     "The winner could not be solved on all the rows, and was left to its own fit.",
                     ConvergenceWarning,
@@ -70,6 +78,14 @@ class LinearFamily(Family):
         strengths = {index: own.l2 + own.l1 for index, own in problems.items() if own is not None}
         return max(strengths, key=strengths.__getitem__)
 
+    def _trainer(self, fold: Fold) -> BatchedTrainer:
+        return BatchedTrainer(fold, forced=self.solver == "batched", exact=self.exact)
+
+    def _keeps_minimum(self, candidate: Candidate) -> bool:
+        """Tell whether a candidate stands for its minimum, and not for what its own `fit` gives."""
+        problem = convex_problem(candidate.last)
+        return self.solver == "batched" or (problem is not None and problem.is_sgd)
+
     def _problems(self, candidates: Mapping[int, Candidate]) -> dict[int, Problem]:
         """Give the problems of the candidates to take: none, if an optimiser is being chosen."""
         problems = {
@@ -79,6 +95,8 @@ class LinearFamily(Family):
             and (problem := convex_problem(each.last)) is not None
             # The others' own solvers converge, so running them to their end is the proof.
             and (problem.is_sgd or not self.exact)
+            # Only the winner is held against its own `fit`.
+            and (not self.whole_table or self._keeps_minimum(each))
             and set(each.last_params) <= {"sample_weight"}
             and not (is_watched(each) or each.pairwise)
         }

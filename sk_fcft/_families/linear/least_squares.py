@@ -13,7 +13,7 @@ from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.matrix import Matrix
 from sk_fcft._families.linear.newton import NewtonSteps
 from sk_fcft._families.linear.objective import OVERFLOW, Objective
-from sk_fcft._families.linear.shells import Solution
+from sk_fcft._families.linear.templates import Solution
 from sk_fcft._families.linear.training import Training, make_objective, read_target
 from sk_fcft._procedure.arrays import Floats, Indices
 

@@ -13,7 +13,7 @@ from sk_fcft._families.linear.lbfgs import LimitedMemorySteps
 from sk_fcft._families.linear.methods import MULTINOMIAL_NEWTON_WEIGHTS
 from sk_fcft._families.linear.newton import NewtonSteps
 from sk_fcft._families.linear.objective import OVERFLOW, Objective
-from sk_fcft._families.linear.shells import Solution
+from sk_fcft._families.linear.templates import Solution
 from sk_fcft._families.linear.training import Training
 from sk_fcft._procedure.arrays import Floats
 

@@ -10,6 +10,7 @@ def solved_gap(objective: Objective, epsilon: float) -> float:
 
     A score moves with the distance to the optimum, which is the square root of the gap.
     """
+    epsilon = epsilon or 1e-4  # No tolerance at all asks for no more than rounding allows.
     if objective.loss.own_width == 0:
         return 1e-7 if epsilon > 1e-4 else 1e-9
     return min(1e-10, max(1e-2 * epsilon**2, 1e-20))

@@ -11,24 +11,24 @@ from sk_fcft._families.linear.direct import solve_directly
 from sk_fcft._families.linear.memory import WORKING_BYTES, working_bytes
 from sk_fcft._families.linear.precision import finished_gap, reaches
 from sk_fcft._families.linear.problems import convex_problem
-from sk_fcft._families.linear.shells import Solution, with_solution
 from sk_fcft._families.linear.solver import new_columns, solve
+from sk_fcft._families.linear.templates import Solution, with_solution
 from sk_fcft._families.linear.training import Training
 
 
-def refit_from(start: Solution, fold: Fold, epsilon: float) -> Any:
+def refit_from(start: Solution | None, fold: Fold, epsilon: float) -> Any:
     """Solve a fold's candidate, from `start` if its shape fits."""
     estimator = fold.candidate.last
     problem = convex_problem(estimator)
     assert problem is not None
     training = Training(fold, problem, forced=True)
-    shell = training.shell(estimator)
+    template = training.template(estimator)
     solved = solve_directly(fold, training, {0: problem}, {0: start}, epsilon)
     solution = solved[0] if solved else _by_columns(training, start, epsilon)
-    return with_solution(shell, solution, fold.train.size)
+    return with_solution(template, solution, fold.train.size)
 
 
-def _by_columns(training: Training, start: Solution, epsilon: float) -> Solution:
+def _by_columns(training: Training, start: Solution | None, epsilon: float) -> Solution:
     objective = training.objective
     columns = new_columns(objective, *training.penalties(training.problem), training.points(start))
     gap = finished_gap(objective, epsilon)

@@ -1,15 +1,15 @@
 """Train the linear candidates of one split together."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Order, Report
+from sk_fcft._families.interface import Report, Request
 from sk_fcft._families.linear.batch import Batch, Interval
 from sk_fcft._families.linear.column import Column
 from sk_fcft._families.linear.direct import solve_directly
@@ -17,193 +17,200 @@ from sk_fcft._families.linear.memory import WORKING_BYTES, check_memory, working
 from sk_fcft._families.linear.objective import in_chunks
 from sk_fcft._families.linear.precision import finished_gap, reaches, solved_gap
 from sk_fcft._families.linear.problems import Problem, convex_problem
-from sk_fcft._families.linear.shells import Solution, with_solution
 from sk_fcft._families.linear.solver import new_columns, solve
+from sk_fcft._families.linear.templates import Solution, with_solution
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._procedure.guarantee import Basis
-from sk_fcft._procedure.systems import Progress
 
 # A proof costs a few passes and needs a very small gradient, so it is tried at long intervals.
 _PROOF_SHRINK = 1e-6
+# A solution of up to this many weights is kept after every step, as a warm start for other splits.
+_MOST_WARM_WEIGHTS = 2**16
 
 
-# A solution of up to this many weights is handed to the next split, as a place to start.
-_MOST_HINTED = 2**16
+@dataclass
+class State:
+    """A candidate's fitted template, and either its solution or its solver's columns.
+
+    `reported` has the columns' points, iterations and gap as they were last reported. The columns
+    themselves may since have been interrupted in mid-step.
+    """
+
+    template: Any
+    solved: Solution | None = None
+    columns: list[Column] = field(default_factory=list)
+    reported: tuple[list[Floats], int, float] | None = None
 
 
 class BatchedTrainer:
-    """Linear candidates that differ in their penalties only.
+    """Linear candidates that differ in their penalties only, on one fold.
 
     `forced` solves them even where that does not pay, and `exact` proves their intervals.
     """
 
-    def __init__(self, *, forced: bool, exact: bool) -> None:
-        self._forced, self._exact = forced, exact
-        self._problems: dict[int, Problem] = {}
-        self._shells: dict[int, Any] = {}
-        self._columns: dict[int, list[Column]] = {}
-        self._reported: dict[int, tuple[list[Floats], int, float]] = {}
-        self._solved: dict[int, Solution] = {}
-
-    def advance(self, fold: Fold, order: Order) -> dict[int, Report]:
-        """Solve on, by the method that suits the problem."""
-        if not self._problems:
-            problems = {index: convex_problem(each.last) for index, each in fold.members.items()}
-            self._problems = {index: own for index, own in problems.items() if own is not None}
-        data, reports = self._batch(fold), {}
-        for index in set(order.indices) - set(self._shells):
-            try:
-                self._shells[index] = data.training.shell(fold.members[index].last)
-            except DeclinedError as error:  # That is no reason to decline the rest.
-                reports[index] = Report(Progress(failure=str(error)))
-        order = replace(order, indices=[index for index in order.indices if index not in reports])
-        direct = (
-            None
-            if self._columns or not order.indices
-            else self._advance_directly(fold, data, order)
-        )
-        return {**reports, **(direct or self._advance_columns(fold, data, order))}
-
-    def model(self, fold: Fold, index: int) -> Any:
-        """Write the solution into an ordinary fitted estimator."""
-        last = with_solution(self._shells[index], self._solution(fold, index), fold.train.size)
-        return fold.whole(fold.members[index], last)
-
-    def _solution(self, fold: Fold, index: int) -> Solution:
-        if index in self._solved:
-            return self._solved[index]
-        points, n_iterations, gap = self._reported[index]
-        return self._batch(fold).training.solution(np.array(points), n_iterations, gap)
-
-    def _batch(self, fold: Fold) -> Batch:
-        problem = next(iter(self._problems.values()))
-        return fold.features.derive(
+    def __init__(self, fold: Fold, *, forced: bool, exact: bool) -> None:
+        self._fold, self._forced, self._exact = fold, forced, exact
+        problem = self._problem(next(iter(fold.members)))
+        self._data = fold.features.derive(
             ("batch", fold.key, problem.objective),
-            lambda: Batch(fold, problem, forced=self._forced, exact=self._exact),
+            lambda: Batch(fold, problem, forced=forced, exact=exact),
         )
 
-    def _advance_directly(self, fold: Fold, data: Batch, order: Order) -> dict[int, Report] | None:
-        started, problems = time.perf_counter(), {i: self._problems[i] for i in order.indices}
-        solved = solve_directly(fold, data.training, problems, order.hints, order.epsilon)
+    def train(self, request: Request) -> dict[int, Report]:
+        """Solve on, by the method that suits the problem."""
+        states, declined, training = {}, {}, self._data.training
+        for index in request.indices:
+            try:
+                states[index] = request.states.get(index) or State(
+                    training.template(self._fold.members[index].last)
+                )
+            except DeclinedError as error:  # That is no reason to decline the rest.
+                declined[index] = Report(declined=str(error))
+        direct = None if request.states or not states else self._solve_directly(request, states)
+        return {**declined, **(direct or self._solve_columns(request, states))}
+
+    def model(self, state: State) -> Any:
+        """Write the solution into an ordinary fitted estimator."""
+        return with_solution(state.template, self._solution(state), self._fold.train.size)
+
+    def _problem(self, index: int) -> Problem:
+        problem = convex_problem(self._fold.members[index].last)
+        assert problem is not None
+        return problem
+
+    def _solution(self, state: State) -> Solution:
+        if state.solved is not None:
+            return state.solved
+        assert state.reported is not None
+        points, n_iterations, gap = state.reported
+        return self._data.training.solution(np.array(points), n_iterations, gap)
+
+    def _solve_directly(
+        self, request: Request, states: Mapping[int, State]
+    ) -> dict[int, Report] | None:
+        started, fold, data = time.perf_counter(), self._fold, self._data
+        problems = {index: self._problem(index) for index in states}
+        solved = solve_directly(fold, data.training, problems, request.warm_starts, request.epsilon)
         if solved is None:
             if data.training.method != "columns" and not self._forced:
                 raise DeclinedError("Its own fit is faster.")
             return None
-        self._solved.update(solved)
         seconds, started = (time.perf_counter() - started) / len(solved), time.perf_counter()
         evaluations = [
             evaluation
             for chunk in in_chunks(list(solved), data.objective.n_outputs * data.validation.n_rows)
             for evaluation in data.evaluate(
-                [self._shells[i] for i in chunk], [solved[i] for i in chunk]
+                [states[i].template for i in chunk], [solved[i] for i in chunk]
             )
         ]
-        scoring, reports = (time.perf_counter() - started) / len(solved), {}
+        scoring = (time.perf_counter() - started) / len(solved)
         # A Gram matrix takes one pass, and what is solved from it is exact but for rounding.
         is_exact = data.training.method == "least squares"
-        for (index, solution), evaluation in zip(solved.items(), evaluations, strict=True):
-            work = (
-                (1 if is_exact else solution.n_iterations) * fold.train.size,
-                data.validation.n_rows,
+        return {
+            index: Report(
+                replace(states[index], solved=solution),
+                evaluation.loss,
+                evidence=evaluation.evidence,
+                basis="proved" if is_exact else "estimated",
+                n_train_samples=(1 if is_exact else solution.n_iterations) * fold.train.size,
+                n_validation_samples=data.validation.n_rows,
+                fit_seconds=seconds,
+                score_seconds=scoring,
+                warm_start=solution if solution.weights.size <= _MOST_WARM_WEIGHTS else None,
             )
-            progress = Progress(evaluation.loss, 0.0, 0.0, True, *work, seconds + scoring)
-            basis: Basis = "proved" if is_exact else "estimated"
-            reports[index] = Report(
-                progress,
-                evaluation.evidence,
-                scoring,
-                basis,
-                solution if solution.weights.size <= _MOST_HINTED else None,
-            )
-        return reports
+            for (index, solution), evaluation in zip(solved.items(), evaluations, strict=True)
+        }
 
-    def _advance_columns(self, fold: Fold, data: Batch, order: Order) -> dict[int, Report]:
+    def _solve_columns(self, request: Request, states: Mapping[int, State]) -> dict[int, Report]:
         """Solve on, in as few groups as fit in memory."""
-        if not self._columns:
-            check_memory(data.objective, len(fold.members), fold.n_folds)
-        for index in set(order.indices) - set(self._columns):
-            # A loss with a kink is first solved widely smoothed, which is far from any solution.
-            hint = order.hints.get(index) if data.objective.loss.own_width == np.inf else None
-            penalties = data.training.penalties(self._problems[index])
-            self._columns[index] = new_columns(
-                data.objective, *penalties, data.training.points(hint)
-            )
-        bytes_each = working_bytes(data.objective) * data.objective.n_outputs
+        fold, objective, training = self._fold, self._data.objective, self._data.training
+        if not request.states:
+            check_memory(objective, len(fold.members), fold.n_folds)
+        problems = {index: self._problem(index) for index in states}
+        for index, state in states.items():
+            if not state.columns:
+                # A loss with a kink is first solved widely smoothed, far from any solution.
+                start = (
+                    request.warm_starts.get(index) if objective.loss.own_width == np.inf else None
+                )
+                penalties = training.penalties(problems[index])
+                state.columns = new_columns(objective, *penalties, training.points(start))
+        bytes_each = working_bytes(objective) * objective.n_outputs
         crowded = len(fold.members) * bytes_each > WORKING_BYTES
         reports = {}
-        for group in self._groups(order.indices, max(1, WORKING_BYTES // bytes_each)):
-            reports.update(self._advance_group(data, order, group, crowded))
-            done = [index for index in group if crowded or reports[index].progress.final]
-            for column in self._columns_of(done):
-                column.release()
-            if order.out_of_time():
+        for group in _groups(problems, max(1, WORKING_BYTES // bytes_each)):
+            reports.update(self._solve_group(request, {i: states[i] for i in group}, crowded))
+            for index in group:
+                for column in states[index].columns if crowded or reports[index].final else ():
+                    column.release()
+            if request.out_of_time():
                 break
-        if data.objective.n_outputs * data.training.numeric.shape[1] > _MOST_HINTED:
-            return reports
-        return {i: replace(own, hint=self._solution(fold, i)) for i, own in reports.items()}
+        is_small = objective.n_outputs * training.numeric.shape[1] <= _MOST_WARM_WEIGHTS
+        # A lone candidate that is being finished is the leader, whose refit will start from here.
+        if is_small or (request.finish and len(states) == 1):
+            for index, report in reports.items():
+                solution = self._solution(report.state)
+                state = replace(report.state, solved=solution) if report.final else report.state
+                reports[index] = replace(report, state=state, warm_start=solution)
+        return reports
 
-    def _groups(self, indices: Sequence[int], size: int) -> Iterator[list[int]]:
-        # Neighbours share Hessians. Sorting also makes the order of the candidates immaterial.
-        ordered = sorted(indices, key=lambda i: (self._problems[i].l2, self._problems[i].l1))
-        for start in range(0, len(ordered), size):
-            yield ordered[start : start + size]
-
-    def _columns_of(self, group: Sequence[int]) -> list[Column]:
-        return [column for index in group for column in self._columns[index]]
-
-    def _advance_group(
-        self, data: Batch, order: Order, group: list[int], crowded: bool
+    def _solve_group(
+        self, request: Request, states: Mapping[int, State], crowded: bool
     ) -> dict[int, Report]:
-        objective, started = data.objective, time.perf_counter()
-        columns = self._columns_of(group)
+        data, objective, started = self._data, self._data.objective, time.perf_counter()
+        columns = [column for state in states.values() for column in state.columns]
         before = {column: column.n_iterations for column in columns}
-        solve(objective, columns, self._goal(data, order, columns, crowded), order.out_of_time)
+        solve(objective, columns, self._goal(request, columns, crowded), request.out_of_time)
         solved = time.perf_counter()
-        intervals = self._intervals(data, group)
-        score_seconds = (time.perf_counter() - solved) / len(group)
+        intervals = self._intervals(list(states.values()))
+        score_seconds = (time.perf_counter() - solved) / len(states)
 
-        passes = [max(c.n_iterations - before[c] for c in self._columns[index]) for index in group]
+        passes = [max(c.n_iterations - before[c] for c in own.columns) for own in states.values()]
+        gap = 0.0 if self._exact else solved_gap(objective, request.epsilon)
         reports = {}
-        for index, n_passes, (evaluation, lowest, highest) in zip(
-            group, passes, intervals, strict=True
+        for (index, state), n_passes, (evaluation, lowest, highest) in zip(
+            states.items(), passes, intervals, strict=True
         ):
-            own = self._columns[index]
-            self._reported[index] = (
+            own = state.columns
+            reported = (
                 [c.point for c in own],
                 max(c.n_iterations for c in own),
                 max(c.gap for c in own),
             )
             below, above = max(evaluation.loss - lowest, 0.0), max(highest - evaluation.loss, 0.0)
-            gap = 0.0 if self._exact else solved_gap(objective, order.epsilon)
             if not self._exact and all(reaches(column, gap) for column in own):
                 # Any width still left is rows that tie at the optimum itself.
-                below, above = (side * (side <= order.epsilon / 10) for side in (below, above))
-            progress = Progress(
+                below, above = (
+                    side if side <= request.epsilon / 10 else 0.0 for side in (below, above)
+                )
+            reports[index] = Report(
+                replace(state, reported=reported),
                 evaluation.loss,
                 below,
                 above,
                 all(column.is_stalled or reaches(column, gap) for column in own),
-                n_passes * objective.matrix.n_rows,
-                data.validation.n_rows,
-                (solved - started) * n_passes / max(sum(passes), 1) + score_seconds,
+                evaluation.evidence,
+                "proved" if self._exact else "estimated",
+                n_train_samples=n_passes * objective.matrix.n_rows,
+                n_validation_samples=data.validation.n_rows,
+                fit_seconds=(solved - started) * n_passes / max(sum(passes), 1),
+                score_seconds=score_seconds,
             )
-            basis: Basis = "proved" if self._exact else "estimated"
-            reports[index] = Report(progress, evaluation.evidence, score_seconds, basis)
         return reports
 
     def _goal(
-        self, data: Batch, order: Order, columns: Sequence[Column], crowded: bool
+        self, request: Request, columns: Sequence[Column], crowded: bool
     ) -> Callable[[Column], bool]:
-        """Say when a column's spell is over."""
-        finished = finished_gap(data.objective, order.epsilon)
+        """Say when a column's training step is over."""
+        data = self._data
+        finished = finished_gap(data.objective, request.epsilon)
         if self._exact:
             gaps = {c: min(c.relative_gap * _PROOF_SHRINK, finished) for c in columns}
             return lambda column: column.relative_gap <= gaps[column]
-        solved = solved_gap(data.objective, order.epsilon)
+        solved = solved_gap(data.objective, request.epsilon)
         # A score of unknown form is only probed, which means little until the end is near. State
         # that is about to be released should earn its cost first.
-        far = order.finish or not data.reads_margins
-        legs = {column: column.n_legs + (0 if order.finish else 1 + crowded) for column in columns}
+        far = request.finish or not data.reads_margins
+        legs = {c: c.n_legs + (0 if request.finish else 1 + crowded) for c in columns}
         return lambda column: (
             column.relative_gap <= solved
             or (
@@ -213,14 +220,21 @@ class BatchedTrainer:
             )
         )
 
-    def _intervals(self, data: Batch, group: Sequence[int]) -> list[Interval]:
+    def _intervals(self, states: Sequence[State]) -> list[Interval]:
+        data = self._data
         if self._exact:
-            return [data.proved_interval(self._shells[i], self._columns[i]) for i in group]
-        cells_each = 3 * data.objective.n_outputs * data.validation.n_rows
+            return [data.proved_interval(each.template, each.columns) for each in states]
         return [
             interval
-            for chunk in in_chunks(group, cells_each)
+            for chunk in in_chunks(states, 3 * data.objective.n_outputs * data.validation.n_rows)
             for interval in data.estimated_intervals(
-                [self._shells[i] for i in chunk], [self._columns[i] for i in chunk]
+                [each.template for each in chunk], [each.columns for each in chunk]
             )
         ]
+
+
+def _groups(problems: Mapping[int, Problem], size: int) -> Iterator[list[int]]:
+    # Neighbours share Hessians. Sorting also makes the order of the candidates immaterial.
+    ordered = sorted(problems, key=lambda index: (problems[index].l2, problems[index].l1))
+    for start in range(0, len(ordered), size):
+        yield ordered[start : start + size]

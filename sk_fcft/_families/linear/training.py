@@ -17,7 +17,7 @@ from sk_fcft._families.linear.matrix import Matrix
 from sk_fcft._families.linear.methods import Shape, choose_method, pays
 from sk_fcft._families.linear.objective import Objective
 from sk_fcft._families.linear.problems import Problem
-from sk_fcft._families.linear.shells import Solution, fit_blank, make_shell, validity_key
+from sk_fcft._families.linear.templates import Solution, fit_blank, make_template, validity_key
 from sk_fcft._procedure.arrays import Floats
 
 
@@ -63,7 +63,7 @@ class Training:
         self.objective, total = make_objective(problem, matrix, self.classes, y, fold.params)
         self._scale = {"rows": 1.0, "weights": total / rows.size, None: 1 / rows.size}[problem.over]
 
-    def shell(self, estimator: Any) -> Any:
+    def template(self, estimator: Any) -> Any:
         """Make a fitted clone of a member of the group, to write its solutions into."""
         numeric, classes = self.numeric, () if self.classes is None else tuple(self.classes)
         key = validity_key(estimator), classes, numeric.dtype, sparse.issparse(numeric)
@@ -71,7 +71,7 @@ class Training:
             self._blanks[key] = fit_blank(
                 estimator, numeric, self.classes, has_l1=self.problem.l1 > 0
             )
-        return make_shell(self._blanks[key], estimator, self._given)
+        return make_template(self._blanks[key], estimator, self._given)
 
     def penalties(self, problem: Problem) -> tuple[float, float]:
         """Give a problem's L2 and L1 penalties, beside the objective's mean over the rows."""

@@ -1,7 +1,7 @@
 """Between the loop and MLPClassifier or MLPRegressor.
 
 This is the one place that knows their private state, which `partial_fit` needs in order to go on.
-It is trusted only as far as `checked_shell` has just seen it agree with the installed `fit`.
+It is trusted only as far as `checked_template` has just seen it agree with the installed `fit`.
 """
 
 import copy
@@ -29,7 +29,7 @@ _TRIAL_ROWS = 24
 _AGREEMENT = {np.dtype(np.float64): 1e-7, np.dtype(np.float32): 1e-2}
 
 
-def checked_shell(estimator: Any, examples: Examples, X: Any) -> Any:
+def checked_template(estimator: Any, examples: Examples, X: Any) -> Any:
     """Train on a few rows by the estimator's own `fit` and by the loop, and give the former.
 
     It then knows the classes, and the columns of X.
@@ -40,13 +40,13 @@ def checked_shell(estimator: Any, examples: Examples, X: Any) -> Any:
         If the two differ, or the estimator refuses its parameters.
     """
     few = examples.subset(_trial_rows(examples))
-    shell = clone(estimator).set_params(
+    template = clone(estimator).set_params(
         **_TRIAL, batch_size=len(few.targets) * 3 // 5, random_state=0
     )
     weights = {} if few.weights is None else {"sample_weight": few.weights}
-    unfitted, is_fitted = clone(shell), False
+    unfitted, is_fitted = clone(template), False
     with quietly(), surfacing_interrupts():
-        shell.fit(few.inputs[:, :-1], few.labels, **weights)
+        template.fit(few.inputs[:, :-1], few.labels, **weights)
         is_fitted = True
     if not is_fitted:
         raise DeclinedError("The estimator's own fit refuses its parameters, or these rows.")
@@ -55,20 +55,20 @@ def checked_shell(estimator: Any, examples: Examples, X: Any) -> Any:
         stack = Stack([network], few)
         while not network.ended:
             stack.run_epoch()
-        if not _agree(as_estimator(shell, network), shell, _AGREEMENT[few.inputs.dtype]):
+        if not _agree(as_estimator(template, network), template, _AGREEMENT[few.inputs.dtype]):
             raise DeclinedError("The estimator's own fit does not agree with the loop.")
-    validate_data(shell, X, skip_check_array=True)
+    validate_data(template, X, skip_check_array=True)
     # Its weights would only make every trainer that holds it heavier.
-    _write_weights(shell, lambda name: [])
-    return shell
+    _write_weights(template, lambda name: [])
+    return template
 
 
-def as_estimator(shell: Any, network: Network) -> Any:
-    """Write a network into a copy of `shell`, as its own `fit` would have left it."""
-    model, settings, n_epochs = copy.copy(shell), network.settings, len(network.losses)
+def as_estimator(template: Any, network: Network) -> Any:
+    """Write a network into a copy of `template`, as its own `fit` would have left it."""
+    model, settings, n_epochs = copy.copy(template), network.settings, len(network.losses)
     vars(model).update(clone(settings).get_params())
     model._optimizer, model._random_state = (
-        copy.copy(shell._optimizer),
+        copy.copy(template._optimizer),
         copy.deepcopy(network.generator),
     )
     if isinstance(settings.random_state, np.random.RandomState):
@@ -140,19 +140,19 @@ def _agree(ours: Any, theirs: Any, tolerance: float) -> bool:
     )
 
 
-def stand_in(shell: Any, layout: Layout, weights: Floats, inputs: Any) -> StandIn:
+def stand_in(template: Any, layout: Layout, weights: Floats, inputs: Any) -> StandIn:
     """Answer as the estimator with these weights would, on the rows of `inputs`."""
 
     def respond(method: str, rows: Rows) -> Any:
         outputs = predict(layout, weights, inputs)
-        if not hasattr(shell, "classes_"):
+        if not hasattr(template, "classes_"):
             return outputs[0] if len(outputs) == 1 else outputs.T
         if method != "predict":
             chances = np.vstack([1 - outputs, outputs]).T if len(outputs) == 1 else outputs.T
             return chances if method == "predict_proba" else np.log(chances)
         if layout.output == "softmax":
-            return shell.classes_[outputs.argmax(axis=0)]
+            return template.classes_[outputs.argmax(axis=0)]
         above = (outputs > 0.5).astype(int)
-        return shell.classes_[above[0]] if len(outputs) == 1 else above.T
+        return template.classes_[above[0]] if len(outputs) == 1 else above.T
 
-    return StandIn(shell, respond)
+    return StandIn(template, respond)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
@@ -11,11 +11,11 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Family, fold_key, is_watched
-from sk_fcft._families.network.estimators import as_estimator, checked_shell
+from sk_fcft._families.interface import Family, Report, Request, fold_key, is_watched
+from sk_fcft._families.network.estimators import as_estimator, checked_template
 from sk_fcft._families.network.network import Network, hidden_units
 from sk_fcft._families.network.stack import Stack
-from sk_fcft._families.network.trainer import NetworkTrainer, read_examples
+from sk_fcft._families.network.trainer import State, read_examples, train_networks
 from sk_fcft._procedure.schedule import is_count, is_number
 from sk_fcft._scoring.scorers import Scoring
 
@@ -44,7 +44,7 @@ class NetworkFamily(Family):
     """Stacks networks of one shape, and forecasts where their training will end."""
 
     name = "partial_fit"
-    takes_turns = spends_alpha = True
+    resumes = spends_alpha = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         alike: dict[Any, list[int]] = defaultdict(list)
@@ -65,15 +65,18 @@ class NetworkFamily(Family):
             for start in range(0, len(members), size)
         ]
 
-    def start(self) -> NetworkTrainer:
-        return NetworkTrainer(exact=self.exact)
+    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
+        return train_networks(fold, request, exact=self.exact)
 
-    def refit(self, fold: Fold, start: Callable[[], Any], epsilon: float) -> Any:
+    def model(self, fold: Fold, index: int, state: State) -> Any:
+        return fold.whole(fold.members[index], as_estimator(state.template, state.network))
+
+    def refit(self, fold: Fold, warm_start: Any, epsilon: float) -> Any:
         if fold.watching is not None:
             return fold.fit()
         estimator, examples = fold.candidate.last, read_examples(fold)
         try:
-            shell = checked_shell(estimator, examples, fold.features.rows.X)
+            template = checked_template(estimator, examples, fold.features.rows.X)
         except DeclinedError:
             return fold.fit()
         network = Network(estimator, examples)
@@ -83,7 +86,7 @@ class NetworkFamily(Family):
         return (
             fold.fit()
             if network.diverged
-            else fold.whole(fold.candidate, as_estimator(shell, network))
+            else fold.whole(fold.candidate, as_estimator(template, network))
         )
 
 

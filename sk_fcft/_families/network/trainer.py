@@ -1,21 +1,20 @@
-"""Train a group of networks in spells, stacked for as long as they all go on."""
+"""Train a group of networks, stacked for as long as they all go on."""
 
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from sklearn.base import is_classifier
 
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Order, Report
-from sk_fcft._families.learning import LEARNING, Stint
-from sk_fcft._families.network.estimators import as_estimator, checked_shell, stand_in
+from sk_fcft._families.interface import Report, Request
+from sk_fcft._families.learning import LEARNING, TrainingStep
+from sk_fcft._families.network.estimators import as_estimator, checked_template, stand_in
 from sk_fcft._families.network.examples import Examples, with_ones
 from sk_fcft._families.network.network import Network
 from sk_fcft._families.network.stack import Stack
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._procedure.systems import Progress
 
 # Beyond this many weights in all, a stack no longer fits in a core's cache, and gains nothing.
 _MOST_STACKED_WEIGHTS = 2**15
@@ -32,93 +31,83 @@ def read_examples(fold: Fold) -> Examples:
     return fold.features.derive(("examples", fold.key, classes), convert)
 
 
-class NetworkTrainer:
-    """Networks of one shape. With `exact`, one spell takes them to their end."""
+class State(NamedTuple):
+    """A network in training, and the fitted estimator that its weights can be written into."""
 
-    def __init__(self, *, exact: bool) -> None:
-        self._exact = exact
-        self._shells: dict[int, Any] = {}
-        self._networks: dict[int, Network] = {}
+    template: Any
+    network: Network
 
-    def advance(self, fold: Fold, order: Order) -> dict[int, Report]:
-        """Train each network for some epochs, scoring at checkpoints."""
-        examples, networks, reports = read_examples(fold), {}, {}
-        for index in order.indices:
-            try:
-                networks[index] = self._resume(fold, index, examples)
-            except DeclinedError as error:  # That is no reason to decline the others.
-                reports[index] = Report(Progress(failure=str(error)))
-        indices = list(networks)
-        while indices and not (reports and order.out_of_time()):
-            size = max(_MOST_STACKED_WEIGHTS // networks[indices[0]].layout.n_weights, 1)
-            reports.update(self._train(fold, order, {i: networks[i] for i in indices[:size]}))
-            indices = indices[size:]
-        # Until now the last reported models stayed whole, in case the spell was cut short.
-        self._networks.update({index: networks[index] for index in reports if index in networks})
-        return reports
 
-    def model(self, fold: Fold, index: int) -> Any:
-        """Give the estimator as far as it has been trained."""
-        last = as_estimator(self._shells[index], self._networks[index])
-        return fold.whole(fold.members[index], last)
+def train_networks(fold: Fold, request: Request, *, exact: bool) -> dict[int, Report]:
+    """Train each network for some epochs, scoring at checkpoints; with `exact`, to its end."""
+    examples, states, reports = read_examples(fold), {}, {}
+    for index in request.indices:
+        try:
+            states[index] = _resume(fold, index, request.states.get(index), examples)
+        except DeclinedError as error:  # That is no reason to decline the others.
+            reports[index] = Report(declined=str(error))
+    indices = list(states)
+    while indices and not (reports and request.out_of_time()):
+        size = max(_MOST_STACKED_WEIGHTS // states[indices[0]].network.layout.n_weights, 1)
+        reports.update(_train_stack(fold, request, {i: states[i] for i in indices[:size]}, exact))
+        indices = indices[size:]
+    return reports
 
-    def _resume(self, fold: Fold, index: int, examples: Examples) -> Network:
-        if index in self._networks:
-            return self._networks[index].copy()
-        estimator = fold.members[index].last
-        self._shells[index] = checked_shell(estimator, examples, fold.features.rows.X)
-        return Network(estimator, examples)
 
-    def _train(
-        self, fold: Fold, order: Order, networks: Mapping[int, Network]
-    ) -> dict[int, Report]:
-        examples, seconds = read_examples(fold), dict.fromkeys(networks, 0.0)
-        stints = {
-            index: Stint(
-                fold, order, own.curve, len(own.losses), own.settings.max_iter, self._exact
-            )
-            for index, own in networks.items()
-        }
-        going: list[int] = []
-        while left := [i for i, own in networks.items() if not (own.ended or stints[i].is_over)]:
-            started = time.perf_counter()
-            if left != going:
-                going, stack = left, Stack([networks[index] for index in left], examples)
-            stack.run_epoch()
-            share = (time.perf_counter() - started) / len(going)
-            for index in going:
-                network, stint = networks[index], stints[index]
-                seconds[index] += share
-                if not network.ended and stint.is_due(len(network.losses)):
-                    stint.observe(
-                        len(network.losses), self._to_score(fold, index, network, network.weights)
-                    )
-        return {i: self._report(fold, i, own, stints[i], seconds[i]) for i, own in networks.items()}
+def _resume(fold: Fold, index: int, state: State | None, examples: Examples) -> State:
+    if state is not None:  # Working on a copy leaves the last reported model whole.
+        return State(state.template, state.network.copy())
+    estimator = fold.members[index].last
+    template = checked_template(estimator, examples, fold.features.rows.X)
+    return State(template, Network(estimator, examples))
 
-    def _report(
-        self, fold: Fold, index: int, network: Network, stint: Stint, seconds: float
-    ) -> Report:
-        if network.diverged:
-            return Report(Progress(failure="The network diverged."))
-        network.curve, kept = stint.curve, None
-        if stint.is_over and network.settings.early_stopping:
-            kept = stint.evaluate(self._to_score(fold, index, network, network.kept))
-        constant = fold.features.derive(
-            ("constant loss", fold.key), read_examples(fold).constant_loss
-        )
-        is_learning = (
-            None if network.layout.output == "exp" else network.best_loss < LEARNING * constant
-        )
-        return stint.report(len(network.losses), seconds, is_learning, kept)
 
-    def _to_score(self, fold: Fold, index: int, network: Network, weights: Floats) -> Any:
-        """Give a model with these weights; for a scorer that reads predictions, only those."""
-        validation, shell = fold.validation(gathered=True), self._shells[index]
-        if not validation.scorer.reads_predictions:
-            twin = network.copy()
-            twin.kept = weights
-            return as_estimator(shell, twin)
-        inputs = fold.features.derive(
-            "held out with ones", lambda: with_ones(validation.rows.X).astype(weights.dtype)
-        )
-        return stand_in(shell, network.layout, weights, inputs)
+def _train_stack(
+    fold: Fold, request: Request, states: Mapping[int, State], exact: bool
+) -> dict[int, Report]:
+    examples, seconds = read_examples(fold), dict.fromkeys(states, 0.0)
+    networks = {index: state.network for index, state in states.items()}
+    steps = {
+        index: TrainingStep(fold, request, own.curve, len(own.losses), own.settings.max_iter, exact)
+        for index, own in networks.items()
+    }
+    going: list[int] = []
+    while left := [i for i, own in networks.items() if not (own.ended or steps[i].is_over)]:
+        started = time.perf_counter()
+        if left != going:
+            going, stack = left, Stack([networks[index] for index in left], examples)
+        stack.run_epoch()
+        share = (time.perf_counter() - started) / len(going)
+        for index in going:
+            network, step = networks[index], steps[index]
+            seconds[index] += share
+            if not network.ended and step.is_due(len(network.losses)):
+                step.observe(len(network.losses), _to_score(fold, states[index], network.weights))
+    return {i: _report(fold, state, steps[i], seconds[i]) for i, state in states.items()}
+
+
+def _report(fold: Fold, state: State, step: TrainingStep, seconds: float) -> Report:
+    network = state.network
+    if network.diverged:
+        return Report(declined="The network diverged.")
+    network.curve, kept = step.curve, None
+    if step.is_over and network.settings.early_stopping:
+        kept = step.evaluate(_to_score(fold, state, network.kept))
+    constant = fold.features.derive(("constant loss", fold.key), read_examples(fold).constant_loss)
+    is_learning = (
+        None if network.layout.output == "exp" else network.best_loss < LEARNING * constant
+    )
+    return step.report(state, len(network.losses), seconds, is_learning, kept)
+
+
+def _to_score(fold: Fold, state: State, weights: Floats) -> Any:
+    """Give a model with these weights; for a scorer that reads predictions, only those."""
+    validation = fold.validation(gathered=True)
+    if not validation.scorer.reads_predictions:
+        twin = state.network.copy()
+        twin.kept = weights
+        return as_estimator(state.template, twin)
+    inputs = fold.features.derive(
+        "held out with ones", lambda: with_ones(validation.rows.X).astype(weights.dtype)
+    )
+    return stand_in(state.template, state.network.layout, weights, inputs)

@@ -1,4 +1,4 @@
-"""The plain way: a clone's own `fit`, once, on fresh rows."""
+"""A clone's own `fit`, once, on fresh rows."""
 
 import time
 from collections.abc import Mapping
@@ -6,8 +6,7 @@ from typing import Any
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Family, Order, Report
-from sk_fcft._procedure.systems import Progress
+from sk_fcft._families.interface import Family, Report, Request
 from sk_fcft._scoring.scorers import Scoring
 
 
@@ -15,30 +14,17 @@ class PlainFamily(Family):
     """Takes every candidate, each by itself."""
 
     name = "fit"
-    is_shortcut = resumes = False
+    is_fast_path = False
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         return [[index] for index in candidates]
 
-    def start(self) -> "PlainTrainer":
-        return PlainTrainer()
-
-
-class PlainTrainer:
-    """A candidate with no optimization error left after its first spell."""
-
-    _model: Any = None
-
-    def advance(self, fold: Fold, order: Order) -> dict[int, Report]:
-        """Fit the candidate."""
+    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
         started = time.perf_counter()
-        self._model = fold.fit()
+        model = fold.fit()
         seconds = time.perf_counter() - started
-        progress = Progress(
-            below=0.0, above=0.0, final=True, n_train_samples=fold.train.size, seconds=seconds
-        )
-        return {order.indices[0]: Report(progress)}
+        report = Report(model, n_train_samples=fold.train.size, fit_seconds=seconds)
+        return {request.indices[0]: report}
 
-    def model(self, fold: Fold, index: int) -> Any:
-        """Give the fitted estimator."""
-        return self._model
+    def model(self, fold: Fold, index: int, state: Any) -> Any:
+        return state

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sk_fcft._procedure.arrays import Floats, Indices
-from sk_fcft._procedure.bounds import normal_bound, range_bound
-from sk_fcft._procedure.normality import departure, has_outgrown, is_constant
-from sk_fcft._procedure.tally import Tally
+from sk_fcft._simulation.bounds import normal_bound, range_bound
+from sk_fcft._simulation.normality import departure, has_outgrown, is_constant
+from sk_fcft._simulation.tally import Tally
 
 # The evaluations for which a system is watched before it is believed to be constant.
 N_WATCHED = 10_000

@@ -1,4 +1,4 @@
-"""The pruning step of a stage: the paper's on samples, and one on losses with intervals."""
+"""The pruning step of a stage, and the paper's own."""
 
 import time
 from collections.abc import Callable
@@ -9,10 +9,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sk_fcft._procedure.arrays import Floats, Indices
-from sk_fcft._procedure.pruning import boundary_constant, judge, prune_sequentially
-from sk_fcft._procedure.race import Race
-
-_TIE_SHARE = 0.1
+from sk_fcft._simulation.pruning import boundary_constant, prune_sequentially
+from sk_fcft._simulation.race import Race
 
 
 class Comparison(Protocol):
@@ -84,67 +82,3 @@ class SampledComparison:
         """Lead with the lowest mean; any survivor would keep the promise."""
         sampled = race.remaining & ~np.isnan(race.loss)
         race.leader = int(np.where(sampled, race.loss, np.inf).argmin()) if sampled.any() else None
-
-
-@dataclass
-class ExactComparison:
-    """Compare systems that each bring an interval for their loss.
-
-    The intervals have paid for their significance, so it can be repeated as often as there is news.
-
-    Parameters
-    ----------
-    epsilon : float
-        The tolerance of the whole run.
-    break_tie : callable
-        Picks the leader from the indices within ``epsilon / 10`` of the lowest loss, which come
-        in order of loss.
-    """
-
-    epsilon: float
-    break_tie: Callable[[Indices], int] = lambda tied: int(tied[0])
-
-    def prune(self, race: Race) -> None:
-        """Prune against the leader, and bring back whoever the leader no longer rules out."""
-        self.rank(race)
-        leader = race.leader
-        if leader is None:
-            return
-        deficit = race.loss - race.loss[leader]
-        width = race.below + race.above[leader]
-        worse, _ = judge(deficit, 0.0, width + _TIE_SHARE * self.epsilon)
-        harmless, _ = judge(deficit, 0.0, width - self.epsilon)
-        harmless[leader] = worse[leader] = False
-        for index in np.flatnonzero(~race.remaining & ~race.failed & ~harmless).tolist():
-            race.restore(index, "the lead that pruned it did not last")
-        for index in np.flatnonzero(race.remaining & worse).tolist():
-            race.prune(index, leader, "cannot reach the leader's score")
-        costly = race.unsettled | race.partial
-        for index in np.flatnonzero(race.remaining & harmless & costly).tolist():
-            race.prune(index, leader, "cannot beat the leader by more than epsilon")
-
-    def rank(self, race: Race) -> None:
-        """Lead with the lowest loss, ties aside, and bound its regret by the rivals' hopes.
-
-        A system with splits left leads only if all have some left.
-        """
-        scored = np.flatnonzero(~np.isnan(race.loss))
-        if scored.size == 0:
-            race.leader, race.reached = None, np.inf
-            return
-        if not race.partial[scored].all():
-            scored = scored[~race.partial[scored]]
-        scored = scored[np.argsort(race.loss[scored], kind="stable")]
-        tied = race.loss[scored] <= race.loss[scored[0]] + _TIE_SHARE * self.epsilon
-        race.leader = self.break_tie(scored[tied])
-        race.reached = regret_bound(race, race.leader)
-
-
-def regret_bound(race: Race, index: int) -> float:
-    """Bound how far a system with a known loss is from the best fully optimized one.
-
-    The bound holds for its current solution as well as for its optimum.
-    """
-    gaps = (race.below + race.above[index]) - (race.loss - race.loss[index])
-    gaps[index] = race.below[index]
-    return float(np.nan_to_num(gaps[~race.failed], nan=np.inf, posinf=np.inf).max())

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sk_fcft._procedure.arrays import Indices, Mask
+from sk_fcft._procedure.arrays import Indices
 from sk_fcft._procedure.history import Entry
 from sk_fcft._procedure.schedule import Stage
-from sk_fcft._procedure.systems import Progress
+from sk_fcft._simulation.interface import Progress
 
 
 class Race:
@@ -13,18 +13,14 @@ class Race:
 
     Attributes
     ----------
-    loss, below, above, error, final, n_splits : ndarray
-        The latest `Progress` of each system.
-    partial : ndarray of bool
-        The systems that have splits left to run.
-    remaining, failed, finished : ndarray of bool
-        The paper's R_t; the systems that cannot go on; those that are fit to be handed back.
+    loss, below, above, final : ndarray
+        Each system's sampled loss, and its latest `Progress`.
+    remaining, finished : ndarray of bool
+        The paper's R_t; the systems that are fit to be handed back.
     leader : int or None
         The system that would be selected now.
     reached : float
         The leader is within this much of the best.
-    trace : list of (index, n_train_samples, loss)
-        Every spell of optimization that ended with a known loss.
     """
 
     def __init__(self, n_systems: int, stage: Stage) -> None:
@@ -32,16 +28,11 @@ class Race:
         self.loss = np.full(n_systems, np.nan)
         self.below = np.full(n_systems, np.inf)
         self.above = np.full(n_systems, np.inf)
-        self.error = np.full(n_systems, np.inf)
-        self.n_splits = np.zeros(n_systems, dtype=int)
-        self.partial = np.zeros(n_systems, dtype=bool)
         self.final = np.zeros(n_systems, dtype=bool)
         self.remaining = np.ones(n_systems, dtype=bool)
-        self.failed = np.zeros(n_systems, dtype=bool)
         self.finished = np.zeros(n_systems, dtype=bool)
         self.leader: int | None = None
         self.reached = np.inf
-        self.trace: list[tuple[int, int, float]] = []
         self.entries: dict[tuple[int, int], Entry] = {}
         # A sampled loss keeps the interval that it had then, however the system has gone on since.
         self._sampled: dict[int, tuple[float, float]] = {}
@@ -51,11 +42,6 @@ class Race:
         """The indices of the remaining systems."""
         return np.flatnonzero(self.remaining)
 
-    @property
-    def unsettled(self) -> Mask:
-        """Which systems more optimization would bring within the stage's tolerance."""
-        return ~self.final & (self.error > self.stage.tolerance)
-
     def enter(self, stage: Stage) -> None:
         """Carry the remaining systems into `stage`."""
         self.stage = stage
@@ -63,37 +49,18 @@ class Race:
             self._entry(index)
 
     def behind(self) -> list[int]:
-        """List the remaining systems that are short of the stage's tolerance, or of its splits.
-
-        The leader is to run every split, as the others are measured against it.
-        """
-        due = (self.n_splits < self.stage.n_splits) | (np.arange(len(self.loss)) == self.leader)
-        return np.flatnonzero(self.remaining & (self.unsettled | (self.partial & due))).tolist()
-
-    def revise(self, index: int, progress: Progress) -> None:
-        """Take in where a system stands. A pruned one keeps the entry that says why it went."""
-        self.below[index], self.above[index] = progress.below, progress.above
-        wider = max(progress.below, progress.above)
-        self.error[index] = wider if progress.error is None else progress.error
-        self.final[index] = progress.final
-        self.n_splits[index], self.partial[index] = progress.n_splits, progress.n_splits_left > 0
-        if progress.failure is not None or not np.isnan(progress.loss):
-            self.loss[index] = progress.loss
-        if self.remaining[index]:
-            self._entry(index)
+        """List the remaining systems that are short of the stage's tolerance."""
+        is_short = np.maximum(self.below, self.above) > self.stage.tolerance
+        return np.flatnonzero(self.remaining & ~self.final & is_short).tolist()
 
     def record(self, index: int, progress: Progress) -> None:
-        """Take in a spell of optimization."""
-        self.revise(index, progress)
-        if not np.isnan(progress.loss):
-            self.trace.append((index, progress.n_train_samples, progress.loss))
+        """Take in a system's optimization."""
+        self.below[index], self.above[index] = progress.below, progress.above
+        self.final[index] = progress.final
         entry = self._entry(index)
         entry.n_train_samples += progress.n_train_samples
         entry.n_validation_samples += progress.n_validation_samples
         entry.seconds += progress.seconds
-        if progress.failure is not None:
-            self.remaining[index], self.failed[index] = False, True
-            entry.status, entry.reason = "failed", progress.failure
 
     def observe(self, index: int, mean: float, error: float) -> None:
         """Take in the mean of samples of a system's loss, which is within `error` of it."""
@@ -114,13 +81,6 @@ class Race:
         entry = self._entry(index)
         entry.status, entry.pruned_by, entry.reason = "pruned", by, reason
 
-    def restore(self, index: int, reason: str) -> None:
-        """Bring back a pruned system."""
-        self.remaining[index] = True
-        entry = self._entry(index)
-        entry.status, entry.pruned_by = "kept", None
-        entry.reason = f"brought back: {reason}"
-
     def select(self, index: int) -> None:
         """Name the winner, in place of any named before."""
         for entry in self.entries.values():
@@ -138,7 +98,6 @@ class Race:
         if key not in self.entries:
             self.entries[key] = Entry(*key, self.stage.tolerance)
         entry = self.entries[key]
-        entry.n_splits = int(self.n_splits[index])
         entry.loss = float(self.loss[index])
         sides = self._sampled.get(index, (self.below[index], self.above[index]))
         entry.below, entry.above = map(float, sides)

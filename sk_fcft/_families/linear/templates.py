@@ -59,34 +59,31 @@ def fit_blank(estimator: Any, numeric: Any, classes: Any, *, has_l1: bool) -> An
             raise DeclinedError(f"Its own fit refuses these parameters: {error}") from error
 
 
-def make_shell(blank: Any, estimator: Any, X: Any) -> Any:
+def make_template(blank: Any, estimator: Any, X: Any) -> Any:
     """Give a copy of a `fit_blank` the parameters of `estimator`, and the columns of X."""
-    shell, given = copy.copy(blank), vars(estimator)
+    template, given = copy.copy(blank), vars(estimator)
     own = {name: given[name] for name in ("alpha", "C", "verbose", "random_state") if name in given}
-    vars(shell).update(copy.deepcopy(own))
-    validate_data(shell, X, skip_check_array=True)
-    return shell
+    vars(template).update(copy.deepcopy(own))
+    validate_data(template, X, skip_check_array=True)
+    return template
 
 
-def with_solution(shell: Any, solution: Solution, n_rows: int) -> Any:
-    """Write a solution into a copy of `shell`."""
-    model, weights = copy.copy(shell), solution.weights.astype(shell.coef_.dtype, order="C")
-    model.coef_ = weights if shell.coef_.ndim == 2 else weights[0]
-    if shell.fit_intercept:
-        intercepts = solution.intercepts.astype(np.asarray(shell.intercept_).dtype)
-        model.intercept_ = intercepts if np.ndim(shell.intercept_) else intercepts[0]
-    if np.ndim(shell.n_iter_):
-        model.n_iter_ = np.full_like(shell.n_iter_, solution.n_iterations)
-    elif shell.n_iter_ is not None:
+def with_solution(template: Any, solution: Solution, n_rows: int) -> Any:
+    """Write a solution into a copy of `template`."""
+    model, weights = (
+        copy.copy(template),
+        solution.weights.astype(template.coef_.dtype, order="C", copy=False),
+    )
+    model.coef_ = weights if template.coef_.ndim == 2 else weights[0]
+    if template.fit_intercept:
+        intercepts = solution.intercepts.astype(np.asarray(template.intercept_).dtype)
+        model.intercept_ = intercepts if np.ndim(template.intercept_) else intercepts[0]
+    if np.ndim(template.n_iter_):
+        model.n_iter_ = np.full_like(template.n_iter_, solution.n_iterations)
+    elif template.n_iter_ is not None:
         model.n_iter_ = solution.n_iterations
-    if hasattr(shell, "t_"):  # Later `partial_fit` calls take their step size from this count.
+    if hasattr(template, "t_"):  # Later `partial_fit` calls take their step size from this count.
         model.t_ = 1.0 + solution.n_iterations * n_rows
-    if hasattr(shell, "dual_gap_"):
+    if hasattr(template, "dual_gap_"):
         model.dual_gap_ = np.float64(solution.gap)
     return model
-
-
-def solution_of(model: Any) -> Solution:
-    """Read a fitted estimator's solution."""
-    weights = np.atleast_2d(model.coef_).astype(np.float64)
-    return Solution(weights, np.broadcast_to(model.intercept_, len(weights)).astype(np.float64))

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-from sk_fcft._procedure.comparison import Comparison
-from sk_fcft._procedure.race import Race
 from sk_fcft._procedure.schedule import Stage
-from sk_fcft._procedure.systems import Reports, Systems
+from sk_fcft._simulation.comparison import Comparison
+from sk_fcft._simulation.interface import Reports, Systems
+from sk_fcft._simulation.race import Race
 
 
 def run_stages(
@@ -13,7 +13,7 @@ def run_stages(
     systems: Systems,
     comparison: Comparison,
     schedule: Sequence[Stage],
-    watch: Callable[[Race], None] = lambda race: None,
+    watch: Callable[[], None],
 ) -> None:
     """Optimize and prune, stage by stage, until one system remains or the schedule ends.
 
@@ -25,7 +25,7 @@ def run_stages(
         for index, progress in reports:
             race.record(index, progress)
         comparison.prune(race)
-        watch(race)
+        watch()
 
     last = schedule[-1]
     try:
@@ -39,7 +39,6 @@ def run_stages(
                 if not resolved and (behind := race.behind()):
                     take_in(systems.optimize(behind, stage))
                 elif decided and not race.finished[leader]:
-                    # A leader that fades as it is finished brings its rivals back.
                     take_in(systems.finish([leader], last))
                     race.finished[leader] = True
                 else:

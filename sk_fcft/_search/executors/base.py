@@ -1,0 +1,92 @@
+"""What every executor does, and the one that has no workers."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
+from typing import Any, Protocol
+
+from sk_fcft._search.task import Task
+
+
+class Call(Protocol):
+    """Something to run on the task. `Job` documents the members."""
+
+    @property
+    def is_local(self) -> bool: ...
+
+    @property
+    def runs_alone(self) -> bool: ...
+
+    def narrow(self, task: Task) -> Task: ...
+
+    def __call__(self, task: Task) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Failed:
+    """A call's exception. With `is_lost`, it did not raise that itself: its worker died, say."""
+
+    error: BaseException
+    is_lost: bool = False
+
+
+class Executor:
+    """Runs each call at once, in the calling thread. Subclasses send them to workers.
+
+    Attributes
+    ----------
+    size : int
+        How many calls can run at once.
+    capacity : float
+        How many may be submitted and not yet collected.
+    """
+
+    def __init__(self, task: Task, size: int = 1, pre_dispatch: int | str = 1) -> None:
+        self._task, self.size = task, size
+        self.capacity = _count_jobs(pre_dispatch, size)
+        self._ended: SimpleQueue[tuple[Call, Callable[[], Any]]] = SimpleQueue()
+
+    def submit(self, call: Call) -> None:
+        """Start a call."""
+        self.run_here(call)
+
+    def run(self, call: Call) -> Any:
+        """Give the result of a call, while no other is running."""
+        if call.is_local:
+            return call(self._task)
+        self.submit(call)
+        if isinstance(result := self.collect()[1], Failed):
+            raise result.error
+        return result
+
+    def run_here(self, call: Call) -> None:
+        """Run a call in the calling thread. Its exception is raised from here."""
+        result = call(self._task)
+        self._ended.put((call, lambda: result))
+
+    def collect(self) -> tuple[Any, Any]:
+        """Wait for any call to end, and give it with its result, or with its `Failed`."""
+        while True:
+            try:
+                # On Windows, Ctrl-C cannot end a wait that has no timeout.
+                call, fetch = self._ended.get(timeout=0.2)
+            except Empty:
+                continue
+            return call, fetch()
+
+    def close(self, *, abort: bool) -> None:
+        """Release the workers. With `abort`, stop what is still running, as far as possible."""
+        self._ended = SimpleQueue()
+
+
+def _count_jobs(pre_dispatch: int | str, size: int) -> float:
+    """Read a number, "all", or a multiple of "n_jobs". Anything else counts as the default."""
+    text = str(pre_dispatch).replace(" ", "")
+    if text == "all":
+        return math.inf
+    factors = text.replace("n_jobs", str(size)).split("*")
+    if not all(re.fullmatch(r"\d+(\.\d*)?", factor) for factor in factors):
+        return 2 * size
+    return max(int(math.prod(map(float, factors))), 1)

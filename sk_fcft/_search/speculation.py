@@ -1,0 +1,103 @@
+"""The trials that are likely to be needed soon, for workers that would otherwise be idle.
+
+These are guesses. They may read anything, even times, since they decide only what is run early.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sk_fcft._procedure.arrays import Floats
+from sk_fcft._search.plan import Plan
+from sk_fcft._search.pruner import Standings
+from sk_fcft._search.store import TrialStore
+from sk_fcft._search.trial import Goal, Need
+
+# Each step that waits holds a copy of its model.
+_MOST_STEPS_AHEAD = 6
+# The refit is started early for at most this many candidates at a time.
+_MOST_REFITS = 3
+# A search waits for its last job to end, so none may take much longer than those that are needed.
+_MOST_SLOWER = 2.0
+
+
+def likely(
+    store: TrialStore, standings: Standings, plan: Plan, needs: Sequence[Need], *, refit: bool
+) -> Iterator[Need]:
+    """Give the likeliest first. `needs` are being run now, and `standings` are from before them."""
+    live = [
+        index
+        for index in np.flatnonzero(standings.remaining & ~store.failed).tolist()
+        if store.groups[index].family.is_separable
+    ]
+    if not store.ran.any():
+        whole = [index for index in live if not store.groups[index].family.resumes]
+        yield from (Need(i, split, Goal.FINISH) for split in plan.order[1:] for i in whole)
+        return
+    if np.isnan(store.loss).all():
+        return
+    gaps, seconds = _gaps(store, standings), store.work[:, 2] / store.ran.sum(axis=1).clip(1)
+    live = sorted((index for index in live if not np.isnan(gaps[index])), key=gaps.__getitem__)
+    yield from _further_steps(store, standings, live, gaps)
+
+    usual = np.median(seconds[store.ran.any(axis=1)])
+    timed = {int(np.nanargmin(gaps)), *(need.candidate for need in needs)}
+    longest = _MOST_SLOWER * max(seconds[index] or usual for index in timed)
+    ended = [i for i in live if seconds[i] <= longest and store.final[i, plan.order[0]]]
+    refits = [
+        Need(i, 0, Goal.REFIT)
+        for i in ended[:_MOST_REFITS]
+        if refit and gaps[i] < standings.epsilon
+    ]
+    # Once a leader is nearly known, its refit is surer than any rival's next split.
+    is_sure = bool(refits) and gaps[refits[0].candidate] == 0 and standings.leader is not None
+    yield from refits[:is_sure]
+    splits = (_further_splits(store, plan, i, gaps[i] + standings.epsilon) for i in ended)
+    yield from (need for _, need in heapq.merge(*splits))
+    yield from refits[is_sure:]
+
+
+def _gaps(store: TrialStore, standings: Standings) -> Floats:
+    """Estimate how far each candidate is behind the best, on the splits that it shares with one."""
+    losses, reference = store.early_loss, standings.leader
+    if reference is None or store.failed[reference] or not store.ran[reference].any():
+        reference = int(np.nanargmin(np.fmin.reduce(store.loss, axis=1)))
+    deficits = losses - losses[reference]
+    with np.errstate(invalid="ignore"):
+        gaps = np.nansum(deficits, axis=1) / (~np.isnan(deficits)).sum(axis=1)
+    return np.asarray(gaps - np.nanmin(gaps))
+
+
+def _further_steps(
+    store: TrialStore, standings: Standings, live: Sequence[int], gaps: Floats
+) -> Iterator[Need]:
+    """Train on those that may still beat the best by ε, the least far ahead first."""
+    ranked = []
+    for index in live:
+        for split in np.flatnonzero(store.ran[index] & ~store.final[index]).tolist():
+            steps = store.steps(index, split)
+            last = steps[-1].trial
+            for_splits = float(standings.below[index]) - float(standings.training_below[index])
+            has_room = math.isfinite(for_splits) and not standings.partial[standings.leader]
+            hope = gaps[index] + last.loss - steps[0].trial.loss - last.below
+            hope -= for_splits if has_room else 0.0
+            is_hopeful = gaps[index] == 0 or hope < -standings.epsilon
+            if is_hopeful and not last.final and len(steps) <= _MOST_STEPS_AHEAD:
+                rank = len(steps), gaps[index] > 0, hope
+                ranked.append((rank, Need(index, split, Goal.STEP, last.step)))
+    yield from (need for _, need in sorted(ranked))
+
+
+def _further_splits(
+    store: TrialStore, plan: Plan, index: int, margin: float
+) -> Iterator[tuple[float, Need]]:
+    """Rank a candidate's splits by how clearly those before them will have ruled it out.
+
+    After m of S splits, that is the margin that it has to make up, times √(m / (S - m)).
+    """
+    for n_before, split in enumerate(plan.order):
+        if np.isnan(store.early_loss[index, split]):
+            clarity = margin * math.sqrt(n_before / (len(plan.order) - n_before))
+            yield clarity, Need(index, split, Goal.FINISH)

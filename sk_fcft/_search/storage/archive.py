@@ -1,0 +1,149 @@
+"""Find a search's trials in a file, and add to them, by keys that come from content."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+
+from sklearn import get_config
+
+from sk_fcft._families.interface import Group
+from sk_fcft._search.job import Job
+from sk_fcft._search.plan import Plan
+from sk_fcft._search.storage.digest import Digester
+from sk_fcft._search.storage.file import TrialFile
+from sk_fcft._search.storage.libraries import UnidentifiedError, version_of
+from sk_fcft._search.storage.records import from_record, to_record
+from sk_fcft._search.store import TrialStore
+from sk_fcft._search.task import Task
+from sk_fcft._search.trial import Goal, Need, Outcome, Trial
+
+_LIBRARIES = "sys", "sk_fcft", "sklearn", "numpy", "scipy", "pandas"
+# These settings of scikit-learn's change only what is printed.
+_FOR_SHOW = "display", "print_changed_only"
+_MOST_NAMED = 3
+
+
+class Archive:
+    """The trials of one search in `file`. Without a file, it holds nothing and finds nothing."""
+
+    def __init__(self, file: TrialFile | None, task: Task, plan: Plan) -> None:
+        self._file, self._task, self._plan, self._digest = file, task, plan, Digester()
+        self._candidates = self._identify() if file is not None else {}
+        self._split_key = cache(lambda n: self._digest(n, vars(task.dataset.splits[n])))
+        self._job_keys: dict[tuple[Group, Need], str] = {}
+
+    def load(self, store: TrialStore, need: Need) -> bool:
+        """Put a separable candidate's trial into the store, and tell whether there was one."""
+        outcome = self._read(self._key(store.groups[need.candidate], need), need)
+        if outcome is not None:
+            store.hold(need, outcome)
+        return outcome is not None
+
+    def load_job(self, store: TrialStore, job: Job) -> bool:
+        """Put the trials of a job that is not separable into the store, if all are there.
+
+        They depend on the other members of the group and on its earlier jobs, so the key has those.
+        """
+        group = job.group
+        if group.family.is_separable or not group.members.keys() <= self._candidates.keys():
+            return False
+        members = [self._candidates[index] for index in group.members]
+        places = {index: place for place, index in enumerate(group.members)}
+        jobs = [
+            (
+                self._split_key(j.split),
+                str(j.goal),
+                j.request.epsilon,
+                j.n_folds,
+                j.first_split,
+                [places[need.candidate] for need in j.needs],
+            )
+            for j in (*store.past_jobs.get(group, ()), job)
+        ]
+        key = self._digest(members, repr(group.family), self._task.n_resumed, repr(jobs))
+        self._job_keys.update({(group, n): f"{key}/{places[n.candidate]}" for n in job.needs})
+        outcomes = {need: self._read(self._key(group, need), need) for need in job.needs}
+        if not all(outcomes.values()):
+            return False
+        for need, outcome in outcomes.items():
+            assert outcome is not None
+            store.hold(need, outcome)
+        return True
+
+    def save(self, job: Job, outcomes: Mapping[Need, Outcome]) -> None:
+        """Commit a job's trials."""
+        if self._file is None:
+            return
+        records = []
+        for need, outcome in outcomes.items():
+            if _is_repeatable(job, outcome.trial):
+                # Training that has ended is the same whatever steps it took.
+                has_ended = need.goal is Goal.STEP and outcome.trial.final
+                also = [Need(need.candidate, need.split, Goal.FINISH)] * (
+                    has_ended and job.group.family.is_separable
+                )
+                keys = filter(None, (self._key(job.group, each) for each in (need, *also)))
+                records += [(key, to_record(outcome.trial)) for key in keys]
+        self._file.write(records)
+
+    def _read(self, key: str | None, need: Need) -> Outcome | None:
+        record = self._file.read(key) if self._file is not None and key is not None else None
+        return None if record is None else Outcome(from_record(record, need), is_reused=True)
+
+    def _key(self, group: Group, need: Need) -> str | None:
+        family = group.family
+        if need.candidate not in self._candidates or need.goal in (Goal.MODEL, Goal.REFIT):
+            return None
+        if not family.is_separable:
+            return self._job_keys.get((group, need))
+        # A family that does not resume gives the scores of each candidate's own fit.
+        how: tuple[object, ...] = (family.name if family.resumes else "fit", str(need.goal))
+        if need.goal is not Goal.FINISH:
+            plan, n_resumed = self._plan, self._task.n_resumed
+            n_open = n_resumed * (1 if plan.skips_splits else len(plan.order))
+            how += need.step, family.exact, plan.training_alpha, n_open
+        return self._digest(self._candidates[need.candidate], self._split_key(need.split), how)
+
+    def _identify(self) -> dict[int, str]:
+        """Digest each candidate with all else that its scores depend on, but for the split."""
+        task, scoring, dataset = self._task, self._task.scoring, self._task.dataset
+        try:
+            common = self._digest(
+                [version_of(name) for name in _LIBRARIES],
+                {name: value for name, value in get_config().items() if name not in _FOR_SHOW},
+                [(rows.X, rows.y) for rows in (dataset.rows, dataset.held_out) if rows is not None],
+                (scoring.functions, scoring.deciding, scoring.is_multiple),
+                scoring.wanted if isinstance(scoring.wanted, str) else None,
+                (task.seed, task.train_scores, task.n_splits == 1),
+            )
+        except UnidentifiedError as error:
+            _warn("The data or the scorer", error)
+            return {}
+        keys, unknown = {}, dict[str, UnidentifiedError]()
+        for index, each in task.candidates.items():
+            try:
+                keys[index] = self._digest(
+                    common, each.estimator, each.fit_params, each.score_params
+                )
+            except UnidentifiedError as error:
+                unknown[each.name] = error
+        if unknown:
+            more = f" and {len(unknown) - _MOST_NAMED} more" * (len(unknown) > _MOST_NAMED)
+            _warn("; ".join(list(unknown)[:_MOST_NAMED]) + more, next(iter(unknown.values())))
+        return keys
+
+
+def _is_repeatable(job: Job, trial: Trial) -> bool:
+    """Leave out errors, which may not happen again, and training that the deadline cut short."""
+    if trial.declined is not None:
+        return not (trial.is_fault or job.group.family.is_separable)
+    is_cut_short = not trial.final and job.request.out_of_time()
+    return not (trial.failure or trial.complaints or is_cut_short)
+
+
+def _warn(what: str, error: UnidentifiedError) -> None:
+    warnings.warn(
+        f"{what} cannot be identified from one search to the next, because {error}. Those trials "
+        "are run again, and are not stored.",
+        stacklevel=2,
+    )

@@ -1,0 +1,32 @@
+"""Write a trial as text and numbers, and read it back."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+
+from sk_fcft._scoring.evidence import Evidence
+from sk_fcft._search.storage.file import Record
+from sk_fcft._search.trial import Goal, Need, Trial
+
+
+def to_record(trial: Trial) -> Record:
+    """Give a trial's fields as JSON, and its per-row terms as little-endian floats."""
+    fields, terms = dict(vars(trial)), b""
+    del fields["candidate"], fields["split"]
+    if trial.evidence is not None:
+        details = dict(vars(trial.evidence))
+        values = details.pop("contributions")
+        dtype = values.dtype.newbyteorder("<")
+        fields["evidence"], terms = {**details, "dtype": dtype.str}, values.astype(dtype).tobytes()
+    return json.dumps(fields, default=lambda number: number.item()), terms
+
+
+def from_record(record: Record, need: Need) -> Trial:
+    """Give the trial of a record, numbered as this search numbers its candidate and its split."""
+    fields = json.loads(record[0])
+    if (details := fields["evidence"]) is not None:
+        evidence = Evidence(np.frombuffer(record[1], details.pop("dtype")), **details)
+        fields["evidence"] = replace(evidence, limits=tuple(details["limits"]))
+    fields.update({name: tuple(fields[name]) for name in ("limits", "complaints")})
+    return Trial(need.candidate, need.split, **{**fields, "goal": Goal(fields["goal"])})
