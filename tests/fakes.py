@@ -5,6 +5,7 @@ import tracemalloc
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 import sklearn
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.linear_model import SGDClassifier
@@ -26,6 +27,16 @@ def peak_bytes(call):
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def assert_same_search(one, other, X, atol=0.0):
+    """Compare everything but the times."""
+    histories = (each.pruning_history_.drop(columns="seconds") for each in (one, other))
+    pd.testing.assert_frame_equal(*histories, rtol=1e-9, atol=1e-12)
+    for name in (name for name in one.cv_results_ if "_test_" in name or "_train_" in name):
+        np.testing.assert_allclose(one.cv_results_[name], other.cv_results_[name], 1e-9, 1e-12)
+    assert str(one.guarantee_) == str(other.guarantee_)
+    np.testing.assert_allclose(one.predict_proba(X), other.predict_proba(X), 1e-6, atol + 1e-12)
 
 
 def scripted_data(n_rows=5000):

@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 import split_calibration
 import split_cases
+import varying_fits
 from oracle import optimum
 from real_data import REGRESSIONS, load
-from sklearn.linear_model import SGDClassifier, SGDRegressor
-from sklearn.model_selection import train_test_split
+from sklearn.linear_model import LogisticRegression, SGDClassifier, SGDRegressor
+from sklearn.model_selection import StratifiedKFold, cross_val_score, train_test_split
+from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector
 
@@ -77,3 +79,19 @@ def test_racing_over_splits(case, monkeypatch):
     assert (table["regret"] > 1).mean() <= 0.05
     assert table["regret"].mean() < 0.2
     assert table["fits"].sum() < 0.9 * table["all_fits"].sum()
+
+
+def test_a_tree_whose_threshold_varies_is_not_pruned_on_one_unlucky_split():
+    X, y = varying_fits.load("DAAG/spam7/yesno")
+    tree, n_unlucky = DecisionTreeClassifier(max_depth=2, random_state=0), 0
+    for shuffle in range(12):
+        cv = StratifiedKFold(5, shuffle=True, random_state=shuffle)
+        selector = FCFTModelSelector([LogisticRegression(), tree], scoring="recall", cv=cv).fit(
+            X, y
+        )
+        recalls = cross_val_score(tree, X, y, scoring="recall", cv=cv)
+        assert selector.best_score_ >= recalls.mean() - 0.01
+        n_unlucky += (
+            recalls[0] < selector.cv_results_["split0_test_score"][0] and selector.best_index_
+        )
+    assert n_unlucky > 0

@@ -1,5 +1,6 @@
 """Tell when two parameter values, or two unfitted estimators, are the same."""
 
+import sys
 from collections.abc import Hashable
 from types import FunctionType
 from typing import Any
@@ -29,6 +30,14 @@ def fingerprint(value: Any) -> Hashable:
         return str(joblib.hash(value))
     except Exception:  # Whatever cannot be pickled, a lock say, is the same only as itself.
         return id(value)
+
+
+def is_found_by_name(code: Any) -> bool:
+    """Tell whether a class or a function is what its module holds under its name."""
+    found: Any = sys.modules.get(code.__module__)
+    for part in code.__qualname__.split("."):
+        found = getattr(found, part, None)
+    return found is code or (isinstance(code, type) and code.__module__ == "builtins")
 
 
 def has_callbacks(estimator: Any) -> bool:

@@ -52,11 +52,11 @@ def likely(
         if refit and gaps[i] < standings.epsilon
     ]
     # Once a leader is nearly known, its refit is surer than any rival's next split.
-    is_sure = bool(refits) and gaps[refits[0].candidate] == 0 and standings.leader is not None
-    yield from refits[:is_sure]
+    n_sure = sum(bool(gaps[need.candidate] == 0) for need in refits[:1])
+    yield from refits[:n_sure]
     splits = (_further_splits(store, plan, i, gaps[i] + standings.epsilon) for i in ended)
     yield from (need for _, need in heapq.merge(*splits))
-    yield from refits[is_sure:]
+    yield from refits[n_sure:]
 
 
 def _gaps(store: TrialStore, standings: Standings) -> Floats:

@@ -17,7 +17,7 @@ from sklearn.metrics import make_scorer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
-from xgboost import XGBClassifier, XGBRegressor
+from xgboost import XGBClassifier, XGBRegressor, XGBRFClassifier
 
 from sk_fcft import FCFTModelSelector
 from tests.fakes import OLDEST
@@ -253,3 +253,22 @@ def test_a_clusters_workers_keep_to_their_threads(client):
     with joblib.parallel_config(backend="dask"):
         selector.fit(*data_for(XGBClassifier()))
     assert selector.best_score_ <= int(os.environ.get("OMP_NUM_THREADS", 1))
+
+
+class OwnBooster(XGBClassifier):
+    pass
+
+
+@pytest.mark.parametrize(
+    "booster",
+    [
+        XGBRFClassifier(n_estimators=3, n_jobs=1),
+        OwnBooster(n_estimators=3, subsample=0.5, n_jobs=1),
+        LGBMClassifier(n_estimators=3, colsample_bytree=0.3, **LIGHT),
+    ],
+    ids=name_of,
+)
+def test_a_librarys_fixed_default_seed_is_kept_inside_other_estimators(booster):
+    vote = ensemble.VotingClassifier([("only", booster)], voting="soft")
+    pipeline, grid = Pipeline([("last", vote)]), {"last__only__max_depth": [1, 3]}
+    check_like_grid_search(pipeline, grid, *data_for(booster), "fit", scoring="neg_log_loss")

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_classification, make_regression
-from sklearn.exceptions import FitFailedWarning
+from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.linear_model import (
     ElasticNet,
     Lasso,
@@ -16,8 +16,8 @@ from sklearn.linear_model import (
     SGDClassifier,
     SGDRegressor,
 )
-from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit
-from sklearn.pipeline import make_pipeline
+from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit, cross_val_score
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, LinearSVC
 
@@ -281,3 +281,70 @@ def test_a_column_of_targets_gives_the_same_model_in_the_estimators_own_shape(ki
     assert column.predict(X).shape == kind().fit(X, y[:, np.newaxis]).predict(X).shape
     assert column.best_score_ == pytest.approx(flat.best_score_)
     np.testing.assert_allclose(column.predict(X).ravel(), flat.predict(X), atol=1e-4 * y.std())
+
+
+def timestamps(span, n_rows=6000):
+    """A start and an end in Unix seconds, and a target that follows the time between them."""
+    rng = np.random.default_rng(0)
+    start, duration = 1.7e9 + rng.uniform(0, span, n_rows), rng.normal(30, 8, n_rows)
+    X = np.column_stack([start, start + duration, rng.normal(size=(n_rows, 14))])
+    return X, duration + rng.normal(0, 0.8, n_rows)
+
+
+@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")
+@pytest.mark.parametrize("span", [1e3, 3e7])
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        Ridge(),
+        Lasso(0.01),
+        ElasticNet(0.01),
+        RidgeClassifier(),
+        SGDRegressor(),
+        LogisticRegression(),
+    ],
+    ids=repr,
+)
+def test_a_large_offset_does_not_move_the_minimum(estimator, span):
+    X, y = timestamps(span)
+    y = y > 30 if is_classifier(estimator) else y
+    far, near = (
+        FCFTModelSelector([estimator], solver="batched", cv=3).fit(each, y)
+        for each in (X, X - X.mean(axis=0))
+    )
+    assert solvers(far) == {"batched"}
+    assert far.best_score_ == pytest.approx(near.best_score_, abs=1e-3)
+    assert min(far.best_score_, far.score(X, y)) > 0.95
+
+
+@pytest.mark.parametrize("span", [0, 3e7])
+def test_sparse_columns_that_have_lost_their_digits_are_left_to_the_own_fit(span):
+    X, y = timestamps(span, 600)
+    X = sparse.csr_array(X)
+    selector = FCFTModelSelector([Ridge()], solver="batched", cv=2).fit(X, y)
+    assert selector.best_score_ == pytest.approx(cross_val_score(Ridge(), X, y, cv=2).mean())
+    assert solvers(selector) == {"fit"}
+
+
+def test_where_the_own_fit_stops_far_short_the_search_is_grid_searchs():
+    X, y = data(2, 15_000)
+    X = (X + X[:, :1] * 30) * np.logspace(-3, 4, 6)
+    pipeline = Pipeline([("scale", None), ("last", LogisticRegression())])
+    grid = {"scale": ["passthrough", StandardScaler()], "last__C": [1e6, 1e7]}
+    with pytest.warns(ConvergenceWarning):
+        ours = FCFTModelSelector(pipeline, grid, cv=3, random_state=0).fit(X, y)
+    assert ours.best_params_["scale"] != "passthrough"
+    by_hand = cross_val_score(pipeline.set_params(**ours.best_params_), X, y, cv=3)
+    assert ours.best_score_ == pytest.approx(by_hand.mean(), abs=0.002)
+    assert "its own fit scores" in " ".join(ours.summary().split())
+
+
+@pytest.mark.parametrize("refit", [True, False])
+def test_the_winner_is_its_own_fit(refit):
+    X, y = data(0, 15_000)
+    X, cv = np.column_stack([X, X]), [(np.arange(12_000), np.arange(12_000, 15_000))]
+    selector = FCFTModelSelector(Lasso(), {"alpha": [0.05, 9]}, cv=cv, refit=refit).fit(X, y)
+    own = Lasso(0.05).fit(*(each[: None if refit else 12_000] for each in (X, y)))
+    assert solvers(selector) == {"batched"}
+    np.testing.assert_array_equal(selector.best_estimator_.coef_, own.coef_)
+    assert selector.best_estimator_.n_iter_ == own.n_iter_

@@ -6,7 +6,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.metrics import f1_score, get_scorer, make_scorer
 
 from sk_fcft._data.rows import Rows
-from sk_fcft._scoring.confusion import FORMULAS
+from sk_fcft._scoring.confusion import FORMULAS, of_confusion
 from sk_fcft._scoring.metrics import REGRESSION_METRICS, limits
 from sk_fcft._scoring.responses import Responses
 from sk_fcft._scoring.scorers import resolve_scoring
@@ -68,3 +68,15 @@ def test_a_metric_that_only_looks_familiar_has_no_evidence_by_row():
 
 def test_a_ratio_is_not_taken_to_end_at_one():
     assert limits("positive_likelihood_ratio")[0] == limits("mutual_info_score")[0] == -np.inf
+
+
+@pytest.mark.parametrize("name", ["recall", "precision", "f1", "balanced_accuracy", "f1_micro"])
+def test_the_threshold_gain_is_that_of_the_cheapest_kind_of_mistake(name):
+    def loss(n_missed, n_false):
+        predicted = y.copy()
+        predicted[:n_missed], predicted[100 - n_false :] = 0, 1
+        return of_confusion(name, y, predicted, np.full(100, 0.01))
+
+    y = (np.arange(100) < 30).astype(int)
+    best = min(loss(n_missed, 12 - n_missed).loss for n_missed in range(13))
+    assert loss(8, 4).evidence.threshold_gain == pytest.approx(loss(8, 4).loss - best, abs=1e-9)

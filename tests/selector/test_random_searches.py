@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 import traceback
 import warnings
 
@@ -22,6 +23,7 @@ OWN_FITS = ("fit", "shared")
 
 def attempt(search, X, y, params):
     with warnings.catch_warnings(action="ignore"):
+        warnings.filterwarnings("error", "A fast path raised")
         try:
             return search.fit(X, y, **params)
         except Exception as error:
@@ -79,8 +81,17 @@ def in_its_scorers(error):
     return "_use_cache" in text or "_check_scorers_accept_sample_weight" in text
 
 
+def cause_of(error):
+    """Give the start of an error's message, or of the first of those that it lists."""
+    listed = re.findall(r"^(?:\w+\.)*\w+(?:Error|Exception): (.+)$", str(error), re.MULTILINE)
+    return [each[:30] for each in listed or [str(error).strip()]]
+
+
 def check_failure(ours, theirs, search, exact):
-    if not isinstance(theirs, Exception):
+    assert "A fast path raised" not in str(ours)
+    if isinstance(ours, Exception) and isinstance(theirs, Exception):
+        assert any(cause in str(ours) for cause in cause_of(theirs)), (ours, theirs)
+    elif not isinstance(theirs, Exception):
         # Where no candidate has a score, GridSearchCV picks the first, and we raise.
         assert is_failure(deciding_scores(theirs, search), search).any(axis=1).all(), ours
     elif not isinstance(ours, Exception):
@@ -97,10 +108,13 @@ def check_results(ours, theirs, search, exact):
     whole = (exact | last["solver"].isin(OWN_FITS) | (last["status"] == "selected")).to_numpy()
     complete = whole & (results["n_splits_run"] == ours.n_splits_)
     assert complete.all() or not exact
+    # In single precision, the network loop's rounding reaches the scores.
+    is_single = "partial_fit" in set(last["solver"]) and getattr(search.X, "dtype", 0) == np.float32
+    atol = 4 * np.finfo(np.float32).eps if is_single else 1e-9
     for key, expected in theirs.cv_results_.items():
         if key.startswith(("split", "mean_t", "std_t")):
             ran = complete | (whole & ~np.isnan(results[key]) & key.startswith("split"))
-            np.testing.assert_allclose(results[key][ran], expected[ran], 1e-6, 1e-9, err_msg=key)
+            np.testing.assert_allclose(results[key][ran], expected[ran], 1e-6, atol, err_msg=key)
 
     failed = is_failure(truth, search).any(axis=1)
     assert ((last["status"] == "failed") == failed)[complete].all()

@@ -1,5 +1,8 @@
 """Names, the summary, the notebook view and the progress bar."""
 
+import re
+import time
+
 import pytest
 from sklearn.linear_model import SGDClassifier
 from sklearn.pipeline import make_pipeline
@@ -117,3 +120,17 @@ def test_the_guarantee_is_frozen_and_plain():
     )
     with pytest.raises(AttributeError):
         guarantee.met = False
+
+
+def test_the_progress_bar_counts_fits_and_estimates_the_time_left(binary, capsys):
+    class Slow(DecisionTreeClassifier):
+        def fit(self, X, y):
+            time.sleep(0.11)
+            return super().fit(X, y)
+
+    X = binary[0]
+    selector = FCFTModelSelector(Slow(), {"max_depth": [1, 9]}, cv=3, verbose=1)
+    selector.fit(X, X[:, 0] * X[:, 1] > 0)
+    shown = capsys.readouterr().err
+    assert re.search(r"2 of 6 fits done, 0 skipped .* up to \d s more", shown)
+    assert "4 of 6 fits done, 2 skipped" in shown

@@ -176,3 +176,13 @@ def test_log_loss_names_the_candidate_without_probabilities(binary):
     selector = FCFTModelSelector([logistic(), ("hinge", SGDClassifier())], scoring="neg_log_loss")
     with pytest.raises(ValueError, match=r"predict_proba.*hinge"):
         selector.fit(*binary)
+
+
+def test_a_subclass_may_take_fewer_arguments(binary):
+    class Penalties(FCFTModelSelector):
+        def __init__(self, epsilon=0.02):
+            super().__init__(logistic(), ALPHAS, epsilon=epsilon, cv=3)
+
+    selector = clone(Penalties(0.03)).fit(*binary)
+    assert (selector.epsilon_, selector.n_splits_) == (0.03, 3)
+    assert "Selected" in selector._repr_html_()

@@ -19,10 +19,11 @@ class _Staged(Ensemble):
         stages, done, response = getattr(self.model, f"staged_{method}")(X), 0, np.empty((0, 0))
         for size in self.sizes:
             for _ in range(size - done):
-                response = next(stages, response)
+                response = np.asarray(next(stages, response))
             done = size
-            # For two classes, GradientBoosting's stages are a column, and its own answer is flat.
-            yield response.ravel() if response.size == len(response) else response
+            # For two classes, GradientBoosting's stages are a column, or for one row a scalar.
+            is_flat = response.ndim == 0 or response.size == len(response)
+            yield np.ravel(response) if is_flat else response
 
 
 class GradientBoosting(_Staged):

@@ -13,6 +13,7 @@ from functools import reduce
 from types import FunctionType
 from typing import Any, Self
 
+from sk_fcft._data.fingerprint import is_found_by_name
 from sk_fcft._data.memory import pickled_size
 
 
@@ -59,14 +60,13 @@ class _Packer(pickle.Pickler):
     def persistent_id(self, value: Any) -> tuple[int, str] | None:
         if not isinstance(value, type | FunctionType):
             return None
-        name = value.__qualname__
-        if value.__module__ != "__main__" and "<" not in name and value.__module__ in sys.modules:
+        if value.__module__ != "__main__" and is_found_by_name(value):
             return None
         if self._grows and value not in self._known:
             self._known.append(value)
-        if value not in self._known and ("<" in name or value.__module__ != "__main__"):
-            raise pickle.PicklingError(f"The caller has no {name}.")
-        return self._known.index(value) if value in self._known else -1, name
+        if value in self._known:
+            return self._known.index(value), value.__name__
+        return (-1, value.__qualname__) if value.__module__ == "__main__" else None
 
 
 class _Unpacker(pickle.Unpickler):
@@ -78,7 +78,7 @@ class _Unpacker(pickle.Unpickler):
         place, name = reference
         if place < 0:
             return reduce(getattr, name.split("."), sys.modules["__main__"])
-        if self._known[place].__qualname__ != name:
+        if self._known[place].__name__ != name:
             raise pickle.UnpicklingError(f"The caller has no {name}.")
         return self._known[place]
 

@@ -5,6 +5,7 @@ source, with the globals, defaults and closures that it refers to. That is the c
 even if its file has been edited since, or if it has no file.
 """
 
+import copyreg
 import dis
 import hashlib
 import sys
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sk_fcft._data.fingerprint import is_found_by_name
 from sk_fcft._search.storage.libraries import UnidentifiedError, is_installed, version_of
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
@@ -70,10 +72,10 @@ def _hash(*texts: str) -> str:
 
 def _table_parts(table: Any) -> Iterator[Any]:
     if isinstance(table, pd.DataFrame):
-        yield "frame", table.columns.to_numpy(), table.index.to_numpy(), table.index.names[:]
-        yield from ((column.dtype, column.to_numpy()) for _, column in table.items())
+        yield "frame", *map(_column_parts, (table.columns, table.index))
+        yield from (_column_parts(column) for _, column in table.items())
     elif isinstance(table, pd.Series):
-        yield "series", table.name, table.dtype, table.index.to_numpy(), table.to_numpy()
+        yield "series", _column_parts(table), _column_parts(table.index)
     elif table.dtype.hasobject:
         values = table.ravel().tolist()
         is_text = all(type(each) in _ATOMS for each in values)
@@ -86,6 +88,12 @@ def _table_parts(table: Any) -> Iterator[Any]:
         yield "array", str(table.dtype), table.shape, digest.hexdigest()
 
 
+def _column_parts(column: Any) -> tuple[Any, ...]:
+    # Without `object`, integers that have a missing value among them would be rounded to floats.
+    is_plain = isinstance(column.dtype, np.dtype)
+    return column.name, column.dtype, column.to_numpy(dtype=None if is_plain else object)
+
+
 def _library_name(value: Any) -> str | None:
     """Name a module, or something that a library's module holds under its own name."""
     if isinstance(value, types.ModuleType):
@@ -93,11 +101,7 @@ def _library_name(value: Any) -> str | None:
     module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
     if not (isinstance(module, str) and isinstance(name, str) and is_installed(module)):
         return None
-    found: Any = sys.modules.get(module)
-    for part in name.split("."):
-        found = getattr(found, part, None)
-    is_named = found is value or (isinstance(value, type) and module == "builtins")
-    return f"{version_of(module)}{module}.{name}" if is_named else None
+    return f"{version_of(module)}{module}.{name}" if is_found_by_name(value) else None
 
 
 def _parts(value: Any) -> tuple[Any, ...]:
@@ -171,7 +175,8 @@ def _namespace_parts(owner: type | types.ModuleType) -> tuple[Any, ...]:
 def _reduced(value: Any) -> tuple[Any, ...]:
     """Give what pickle would store."""
     try:
-        reduced = value.__name__ if isinstance(value, np.ufunc) else value.__reduce_ex__(4)
+        reducer = copyreg.dispatch_table.get(type(value))
+        reduced = reducer(value) if reducer else value.__reduce_ex__(4)
     except Exception as error:
         raise UnidentifiedError(
             f"it holds a {type(value).__name__}, which cannot be read"

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import SGDRegressor
 from sklearn.model_selection import cross_val_score
@@ -16,6 +17,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector, GuaranteeWarning
 from sk_fcft._families.linear import column
+from sk_fcft._search.models import KeptModels
 from tests.fakes import ALPHAS, Broken, Scripted, in_epochs, logistic, rising, scripted_data
 
 
@@ -164,3 +166,43 @@ def test_a_type_error_stays_one_wherever_it_arises(row):
     split = [(np.arange(30), np.arange(30, 40))]
     with pytest.raises(TypeError, match="All 2 candidates failed"):
         FCFTModelSelector(DecisionTreeClassifier(), {"max_depth": [1, 2]}, cv=split).fit(X, y)
+
+
+def test_a_second_ctrl_c_leaves_the_results(binary):
+    class Impatient(DecisionTreeClassifier):
+        def fit(self, X, y):
+            calls.append(len(y))
+            if len(calls) > 2:
+                raise KeyboardInterrupt
+            return super().fit(X, y)
+
+    calls = []
+    selector = FCFTModelSelector(Impatient(), {"max_depth": [1, 4, 5]}, cv=3)
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        patch.setattr(KeptModels, "add", lambda *args: None)
+        selector.fit(*binary)
+    assert len(calls) == 4
+    assert selector.cv_results_["n_splits_run"].tolist() == [1, 1, 0]
+    assert "Selected: max_depth=4" in selector.summary()
+
+
+def broken(*args, **kwargs):
+    raise NameError("name 'typo' is not defined")
+
+
+@pytest.mark.parametrize("error_score", [np.nan, "raise"])
+@pytest.mark.parametrize(
+    ("place", "estimator", "grid"),
+    [
+        ("ensemble.forests.Forest.responses", RandomForestClassifier(), {"n_estimators": [2, 3]}),
+        ("linear.trainer.solve", logistic(), ALPHAS),
+        ("network.stack.Stack.run_epoch", MLPClassifier(3, max_iter=9), {"alpha": [0.1, 1]}),
+        ("network.estimators.predict", MLPClassifier(3, max_iter=9), {"alpha": [0.1, 1]}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_bug_in_a_fast_path_is_reported(binary, monkeypatch, place, estimator, grid, error_score):
+    monkeypatch.setattr(f"sk_fcft._families.{place}", broken)
+    with pytest.warns(RuntimeWarning, match="(?s)A fast path raised.*NameError.*typo"):
+        selector = FCFTModelSelector(estimator, grid, cv=2, error_score=error_score).fit(*binary)
+    assert set(selector.pruning_history_["solver"]) == {"fit"}

@@ -19,7 +19,7 @@ from sk_fcft import FCFTModelSelector, PruningDisplay
 from sk_fcft._procedure import storage
 from tests.fakes import logistic
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 class Recorder(pickle.Unpickler):

@@ -1,20 +1,23 @@
 """The result does not depend on where the candidates train."""
 
 import os
+import pickle
 import threading
 import traceback
 import warnings
+from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 
 import joblib
 import numpy as np
 import pytest
 from sklearn import config_context
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.datasets import make_classification
 from sklearn.ensemble import RandomForestClassifier
-from sklearn.exceptions import FitFailedWarning
-from sklearn.linear_model import SGDClassifier
+from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import make_scorer
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
@@ -22,6 +25,8 @@ from sklearn.tree import DecisionTreeClassifier
 from threadpoolctl import threadpool_info
 
 from sk_fcft import FCFTModelSelector
+from sk_fcft._search.executors.cluster import Cluster
+from sk_fcft._search.executors.pool import Pool
 from tests.fakes import logistic
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -47,22 +52,96 @@ def test_unseeded_candidates_give_the_same_result_at_any_n_jobs(multiclass, back
         assert outcome(*multiclass, n_jobs=2) == outcome(*multiclass, n_jobs=1)
 
 
-def test_coefficients_over_a_megabyte_on_process_workers():
-    X, y = make_classification(20, 140_000, random_state=0)
-    candidates = [
-        SGDClassifier(learning_rate="constant", eta0=eta, max_iter=9, tol=None)
-        for eta in (1e-3, 1e-2)
-    ]
-    settings = {"candidates": candidates, "scoring": "roc_auc"}
-    assert outcome(X, y, n_jobs=2, **settings) == outcome(X, y, **settings)
+def test_a_checkpoint_that_arrives_memory_mapped_resumes_on_process_workers(monkeypatch):
+    def recording(self, call):
+        sizes.append(len(pickle.dumps(getattr(call, "checkpoints", None))))
+        submit(self, call)
+
+    X, y = make_classification(1500, 250, random_state=0)
+    # A step before the model sends the batched solver, which works in place, to the workers.
+    model = make_pipeline(FunctionTransformer(), logistic())
+    candidates = [clone(model).set_params(sgdclassifier__alpha=a) for a in (1e-4, 2e-4, 3e-4)]
+    settings = {"candidates": candidates, "scoring": "neg_log_loss", "solver": "batched"}
+    sizes, submit, alone = [], Pool.submit, outcome(X, y, **settings)
+    monkeypatch.setattr(Pool, "submit", recording)
+    with joblib.parallel_config(max_nbytes=100_000):
+        assert outcome(X, y, n_jobs=2, **settings) == alone
+    assert max(sizes) > 400_000
 
 
 def test_workers_share_the_cores(binary):
-    def blas_threads(estimator, X, y):
-        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+    def observe(estimator, X, y):
+        pools = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+        return {"threads": max(pools), "process": os.getpid()}
 
-    selector = FCFTModelSelector([RandomForestClassifier(1)] * 2, scoring=blas_threads, n_jobs=-1)
-    assert selector.fit(*binary).best_score_ <= int(os.environ.get("OPENBLAS_NUM_THREADS", 1))
+    selector = FCFTModelSelector([RandomForestClassifier(1)] * 2, scoring=observe, refit=False)
+    results = selector.set_params(n_jobs=joblib.cpu_count() + 1).fit(*binary).cv_results_
+    assert os.getpid() not in results["mean_test_process"]
+    assert results["mean_test_threads"].max() <= int(os.environ.get("OPENBLAS_NUM_THREADS", 1))
+
+
+def leave(X, home, n_rows=0):
+    assert os.getpid() != home
+    if len(X) >= n_rows:
+        os._exit(1)
+    return X
+
+
+@pytest.mark.parametrize("place", ["a lone fit", "the refit", "a metric"])
+def test_code_that_ends_its_process_does_not_end_the_callers(binary, place):
+    step = FunctionTransformer(
+        leave, kw_args={"home": os.getpid(), "n_rows": 400 * (place != "a lone fit")}
+    )
+    metric = make_scorer(lambda y, predicted, home=os.getpid(): leave(y, home))  # noqa: B008
+    scoring = metric if place == "a metric" else None
+    selector = FCFTModelSelector([make_pipeline(step, logistic())], scoring=scoring, n_jobs=2)
+    with pytest.raises(BrokenProcessPool):
+        selector.fit(*binary)
+
+
+def test_the_winner_comes_back_with_the_callers_own_classes_and_functions(binary):
+    class Local(DecisionTreeClassifier):
+        def fit(self, X, y):
+            self.process_ = os.getpid()
+            return super().fit(X, y)
+
+    double, fit = (lambda X: 2 * X), Local.fit
+    selector = FCFTModelSelector([make_pipeline(FunctionTransformer(double), Local())], n_jobs=2)
+    step, tree = selector.fit(*binary).best_estimator_
+    assert (step.func, type(tree), Local.fit) == (double, Local, fit)
+    assert tree.process_ != os.getpid()
+
+
+def test_a_winner_that_cannot_be_pickled_is_refitted_here(binary):
+    class Locked(DecisionTreeClassifier):
+        def fit(self, X, y):
+            self.lock_ = threading.Lock()
+            return super().fit(X, y)
+
+    assert FCFTModelSelector([Locked()], n_jobs=2).fit(*binary).score(*binary) == 1
+
+
+def test_a_workers_warnings_reach_the_caller(binary):
+    with pytest.warns(ConvergenceWarning) as caught:
+        FCFTModelSelector([LogisticRegression(max_iter=1)], cv=2, n_jobs=2).fit(*binary)
+    assert len(caught) == 3
+
+
+def test_ctrl_c_that_also_ends_the_cluster_leaves_the_results(client, binary, monkeypatch):
+    def interrupted(self):
+        if len(seen) == 5:
+            client.close()
+            raise KeyboardInterrupt
+        seen.append(collect(self))
+        return seen[-1]
+
+    seen, collect = [], Cluster.collect
+    monkeypatch.setattr(Cluster, "collect", interrupted)
+    selector = FCFTModelSelector(DecisionTreeClassifier(), {"max_depth": range(1, 20)}, cv=3)
+    with joblib.parallel_config(backend="dask"), pytest.raises(KeyboardInterrupt):
+        selector.fit(*binary)
+    assert selector.cv_results_["n_splits_run"].sum() == 5
+    assert selector.score(*binary) > 0.6
 
 
 def test_a_dask_cluster_gets_the_data_once_and_survives_losing_a_worker(

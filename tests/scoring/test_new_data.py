@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.linear_model import LinearRegression
 from sklearn.metrics import get_scorer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures
 
 from sk_fcft import FCFTModelSelector
 from tests.fakes import Scripted, rising, scripted_data
@@ -107,3 +110,25 @@ def test_the_rows_that_are_asked_for_are_enough_when_splits_are_skipped():
     few = guarantee(1000)
     assert few.generalization_epsilon > 0.014
     assert guarantee(few.n_validation_samples_needed).generalization_epsilon <= 0.0125
+
+
+def test_it_says_that_it_does_not_cover_the_refit():
+    assert "does not cover a refit" in str(guarantee(*population(200, 0))[0])
+
+
+@pytest.mark.parametrize("scoring", ["r2", "neg_mean_squared_error"])
+def test_too_few_rows_are_said_to_be_too_few(scoring):
+    X = np.random.default_rng(0).normal(size=(30, 1))
+    pipeline = make_pipeline(PolynomialFeatures(), LinearRegression())
+    grid = {"polynomialfeatures__degree": [1, 12]}
+    selector = FCFTModelSelector(pipeline, grid, cv=3, scoring=scoring, epsilon="auto")
+    result = selector.fit(X, X[:, 0] + np.sin(9 * X[:, 0])).guarantee_
+    assert (result.generalization_epsilon, result.n_validation_samples_needed) == (np.inf, None)
+    assert "rows are too few" in str(result)
+
+
+def test_no_one_is_told_to_validate_on_billions_of_rows():
+    X, y = population(200, 0)
+    X[:, 1] = (2 * y - 1) + np.random.default_rng(2).normal(size=200)
+    selector = FCFTModelSelector(Column(), {"column": [0, 1]}, epsilon=1e-6)
+    assert selector.fit(X, y, X_val=X, y_val=y).guarantee_.n_validation_samples_needed is None

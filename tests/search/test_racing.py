@@ -1,6 +1,5 @@
 """Racing over splits, on classifiers whose mistakes follow a script."""
 
-import joblib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -188,25 +187,6 @@ def test_a_race_of_networks_goes_through_the_stages():
     candidates = [Scripted(rising(end, pace=6)) for end in np.linspace(0.6, 0.9, 12)]
     history = in_epochs(candidates, random_state=0).fit(*scripted_data()).pruning_history_
     assert history.query("status == 'pruned'")["stage"].nunique() > 1
-
-
-@pytest.mark.parametrize("backend", ["loky", "threading"])
-def test_every_family_races_alike_at_any_n_jobs(multiclass, backend):
-    candidates = [
-        *(MLPClassifier((size,), max_iter=25, learning_rate_init=0.02) for size in (1, 16)),
-        *(DecisionTreeClassifier(max_depth=depth) for depth in (1, 6)),
-        *(logistic(alpha=alpha) for alpha in (1e-3, 100)),
-    ]
-
-    def results(n_jobs):
-        selector = FCFTModelSelector(candidates, cv=4, n_jobs=n_jobs, random_state=0)
-        return selector.fit(*multiclass).pruning_history_.drop(columns="seconds")
-
-    with joblib.parallel_config(backend=backend):
-        together, alone = results(2).round(9), results(1).round(9)
-    assert together.equals(alone)
-    n_run = alone.groupby(["solver", "candidate"])["n_splits"].max()
-    assert (n_run.groupby("solver").min() < 4).all()
 
 
 def test_scores_that_were_run_are_grid_searchs(multiclass):

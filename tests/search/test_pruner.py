@@ -1,0 +1,95 @@
+"""The pruner on scripted numbers."""
+
+import numpy as np
+import pytest
+from scipy.stats import t
+
+from sk_fcft._search.trial import Goal, Need, Outcome, Trial
+from tests.search.scripted import N_ROWS, Script, evidence
+
+
+def test_the_bound_on_splits_not_run_is_the_documented_formula():
+    script = Script.of(3, 5)
+    script.add_splits(0, [0.12, 0.1, 0.1, 0.1, 0.08], deviation=0.03)
+    script.add_splits(1, [0.15], deviation=0.04)
+    script.add_splits(2, [0.5], deviation=0.04)
+    standings = script.judge()
+    # The first of four looks has 5/8 of alpha, which two possible leaders share.
+    quantile = t.isf(0.05 * 5 / 8 / 2, N_ROWS - 1)
+    width = quantile * 4 / 5 * 0.01 * np.sqrt(N_ROWS / (N_ROWS - 1) * (1 + 1 / 4))
+    assert standings.loss == pytest.approx([0.1, 0.13, 0.48])
+    assert standings.below == pytest.approx([0, width, width])
+
+
+@pytest.mark.parametrize(
+    ("rival", "remains", "is_worse"),
+    [
+        ({"loss": 0.6, "below": 0.05}, False, True),
+        ({"loss": 0.6, "below": 0.105}, False, False),
+        ({"loss": 0.6, "below": 0.115}, True, False),
+        ({"loss": 0.5005, "final": True}, True, False),
+        ({"loss": 0.502, "final": True}, False, True),
+    ],
+)
+def test_a_rival_goes_if_it_is_worse_or_if_its_work_could_not_gain_epsilon(
+    rival, remains, is_worse
+):
+    script = Script.of(2)
+    script.add(0, 0, 0.5)
+    script.add(1, 0, **{"final": False, **rival})
+    standings = script.judge()
+    assert (standings.leader, standings.remaining[1], standings.worse[1]) == (0, remains, is_worse)
+    assert standings.regret(0) == pytest.approx(max(0.5 - rival["loss"] + rival.get("below", 0), 0))
+
+
+def test_a_leader_that_fades_or_fails_brings_its_rival_back():
+    script = Script.of(2)
+    script.add(0, 0, 0.1, below=0.001, above=0.001, final=False)
+    script.add(1, 0, 0.3, below=0.05, above=0.05, final=False)
+    assert script.judge().remaining.tolist() == [True, False]
+    script.add(0, 0, 0.29)
+    assert script.judge().remaining.tolist() == [True, True]
+    script.add(0, 0, np.nan, failure="broken")
+    assert (script.judge().leader, script.judge().remaining.tolist()) == (1, [False, True])
+
+
+def test_only_a_candidate_that_has_run_every_split_leads_one_that_has():
+    script = Script.of(2, 3)
+    script.add_splits(0, [0.1])
+    script.add_splits(1, [0.2])
+    assert script.judge().leader == 0
+    assert script.judge().remaining.all()
+    script.add_splits(1, [0.2] * 3)
+    assert script.judge().leader == 1
+
+
+@pytest.mark.parametrize(
+    ("n_splits", "alpha", "n_needed"), [(5, 0.2, 2), (5, 0.05, 3), (10, 0.05, 3), (10, 0.01, 4)]
+)
+def test_a_gap_that_another_threshold_could_close_takes_more_splits(n_splits, alpha, n_needed):
+    def remains(n_run, gain):
+        script = Script.of(2, n_splits, split_alpha=alpha)
+        script.add_splits(0, [0.3] * n_splits)
+        script.add_splits(1, [0.4] * n_run, threshold_gain=gain)
+        return script.judge().remaining[1]
+
+    assert remains(n_needed - 1, gain=0.4)
+    assert not remains(n_needed, gain=0.4)
+    assert not remains(1, gain=0.05)
+
+
+def test_no_tolerance_prunes_nothing():
+    script = Script.of(2)
+    script.add(0, 0, 0.1)
+    script.add(1, 0, 0.9)
+    assert script.judge(0, 0).remaining.all()
+
+
+def test_trials_that_wait_change_nothing():
+    script = Script.of(2, 2)
+    script.add_splits(0, [0.1, 0.1], deviation=0.01)
+    script.add_splits(1, [0.3], deviation=0.01)
+    before = script.judge()
+    script.store.hold(Need(1, 1, Goal.FINISH), Outcome(Trial(1, 1, -5.0, evidence=evidence(0.01))))
+    for name, value in vars(script.judge()).items():
+        np.testing.assert_array_equal(value, getattr(before, name), err_msg=name)
