@@ -4,7 +4,8 @@
     python examples/benchmarks/many_workers.py --backends threading --workers 4 8 --seconds 0.5
 
 Fits that sleep need no core of their own, so a small machine can stand in for a large one. The
-workers are started before the clock is. Each figure is GridSearchCV's wall time over ours.
+workers are started before the clock is. Each figure is GridSearchCV's wall time over ours: the
+median over some samples of the rows, and in brackets the worst.
 """
 
 import argparse
@@ -22,10 +23,7 @@ from tables import markdown
 
 from sk_fcft import FCFTModelSelector
 
-RACES = {
-    "close": {"max_depth": [2, 4, 6, None], "min_samples_leaf": [1, 10, 50, 200]},
-    "clear": {"max_depth": [1, 2, 4, 8], "min_samples_leaf": [1, 1000, 2000, 3000]},
-}
+GRID = {"max_depth": [2, 4, 6, None], "min_samples_leaf": [1, 10, 50, 200]}
 
 
 class SleepingTree(DecisionTreeClassifier):
@@ -65,31 +63,36 @@ def _wait() -> None:
     time.sleep(1)
 
 
+def speed(sample: int, n_workers: int, seconds: float) -> tuple[float, int]:
+    """Give our speed on one sample of 10,000 votes, and the fits that were needed."""
+    X, y = load("vote")
+    rows, times = np.random.default_rng(sample).permutation(len(y))[:10_000], []
+    for kind in (GridSearchCV, FCFTModelSelector):
+        search, started = (
+            kind(SleepingTree(seconds=seconds), GRID, cv=5, n_jobs=n_workers),
+            time.time(),
+        )
+        search.fit(X[rows, :4], y[rows])
+        times.append(time.time() - started)
+    return times[0] / times[1], search.cv_results_["n_splits_run"].sum()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--backends", nargs="+", default=["threading", "loky", "dask"])
     parser.add_argument("--workers", type=int, nargs="+", default=[4, 8, 16, 64])
-    parser.add_argument("--races", nargs="+", default=["close"], choices=list(RACES))
+    parser.add_argument("--samples", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=1.0)
-    args = parser.parse_args()
-    X, y = load("vote")
-    rows = np.random.default_rng(0).permutation(len(y))[:10_000]
-    X, y, rows_by_case = X[rows, :4], y[rows], {}
+    args, table = parser.parse_args(), []
     for backend in args.backends:
+        table.append({"backend": backend})
         for count in args.workers:
             with workers(backend, count):
-                for race in args.races:
-                    seconds = []
-                    for kind in (GridSearchCV, FCFTModelSelector):
-                        tree = SleepingTree(seconds=args.seconds)
-                        search, started = kind(tree, RACES[race], cv=5, n_jobs=count), time.time()
-                        search.fit(X, y)
-                        seconds.append(time.time() - started)
-                    n_run = search.cv_results_["n_splits_run"].sum()
-                    row = {"race": f"{race}: {n_run} of 80 fits", "backend": backend}
-                    row = rows_by_case.setdefault((race, backend), row)
-                    row[f"{count} workers"] = f"{seconds[0] / seconds[1]:.2f}×"
-    print(markdown(rows_by_case.values()))
+                runs = [speed(sample, count, args.seconds) for sample in range(args.samples)]
+            speeds, n_fits = np.transpose(runs)
+            table[-1][f"{count} workers"] = f"{np.median(speeds):.2f}× ({speeds.min():.2f}×)"
+    print(f"Of the 80 fits, the samples need {n_fits.astype(int).tolist()}.")
+    print(markdown(table))
 
 
 if __name__ == "__main__":

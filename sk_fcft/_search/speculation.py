@@ -21,6 +21,8 @@ _MOST_STEPS_AHEAD = 6
 _MOST_REFITS = 3
 # A search waits for its last job to end, so none may take much longer than those that are needed.
 _MOST_SLOWER = 2.0
+# One more split seldom moves a candidate's gap by more than this share of its interval.
+_MOST_SURPRISE = 0.3
 
 
 def likely(
@@ -51,12 +53,14 @@ def likely(
         for i in ended[:_MOST_REFITS]
         if refit and gaps[i] < standings.epsilon
     ]
-    # Once a leader is nearly known, its refit is surer than any rival's next split.
-    n_sure = sum(bool(gaps[need.candidate] == 0) for need in refits[:1])
+    # Once a leader has run every split, its refit is surer than any rival's next split.
+    n_sure = sum(not standings.partial[n.candidate] and not gaps[n.candidate] for n in refits[:1])
     yield from refits[:n_sure]
-    splits = (_further_splits(store, plan, i, gaps[i] + standings.epsilon) for i in ended)
+    splits = (_further_splits(store, standings, plan, index, gaps[index]) for index in ended)
     yield from (need for _, need in heapq.merge(*splits))
-    yield from refits[n_sure:]
+    # A rival's refit is worth starting only if it is ahead, or if nothing is ruled out yet.
+    is_open = standings.leader is None or standings.partial[standings.leader]
+    yield from (need for need in refits[n_sure:] if is_open or not gaps[need.candidate])
 
 
 def _gaps(store: TrialStore, standings: Standings) -> Floats:
@@ -91,13 +95,26 @@ def _further_steps(
 
 
 def _further_splits(
-    store: TrialStore, plan: Plan, index: int, margin: float
+    store: TrialStore, standings: Standings, plan: Plan, index: int, gap: float
 ) -> Iterator[tuple[float, Need]]:
     """Rank a candidate's splits by how clearly those before them will have ruled it out.
 
-    After m of S splits, that is the margin that it has to make up, times √(m / (S - m)).
+    That is its gap plus ε, over its interval, which after m of S splits shrinks as √((S - m) / m).
     """
+    n_splits, n_run = len(plan.order), int(standings.n_splits[index])
+    is_bounded = standings.leader is not None and not standings.partial[standings.leader]
+    is_bounded &= 0 < n_run < n_splits and plan.alike and 0 < standings.below[index] < math.inf
+    width = standings.epsilon or 1.0
+    if is_bounded:
+        width = standings.below[index] / math.sqrt((n_splits - n_run) / n_run)
+    n_unknown = 0
     for n_before, split in enumerate(plan.order):
         if np.isnan(store.early_loss[index, split]):
-            clarity = margin * math.sqrt(n_before / (len(plan.order) - n_before))
+            clarity = (
+                (gap + standings.epsilon) / width * math.sqrt(n_before / (n_splits - n_before))
+            )
+            # The splits before it that are not known yet can still move the gap.
+            if is_bounded and gap > 0 and clarity > 1 + _MOST_SURPRISE * math.sqrt(n_unknown):
+                return
             yield clarity, Need(index, split, Goal.FINISH)
+            n_unknown += 1
