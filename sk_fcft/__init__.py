@@ -4,6 +4,7 @@ The names in ``__all__`` are the public interface. Everything else is private.
 """
 
 from sk_fcft._procedure.guarantee import Guarantee, GuaranteeWarning
+from sk_fcft._selector.drop_in import FCFTGridSearchCV, FCFTRandomizedSearchCV
 from sk_fcft._selector.plots.display import PruningDisplay
 from sk_fcft._selector.selector import FCFTModelSelector
 from sk_fcft._simulation.problems import make_drug_selection
@@ -11,10 +12,12 @@ from sk_fcft._simulation.result import SelectionResult
 from sk_fcft._simulation.select import select_best
 from sk_fcft._simulation.system import SimulatedSystem
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
+    "FCFTGridSearchCV",
     "FCFTModelSelector",
+    "FCFTRandomizedSearchCV",
     "Guarantee",
     "GuaranteeWarning",
     "PruningDisplay",
@@ -23,7 +26,3 @@ __all__ = [
     "make_drug_selection",
     "select_best",
 ]
-
-# Pickles name a class by its module. Naming the package leaves the private modules free to move.
-for _name in __all__:
-    globals()[_name].__module__ = __name__

@@ -182,7 +182,8 @@ def main() -> None:
     by_metric = [*runs.groupby("metric", sort=False), ("all", runs)]
     print(markdown({"metric": metric, **_summary(own)} for metric, own in by_metric), flush=True)
 
-    worst = runs.groupby(["path", "list", "metric"])["missed"].sum().nlargest(args.worst)
+    worst = runs.groupby(["path", "list", "metric"])["missed"].sum()
+    worst = worst[worst > 0].nlargest(args.worst)
     shuffles = range(args.screen, args.screen + args.confirm)
     if calls := [(path, n, [tuple(case)]) for path, *case in worst.index for n in shuffles]:
         confirmed = _run(calls, args).groupby(["path", "list", "metric"], sort=False)

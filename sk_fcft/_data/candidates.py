@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -27,6 +27,8 @@ class Candidate:
         The parameters that set it apart.
     in_grid : bool
         Whether those are its point of a grid.
+    seeded : tuple of str
+        Its parameters that were None, and have been given a seed.
     fit_params, score_params : dict
         The metadata of its `fit`, and of each scorer, for all the rows.
     own_metric : str or None
@@ -40,6 +42,7 @@ class Candidate:
     estimator: Any
     params: Params
     in_grid: bool = False
+    seeded: tuple[str, ...] = ()
     fit_params: Params = field(default_factory=dict)
     score_params: dict[str, Params] = field(default_factory=dict)
     own_metric: str | None = None
@@ -87,9 +90,17 @@ def listed(estimators: Any) -> dict[str, Any]:
 def build_estimators(estimators: Any, param_grid: Any) -> list[tuple[Any, dict[str, Any] | None]]:
     """Clone each candidate, and give it with its point of the grid if there is one."""
     if is_estimator(estimators):
+        grids = param_grid if isinstance(param_grid, list) else [param_grid]
+        for name, values in (
+            item for grid in grids if isinstance(grid, dict) for item in grid.items()
+        ):
+            if hasattr(values, "rvs"):
+                raise TypeError(
+                    f"param_grid must list values, but {name!r} has a distribution. To draw from "
+                    "distributions, use FCFTRandomizedSearchCV."
+                )
         points = ParameterGrid({} if param_grid is None else param_grid)
-        # The values are cloned too: a grid that swaps a step holds the user's estimators.
-        return [(clone(estimators).set_params(**clone(at, safe=False)), at) for at in points]
+        return [(_with_params(estimators, point), point) for point in points]
     if not isinstance(estimators, list | tuple):
         raise TypeError(
             "estimators must be a list of estimators or of (name, estimator) pairs, or one "
@@ -105,6 +116,19 @@ def build_estimators(estimators: Any, param_grid: Any) -> list[tuple[Any, dict[s
         if not is_estimator(member) or not hasattr(member, "fit"):
             raise TypeError(f"Candidate {place} is not an estimator instance: {member!r}.")
     return [(clone(member), None) for member in members]
+
+
+def _with_params(estimator: Any, point: Params) -> Any:
+    # The values are cloned too: a grid that swaps a step holds the user's estimators.
+    return clone(estimator).set_params(**clone(point, safe=False))
+
+
+def candidates_at(estimator: Any, points: Iterable[Params]) -> list[Candidate]:
+    """Build and name a candidate for each point."""
+    points = list(points)
+    clones = [_with_params(estimator, point) for point in points]
+    names = short_names(clones, points)
+    return [Candidate(*each, in_grid=True) for each in zip(names, clones, points, strict=True)]
 
 
 def make_candidates(estimators: Any, param_grid: Any) -> list[Candidate]:

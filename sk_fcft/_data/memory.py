@@ -1,7 +1,9 @@
 """Measure what is kept between fits, and keep it within a budget."""
 
+import math
 import pickle
 import threading
+import time
 import uuid
 from collections import OrderedDict
 from collections.abc import Hashable
@@ -13,7 +15,7 @@ from scipy import sparse
 # Small data leave room for this much, which no machine would notice.
 _LEAST_BUDGET = 2**24
 _MOST_ENTRIES = 256
-# joblib's workers outlive a search, and are not told that it has ended.
+# joblib's workers outlive a search, and may not hear that it has ended.
 _IDLE_SECONDS = 60
 
 
@@ -96,23 +98,33 @@ class Cache:
         return _cache_of_this_process, (self.budget, self.token)
 
 
-_latest: dict[str, tuple[Cache, threading.Timer]] = {}
+# The one cache that this process keeps as a worker, with the time at which it was last asked for.
+_latest: dict[str, tuple[Cache, float]] = {}
 _latest_lock = threading.Lock()
 
 
 def _cache_of_this_process(budget: int, token: str) -> Cache:
     with _latest_lock:
+        if token not in _latest:
+            _forget_when_idle(token)
         cache = _latest[token][0] if token in _latest else Cache(budget, token)
-        for _, timer in list(_latest.values()):
-            timer.cancel()
         _latest.clear()
-        timer = threading.Timer(_IDLE_SECONDS, _forget, [token])
-        timer.daemon = True
-        timer.start()
-        _latest[token] = cache, timer
+        _latest[token] = cache, time.monotonic()
     return cache
 
 
-def _forget(token: str) -> None:
+def _forget_when_idle(token: str) -> None:
+    def check() -> None:
+        _, used_at = _latest.get(token, (None, -math.inf))
+        is_idle = time.monotonic() > used_at + _IDLE_SECONDS / 2
+        (forget_cache if is_idle else _forget_when_idle)(token)
+
+    timer = threading.Timer(_IDLE_SECONDS / 2, check)
+    timer.daemon = True
+    timer.start()
+
+
+def forget_cache(token: str) -> None:
+    """Drop this process's copy of a cache."""
     with _latest_lock:
         _latest.pop(token, None)

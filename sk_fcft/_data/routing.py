@@ -99,6 +99,31 @@ def route(
     )
 
 
+def route_like_grid_search(
+    owner: BaseEstimator, scorers: Mapping[str, Any], params: Params, n_candidates: int
+) -> Routes:
+    """Route by the requests that GridSearchCV itself reads: those of its estimator as given."""
+    weights = {k: v for k, v in params.items() if k == "sample_weight" and v is not None}
+    hooks = dict.fromkeys(HOOKS, weights)
+    if not is_routing():
+        fit = {name: value for name, value in params.items() if name != "groups"}
+        splitter, score = {"groups": params.get("groups")}, dict.fromkeys(scorers, weights)
+        return Routes(splitter, hooks, [fit] * n_candidates, [score] * n_candidates)
+    routed = process_routing(owner, "fit", **params)
+    score = {name: dict(routed.scorer.score) for name in scorers}
+    if isinstance(owner.scoring, list | tuple | set | dict):
+        mapping = MethodMapping().add(caller="score", callee="score")
+        for name, scorer in scorers.items():
+            router = MetadataRouter(owner=name).add(
+                own=scorer or owner.estimator, method_mapping=mapping
+            )
+            score[name] = dict(router.route_params(caller="score", params=score[name]).own.score)
+    if params and routes_hooks(owner):
+        hooks = {hook: dict(routed["callback"][hook]) for hook in HOOKS}
+    fits = [dict(routed.estimator.fit)] * n_candidates
+    return Routes(dict(routed.splitter.split), hooks, fits, [score] * n_candidates)
+
+
 def routes_hooks(owner: BaseEstimator) -> bool:
     """Tell whether callbacks request their metadata, as they do from scikit-learn 1.10."""
     return hasattr(owner, "_add_callback_routing")

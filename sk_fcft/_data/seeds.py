@@ -18,11 +18,11 @@ MOST_SEED = 2**31 - 1
 _SEEDED_BY_DEFAULT = ("catboost", "lightgbm", "xgboost")
 
 
-def seed_unseeded(estimator: Any, seed: int) -> None:
+def seed_unseeded(estimator: Any, seed: int) -> tuple[str, ...]:
     """Set each `random_state` that is None: the estimator's own to `seed`, and its parts' apart.
 
     A part's seed follows from its parameter's name. Results then depend neither on `n_jobs` nor on
-    the order of the candidates, and equal pipeline prefixes stay equal.
+    the order of the candidates, and equal pipeline prefixes stay equal. Give the parameters' names.
     """
     params = estimator.get_params()
     parts = {"": estimator, **{name: part for name, part in params.items() if is_estimator(part)}}
@@ -38,6 +38,7 @@ def seed_unseeded(estimator: Any, seed: int) -> None:
             seeds[name] = zlib.crc32(name.encode(), seed) % MOST_SEED
     if seeds:
         estimator.set_params(**seeds)
+    return tuple(seeds)
 
 
 def _takes_a_seed(part: Any) -> bool:

@@ -1,6 +1,6 @@
 """The selector's own settings, checked once, before any training."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, Literal, Self
@@ -12,7 +12,10 @@ from sk_fcft._procedure.schedule import check_request, is_number
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `FCFTModelSelector` that say how to search. Its docstring defines them."""
+    """The arguments of `FCFTModelSelector` that say how to search. Its docstring defines them.
+
+    `like_grid_search` keeps every convention of GridSearchCV's that pruning leaves room for.
+    """
 
     epsilon: float | Literal["auto"]
     alpha: float
@@ -29,13 +32,30 @@ class Settings:
     verbose: int
     return_train_score: bool
     storage: str | PathLike[str] | None
+    like_grid_search: bool = False
 
     @classmethod
     def of(cls, selector: Any) -> Self:
         """Read a selector's attributes. A subclass's `get_params` may list only some of them."""
         if selector.estimator is not None and selector.estimators is not None:
             raise ValueError("Give estimators or estimator, not both: they are the same argument.")
-        return cls(**{each.name: getattr(selector, each.name) for each in fields(cls)})
+        return cls(**{each.name: getattr(selector, each.name) for each in fields(cls)[:-1]})
+
+    @classmethod
+    def like_grid_searchs(cls, search: Any) -> Self:
+        """Read the attributes of a subclass of GridSearchCV or of RandomizedSearchCV."""
+        fixed: dict[str, Any] = {
+            "validation_fraction": 0.2,
+            "n_stages": None,
+            "optimization": "asymptotic",
+            "solver": "auto",
+            "like_grid_search": True,
+        }
+        names = (each.name for each in fields(cls) if each.name not in fixed)
+        settings = cls(**fixed, **{name: getattr(search, name) for name in names})
+        # With several metrics and no winner, all that is wanted is the table.
+        has_no_winner = not search.refit and isinstance(search.scoring, list | tuple | set | dict)
+        return replace(settings, epsilon=0) if has_no_winner else settings
 
     @property
     def exact(self) -> bool:

@@ -28,7 +28,9 @@ def make_groups(
     """Give each candidate to the first family that recognises it."""
     left, groups = dict(enumerate(candidates)), []
     for kind in _FAMILIES:
-        family = kind(settings.solver, settings.exact, settings.whole_table)
+        family = kind(
+            settings.solver, settings.exact, settings.whole_table, settings.like_grid_search
+        )
         for members in family.group(left, scoring):
             first, sizes = left[members[0]], {i: family.size(left.pop(i)) for i in members}
             scorers = (scoring.for_candidate(first, name) for name in scoring.scorers)

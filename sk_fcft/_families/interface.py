@@ -104,6 +104,8 @@ class Family(ABC):
         The selector's `solver`, and whether its `optimization` is "exact".
     whole_table : bool
         Whether every candidate's score is to be its own, and not only the winner's.
+    like_grid_search : bool
+        Whether every candidate stands for its own `fit`, and none for the minimum of its objective.
     name : str
         What the history shows as the solver.
     is_fast_path : bool
@@ -129,6 +131,7 @@ class Family(ABC):
     solver: str = "auto"
     exact: bool = False
     whole_table: bool = False
+    like_grid_search: bool = False
 
     @abstractmethod
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:

@@ -23,6 +23,10 @@ _NEED_PROBABILITIES = ("neg_log_loss", "neg_brier_score", "d2_log_loss", "d2_bri
 _MADE = type(get_scorer("accuracy"))
 
 
+class ScoringSetupError(ValueError):
+    """`scoring` and `refit` do not go together, or a scorer gave something that is no score."""
+
+
 @dataclass(frozen=True)
 class Scorer:
     """One scorer of one candidate.
@@ -117,12 +121,15 @@ class Scoring:
         Whether `scoring` listed its scorers. A lone scorer may yet return a dict of metrics.
     wanted : str or bool
         Which of those then decides: its name; False for the first; True if none was named.
+    like_grid_search : bool
+        Whether failures are scored, and worded, as GridSearchCV scores and words them.
     """
 
     scorers: dict[str, Scorer]
     deciding: str
     is_multiple: bool = False
     wanted: str | bool = False
+    like_grid_search: bool = False
 
     @property
     def functions(self) -> dict[str, Any]:
@@ -150,9 +157,7 @@ class Scoring:
         if self.wanted is False and scores:
             return next(iter(scores))
         if self.wanted not in scores:
-            raise ValueError(
-                f"The scorer returned several metrics, so refit must name one of {list(scores)}."
-            )
+            raise _unnamed_metric(list(scores), self.wanted)
         return str(self.wanted)
 
     def loss(self, returned: Any) -> float:
@@ -172,14 +177,21 @@ def _number(score: Any) -> float:
             return float(score.item() if hasattr(score, "item") else score)
     except (TypeError, ValueError):
         pass
-    raise ValueError(f"scoring must return a number; got {score!r}.")
+    raise ScoringSetupError(f"scoring must return a number; got {score!r}.")
 
 
-def resolve_scoring(scoring: Any, refit: Any) -> Scoring:
+def _unnamed_metric(names: list[str], refit: Any) -> ScoringSetupError:
+    return ScoringSetupError(
+        "For multi-metric scoring, the parameter refit must be set to a scorer key or a callable "
+        f"to refit by, or to False. So refit must name one of {names}; got refit={refit!r}."
+    )
+
+
+def resolve_scoring(scoring: Any, refit: Any, *, like_grid_search: bool = False) -> Scoring:
     """Read `scoring` in any of the forms that GridSearchCV takes."""
     if scoring is None or isinstance(scoring, str) or callable(scoring):
         wanted = refit if isinstance(refit, str) else bool(refit) and not callable(refit)
-        return Scoring({SINGLE: _scorer(scoring)}, SINGLE, wanted=wanted)
+        return Scoring({SINGLE: _scorer(scoring)}, SINGLE, False, wanted, like_grid_search)
     if isinstance(scoring, list | tuple | set) and all(isinstance(name, str) for name in scoring):
         scoring = {
             name: name for name in (sorted(scoring) if isinstance(scoring, set) else scoring)
@@ -191,11 +203,9 @@ def resolve_scoring(scoring: Any, refit: Any) -> Scoring:
         )
     deciding = next(iter(scoring)) if callable(refit) or not refit else refit
     if deciding not in scoring:
-        raise ValueError(
-            f"With several metrics, refit must name the one that decides, one of {list(scoring)}; "
-            f"got refit={refit!r}."
-        )
-    return Scoring({name: _scorer(each) for name, each in scoring.items()}, deciding, True)
+        raise _unnamed_metric(list(scoring), refit)
+    scorers = {name: _scorer(each) for name, each in scoring.items()}
+    return Scoring(scorers, deciding, True, False, like_grid_search)
 
 
 def check_scorable(scoring: Scoring, candidates: Sequence[Candidate]) -> None:

@@ -4,6 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
+import numpy as np
+
+from sk_fcft._procedure.arrays import Floats
+
 _AUTO = 0.01
 # A tolerance swallows a gain if it is at least this share of all that could be gained.
 _MOST_SHARE = 0.5
@@ -54,6 +58,16 @@ class Tolerance:
         if 0 < _MOST_SHARE * room <= requested:
             return cls(requested, _AUTO * room, baseline, room)
         return cls(requested, requested, baseline)
+
+    def given_first_losses(self, losses: Floats) -> Self:
+        """Scale "auto" to a score of unknown size: by the best loss's lead over the median loss.
+
+        A lead alone could be inflated by candidates that diverge, so the best loss's size caps it.
+        """
+        losses = losses[np.isfinite(losses)]
+        lead = min(np.median(losses) - losses.min(), abs(losses.min())) if losses.size else 0.0
+        epsilon = _AUTO * max(float(lead), 1.0)
+        return replace(self, requested=epsilon, working=epsilon) if lead > 1 else self
 
     def given_best(self, loss: float) -> Self:
         """Tighten it if it would swallow what the best candidate gains."""

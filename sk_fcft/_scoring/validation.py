@@ -150,7 +150,8 @@ class Validation:
 
         scikit-learn's scorer refuses that, which a rare class brings about in any hold-out.
         """
-        if self.scorer.name != "neg_log_loss" or self.targets is None:
+        is_wanted = self.scorer.name == "neg_log_loss" and not self.scoring.like_grid_search
+        if not is_wanted or self.targets is None:
             return None
         by_row = self._by_row(self.scorer.name, responses)
         if by_row is None or set(self.targets.y.tolist()) == set(responses.classes_):

@@ -12,7 +12,7 @@ from sk_fcft._scoring.blocks import N_BLOCKS
 from sk_fcft._scoring.evidence import Evidence
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.responses import Responses
-from sk_fcft._scoring.scorers import Scores
+from sk_fcft._scoring.scorers import Scores, ScoringSetupError
 from sk_fcft._scoring.validation import Validation
 from sk_fcft._search.task import Task
 from sk_fcft._search.trial import Trial
@@ -65,10 +65,12 @@ def _with_scores(task: Task, fold: Fold, trial: Trial, model: Any, *, must_score
     test, errors = _score_all(task, index, model, responses, fold.held_out, must_score)
     loss, evidence, failure = trial.loss, trial.evidence, None
     if trial.final:
-        failure = errors.pop(scoring.deciding, None)
-        loss = math.nan if failure else 0.0 - test[scoring.key(test)]
+        # GridSearchCV tells of a scorer's error in the same way whether or not that one decides.
+        failure = (errors.get if scoring.like_grid_search else errors.pop)(scoring.deciding, None)
+        loss = task.failed_loss if failure else 0.0 - test[scoring.key(test)]
         if not (failure or math.isfinite(loss)):
             failure = f"The score is {-loss}: the metric is undefined, or the model diverged."
+            loss = math.nan
     if failure is None and evidence is None and task.wants_evidence:
         validation = validation_on(task, index, scoring.deciding, fold.held_out)
         evidence = _evidence(task, trial.split, validation, model, responses, loss)
@@ -81,7 +83,7 @@ def _with_scores(task: Task, fold: Fold, trial: Trial, model: Any, *, must_score
         complaints += errors.items()
     return replace(
         trial,
-        loss=math.nan if failure else loss,
+        loss=loss,
         failure=failure,
         evidence=evidence,
         scores=scores,
@@ -108,7 +110,9 @@ def _score_all(
             returned = validation_on(task, index, name, rows).call(model, responses)
             scores.update(task.scoring.read(name, returned))
         except Exception as error:
-            if task.error_score == "raise" or (must_score and name == task.scoring.deciding):
+            is_misuse = task.scoring.like_grid_search and isinstance(error, ScoringSetupError)
+            is_fatal = must_score and name == task.scoring.deciding
+            if is_misuse or is_fatal or task.error_score == "raise":
                 raise
             errors[name] = describe_error(error)
     return scores, errors

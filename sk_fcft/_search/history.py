@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.history import Entry
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._search.pruner import Standings
@@ -53,12 +54,17 @@ class History:
                 entry.reason = "brought back: later trials no longer rule it out"
         self._remaining, self._work = standings.remaining, store.work.copy()
 
-    def select(self, stage: Stage, standings: Standings, winner: int) -> None:
-        """Name the winner."""
+    def conclude(self, stage: Stage, standings: Standings, winner: int, losses: Floats) -> None:
+        """Name the winner, and give each candidate's last entry the loss that the table shows."""
         entry = self._entry(stage, standings, winner)
         if entry.status == "pruned":
             entry.pruned_by, entry.reason = None, ""
         entry.status = "selected"
+        for index, last in {key[1]: own for key, own in sorted(self.entries.items())}.items():
+            if standings.is_estimate[index]:
+                shift, last.loss = losses[index] - standings.loss[index], float(losses[index])
+                last.below = max(float(standings.below[index] + shift), 0.0)
+                last.above = max(float(standings.above[index] - shift), 0.0)
 
     def _entry(self, stage: Stage, standings: Standings, index: int) -> Entry:
         key = stage.number, index

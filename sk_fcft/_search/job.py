@@ -2,6 +2,7 @@
 
 import math
 import time
+import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,6 +15,7 @@ from sk_fcft._families import own_fit_group
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Group, Report, Request
+from sk_fcft._scoring.scorers import ScoringSetupError
 from sk_fcft._search.callbacks import Watcher, watched
 from sk_fcft._search.evaluation import describe_error, evaluate, score_unfinished
 from sk_fcft._search.task import Task
@@ -104,13 +106,15 @@ class Job:
         started, checkpoints = time.perf_counter(), dict(self.checkpoints)
         try:
             for earlier in self.replay:
-                _train(task, earlier, checkpoints)
+                with seeded(task.seed, earlier.split, 0, 0):
+                    _train(task, earlier, checkpoints)
             restored = dict(checkpoints) if self.replay else {}
-            return Done(_RUNNERS[self.goal](task, self, checkpoints), restored)
+            with seeded(task.seed, self.split, 0, 0):
+                return Done(_RUNNERS[self.goal](task, self, checkpoints), restored)
         except Exception as error:
             if _is_for_the_caller(error, self, task):
                 raise
-            return Done(_without_score(self, error, time.perf_counter() - started))
+            return Done(_without_score(task, self, error, time.perf_counter() - started))
 
 
 def _is_for_the_caller(error: Exception, job: Job, task: Task) -> bool:
@@ -119,16 +123,17 @@ def _is_for_the_caller(error: Exception, job: Job, task: Task) -> bool:
     if job.group.family.is_fast_path and job.goal is not Goal.CONFIRM:
         # The candidates' own fits would judge any other error, but not mend a lack of memory.
         return isinstance(error, MemoryError)
-    return task.error_score == "raise"
+    is_misuse = task.scoring.like_grid_search and isinstance(error, ScoringSetupError)
+    return is_misuse or task.error_score == "raise"
 
 
-def _without_score(job: Job, error: Exception, seconds: float) -> dict[Need, Outcome]:
+def _without_score(task: Task, job: Job, error: Exception, seconds: float) -> dict[Need, Outcome]:
     text, details = describe_error(error), dict[str, Any]()
     if job.group.family.is_fast_path:
         is_expected = isinstance(error, DeclinedError) or job.goal is Goal.CONFIRM
         details.update(declined=text, is_fault=not is_expected)
     else:
-        details.update(failure=text)
+        details.update(failure=text, loss=task.failed_loss, traceback=traceback.format_exc())
     details.update(goal=job.goal, fit_seconds=seconds / len(job.needs))
     return {need: Outcome(Trial(need.candidate, need.split, **details)) for need in job.needs}
 
@@ -160,7 +165,7 @@ def _train(task: Task, job: Job, checkpoints: Checkpoints) -> tuple[Fold, dict[i
     if job.watcher is not None and not family.is_fast_path:
         fold.watching = job.watcher.fitting(fold.train)
     watcher = job.watcher if family.is_fast_path else None
-    with seeded(*fold.entropy, 0, 0), watched(watcher, fold.train):
+    with watched(watcher, fold.train):
         reports = family.train(fold, request)
     for index, report in reports.items():
         checkpoints[index, job.split] = Checkpoint(
@@ -188,21 +193,20 @@ def _train_and_score(task: Task, job: Job, checkpoints: Checkpoints) -> dict[Nee
     needs = {need.candidate: need for need in job.needs}
     is_finished = job.goal is not Goal.STEP and not job.request.out_of_time()
     outcomes = {}
-    with seeded(*fold.entropy, 0, 2):
-        for index, report in reports.items():
-            checkpoint = checkpoints[index, job.split]
-            trial = Trial(
-                index,
-                job.split,
-                goal=job.goal,
-                finished_to=job.request.epsilon if is_finished else math.inf,
-                step=checkpoint.step,
-                n_train_samples=checkpoint.n_train_samples,
-                fit_seconds=checkpoint.fit_seconds,
-                score_seconds=checkpoint.score_seconds,
-            )
-            trial, model = evaluate(task, fold, job.group.family, trial, report)
-            outcomes[needs[index]] = Outcome(trial, checkpoint, model)
+    for index, report in reports.items():
+        checkpoint = checkpoints[index, job.split]
+        trial = Trial(
+            index,
+            job.split,
+            goal=job.goal,
+            finished_to=job.request.epsilon if is_finished else math.inf,
+            step=checkpoint.step,
+            n_train_samples=checkpoint.n_train_samples,
+            fit_seconds=checkpoint.fit_seconds,
+            score_seconds=checkpoint.score_seconds,
+        )
+        trial, model = evaluate(task, fold, job.group.family, trial, report)
+        outcomes[needs[index]] = Outcome(trial, checkpoint, model)
     return outcomes
 
 
@@ -222,12 +226,11 @@ def _confirm(task: Task, job: Job, checkpoints: Checkpoints) -> dict[Need, Outco
 
 def _score(task: Task, job: Job, checkpoints: Checkpoints) -> dict[Need, Outcome]:
     fold, outcomes = task.fold(job.group, job.split, job.n_folds), {}
-    with seeded(*fold.entropy, 0, 2):
-        for need in job.needs:
-            checkpoint = checkpoints[need.candidate, need.split]
-            model = job.group.family.model(fold, need.candidate, checkpoint.state)
-            trial = score_unfinished(task, fold, job.previous[need.candidate], model)
-            outcomes[need] = Outcome(trial)
+    for need in job.needs:
+        checkpoint = checkpoints[need.candidate, need.split]
+        model = job.group.family.model(fold, need.candidate, checkpoint.state)
+        trial = score_unfinished(task, fold, job.previous[need.candidate], model)
+        outcomes[need] = Outcome(trial)
     return outcomes
 
 

@@ -32,6 +32,8 @@ class Plan:
         Whether the splits pass for draws from one population.
     largest : int
         The split with the most training rows.
+    breaks_ties : bool
+        Whether a family may pick the winner from those tied with the best, as it does a leader.
     deadline : float
         The `time.time` at which to stop.
     """
@@ -43,6 +45,7 @@ class Plan:
     stops_early: bool = True
     alike: bool = True
     largest: int = 0
+    breaks_ties: bool = True
     deadline: float = math.inf
 
 
@@ -62,6 +65,7 @@ def make_plan(task: Task, groups: Sequence[Group], settings: Settings, started: 
         stops_early,
         alike,
         largest=max(range(task.n_splits), key=lambda split: task.dataset.train(split).size),
+        breaks_ties=not settings.like_grid_search,
         deadline=started + (settings.max_time or math.inf),
     )
 

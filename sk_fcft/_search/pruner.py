@@ -31,6 +31,8 @@ class Standings:
         The splits that each has run.
     partial, final, failed : ndarray of bool
         It has splits left; it has no training left on those that it has run; it has failed.
+    is_estimate : ndarray of bool
+        It has a loss, but has splits left, or was left part of the way on one.
     unsettled : ndarray of bool
         More training would bring it within the stage's tolerance.
     worse : ndarray of bool
@@ -50,13 +52,14 @@ class Standings:
     partial: Mask
     final: Mask
     failed: Mask
+    is_estimate: Mask
     unsettled: Mask
     worse: Mask
     remaining: Mask
 
     def regret(self, index: int | None) -> float:
         """Bound how far a candidate is from the best fully trained one, as it stands or trained."""
-        if index is None:
+        if index is None or np.isnan(self.loss[index]):
             return np.inf
         with np.errstate(invalid="ignore"):
             gaps = (self.below + self.above[index]) - (self.loss - self.loss[index])
@@ -124,9 +127,10 @@ class Pruner:
             worse[leader] = harmless[leader] = False
         # A rival that cannot win by more than ε is pruned only if it would take more work.
         remaining = ~(store.failed | worse | (harmless & (unsettled | partial)))
+        is_estimate = ~(store.measured(epsilon).all(axis=1) | np.isnan(loss))
         return Standings(
             *(epsilon, leader, loss, below, above, training_below, training_above, n_splits),
-            *(partial, final, store.failed.copy(), unsettled, worse, remaining),
+            *(partial, final, store.failed.copy(), is_estimate, unsettled, worse, remaining),
         )
 
     def _leader(self, loss: Floats, partial: Mask, epsilon: float) -> int | None:
@@ -137,4 +141,5 @@ class Pruner:
         scored = scored if partial[scored].all() else scored[~partial[scored]]
         scored = scored[np.argsort(loss[scored], kind="stable")]
         tied = loss[scored] <= loss[scored[0]] + _TIE_SHARE * epsilon
-        return self._break_tie(scored[tied].tolist())
+        is_open = self._plan.breaks_ties or partial[scored[0]]
+        return self._break_tie(scored[tied].tolist()) if is_open else int(scored[0])

@@ -17,8 +17,10 @@ def needed(store: TrialStore, standings: Standings, stage: Stage, plan: Plan) ->
     """List what must be known before the next comparison; nothing, once the stage is over."""
     scheduler = _Scheduler(store, standings, stage, plan)
     # A candidate that failed still runs its other splits, for the table and for the warning.
-    rest = scheduler.finish(_indices(standings.failed), len(plan.order), only_new=True)
-    return rest + (scheduler.start() or scheduler.race() or scheduler.conclude())
+    rest = scheduler.finish(_indices(store.erred), len(plan.order), only_new=True)
+    return list(
+        dict.fromkeys(rest + (scheduler.start() or scheduler.race() or scheduler.conclude()))
+    )
 
 
 def unscored(store: TrialStore) -> list[Need]:

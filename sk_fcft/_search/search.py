@@ -24,7 +24,7 @@ from sk_fcft._search.executors.remote import Caller
 from sk_fcft._search.history import History
 from sk_fcft._search.models import KeptModels
 from sk_fcft._search.plan import make_plan, make_stages
-from sk_fcft._search.progress import FitsBar
+from sk_fcft._search.progress import make_bar
 from sk_fcft._search.pruner import Pruner, Standings
 from sk_fcft._search.storage.archive import Archive
 from sk_fcft._search.storage.file import TrialFile
@@ -101,14 +101,14 @@ class Search:
         """Race the candidates. After Ctrl-C or `max_time`, the standings are those reached."""
         settings, task = self._settings, self.task
         self.tolerance = Tolerance.of(settings.epsilon, self._executor.run(BaselineCall(task)))
-        stages = make_stages(self.plan, task.n_candidates, self.tolerance.working, settings)
-        self._compare(stages[0])
+        self._compare(self._stages()[0])
         self._dispatcher.watcher = self._watcher and self._watcher.within("search", is_leaf=False)
-        with closing(FitsBar(self.names, settings.verbose, self.store.ran.size)) as self._bar:
+        with closing(make_bar(task, settings)) as self._bar:
             try:
                 with watched(self._dispatcher.watcher, task.dataset.rows):
                     try:
-                        self._run_stages(stages)
+                        self._find_scale()
+                        self._run_stages(self._stages())
                         self._tighten()
                     except OutOfTimeError as stop:
                         self.cut_short = stop
@@ -140,6 +140,22 @@ class Search:
         self._dispatcher.watcher = self._watcher
         return self._fetch(Need(index, 0, Goal.REFIT))
 
+    def _stages(self) -> list[Stage]:
+        return make_stages(
+            self.plan, self.task.n_candidates, self.tolerance.working, self._settings
+        )
+
+    def _find_scale(self) -> None:
+        """Where only the scores can show their scale, set "auto" from the first trials."""
+        settings, scorer = self._settings, self.task.scoring.for_candidate(self.task.candidates[0])
+        is_known = scorer.name is not None or self.tolerance.baseline.has_units
+        if settings.like_grid_search and settings.epsilon == "auto" and not is_known:
+            self._obtain(scheduler.needed(self.store, self.standings, self.stage, self.plan))
+            self.tolerance = self.tolerance.given_first_losses(
+                self.store.loss[:, self.plan.order[0]]
+            )
+            self.history = History(self.task.n_candidates)
+
     def _run_stages(self, stages: Sequence[Stage]) -> None:
         for stage in stages:
             self._compare(stage)
@@ -157,7 +173,8 @@ class Search:
         store, now = self.store, self.standings
         likely = partial(speculation.likely, store, now, self.plan, needs, refit=self.will_refit)
         self._dispatcher.leader = now.leader
-        for _ in self._dispatcher.obtain(needs, now.epsilon, likely):
+        for outcome in self._dispatcher.obtain(needs, now.epsilon, likely):
+            self._bar.tell_of_trial(outcome.trial)
             self._bar.update(store, now, self._executor.size)
         if time.time() > self.plan.deadline and store.ran.any():
             raise OutOfTimeError

@@ -21,8 +21,8 @@ _MOST_STEPS_AHEAD = 6
 _MOST_REFITS = 3
 # A search waits for its last job to end, so none may take much longer than those that are needed.
 _MOST_SLOWER = 2.0
-# One more split seldom moves a candidate's gap by more than this share of its interval.
-_MOST_SURPRISE = 0.3
+# One more split moves a candidate's gap by about this share of its interval.
+_MOST_SURPRISE = 0.15
 
 
 def likely(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sk_fcft._families.interface import Group
+from sk_fcft._procedure.arrays import Mask
 from sk_fcft._search.job import Job
 from sk_fcft._search.trial import Checkpoint, Goal, Need, Outcome, Trial
 
@@ -23,8 +24,8 @@ class TrialStore:
         Each candidate's last accepted trial on each split that it has run.
     loss, below, above, ran, final : ndarray of shape (n_candidates, n_splits)
         Those trials as arrays.
-    failed : ndarray of shape (n_candidates,)
-        Whether one of them is a failure.
+    erred, failed : ndarray of shape (n_candidates,)
+        Whether one of them is a failure; and whether one has no loss, not even `error_score`.
     limits : ndarray of shape (n_candidates, 2)
         The lowest and the highest that each candidate's loss can be.
     work : ndarray of shape (n_candidates, 3)
@@ -48,7 +49,7 @@ class TrialStore:
         self.loss, self.early_loss = np.full(shape, np.nan), np.full(shape, np.nan)
         self.below, self.above = np.zeros(shape), np.zeros(shape)
         self.ran, self.final = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
-        self.failed = np.zeros(len(groups), dtype=bool)
+        self.erred, self.failed = np.zeros((2, len(groups)), dtype=bool)
         self.limits, self.work = np.zeros((len(groups), 2)), np.zeros((len(groups), 3))
         self.checkpoints: dict[tuple[int, int], Checkpoint] = {}
         self.declines: dict[int, Trial] = {}
@@ -89,7 +90,8 @@ class TrialStore:
         self.loss[cell] = self.early_loss[cell] = trial.loss
         self.below[cell], self.above[cell] = trial.below, trial.above
         self.ran[cell], self.final[cell] = True, trial.final
-        self.failed[index] |= trial.failure is not None
+        self.erred[index] |= trial.failure is not None
+        self.failed[index] |= np.isnan(trial.loss)
         self.checkpoints.pop(cell, None)
         if outcome.checkpoint is not None:
             self.checkpoints[cell] = outcome.checkpoint
@@ -114,6 +116,13 @@ class TrialStore:
         while later := self.waiting(Need(index, split, Goal.STEP, steps[-1].trial.step)):
             steps.append(later)
         return steps
+
+    def measured(self, epsilon: float) -> Mask:
+        """Mark the pairs of a candidate and a split whose training has ended, or as good as."""
+        measured = self.final.copy()
+        for index, split in np.argwhere(self.ran & ~self.final).tolist():
+            measured[index, split] = self.latest[index][split].finished_to <= epsilon
+        return measured
 
     def failure(self, index: int) -> str:
         """Say why a failed candidate failed, on the first split where it did."""

@@ -1,5 +1,6 @@
 """What a search is of, and on what: all that a worker needs, and is sent once."""
 
+import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -48,6 +49,12 @@ class Task:
     fold_keys: dict[int, int]
     kept: frozenset[int]
     n_resumed: int
+
+    @property
+    def failed_loss(self) -> float:
+        """The loss of a fit or a scorer that fails: NaN, unless it competes with `error_score`."""
+        score = math.nan if isinstance(self.error_score, str) else float(self.error_score)
+        return -score if self.scoring.like_grid_search and math.isfinite(score) else math.nan
 
     def part(self, group: Group, splits: Iterable[int]) -> "Task":
         """Leave out the other candidates and splits, for workers that are sent it every time."""

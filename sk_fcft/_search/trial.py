@@ -47,8 +47,9 @@ class Trial:
         None if the others are still to be computed.
     complaints : tuple of str
         The errors of scorers that do not decide.
-    failure : str or None
-        Why the candidate has no score here.
+    failure, traceback : str or None
+        Why the candidate has no score here; and if its `fit` raised an exception, where. `loss` is
+        then NaN, unless the candidate is to compete with `error_score`.
     is_fault : bool
         Whether it was declined because the fast path raised an exception.
     n_train_samples, fit_seconds, score_seconds
@@ -71,6 +72,7 @@ class Trial:
     scores: dict[str, Scores] | None = None
     complaints: tuple[str, ...] = ()
     failure: str | None = None
+    traceback: str | None = None
     declined: str | None = None
     is_fault: bool = False
     n_train_samples: int = 0

@@ -14,10 +14,9 @@ from sklearn.utils.validation import check_is_fitted
 from sk_fcft._data.candidates import build_estimators, is_named, listed
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.routing import is_routing, make_router, routes_hooks, scorer_key
-from sk_fcft._procedure.storage import stamped, upgraded
 from sk_fcft._scoring.scorers import resolve_scoring, warn_unweighted
 from sk_fcft._search.callbacks import CallbackSupport
-from sk_fcft._selector.migrations import MIGRATIONS
+from sk_fcft._selector.racing import RacingMixin
 
 
 def _winner_has(method: str) -> Callable[["SelectorBase"], bool]:
@@ -50,17 +49,14 @@ def _renamed(params: dict[str, Any], old: str, new: str) -> dict[str, Any]:
     return {new + k.removeprefix(old) if k.startswith(old) else k: v for k, v in params.items()}
 
 
-class SelectorBase(MetaEstimatorMixin, CallbackSupport, BaseEstimator):  # type: ignore[misc]
+class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimator):  # type: ignore[misc]
     """Everything but the selection itself."""
 
     estimators: Any
     estimator: Any
     param_grid: Any
     scoring: Any
-    refit: Any
     cv: Any
-    best_index_: int
-    best_estimator_: Any
     # For a subclass that sets its attributes itself, and does not know of this one.
     storage: Any = None
 
@@ -161,12 +157,6 @@ class SelectorBase(MetaEstimatorMixin, CallbackSupport, BaseEstimator):  # type:
                 own.classifier_tags and own.classifier_tags.multi_label for own in theirs
             )
         return tags
-
-    def __getstate__(self) -> dict[str, Any]:
-        return stamped(super().__getstate__())
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(upgraded(state, MIGRATIONS))
 
     @property
     def _given(self) -> Any:

@@ -1,8 +1,41 @@
-"""Bring a stored selector from each format to the next."""
+"""How a search is stored, and how it is brought from each format to the next."""
 
 import numpy as np
+import pandas as pd
 
 from sk_fcft._procedure.storage import State
+
+
+def history_as_arrays(state: State) -> State:
+    """Replace the history by its columns and their types, which skops can store too."""
+    history = state.get("pruning_history_")
+    if not isinstance(history, pd.DataFrame) or not history.index.equals(
+        pd.RangeIndex(len(history))
+    ):
+        return state
+    columns = {
+        name: (str(column.dtype), column.to_numpy() if _is_plain(column) else _as_list(column))
+        for name, column in history.items()
+    }
+    return {**state, "pruning_history_": columns}
+
+
+def history_from_arrays(state: State) -> State:
+    """Undo `history_as_arrays`."""
+    if not isinstance(columns := state.get("pruning_history_"), dict):
+        return state
+    history = pd.DataFrame(
+        {name: pd.Series(own, dtype=kind) for name, (kind, own) in columns.items()}
+    )
+    return {**state, "pruning_history_": history.set_axis(history.columns.astype(object), axis=1)}
+
+
+def _is_plain(column: pd.Series) -> bool:
+    return isinstance(column.dtype, np.dtype) and column.dtype != object
+
+
+def _as_list(column: pd.Series) -> list[object]:
+    return [None if value is pd.NA else value for value in column.tolist()]
 
 
 def _from_format_1(state: State) -> None:
@@ -28,10 +61,15 @@ def _from_format_2(state: State) -> None:
 
 
 def _from_format_3(state: State) -> None:
-    """Format 3 had no file of trials."""
+    """Format 3 had no file of trials, and did not say which scores were estimates."""
     state.setdefault("storage", None)
     if "pruning_history_" in state:
-        state["_n_reused"] = 0
+        last = state["pruning_history_"].drop_duplicates("candidate", keep="last")
+        last = last.sort_values("candidate")
+        is_open = (last["score_lower"] < last["score_upper"]) | (
+            last["n_splits"] < state["n_splits_"]
+        )
+        state["_n_reused"], state["_is_estimate"] = 0, (is_open & last["score"].notna()).to_numpy()
 
 
 MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}

@@ -4,14 +4,18 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
+from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.guarantee import Guarantee
 from sk_fcft._procedure.history import standings
+from sk_fcft._selector.edges import rising_edges
 
 _WIDTH = 96
-_MOST_NAMED = 4
+_MOST_NAMED = 10
 _SHARED = {
     "shared": "shared one fit with other sizes of the same ensemble",
     "batched": "{were} solved together with other penalties",
@@ -20,42 +24,83 @@ _SHARED = {
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a report is made from: a fitted selector's attributes.
+    """What a report or a picture is made from: a fitted search's attributes.
 
-    `n_unfinished` counts the fits that were left part of the way, if that is known, and
-    `n_reused` those that were read from a file. `obstacle` says why no more were skipped.
+    Attributes
+    ----------
+    table : DataFrame
+        Each candidate's last row of the history, with the score of `cv_results_` and whether it
+        `is_estimate`. The winner comes first, and the others by score.
+    split_scores : ndarray of shape (n_candidates, n_splits)
+        Of the metric that decides.
+    n_unfinished, n_reused
+        The fits that were left part of the way, if that is known, and those read from a file.
+    obstacle : str
+        Why no more work was skipped.
+    has_winner : bool
+        False if the user asked only for the table.
     """
 
-    history: pd.DataFrame
+    table: pd.DataFrame
+    split_scores: Floats
+    params: list[dict[str, Any]]
     guarantee: Guarantee
-    winner: int
-    score: float
+    epsilon: float
     score_name: str
-    n_splits: int
-    n_candidates: int
     n_unfinished: int | None
     n_reused: int
     obstacle: str
+    has_winner: bool
+
+    @classmethod
+    def of(cls, search: Any) -> Self:
+        """Read a fitted search."""
+        results, name = search.cv_results_, search._score_name
+        key = f"test_{name}" if f"mean_test_{name}" in results else "test_score"
+        table = standings(search.pruning_history_)
+        table = table.assign(
+            score=np.where(table["status"] == "failed", np.nan, results[f"mean_{key}"]),
+            is_estimate=search._is_estimate,
+            won=table["status"] == "selected",
+        )
+        return cls(
+            table.sort_values(["won", "score"], ascending=False, kind="stable"),
+            np.transpose([results[f"split{split}_{key}"] for split in range(search.n_splits_)]),
+            *(results["params"], search.guarantee_, search.epsilon_, name),
+            *(search._n_unfinished, search._n_reused, search._obstacle),
+            has_winner=hasattr(search, "best_index_"),
+        )
 
     @property
-    def table(self) -> pd.DataFrame:
-        """Each candidate's last row: the winner first, and then by score."""
-        table = standings(self.history)
-        table = table.assign(won=table["status"] == "selected")
-        return table.sort_values(["won", "score"], ascending=False, kind="stable")
+    def n_splits(self) -> int:
+        """The number of splits."""
+        return int(self.split_scores.shape[1])
 
     def headline(self) -> str:
         """Say who won, and with what."""
-        name, n_run = self.table.loc[self.winner, ["name", "n_splits"]]
+        name, n_run, score = self.table.iloc[0][["name", "n_splits", "score"]]
         rows = "on the validation rows"
         if self.n_splits > 1:
             some = f"{n_run} of the " if n_run < self.n_splits else ""
             rows = f"the mean of {some}{self.n_splits} splits"
-        return f"Selected: {name} ({self.score_name} {self.score:.4g}, {rows})."
+        title = "Selected" if self.has_winner else "No winner was asked for. The highest score"
+        return f"{title}: {name} ({self.score_name} {score:.4g}, {rows})."
+
+    def advice(self) -> str:
+        """Say where the grid seems to stop too soon, and how to get the scores that are missing."""
+        scores, winner = self.table["score"].sort_index().to_numpy(), self.table.index[0]
+        sentences = list(rising_edges(self.params, scores, winner, self.epsilon / 10))
+        if count := self.table["is_estimate"].sum():
+            sentences.append(
+                f"For {count} of the {len(scores)} candidates the mean score is an estimate, which "
+                "can be far off for one that is far behind. To measure them all, fit again with "
+                "epsilon=0. If both fits have the same storage, only what is missing is run."
+            )
+        return " ".join(sentences)
 
     def work(self) -> str:
         """Say how much of GridSearchCV's work was skipped."""
-        table, n_all = self.table, self.n_candidates * self.n_splits
+        table, n_all = self.table, self.split_scores.size
         n_run, counts = int(table["n_splits"].sum()), table.groupby("solver")["n_splits"].sum()
         savings = {how: counts.get(name, 0) for name, how in _SHARED.items()}
         savings["{were} stopped part of the way"] = self.n_unfinished or 0
@@ -86,33 +131,44 @@ def _were(count: int) -> str:
 
 def summary_text(outcome: Outcome) -> str:
     """Say who won, what is guaranteed, what work was skipped, and who was pruned when and why."""
-    paragraphs = [outcome.headline(), str(outcome.guarantee), outcome.work()]
+    paragraphs = [outcome.headline(), str(outcome.guarantee), outcome.work(), outcome.advice()]
     lines = [textwrap.fill(paragraph, _WIDTH) for paragraph in paragraphs]
     return "\n\n".join(filter(None, [*lines, "\n".join(_others(outcome))]))
 
 
 def _others(outcome: Outcome) -> Iterator[str]:
     table = outcome.table[1:]
-    table = table.assign(outcome=[_fate(row, outcome.n_splits) for row in table.itertuples()])
     if len(table):
-        yield f"The others, with their {outcome.score_name} (an estimate, if they were cut short):"
-    for fate, group in table.groupby("outcome", sort=False):
-        yield f"{len(group)} {fate}:"
-        n_named = _MOST_NAMED if len(group) > _MOST_NAMED + 1 else len(group)
-        for row in group[:n_named].itertuples():
-            yield f"  {_span(row.score, row.score):<9} {row.name}"
-        if n_named < len(group):
-            yield f"  and {len(group) - n_named} more"
+        legend = " (≈ marks an estimate)" * bool(table["is_estimate"].any())
+        yield f"The others, by {outcome.score_name}{legend}:"
+    n_named = _MOST_NAMED if len(table) > _MOST_NAMED + 1 else len(table)
+    failed = table[n_named:].query("status == 'failed'")[:1]
+    for row in (*table[:n_named].itertuples(), *failed.itertuples()):
+        yield f"  {_score(row):<10} {row.name}: {_fate(row, outcome.n_splits)}"
+    if count := len(table) - n_named - len(failed):
+        yield f"  and {count} more"
 
 
-def _fate(row: pd.Series, n_splits: int) -> str:
+def _score(row: Any) -> str:
+    return f"{'≈' if row.is_estimate else ' '}{_span(row.score, row.score)}"
+
+
+def _fate(row: Any, n_splits: int) -> str:
     """Say in a few words what became of a candidate."""
     if row.status == "selected":
         return "selected"
-    if row.status == "kept":
-        return "not pruned"
-    when = f" after {row.n_splits} of {n_splits} splits" if n_splits > 1 else ""
-    return f"{row.status}{when} ({row.reason.splitlines()[0].rstrip('.')})"
+    if row.status == "failed":
+        return f"failed ({row.reason.splitlines()[0].rstrip('.')})"
+    if row.n_splits == 0:
+        return "not started"
+    if not row.is_estimate:
+        return "run in full"
+    when = (
+        f"after {row.n_splits} of {n_splits} splits"
+        if row.n_splits < n_splits
+        else "during training"
+    )
+    return f"stopped {when}" if row.status == "kept" else f"pruned {when} ({row.reason})"
 
 
 def unfitted_html(title: str, names: Sequence[str]) -> str:
@@ -128,17 +184,17 @@ def fitted_html(title: str, outcome: Outcome) -> str:
             [
                 str(row.Index),
                 row.name,
-                _span(row.score, row.score),
+                _score(row),
                 _span(row.score_lower, row.score_upper),
                 f"{row.n_splits} of {outcome.n_splits}",
                 f"{row.seconds:.2f}",
-                _fate(row, 1),
+                _fate(row, outcome.n_splits),
             ],
             row.won,
         )
         for row in outcome.table.itertuples()
     ]
-    notes = [outcome.headline(), str(outcome.guarantee), outcome.work()]
+    notes = [outcome.headline(), str(outcome.guarantee), outcome.work(), outcome.advice()]
     header = ["", "candidate", outcome.score_name, "if run in full", "splits", "seconds", "outcome"]
     return _card(title, notes, header, rows)
 
@@ -159,7 +215,7 @@ def _card(
     return (
         '<div style="border:1px solid #8888;border-radius:6px;padding:8px 12px;'
         f'font-family:sans-serif;max-width:70em"><b>{escape(title)}</b>'
-        f"{''.join(f'<p>{escape(note)}</p>' for note in notes)}"
+        f"{''.join(f'<p>{escape(note)}</p>' for note in notes if note)}"
         '<div style="max-height:28em;overflow:auto"><table style="font-size:90%;color:inherit">'
         f"<thead>{row(header, 'th')}</thead><tbody>{body}</tbody></table></div></div>"
     )

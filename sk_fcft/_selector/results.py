@@ -28,23 +28,30 @@ def make_cv_results(search: Search) -> dict[str, Any]:
         results[f"param_{name}"] = _param_column(params, name)
     results["params"] = params
 
-    deciding = deciding_metric(task, store)
+    deciding, is_strict = deciding_metric(task, store), task.scoring.like_grid_search
+    # GridSearchCV's table has no room for the score of a model that was left part of the way.
+    shown = store.measured(standings.epsilon) if is_strict else store.ran
     for metric in _metrics(task, store):
         for side in ("test", "train") if task.train_scores else ("test",):
             key, scores = f"{side}_{metric}", _scores(task, store, side, metric, deciding)
-            results.update({f"split{number}_{key}": own for number, own in enumerate(scores.T)})
+            splits = np.where(shown, scores, np.nan).T
+            results.update({f"split{number}_{key}": own for number, own in enumerate(splits)})
             means, deviations = _summarise(scores, store.ran, standings)
             if side == "test" and metric == deciding:
-                means = _held_below_leader(means, standings)
-            results[f"mean_{key}"], results[f"std_{key}"] = means, deviations
+                means = _held_below_leader(means, np.asarray(~shown.all(axis=1)), standings)
+            results[f"mean_{key}"] = means
+            results[f"std_{key}"] = np.where(shown.all(axis=1), deviations, np.nan)
             if side == "test":
-                results[f"rank_{key}"] = _ranks(np.where(standings.failed, np.nan, means))
+                results[f"rank_{key}"] = _ranks(
+                    np.where(standings.failed & (not is_strict), np.nan, means)
+                )
 
-    results["name"] = np.array([each.name for each in task.candidates.values()], dtype=object)
-    results["last_stage"] = np.zeros(len(params), dtype=int)
-    for stage, index in sorted(search.history.entries):
-        results["last_stage"][index] = stage
-    results["n_splits_run"] = store.ran.sum(axis=1)
+    if not is_strict:
+        results["name"] = np.array(search.names, dtype=object)
+        results["last_stage"] = np.zeros(len(params), dtype=int)
+        for stage, index in sorted(search.history.entries):
+            results["last_stage"][index] = stage
+    results["n_splits_run"] = shown.sum(axis=1)
     return results
 
 
@@ -90,22 +97,30 @@ def _summarise(scores: Floats, ran: Mask, standings: Standings) -> tuple[Floats,
     means, deviations = np.full((2, len(scores)), np.nan)
     with np.errstate(all="ignore"):
         for index in np.flatnonzero(ran.any(axis=1)):
-            own, leaders = scores[index, ran[index]], scores[standings.leader]
-            allowance = np.nan_to_num(leaders.mean() - leaders[ran[index]].mean())
-            means[index], deviations[index] = own.mean() + allowance * ~ran[index].all(), own.std()
+            own = scores[index, ran[index]]
+            means[index], deviations[index] = own.mean(), own.std()
+            if standings.leader is not None and not ran[index].all():
+                leaders = scores[standings.leader]
+                allowance = leaders.mean() - leaders[ran[index]].mean()
+                means[index] += allowance if np.isfinite(allowance) else 0.0
     return means, deviations
 
 
-def _held_below_leader(means: Floats, standings: Standings) -> Floats:
-    """Take the pruner's estimates, and let none put a candidate over one that ran every split."""
-    if standings.leader is None or standings.partial[standings.leader]:
+def _held_below_leader(means: Floats, is_estimate: Mask, standings: Standings) -> Floats:
+    """Take the pruner's estimates, and let none put a candidate over the leader."""
+    leader = standings.leader
+    if leader is None:
         return means
-    estimates = np.minimum(0.0 - standings.loss, np.nextafter(means[standings.leader], -np.inf))
-    return np.where(standings.partial & ~standings.failed, estimates, means)
+    estimates = np.minimum(0.0 - standings.loss, np.nextafter(means[leader], -np.inf))
+    is_held = is_estimate & ~standings.failed & (np.arange(len(means)) != leader)
+    return np.where(is_held, estimates, means)
 
 
 def _ranks(scores: Floats) -> Indices:
-    return np.asarray(rankdata(np.where(np.isnan(scores), np.inf, -scores), "min"), dtype=np.int32)
+    """Rank by score, those without one last."""
+    ranks = np.full(len(scores), np.count_nonzero(~np.isnan(scores)) + 1, dtype=np.int32)
+    ranks[~np.isnan(scores)] = rankdata(-scores[~np.isnan(scores)], "min")
+    return ranks
 
 
 def _param_column(params: list[dict[str, Any]], name: str) -> Any:

@@ -1,30 +1,23 @@
 """FCFTModelSelector."""
 
-import time
-from contextlib import ExitStack, closing
+from functools import partial
 from numbers import Integral
 from os import PathLike
 from typing import Any, Self
 
 import numpy as np
 from sklearn import get_config
-from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
 from sk_fcft._data.candidates import make_candidates
-from sk_fcft._data.fingerprint import has_callbacks
-from sk_fcft._data.seeds import MOST_SEED
 from sk_fcft._data.settings import Settings
-from sk_fcft._procedure.history import history_frame
-from sk_fcft._scoring.scorers import SINGLE, resolve_scoring
-from sk_fcft._search.callbacks import Watcher, watched, with_callbacks
+from sk_fcft._scoring.scorers import resolve_scoring
+from sk_fcft._search.callbacks import with_callbacks
 from sk_fcft._search.search import Search
-from sk_fcft._search.storage.file import TrialFile
-from sk_fcft._selector import report
+from sk_fcft._selector import report, verdict
 from sk_fcft._selector.base import SelectorBase
 from sk_fcft._selector.results import deciding_metric, make_cv_results, rank_winner_first
 from sk_fcft._selector.setup import set_up
-from sk_fcft._selector.verdict import make_guarantee, name_obstacle, no_model_error, warn_of_outcome
 
 
 class FCFTModelSelector(SelectorBase):
@@ -109,10 +102,10 @@ class FCFTModelSelector(SelectorBase):
     pruning_history_ : DataFrame
         One row per candidate per stage that it entered.
     survivors_ : ndarray of int
-        The candidates that were never pruned, the winner among them.
+        The candidates that were not pruned when the search ended, the winner among them.
     cv_results_ : dict
-        GridSearchCV's keys, with `name`, `last_stage` and `n_splits_run`. A pruned candidate's
-        scores are those that it had when it was pruned, and NaN on the splits that it did not run.
+        GridSearchCV's keys, with `name`, `last_stage` and `n_splits_run`. A pruned candidate has
+        NaN on the splits that it did not run. Its means are then estimates, and its deviations NaN.
     scorer_, multimetric_, n_splits_, refit_time_, n_features_in_, feature_names_in_
         As for GridSearchCV.
 
@@ -192,110 +185,38 @@ class FCFTModelSelector(SelectorBase):
         **params
             `sample_weight` weighs training and validation; `sample_weight_val` weighs `X_val`;
             `groups` goes to the splitter. Anything else goes to the candidates' `fit`.
+
+        Returns
+        -------
+        self : object
+            The fitted selector.
         """
-        started, settings = time.time(), Settings.of(self)
-        scoring = resolve_scoring(self.scoring, self.refit)
-        seed = int(check_random_state(self.random_state).randint(MOST_SEED))
-        with ExitStack() as stack:
-            file = None
-            if settings.storage is not None:
-                file = stack.enter_context(closing(TrialFile(settings.storage)))
-                seed = file.remember_seed(seed) if self.random_state is None else seed
-            data = {"X_val": X_val, "y_val": y_val, **params}
-            task, groups, hooks = set_up(
-                self, self._given, self.param_grid, scoring, settings, seed, X, y, data
-            )
-            watcher = None
-            if has_callbacks(self):
-                context = self._init_callback_context(max_subtasks=1 + bool(self.refit))
-                watcher = Watcher(context, self, hooks)
-            stack.enter_context(watched(watcher, task.dataset.rows))
-            search = stack.enter_context(Search(task, groups, settings, started, file, watcher))
-            search.run()
-            self._store_results(search, settings)
-            warn_of_outcome(search, settings, self.guarantee_)
-            self._store_model(search)
-            if isinstance(search.cut_short, KeyboardInterrupt):
-                raise search.cut_short
+        settings, scoring = Settings.of(self), resolve_scoring(self.scoring, self.refit)
+        data = {"X_val": X_val, "y_val": y_val, **params}
+        arguments = self, self._given, self.param_grid, scoring, settings, X, y, data
+        self._race(settings, partial(set_up, *arguments), X, y)
         return self
 
-    def summary(self) -> str:
-        """Report who won, what is guaranteed, what work was skipped, and who was pruned and why."""
-        if not hasattr(self, "cv_results_"):  # After Ctrl-C there can be results, but no model.
-            check_is_fitted(self)
-        return report.summary_text(self._outcome())
-
-    def _store_results(self, search: Search, settings: Settings) -> None:
-        """Replace the results of any earlier fit. This trains nothing."""
-        task, store, standings = search.task, search.store, search.standings
-        if (winner := standings.leader) is None:
-            raise no_model_error(search)
-        results, metric = make_cv_results(search), deciding_metric(task, store)
+    def _conclude(self, search: Search, settings: Settings) -> None:
+        if (winner := search.standings.leader) is None:
+            raise verdict.no_model_error(search)
+        results, metric = make_cv_results(search), deciding_metric(search.task, search.store)
         if callable(self.refit):
             winner = _checked_pick(self.refit(results), search)
         else:
             rank_winner_first(results, metric, winner)
-        search.history.select(search.stage, standings, winner)
         results["last_stage"][winner] = search.stage.number
-        guarantee = make_guarantee(search, winner, settings)
-
-        for name in ("best_estimator_", "refit_time_", "n_features_in_", "feature_names_in_"):
-            self.__dict__.pop(name, None)
-        validate_data(self, task.dataset.rows.X, skip_check_array=True)
-        self.best_index_, self.best_params_ = winner, results["params"][winner]
-        self.best_score_ = float(results[f"mean_test_{metric}"][winner])
-        self.cv_results_, self.guarantee_ = results, guarantee
-        self.survivors_ = np.union1d(np.flatnonzero(standings.remaining), [winner])
-        self.epsilon_ = search.tolerance.working
-        solvers = [store.groups[index].family.name for index in task.candidates]
-        self.pruning_history_ = history_frame(
-            search.history.entries.values(), search.names, solvers, greater_is_better=True
-        )
-        # Candidate, rows, score: for plots.
-        self._trace = np.reshape(search.history.trace, (-1, 3)) * [1, 1, -1]
-        self.scorer_ = task.scoring.public(task.candidates[winner].estimator)
-        self.multimetric_ = task.scoring.is_multiple or metric != SINGLE
-        self.n_splits_ = task.n_splits
-        known = task.scoring.for_candidate(task.candidates[winner]).name
-        self._score_name = metric if metric != SINGLE else known or SINGLE
-        self._n_unfinished: int | None = int((store.ran & ~store.final).sum())
-        self._n_reused = len(store.reused)
-        self._obstacle = name_obstacle(search, winner)
-
-    def _store_model(self, search: Search) -> None:
-        """Refit the winner. If that is not wanted, or is interrupted, use its model of a split."""
-        winner = self.best_index_
-        if (kept := search.kept_model(winner)) is not None:
-            self.best_estimator_ = kept
-        if search.will_refit:
-            try:
-                self.best_estimator_, self.refit_time_ = search.refit(winner)
-                return
-            except KeyboardInterrupt as interrupt:
-                search.cut_short = interrupt
-        if kept is None:
-            self.best_estimator_ = search.model(winner)
-        if self.refit and search.cut_short is None:
-            self.refit_time_ = 0.0
-
-    def _outcome(self) -> report.Outcome:
-        return report.Outcome(
-            self.pruning_history_,
-            self.guarantee_,
-            self.best_index_,
-            self.best_score_,
-            self._score_name,
-            self.n_splits_,
-            len(self.cv_results_["params"]),
-            self._n_unfinished,
-            self._n_reused,
-            self._obstacle,
-        )
+        self._store_results(search, settings, results, metric, winner)
+        validate_data(self, search.task.dataset.rows.X, skip_check_array=True)
+        verdict.warn_of_failures(search, settings)
+        verdict.warn_of_faults(search)
+        verdict.warn_of_tolerance(search, settings, self.guarantee_)
+        self._store_model(search)
 
     def _repr_html_(self) -> str:
         title = f"{type(self).__name__}(epsilon={self.epsilon!r}, alpha={self.alpha!r})"
         if self.__sklearn_is_fitted__():
-            return report.fitted_html(title, self._outcome())
+            return report.fitted_html(title, report.Outcome.of(self))
         try:
             names = [candidate.name for candidate in make_candidates(self._given, self.param_grid)]
         except (TypeError, ValueError):

@@ -1,27 +1,32 @@
 """From the arguments of `fit` to a task, with every check that comes before training."""
 
 import warnings
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any
 
-from sklearn.base import BaseEstimator
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import check_cv
 from sklearn.pipeline import Pipeline
-from sklearn.utils import get_tags
+from sklearn.utils import get_tags, indexable
 from sklearn.utils.validation import has_fit_parameter
 
-from sk_fcft._data.candidates import Candidate, make_candidates, task_of
+from sk_fcft._data.candidates import Candidate, candidates_at, make_candidates, task_of
 from sk_fcft._data.dataset import all_rows, held_out_by, split_by
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.inputs import check_params, per_row
-from sk_fcft._data.routing import route
-from sk_fcft._data.rows import Params
+from sk_fcft._data.routing import route, route_like_grid_search
+from sk_fcft._data.rows import Params, Rows, count_rows
 from sk_fcft._data.seeds import seed_unseeded, seeded
 from sk_fcft._data.settings import Settings
 from sk_fcft._data.splits import split_rows
 from sk_fcft._families import make_groups
 from sk_fcft._families.interface import Group
-from sk_fcft._scoring.scorers import Scoring, check_scorable
+from sk_fcft._scoring.scorers import Scoring, check_scorable, resolve_scoring
 from sk_fcft._search.task import Task, equip, make_task
 
 _VALIDATION = ("X_val", "y_val", "sample_weight_val")
@@ -33,10 +38,10 @@ def set_up(
     param_grid: Any,
     scoring: Scoring,
     settings: Settings,
-    seed: int,
     X: Any,
     y: Any,
     params: Params,
+    seed: int,
 ) -> tuple[Task, list[Group], dict[str, Params]]:
     """Give the task, its groups, and the metadata of the callbacks. `owner` holds the requests."""
     candidates = make_candidates(given, param_grid)
@@ -68,8 +73,7 @@ def set_up(
     else:
         # As in GridSearchCV, the estimator as it was given says whether to stratify.
         as_given = settings.cv is not None and is_estimator(given)
-        # A splitter that shuffles without a seed must give the same splits to a resumed search.
-        with nullcontext() if settings.storage is None else seeded(seed):
+        with _repeatable(settings, seed):
             pairs = split_rows(
                 rows.X,
                 rows.y,
@@ -86,6 +90,53 @@ def set_up(
     return make_task(candidates, groups, dataset, scoring, settings, seed), groups, routes.hooks
 
 
+def set_up_like_grid_search(
+    owner: Any,
+    points: Callable[[int | None], Iterable[Params]],
+    settings: Settings,
+    X: Any,
+    y: Any,
+    params: Params,
+    seed: int,
+) -> tuple[Task, list[Group], dict[str, Params]]:
+    """Do what `set_up` does, but check, route and split just as GridSearchCV does."""
+    check_scoring(owner.estimator, owner.scoring)
+    scoring = resolve_scoring(owner.scoring, owner.refit, like_grid_search=True)
+    X, y = indexable(X, y)
+    params = {name: _sliceable(value, X) for name, value in params.items()}
+    candidates = candidates_at(owner.estimator, points(None if settings.storage is None else seed))
+    routes = route_like_grid_search(owner, scoring.functions, params, len(candidates))
+    cv = check_cv(owner.cv, y, classifier=is_classifier(owner.estimator))
+    n_splits, everything = cv.get_n_splits(X, y, **routes.splitter), np.arange(count_rows(X) or 0)
+    with _repeatable(settings, seed):
+        pairs = [(everything[a], everything[b]) for a, b in cv.split(X, y, **routes.splitter)]
+    if len(pairs) != n_splits:
+        raise ValueError(
+            "cv.split and cv.get_n_splits return inconsistent results. "
+            f"Expected {n_splits} splits, got {len(pairs)}."
+        )
+    if not (pairs and candidates):
+        raise ValueError(
+            "No fits were performed. Was the CV iterator empty? Were there no candidates?"
+        )
+    dataset = split_by(Rows(X, y, len(everything)), pairs, params.get("groups"))
+    candidates = [replace(each, seeded=seed_unseeded(each.estimator, seed)) for each in candidates]
+    candidates = equip(candidates, routes, scoring)
+    groups = make_groups(candidates, scoring, settings)
+    return make_task(candidates, groups, dataset, scoring, settings, seed), groups, routes.hooks
+
+
+def _sliceable(value: Any, X: Any) -> Any:
+    return (
+        indexable(value)[0] if sparse.issparse(value) and value.shape[0] == count_rows(X) else value
+    )
+
+
+def _repeatable(settings: Settings, seed: int) -> AbstractContextManager[None]:
+    """Have a splitter that shuffles without a seed give the same splits to a resumed search."""
+    return nullcontext() if settings.storage is None else seeded(seed)
+
+
 def _warn_of_kept_rows(candidates: Sequence[Candidate]) -> None:
     def wants_them(estimator: Any) -> bool:
         while isinstance(estimator, Pipeline) and estimator.steps:
@@ -97,5 +148,5 @@ def _warn_of_kept_rows(candidates: Sequence[Candidate]) -> None:
         warnings.warn(
             f"X_val was used to compare the candidates, and not passed on to {wanting[0]!r}, whose "
             "fit takes an X_val too. To pass it on instead, set cv.",
-            stacklevel=4,
+            stacklevel=5,
         )

@@ -14,8 +14,8 @@ from sk_fcft._search.plan import LEAST_ALPHA
 from sk_fcft._search.search import Search
 from sk_fcft._search.trial import Goal
 
-# Past `fit`, and its decorator if scikit-learn has one.
-_STACK_LEVEL = 3 + hasattr(CallbackSupport, "set_callbacks")
+# Past `_conclude`, `_race` and `fit`, and its decorator if scikit-learn has one.
+STACK_LEVEL = 5 + hasattr(CallbackSupport, "set_callbacks")
 
 
 def make_guarantee(search: Search, winner: int, settings: Settings) -> Guarantee:
@@ -33,6 +33,8 @@ def make_guarantee(search: Search, winner: int, settings: Settings) -> Guarantee
             f"Those estimates have been checked only down to alpha={LEAST_ALPHA:g}. For "
             f"alpha={alpha:g}, pass optimization='exact'."
         )
+    if np.isnan(search.standings.loss[winner]):  # GridSearchCV picks one even if none has a score.
+        return Guarantee(False, np.inf, 1 - alpha, basis, None, dataset.count_validation_rows())
     wider, needed = generalization_bound(
         dataset,
         _evidence(search, winner),
@@ -134,15 +136,14 @@ def _faults(search: Search) -> list[str]:
     store, succeeded = search.store, defaultdict(list)
     for index, trial in store.declines.items():
         if trial.is_fault:
-            succeeded[str(trial.declined)].append(
-                store.ran[index, trial.split] & ~store.failed[index]
-            )
-    return [error for error, own in succeeded.items() if all(own)]
+            own = store.latest[index].get(trial.split)
+            succeeded[str(trial.declined)].append(own is not None and own.failure is None)
+    return [error for error, each in succeeded.items() if all(each)]
 
 
-def warn_of_outcome(search: Search, settings: Settings, guarantee: Guarantee) -> None:
-    """Warn once each of failed candidates, scorers and fast paths, and of the tolerance."""
-    store, tolerance = search.store, search.tolerance
+def warn_of_failures(search: Search, settings: Settings) -> None:
+    """Warn once each of failed candidates, and of failed scorers."""
+    store = search.store
     trials = [trial for own in store.latest for trial in own.values()]
     if store.failed.any():
         n_failed = sum(trial.failure is not None for trial in trials)
@@ -151,22 +152,31 @@ def warn_of_outcome(search: Search, settings: Settings, guarantee: Guarantee) ->
             f"{len(search.names)} candidates were left out for that; error_score='raise' shows "
             f"the traceback.\n{_causes(search)}",
             FitFailedWarning,
-            stacklevel=_STACK_LEVEL,
+            stacklevel=STACK_LEVEL,
         )
     if complaints := dict.fromkeys(text for trial in trials for text in trial.complaints):
         warnings.warn(
             f"Scoring failed, and {settings.error_score} was recorded.\n" + "\n".join(complaints),
-            stacklevel=_STACK_LEVEL,
+            stacklevel=STACK_LEVEL,
         )
+
+
+def warn_of_faults(search: Search) -> None:
+    """Warn of fast paths that raised an exception."""
     if faults := _faults(search):
         warnings.warn(
             "A fast path raised an error where the candidates' own fit did not. Their own fit was "
             "used, so the results hold, but this may be a bug in sk_fcft.\n" + "\n".join(faults),
             RuntimeWarning,
-            stacklevel=_STACK_LEVEL,
+            stacklevel=STACK_LEVEL,
         )
+
+
+def warn_of_tolerance(search: Search, settings: Settings, guarantee: Guarantee) -> None:
+    """Warn of a tolerance that had to be tightened, or that was not met."""
+    tolerance = search.tolerance
     if tolerance.has_wrong_units:
-        warnings.warn(" ".join(tolerance.notes()), stacklevel=_STACK_LEVEL)
+        warnings.warn(" ".join(tolerance.notes()), stacklevel=STACK_LEVEL)
     if guarantee.met or isinstance(search.cut_short, KeyboardInterrupt):
         return
     if search.cut_short is not None:
@@ -185,5 +195,5 @@ def warn_of_outcome(search: Search, settings: Settings, guarantee: Guarantee) ->
         f"The requested epsilon={tolerance.requested:g} was not met: the winner could trail the "
         f"best by {gap}. {remedy}",
         GuaranteeWarning,
-        stacklevel=_STACK_LEVEL,
+        stacklevel=STACK_LEVEL,
     )

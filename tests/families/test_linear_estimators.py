@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from real_data import table
 from scipy import sparse
 from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_classification, make_regression
@@ -301,7 +302,6 @@ def timestamps(span, n_rows=6000):
         ElasticNet(0.01),
         RidgeClassifier(),
         SGDRegressor(),
-        LogisticRegression(),
     ],
     ids=repr,
 )
@@ -327,12 +327,20 @@ def test_sparse_columns_that_have_lost_their_digits_are_left_to_the_own_fit(span
 
 
 def test_where_the_own_fit_stops_far_short_the_search_is_grid_searchs():
-    X, y = data(2, 15_000)
-    X = (X + X[:, :1] * 30) * np.logspace(-3, 4, 6)
-    pipeline = Pipeline([("scale", None), ("last", LogisticRegression())])
-    grid = {"scale": ["passthrough", StandardScaler()], "last__C": [1e6, 1e7]}
+    diamonds = table("ggplot2", "diamonds").sample(15_000, random_state=0)
+    X = diamonds[["carat", "depth", "table", "price", "x", "y", "z"]].to_numpy()
+    y, pipeline = (
+        diamonds["cut"].to_numpy() == "Ideal",
+        Pipeline([("scale", None), ("last", LogisticRegression())]),
+    )
+    X[:, 3] *= 100  # Prices in cents.
+    # At their minima, the two tie, and the stronger penalty would win.
+    grid = [
+        {"scale": ["passthrough"], "last__C": [1.0]},
+        {"scale": [StandardScaler()], "last__C": [9.0]},
+    ]
     with pytest.warns(ConvergenceWarning):
-        ours = FCFTModelSelector(pipeline, grid, cv=3, random_state=0).fit(X, y)
+        ours = FCFTModelSelector(pipeline, grid, cv=3, random_state=0, epsilon=0.03).fit(X, y)
     assert ours.best_params_["scale"] != "passthrough"
     by_hand = cross_val_score(pipeline.set_params(**ours.best_params_), X, y, cv=3)
     assert ours.best_score_ == pytest.approx(by_hand.mean(), abs=0.002)

@@ -207,5 +207,9 @@ def test_scores_that_were_run_are_grid_searchs(multiclass):
         if key.startswith("split"):
             ran = ours["n_splits_run"] > int(key[5])
             np.testing.assert_array_equal(ours[key], np.where(ran, theirs[key], np.nan))
+        elif key.startswith("std"):
+            np.testing.assert_allclose(
+                ours[key], np.where(ours["n_splits_run"] == 5, theirs[key], np.nan)
+            )
         else:
             assert np.isfinite(ours[key]).all()

@@ -3,13 +3,22 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
+from sklearn.datasets import make_classification
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-from sk_fcft import FCFTModelSelector, PruningDisplay, make_drug_selection, select_best
+from sk_fcft import (
+    FCFTGridSearchCV,
+    FCFTModelSelector,
+    PruningDisplay,
+    make_drug_selection,
+    select_best,
+)
 from tests.fakes import ALPHAS, Broken, logistic
 
 HOSTILE = r"<b>$\frac{$</b>"
@@ -84,3 +93,64 @@ def test_the_score_by_a_parameter_shows_the_table(binary):
         PruningDisplay.from_estimator(selector, param_name="C")
     with pytest.raises(ValueError, match="No parameter sets these candidates apart"):
         PruningDisplay.from_estimator(FCFTModelSelector([pipeline]).fit(*binary), kind="score")
+
+
+@pytest.fixture(scope="module")
+def svc_search():
+    grid = {"C": [1e-3, 1, 10, 100, 1000], "gamma": [0.01, 0.03, 0.1, 1e4]}
+    X, y = make_classification(600, 6, n_informative=4, class_sep=2, random_state=0)
+    return FCFTGridSearchCV(SVC(), grid).fit(X, y)
+
+
+def test_the_heat_map_marks_estimates_and_the_winner(svc_search):
+    results = svc_search.cv_results_
+    ax = PruningDisplay.from_estimator(svc_search, ax=pair()[0], param_name=("gamma", "C")).ax_
+    ax.figure.draw_without_rendering()
+    np.testing.assert_array_equal(ax.images[0].get_array().ravel(), results["mean_test_score"])
+
+    def cells(patches):
+        return sorted(round(each.get_y() + 0.5) * 4 + round(each.get_x() + 0.5) for each in patches)
+
+    estimated = np.flatnonzero(results["n_splits_run"] < 5).tolist()
+    assert cells(each for each in ax.patches if each.get_hatch()) == estimated != []
+    assert cells(each for each in ax.patches if not each.get_hatch()) == [svc_search.best_index_]
+    assert sum(text.get_text().startswith("≈") for text in ax.texts) == len(estimated)
+    with pytest.raises(ValueError, match="takes 2 parameter"):
+        PruningDisplay.from_estimator(svc_search, kind="heatmap", param_name="C")
+
+
+@pytest.mark.parametrize("settings", [{"kind": "race"}, {"param_name": "C"}], ids=str)
+def test_no_point_is_drawn_at_a_score_that_it_does_not_have(svc_search, settings):
+    ax = PruningDisplay.from_estimator(svc_search, ax=pair()[0], **settings).ax_
+    scores, (low, high) = svc_search.cv_results_["mean_test_score"], ax.get_ylim()
+    points = [
+        y
+        for each in ax.collections
+        if isinstance(each, PathCollection)
+        for _, y in each.get_offsets()
+    ]
+    assert sorted(points) == sorted(scores[(low <= scores) & (scores <= high)])
+    assert f"Off the axis: {len(scores) - len(points)} more" in ax.get_title("left")
+
+
+def test_a_race_over_folds_counts_folds_and_names_those_that_lasted(svc_search):
+    race, work = PruningDisplay.from_estimator(svc_search, ax=pair()).ax_
+    n_run, last = svc_search.cv_results_["n_splits_run"], svc_search.pruning_history_.iloc[::-1]
+    assert sorted(bar.get_width() for bar in work.patches) == sorted(n_run)
+    assert sorted(line.get_xdata()[-1] for line in race.lines if len(line.get_xdata())) == sorted(
+        n_run
+    )
+    labels = [text.get_text() for text in race.get_legend().get_texts()]
+    assert set(
+        last.sort_values("n_splits").drop_duplicates("name", keep="last")["name"][-1:]
+    ) < set(labels)
+
+
+def test_many_settings_of_the_other_parameters_get_a_few_labelled_lines(binary):
+    grid = {"min_samples_leaf": [1, 5, 20], "max_depth": [1, 2, 6], "random_state": range(4)}
+    selector = FCFTModelSelector(DecisionTreeClassifier(), grid, cv=2).fit(*binary)
+    ax = PruningDisplay.from_estimator(selector, ax=pair()[0], param_name="min_samples_leaf").ax_
+    lines = {line.get_label(): line.get_ydata() for line in ax.lines if len(line.get_ydata())}
+    best = selector.cv_results_["mean_test_score"].reshape(3, 3, 4).max(axis=2)
+    assert list(lines) == [f"best with max_depth={depth}" for depth in (1, 2, 6)]
+    np.testing.assert_array_equal(list(lines.values()), best)

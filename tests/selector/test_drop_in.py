@@ -1,282 +1,257 @@
-"""The selector beside GridSearchCV, and inside scikit-learn's other tools."""
+"""FCFTGridSearchCV and FCFTRandomizedSearchCV beside the classes that they stand in for."""
+
+import inspect
+import re
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import loguniform
+from scipy.stats import loguniform, randint
 from sklearn import config_context
-from sklearn.calibration import CalibratedClassifierCV
-from sklearn.cluster import KMeans
-from sklearn.compose import make_column_transformer
-from sklearn.feature_extraction.text import TfidfVectorizer
-from sklearn.linear_model import LogisticRegression, Ridge, SGDRegressor
-from sklearn.metrics import f1_score, get_scorer, get_scorer_names, make_scorer
-from sklearn.model_selection import (
-    GridSearchCV,
-    GroupKFold,
-    ParameterSampler,
-    ShuffleSplit,
-    TimeSeriesSplit,
-    cross_val_predict,
-    cross_val_score,
-)
-from sklearn.neighbors import KNeighborsClassifier
-from sklearn.neural_network import MLPClassifier, MLPRegressor
-from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, OneHotEncoder, StandardScaler
+from sklearn.base import clone
+from sklearn.datasets import load_digits, make_classification
+from sklearn.decomposition import PCA
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.linear_model import LogisticRegression, Ridge, SGDClassifier
+from sklearn.metrics import get_scorer, make_scorer
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, RandomizedSearchCV
+from sklearn.neighbors import KernelDensity, KNeighborsClassifier
+from sklearn.neural_network import MLPClassifier
+from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
-from sklearn.tree import DecisionTreeClassifier
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from sk_fcft import FCFTModelSelector
-from tests.fakes import ALPHAS, Spy, logistic
+from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
+from tests.fakes import OLDEST
 
+TREE, DEPTHS = DecisionTreeClassifier(random_state=0), {"max_depth": [1, 3, 6]}
+OURS = {"epsilon", "alpha", "max_time", "storage", "random_state"}
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-CS = {"C": [1e-4, 1e-2, 1.0]}
 
 
-def assert_same_as_grid_search(X, y, params=None, **settings):
-    ours = FCFTModelSelector(**settings, optimization="exact").fit(X, y, **params or {})
-    theirs = GridSearchCV(**settings).fit(X, y, **params or {})
-    assert set(ours.cv_results_) == {*theirs.cv_results_, "name", "last_stage", "n_splits_run"}
-    for key, column in theirs.cv_results_.items():
-        if key.startswith("param_"):
-            assert list(map(str, ours.cv_results_[key])) == list(map(str, column))
-        elif not key.endswith("time") and key != "params":
-            np.testing.assert_allclose(ours.cv_results_[key], column, atol=1e-9, err_msg=key)
-    for name in ("best_index_", "best_params_", "n_splits_", "multimetric_", "n_features_in_"):
-        assert getattr(ours, name) == getattr(theirs, name)
-    assert isinstance(ours.scorer_, dict) == isinstance(theirs.scorer_, dict)
-    assert ours.score(X, y) == pytest.approx(theirs.score(X, y))
-    assert ours.refit_time_ > 0
-    assert len(pd.DataFrame(ours.cv_results_)) == len(theirs.cv_results_["params"])
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [(FCFTGridSearchCV, GridSearchCV), (FCFTRandomizedSearchCV, RandomizedSearchCV)],
+)
+def test_the_signature_is_scikit_learns_and_five_more(ours, theirs):
+    def described(kind):
+        return [
+            (p.name, p.kind, repr(p.default)) for p in inspect.signature(kind).parameters.values()
+        ]
+
+    assert described(ours)[: len(described(theirs))] == described(theirs)
+    assert {each[0] for each in described(ours)} == {each[0] for each in described(theirs)} | OURS
 
 
-def two_metrics(estimator, X, y):
-    return {"right": estimator.score(X, y), "size": len(y)}
+def behaviour(kind, X, y, params, settings):
+    """Give all that a program can see: the error, or the warnings, the attributes and the table."""
+    search = kind(**{"estimator": TREE, "param_grid": DEPTHS, **settings})
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            search.fit(X, y, **params)
+        except Exception as error:
+            return {"error": next(k for k in type(error).__mro__ if "sk_fcft" not in k.__module__)}
+    names = "best_index_ best_params_ best_score_ n_splits_ multimetric_ n_features_in_".split()  # noqa: SIM905
+    methods = "best_estimator_ refit_time_ classes_ predict predict_proba feature_names_in_".split()  # noqa: SIM905
+    table = {k: list(v) for k, v in search.cv_results_.items() if not k.endswith(("time", "run"))}
+    return {
+        "warnings": {each.category for each in caught},
+        **{name: getattr(search, name, "missing") for name in names},
+        **{name: hasattr(search, name) for name in methods},
+        "model": repr(getattr(search, "best_estimator_", None)),
+        "scorer": type(search.scorer_),
+        **table,
+    }
 
 
+def refusing(estimator, X, y):
+    return 1 / (estimator.max_depth - 3) / 2
+
+
+CASES = {
+    "defaults": {},
+    "no refit": {"refit": False},
+    "no winner": {"scoring": ["accuracy", "f1"], "refit": False},
+    "several metrics": {"scoring": ["accuracy", "f1"], "refit": "f1"},
+    "no metric named": {"scoring": ["accuracy", "f1"]},
+    "a callable refit": {"refit": lambda results: 0},
+    "a pick that is no index": {"refit": lambda results: 0.5},
+    "a pick out of range": {"refit": lambda results: 3},
+    "ties": {"param_grid": {"max_depth": [90, 80, 70]}},
+    "tied sizes": {
+        "estimator": RandomForestClassifier(random_state=0),
+        "param_grid": {"n_estimators": [9, 3]},
+        "scoring": make_scorer(lambda y, predicted: 0.5),
+    },
+    "an unseeded winner": {"estimator": DecisionTreeClassifier(), "param_grid": {"max_depth": [1]}},
+    "SGD": {"estimator": SGDClassifier(random_state=0), "param_grid": {"alpha": [1e-5, 0.1]}},
+    "a fit that fails": {"param_grid": {"max_depth": [-1, 3]}},
+    "a failure that wins": {"param_grid": {"max_depth": [-1, 3]}, "error_score": 2, "refit": False},
+    "all fits fail": {"param_grid": {"max_depth": [-1, None, "a"][::2]}},
+    "a fit that raises": {"param_grid": {"max_depth": [-1, 3]}, "error_score": "raise"},
+    "a scorer that raises": {"scoring": refusing},
+    "a scorer that raises, and wins": {"scoring": refusing, "error_score": 5},
+    "no score at all": {"scoring": lambda estimator, X, y: np.nan},
+    "a score that is text": {"scoring": lambda estimator, X, y: "good"},
+    "no probabilities": {"estimator": SVC(), "param_grid": {"C": [1]}, "scoring": "neg_log_loss"},
+    "no score method": {"estimator": make_pipeline(PCA(), "passthrough"), "param_grid": {}},
+    "an unknown parameter": {"param_grid": {"depth": [1]}},
+    "an empty grid": {"param_grid": []},
+    "a bare value": {"param_grid": {"max_depth": 3}},
+    "a bad argument": {"cv": "five"},
+    "an unknown scoring": {"scoring": "acuracy"},
+    "no splits": {"cv": []},
+    "groups that an integer cv ignores": {"cv": 3, "groups": np.arange(400) // 50},
+    "groups": {"cv": GroupKFold(3), "groups": np.arange(400) // 50},
+    "groups that are missing": {"cv": GroupKFold(3)},
+    "weights for a Pipeline": {
+        "estimator": make_pipeline(TREE),
+        "param_grid": {},
+        "sample_weight": np.ones(400),
+    },
+    "a class that a split lacks": {
+        "y": np.append(2, np.arange(399) % 2),
+        "cv": KFold(2),
+        "scoring": "neg_log_loss",
+    },
+    "too few targets": {"y": np.zeros(3)},
+    "a frame": {"X": pd.DataFrame(np.arange(800).reshape(400, 2) % 7, columns=["a", "b"])},
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_without_pruning_a_program_sees_no_difference(case, binary):
+    settings = dict(CASES[case])
+    X, y = settings.pop("X", binary[0]), settings.pop("y", binary[1])
+    params = {name: settings.pop(name) for name in ("groups", "sample_weight") if name in settings}
+    theirs = behaviour(GridSearchCV, X, y, params, settings)
+    ours = behaviour(FCFTGridSearchCV, X, y, params, {**settings, "alpha": 1e-3})
+    assert ours.keys() == theirs.keys()
+    for name, expected in theirs.items():
+        is_number = name.startswith(("split", "mean", "std")) or (
+            name == "best_score_" and expected != "missing"
+        )
+        assert ours[name] == (pytest.approx(expected, nan_ok=True) if is_number else expected), name
+
+
+@pytest.mark.parametrize(
+    "seed", [3, np.random.RandomState(3), None], ids=["int", "generator", "none"]
+)
+def test_the_points_and_the_splits_are_drawn_as_scikit_learn_draws_them(seed, binary):
+    def table(kind, **settings):
+        np.random.seed(1)  # noqa: NPY002
+        space = {"ccp_alpha": loguniform(1e-4, 0.1), "max_depth": randint(1, 9)}
+        search = kind(
+            TREE, space, n_iter=4, cv=KFold(2, shuffle=True), random_state=seed, **settings
+        )
+        results = clone(search).fit(*binary).cv_results_
+        return results["params"], results["split0_test_score"].tolist()
+
+    assert table(FCFTRandomizedSearchCV) == table(RandomizedSearchCV)
+
+
+def test_a_resumed_random_search_draws_the_same_points(binary, tmp_path):
+    search = FCFTRandomizedSearchCV(
+        TREE, {"ccp_alpha": loguniform(1e-4, 1)}, storage=tmp_path / "a.db"
+    )
+    assert search.fit(*binary).cv_results_["params"] == search.fit(*binary).cv_results_["params"]
+
+
+@pytest.mark.skipif(OLDEST, reason="Its GridSearchCV does not route to several scorers alike.")
+def test_routing_gives_each_scorer_what_it_asked_for(binary):
+    with config_context(enable_metadata_routing=True):
+        tree = clone(TREE).set_fit_request(sample_weight="training")
+        scoring = {
+            "weighted": get_scorer("accuracy").set_score_request(sample_weight="validation"),
+            "plain": get_scorer("accuracy").set_score_request(sample_weight=False),
+        }
+        params = dict(
+            zip(["training", "validation"], np.random.default_rng(0).random((2, 400)), strict=True)
+        )
+        settings = {"estimator": tree, "scoring": scoring, "refit": False}
+        ours, theirs = (
+            behaviour(k, *binary, params, settings) for k in (FCFTGridSearchCV, GridSearchCV)
+        )
+    assert ours["mean_test_weighted"] == theirs["mean_test_weighted"] != theirs["mean_test_plain"]
+    assert ours["mean_test_plain"] == theirs["mean_test_plain"]
+
+
+@pytest.mark.parametrize("verbose", [2, 3])
 @pytest.mark.parametrize(
     "settings",
-    [
-        {"cv": 3},
-        {"cv": TimeSeriesSplit(3), "return_train_score": True},
-        {
-            "cv": ShuffleSplit(2, random_state=0),
-            "scoring": "roc_auc",
-            "n_jobs": 1,
-            "pre_dispatch": 2,
-        },
-        {"cv": [(np.arange(200), np.arange(200, 300))], "scoring": make_scorer(f1_score)},
-        {"cv": 2, "scoring": ["accuracy", "neg_log_loss"], "refit": "neg_log_loss"},
-        {"cv": 2, "scoring": {"a": "f1", "b": make_scorer(f1_score)}, "refit": "b"},
-        {"cv": 2, "scoring": two_metrics, "refit": "right"},
-        {"cv": 2, "scoring": "neg_log_loss", "epsilon_free": True},
-    ],
+    [{}, {"scoring": ["f1", "recall"], "refit": "f1"}, {"return_train_score": True}],
+    ids=str,
 )
-def test_fully_trained_candidates_give_grid_searchs_results(settings, binary):
-    settings = dict(settings)
-    if settings.pop("epsilon_free", False):
-        settings["refit"] = lambda results: int(np.argmax(results["mean_test_score"]))
-    assert_same_as_grid_search(*binary, estimator=LogisticRegression(), param_grid=CS, **settings)
+def test_the_lines_that_verbose_prints(binary, capsys, verbose, settings):
+    def lines(kind, **own):
+        kind(TREE, DEPTHS, cv=2, verbose=verbose, **settings, **own).fit(*binary)
+        return sorted(re.sub(r"time=.*|, less.*", "", capsys.readouterr().out).splitlines())
+
+    assert lines(FCFTGridSearchCV, epsilon=0) == lines(GridSearchCV)
 
 
-def test_grids_that_swap_steps(binary):
-    pipeline = Pipeline([("scale", StandardScaler()), ("model", LogisticRegression())])
-    grids = [
-        {"scale": ["passthrough", MinMaxScaler()], "model__C": [0.01, 1]},
-        {"model": [KNeighborsClassifier()], "model__n_neighbors": [1, 9]},
-    ]
-    assert_same_as_grid_search(*binary, estimator=pipeline, param_grid=grids, cv=3)
-
-
-def test_groups_step_parameters_kernels_and_no_target(binary):
-    X, y = binary
-    params = {"groups": np.arange(400) % 10, "logisticregression__sample_weight": 1.0 + y}
-    pipeline, grid = (
-        make_pipeline(StandardScaler(), LogisticRegression()),
-        {"logisticregression__C": [0.001, 1]},
-    )
-    assert_same_as_grid_search(X, y, params, estimator=pipeline, param_grid=grid, cv=GroupKFold(3))
-    assert_same_as_grid_search(X @ X.T, y, estimator=SVC(kernel="precomputed"), param_grid=CS, cv=2)
-    assert_same_as_grid_search(
-        X, None, estimator=KMeans(random_state=0), param_grid={"n_clusters": [2, 3]}, cv=2
-    )
-
-
-def test_several_outputs(regression, multiclass):
-    X, y = regression
-    targets, labels = np.column_stack([y, -y + X[:, 0]]), np.eye(3, dtype=int)[multiclass[1]]
-    assert_same_as_grid_search(X, targets, estimator=Ridge(), param_grid={"alpha": [1, 1e3]}, cv=2)
-    trees = {
-        "estimator": DecisionTreeClassifier(random_state=0),
-        "param_grid": {"max_depth": [1, 6]},
-    }
-    assert_same_as_grid_search(multiclass[0], labels, cv=2, **trees)
-    for network, features, target in [
-        (MLPRegressor(), X, targets),
-        (MLPClassifier(), multiclass[0], labels),
-    ]:
-        selector = FCFTModelSelector(network.set_params(max_iter=20), {"alpha": [1e-4, 1]}).fit(
-            features, target
-        )
-        assert set(selector.pruning_history_["solver"]) == {"partial_fit"}
-        assert selector.predict(features).shape == target.shape
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
-@pytest.mark.parametrize(
-    "name", [name for name in get_scorer_names() if not name.endswith("_samples")]
-)
-def test_every_named_scorer_agrees_with_scikit_learn(name, binary, multiclass, regression):
-    scorer, n_compared = get_scorer(name), 0
-    positive = regression[0], regression[1] + 5
-    for estimator, (X, y) in [
-        (logistic(), binary),
-        (logistic(), multiclass),
-        (SGDRegressor(), positive),
-    ]:
-        data = {"X": X[:200], "y": y[:200], "X_val": X[200:], "y_val": y[200:]}
-        try:
-            scorer(FCFTModelSelector([estimator]).fit(**data).best_estimator_, X[200:], y[200:])
-        except (ValueError, AttributeError):
-            continue
-        selector = FCFTModelSelector(estimator, {"alpha": [1e-3, 1]}, scoring=name).fit(**data)
-        assert selector.best_score_ == pytest.approx(
-            scorer(selector.best_estimator_, X[200:], y[200:])
-        )
-        assert selector.guarantee_.met
-        n_compared += 1
-    assert n_compared
-
-
-def test_random_search(binary):
-    points = ParameterSampler({"alpha": loguniform(1e-5, 1)}, n_iter=5, random_state=0)
-    grid = [{name: [value] for name, value in point.items()} for point in points]
-    assert FCFTModelSelector(logistic(), grid).fit(*binary).cv_results_["params"] == list(points)
-
-
-def test_equal_prefixes_are_fitted_once_on_training_rows_only():
-    X, y = np.arange(100.0)[:, None], np.arange(100) % 2
-    pipeline = Pipeline(
-        [
-            ("first", Spy()),
-            ("same", FunctionTransformer(lambda X: X)),
-            ("second", Spy()),
-            ("model", logistic()),
-        ]
-    )
-    grid = {"second__tag": [1, 2], "model__alpha": [0.1, 1, 10]}
-    selector = FCFTModelSelector(pipeline, grid, cv=[(np.arange(60), np.arange(60, 100))]).fit(X, y)
-    assert [seen.max() for seen, _ in Spy.fits] == [59, 59, 59, 99, 99]
-    assert set(selector.pruning_history_["solver"]) == {"batched"}
-    assert isinstance(selector.best_estimator_, Pipeline)
-
-
-def test_frames_and_text():
-    rng = np.random.default_rng(0)
-    y = rng.integers(2, size=200)
-    words = np.where(y, "good fine", "poor weak")
-    frame = pd.DataFrame(
-        {"text": words, "kind": rng.choice(["a", "b"], 200), "size": rng.random(200)}
-    )
-    columns = make_column_transformer(
-        (TfidfVectorizer(), "text"), (OneHotEncoder(), ["kind"]), remainder="passthrough"
-    )
-    for first, X in [(columns, frame), (TfidfVectorizer(), words.tolist())]:
-
-        def whole_pipeline(estimator, X, y):
-            return estimator[-1].score(estimator[:-1].transform(X), y)
-
-        grid = {"sgdclassifier__alpha": [1e-3, 1e3]}
-        selector = FCFTModelSelector(make_pipeline(first, logistic()), grid, scoring=whole_pipeline)
-        assert selector.fit(X, y).score(X, y) == 1
-        assert set(selector.pruning_history_["solver"]) == {"batched"}
-        assert list(getattr(selector, "feature_names_in_", [])) == (
-            list(frame) if X is frame else []
-        )
-
-
-def test_inside_other_tools(binary):
-    X, y = binary
-    selector = FCFTModelSelector(logistic(), ALPHAS, random_state=0)
-    plain = cross_val_score(LogisticRegression(), X, y).mean()
-    assert cross_val_score(make_pipeline(StandardScaler(), selector), X, y).mean() > plain - 0.03
-    chances = cross_val_predict(selector, X, y, method="predict_proba")
-    assert np.mean(chances.argmax(axis=1) == y) > plain - 0.03
+def test_a_notebook_shows_the_diagram(binary):
     assert (
-        GridSearchCV(selector, {"epsilon": [0.01, 0.1]}, cv=2).fit(X, y).score(X, y) > plain - 0.03
+        "best_estimator_: DecisionTreeClassifier"
+        in FCFTGridSearchCV(TREE, DEPTHS).fit(*binary)._repr_html_()
     )
-    assert CalibratedClassifierCV(selector, cv=2).fit(X, y).score(X, y) > plain - 0.03
 
 
-@pytest.mark.parametrize("routing", [False, True])
-def test_weights_follow_their_rows(routing):
-    X, y, seen = np.arange(1.0, 101)[:, None], np.arange(100) % 2, []
-
-    def metric(y_true, y_pred, sample_weight=None):
-        seen.append((y_true, sample_weight))
-        return 0.0
-
-    with config_context(enable_metadata_routing=routing):
-        spy, scorer = Spy(), make_scorer(metric)
-        if routing:
-            spy.set_fit_request(sample_weight=True), scorer.set_score_request(sample_weight=True)
-        FCFTModelSelector([spy, make_pipeline(spy, spy)], scoring=scorer).fit(
-            X, y, sample_weight=X[:, 0]
-        )
-    weighted = [(rows, weight) for rows, weight in Spy.fits if weight is not None]
-    assert len(weighted) == (4 if routing else 3)
-    assert all(np.array_equal(rows[:, 0], weight) for rows, weight in weighted)
-    assert len(seen[0][0]) == 20
-    assert all(np.array_equal((weight - 1) % 2, labels) for labels, weight in seen)
-
-
-def test_routing_reaches_the_batched_solver_and_refuses_what_nobody_asked_for(binary):
-    X, y = binary
-    weight, groups = 1.0 + 9 * y, np.arange(400) % 8
-    settings = {"cv": GroupKFold(2), "epsilon": 1e-4}
-    off = FCFTModelSelector(logistic(), ALPHAS, **settings).fit(
-        X, y, sample_weight=weight, groups=groups
+def test_a_network_that_was_left_part_of_the_way_has_no_measured_score():
+    X, y = make_classification(3000, 8, n_informative=6, random_state=0)
+    network, grid = MLPClassifier(8, max_iter=60, random_state=0), {"hidden_layer_sizes": [1, 16]}
+    search = FCFTGridSearchCV(network.set_params(learning_rate_init=0.02, tol=0), grid, cv=2).fit(
+        X, y
     )
-    with config_context(enable_metadata_routing=True):
-        with pytest.raises(TypeError, match="colour"):
-            FCFTModelSelector(logistic(), ALPHAS).fit(X, y, colour=weight)
-        asked = logistic().set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
-        on = FCFTModelSelector(asked, ALPHAS, **settings).fit(
-            X, y, sample_weight=weight, groups=groups
-        )
-        assert on.score(X, y, sample_weight=weight) == off.best_estimator_.score(X, y, weight)
-        params = {"sample_weight": weight, "groups": groups}
-        weighted = get_scorer("accuracy").set_score_request(sample_weight=True)
-        assert cross_val_score(on, X, y, cv=2, params=params, scoring=weighted).min() > 0.8
-    assert on.best_score_ == off.best_score_ > 0.8
-    np.testing.assert_array_equal(on.best_estimator_.coef_, off.best_estimator_.coef_)
+    row = pd.DataFrame(search.cv_results_).iloc[0]
+    assert "stopped part of the way" in " ".join(search.summary().split())
+    assert row[["split0_test_score", "std_test_score"]].isna().all()
+    assert (row["n_splits_run"], row["rank_test_score"]) == (0, 2)
 
 
-@pytest.mark.parametrize("scoring", ["accuracy", "neg_log_loss", "roc_auc", "f1"])
-@pytest.mark.parametrize("estimator", [logistic(), KNeighborsClassifier()], ids=["batched", "fit"])
-def test_validation_weights(estimator, scoring, binary):
-    X, y = binary
-    weight = np.random.default_rng(0).exponential(size=100)
-    selector = FCFTModelSelector([estimator], scoring=scoring)
-    selector.fit(X[:300], y[:300], X_val=X[300:], y_val=y[300:], sample_weight_val=weight)
-    expected = get_scorer(scoring)(selector.best_estimator_, X[300:], y[300:], sample_weight=weight)
-    assert selector.best_score_ == pytest.approx(expected)
+def test_networks_in_single_precision_are_their_own_fit(binary):
+    search = FCFTGridSearchCV(MLPClassifier(3, max_iter=3), {}, cv=2)
+    assert set(search.fit(binary[0].astype(np.float32), binary[1]).pruning_history_["solver"]) == {
+        "fit"
+    }
 
 
-@pytest.mark.parametrize("cv", [None, 4])
-def test_no_group_is_on_both_sides(cv):
-    groups = np.repeat(np.arange(20), 10)
-    X, y, scored = groups[:, None], groups % 2, []
-    FCFTModelSelector([Spy()], cv=cv, scoring=lambda model, X, y: scored.append(X) or 0.0).fit(
-        X, y, groups=groups
+def test_auto_races_a_score_in_dollars():
+    X = np.random.default_rng(0).normal(size=(2000, 3))
+    y, grid = 1e5 * (X[:, 0] + 0.3 * X[:, 2]), {"max_depth": [1, 7, 8]}
+    search = FCFTGridSearchCV(DecisionTreeRegressor(), grid, scoring="neg_mean_absolute_error").fit(
+        X, y
     )
-    assert len(scored) == (cv or 1)
-    for (trained, _), held_out in zip(Spy.fits, scored, strict=False):
-        assert not set(trained.ravel()) & set(held_out.ravel())
+    assert search.epsilon_ == pytest.approx(0.01 * np.abs(y - y.mean()).mean(), rel=0.01)
+    assert search.cv_results_["n_splits_run"].sum() < 10
 
 
-def test_the_rows_are_split_once(binary):
-    splits = (pair for pair in ShuffleSplit(2).split(binary[0]))
-    selector = FCFTModelSelector([Spy(1), Spy(2)], cv=splits, refit=False).fit(*binary)
-    assert selector.n_splits_ == len({rows.tobytes() for rows, _ in Spy.fits}) == 2
+def test_auto_takes_the_scale_of_a_log_likelihood_from_the_first_split():
+    X = PCA(5, random_state=0).fit_transform(load_digits().data[:500])
+    search = FCFTGridSearchCV(KernelDensity(), {"bandwidth": [0.01, 2, 3, 5, 8]}).fit(X)
+    first = np.sort(search.cv_results_["split0_test_score"])
+    assert search.epsilon_ == pytest.approx(0.01 * (first[-1] - first[2]))
+    assert search.epsilon_ > 0.1
+    opaque = FCFTGridSearchCV(
+        KNeighborsClassifier(), {"n_neighbors": [1, 50]}, scoring=lambda m, X, y: m.score(X, y)
+    )
+    assert opaque.fit(X, X[:, 0] > 0).epsilon_ == 0.01
+
+
+@pytest.mark.parametrize("estimator", [Ridge(), LogisticRegression()], ids=repr)
+def test_the_selector_names_the_class_for_distributions(estimator, binary):
+    with pytest.raises(TypeError, match=r"'tol' has a distribution.*FCFTRandomizedSearchCV"):
+        FCFTModelSelector(estimator, [{"tol": loguniform(1e-5, 1)}]).fit(*binary)
+
+
+@pytest.mark.parametrize("kind", [FCFTGridSearchCV, FCFTModelSelector])
+def test_skops_stores_a_search_whole(kind, binary):
+    skops = pytest.importorskip("skops.io")
+    search = kind(make_pipeline(TREE), {"decisiontreeclassifier__max_depth": [1, 6, None]}, cv=3)
+    stored = skops.dumps(search.fit(*binary))
+    restored = skops.loads(stored, trusted=skops.get_untrusted_types(data=stored))
+    pd.testing.assert_frame_equal(restored.pruning_history_, search.pruning_history_)
+    assert restored.summary() == search.summary()
+    assert restored.score(*binary) == search.score(*binary)

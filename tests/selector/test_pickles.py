@@ -1,10 +1,13 @@
 """What users stored must open whole. The files in stored/ are never written again."""
 
+import inspect
 import io
 import pickle
+import pkgutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import sklearn
 from matplotlib.figure import Figure
@@ -20,6 +23,7 @@ from sk_fcft._procedure import storage
 from tests.fakes import logistic
 
 STORED = Path(__file__).parents[1] / "stored"
+OLDER_THAN_STORED = tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 9)
 
 
 class Recorder(pickle.Unpickler):
@@ -45,16 +49,14 @@ def test_a_pickle_has_no_data_and_no_private_class(estimator, refit):
     reader = Recorder(stored)
     restored = reader.load()
     assert len(stored) < 30_000
-    assert reader.ours == {("sk_fcft", "FCFTModelSelector"), ("sk_fcft", "Guarantee")}
+    assert {name for _, name in reader.ours} == {"FCFTModelSelector", "Guarantee"}
+    pd.testing.assert_frame_equal(restored.pruning_history_, selector.pruning_history_)
     assert restored.summary() == selector.summary()
     np.testing.assert_array_equal(restored.predict_proba(X), selector.predict_proba(X))
     assert not hasattr(clone(restored), "best_estimator_")
 
 
-@pytest.mark.skipif(
-    tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 9),
-    reason="stored with scikit-learn 1.9",
-)
+@pytest.mark.skipif(OLDER_THAN_STORED, reason="stored with scikit-learn 1.9")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
 def test_every_format_opens_whole(version):
@@ -83,6 +85,36 @@ def test_every_format_opens_whole(version):
     assert PruningDisplay.from_estimator(selector, ax=Figure().subplots(), kind="score").ax_.lines
     assert PruningDisplay.from_estimator(selector, ax=Figure().subplots()).ax_.lines
     assert PruningDisplay.from_result(result, ax=Figure().subplots()).ax_.lines
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "_procedure.guarantee.Guarantee",
+        "_procedure.guarantee.GuaranteeWarning",
+        "_selector.drop_in.FCFTGridSearchCV",
+        "_selector.drop_in.FCFTRandomizedSearchCV",
+        "_selector.plots.display.PruningDisplay",
+        "_selector.selector.FCFTModelSelector",
+        "_simulation.result.SelectionResult",
+        "_simulation.system.SimulatedSystem",
+    ],
+)
+def test_a_class_stays_where_pickles_look_for_it_and_shows_its_source(path):
+    public = getattr(sk_fcft, path.rpartition(".")[2])
+    assert pkgutil.resolve_name(f"sk_fcft.{path}") is public
+    assert f"class {public.__name__}" in inspect.getsource(public)
+
+
+@pytest.mark.skipif(OLDER_THAN_STORED, reason="stored with scikit-learn 1.9")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_the_drop_in_classes_of_format_4_open_whole():
+    X, y = load_iris(return_X_y=True)
+    for search, scores, summary in pickle.loads((STORED / "format_4_drop_in.pickle").read_bytes()):
+        assert search.pruning_history_["score"].tolist() == scores
+        assert search.summary().split()[:4] == summary.split()[:4]
+        assert search.score(X, y) > 0.9
+        assert clone(search).fit(X, y).best_params_ == search.best_params_
 
 
 def test_a_newer_format_is_refused(monkeypatch):

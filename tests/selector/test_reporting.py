@@ -3,7 +3,10 @@
 import re
 import time
 
+import numpy as np
+import pandas as pd
 import pytest
+from sklearn.datasets import make_classification
 from sklearn.linear_model import SGDClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
@@ -51,7 +54,7 @@ def test_the_summary(selector, binary):
     assert summary.startswith("Selected: <script>good</script>")
     assert str(selector.guarantee_) in summary.replace("\n", " ")
     weak = f"{selector.cv_results_['mean_test_score'][1]:.4g}"
-    assert f"1 pruned (cannot reach the leader's score):\n  {weak:<9} weak" in summary
+    assert f" {weak:<9} weak: run in full" in summary
     assert f"(neg_log_loss {selector.best_score_:.4g}, on the validation rows)" in summary
 
 
@@ -93,8 +96,8 @@ def test_the_notebook_view_keeps_names_as_text(selector, binary):
     for page in (before, after):
         assert "&lt;script&gt;good" in page
         assert "<script>" not in page
-    assert "pruned (cannot reach" in after
-    assert "pruned" not in before
+    assert "run in full</td>" in after
+    assert "run in full" not in before
 
 
 @pytest.mark.parametrize("verbose", [0, 1, 2])
@@ -134,3 +137,44 @@ def test_the_progress_bar_counts_fits_and_estimates_the_time_left(binary, capsys
     shown = capsys.readouterr().err
     assert re.search(r"2 of 6 fits done, 0 skipped .* up to \d s more", shown)
     assert "4 of 6 fits done, 2 skipped" in shown
+
+
+def test_rivals_come_by_score_and_every_estimate_is_the_tables():
+    X, y = make_classification(1500, 8, n_informative=6, flip_y=0.2, random_state=3)
+    grid = {"max_depth": [1, 2, 4, 6, 9], "min_samples_leaf": [1, 20]}
+    selector = FCFTModelSelector(DecisionTreeClassifier(random_state=0), grid, cv=5).fit(X, y)
+    table, summary = pd.DataFrame(selector.cv_results_), selector.summary()
+    assert (table["n_splits_run"] == 5).sum() > 1
+    rivals = table.drop(selector.best_index_).sort_values(
+        "mean_test_score", ascending=False, kind="stable"
+    )
+    expected = [
+        ("≈" * (row.n_splits_run < 5) + f"{row.mean_test_score:.4g}", row.name)
+        for row in rivals.itertuples()
+    ]
+    assert re.findall(r"^ +(≈?[\d.]+) +(.+?):", summary, re.MULTILINE) == expected
+    assert "5 of 5" not in summary
+    assert "epsilon=0" in summary
+    last = selector.pruning_history_.drop_duplicates("candidate", keep="last")
+    np.testing.assert_allclose(last["score"], table["mean_test_score"][last["candidate"]])
+
+
+@pytest.mark.parametrize(
+    ("grid", "advice"),
+    [
+        ({"max_depth": [1, 2, 3]}, "max_depth=3 is the largest .* Try larger"),
+        (
+            {"min_samples_leaf": [20, 300], "max_features": [8]},
+            "leaf=20 is the smallest .* Try smaller",
+        ),
+        ({"max_depth": [1, 5, 40]}, None),
+        ({"max_depth": [1, 2, None]}, None),
+        ({"max_depth": [3], "max_features": [0.1, 1.0]}, None),
+        ({"max_depth": [5], "min_samples_leaf": [1, 300]}, None),
+    ],
+)
+def test_the_summary_says_when_the_score_is_still_rising_at_an_edge(grid, advice):
+    X, y = make_classification(1500, 8, n_informative=6, flip_y=0.2, random_state=3)
+    selector = FCFTModelSelector(DecisionTreeClassifier(random_state=0), grid, cv=3).fit(X, y)
+    summary = " ".join(selector.summary().split())
+    assert re.search(advice, summary) if advice else "still rising" not in summary

@@ -95,6 +95,7 @@ class LinearFamily(Family):
             and (problem := convex_problem(each.last)) is not None
             # The others' own solvers converge, so running them to their end is the proof.
             and (problem.is_sgd or not self.exact)
+            and not (problem.is_sgd and self.like_grid_search)
             # Only the winner is held against its own `fit`.
             and (not self.whole_table or self._keeps_minimum(each))
             and set(each.last_params) <= {"sample_weight"}

@@ -22,8 +22,8 @@ _BLOCK_ROWS = 2048
 _MOST_CANCELLATION = 1e8
 # Each step solves the problem but for the small ridge that keeps its Hessian invertible.
 _ROUNDING, _MOST_STEPS, _SOLVED = 1e-15, 50, 1e-16
-# The rounding of the Gram matrix may move the loss by this share of a constant prediction's.
-_MOST_ROUNDING = 1e-3
+# The Gram matrix may be off by this share along the solution. That moves R² by its square.
+_MOST_ROUNDING = 1e-2
 _LOST_DIGITS = "The Gram matrix has lost digits that the solution needs."
 
 
@@ -103,7 +103,9 @@ def solve_least_squares(
     for l2, l1 in penalties:
         steps, counts, gaps = NewtonSteps(invertible, l2, _ROUNDING), [], []
         for output, point in enumerate(points):
-            count, gap = _descend(steps, hessian, cross[:, output], point, l2, l1, scales[output])
+            count, gap = _descend(
+                steps, hessian, cross[:, output], point, l2, l1, scales[output], rounding
+            )
             counts.append(count)
             gaps.append(gap)
         if np.any(np.square(points[:, :-1]) @ rounding > _MOST_ROUNDING * scales):
@@ -122,6 +124,7 @@ def _descend(
     l2: float,
     l1: float,
     scale: float,
+    rounding: Floats,
 ) -> tuple[int, float]:
     """Move `point` to the minimum. Give the number of steps, and the fall in value at the last."""
     last = np.inf
@@ -132,7 +135,8 @@ def _descend(
         gain = -(gradient @ step + l1 * (np.abs(point + step) - np.abs(point))[:-1].sum()) / 2
         point += step
         # A step that gains no less than half of the one before is chasing rounding errors.
-        if gain <= _SOLVED * scale or (last / 2 < gain <= np.sqrt(_SOLVED) * scale):
+        noise = max(np.sqrt(_SOLVED) * scale, np.square(point[:-1]) @ rounding)
+        if gain <= _SOLVED * scale or last / 2 < gain <= noise:
             return count, max(float(gain), 0.0)
         last = gain
     raise NumericalError("The least squares problem is too ill-conditioned.")

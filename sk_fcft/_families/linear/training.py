@@ -20,6 +20,9 @@ from sk_fcft._families.linear.problems import Problem
 from sk_fcft._families.linear.templates import Solution, fit_blank, make_template, validity_key
 from sk_fcft._procedure.arrays import Floats
 
+# Beside a column of this size, such as a timestamp, scikit-learn's iterative solvers barely move.
+_MOST_OFFSET = 1e6
+
 
 class Training:
     """The objective of `problem` and its like, and the method that is to solve it.
@@ -60,6 +63,9 @@ class Training:
             ("matrix", problem.constant, rotate, single),
             lambda: Matrix(self.numeric, rows.places, single=single, rotate=rotate),
         )
+        is_iterative = self.method != "least squares" and not (forced or problem.is_sgd)
+        if is_iterative and np.abs(matrix.mean).max() > _MOST_OFFSET:
+            raise DeclinedError("Its own fit would stop far from the minimum.")
         self.objective, total = make_objective(problem, matrix, self.classes, y, fold.params)
         self._scale = {"rows": 1.0, "weights": total / rows.size, None: 1 / rows.size}[problem.over]
 

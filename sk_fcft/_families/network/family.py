@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from sk_fcft._data.candidates import Candidate
@@ -66,6 +67,8 @@ class NetworkFamily(Family):
         ]
 
     def train(self, fold: Fold, request: Request) -> dict[int, Report]:
+        if self.like_grid_search and read_examples(fold).inputs.dtype == np.float32:
+            raise DeclinedError("In single precision, rounding takes the loop away from `fit`.")
         return train_networks(fold, request, exact=self.exact)
 
     def model(self, fold: Fold, index: int, state: State) -> Any:

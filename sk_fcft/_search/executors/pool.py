@@ -6,13 +6,14 @@ sets the backend up, and the calls go through the interface that joblib document
 
 import copy
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
 from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_info
 
+from sk_fcft._data.memory import forget_cache
 from sk_fcft._search.executors.base import Call, Executor, Failed
 from sk_fcft._search.executors.remote import Caller, received, run_remotely
 from sk_fcft._search.task import Task
@@ -47,6 +48,12 @@ class Pool(Executor):
             if abort and self._backend is not None:
                 time.sleep(_SECONDS_TO_QUEUE)
                 self._backend.abort_everything(ensure_ready=False)
+            elif self._backend is not None and not self._backend.uses_threads:
+                # joblib waits to delete a memory-mapped file while a worker's cache holds it.
+                with suppress(RuntimeError):
+                    self._parallel(
+                        delayed(_forget)(self._task.cache.token) for _ in range(self.size)
+                    )
         finally:
             self._release()
             super().close(abort=abort)
@@ -72,10 +79,12 @@ class Pool(Executor):
         # A copy, since a `Parallel` in the user's own code would close the one that is configured.
         backend = copy.copy(self._template)
         backend.uses_threads = getattr(backend, "uses_threads", False)
-        parallel = self._stack.enter_context(Parallel(self.size, backend=backend))
+        self._parallel = self._stack.enter_context(
+            Parallel(self.size, backend=backend, batch_size=1)
+        )
         if not backend.uses_threads:
             # After one call of its own, it counts the memory-mapped files as its own to delete.
-            parallel([delayed(int)()])
+            self._parallel([delayed(int)()])
         self._backend = backend
         return backend
 
@@ -88,3 +97,8 @@ def _run_nested(run: Any, backend: Any, n_jobs: int | None) -> Any:
     """Keep an estimator's own `n_jobs` from starting processes inside a worker, as joblib does."""
     with parallel_config(backend=backend, n_jobs=n_jobs):
         return run()
+
+
+def _forget(token: str) -> None:
+    forget_cache(token)
+    time.sleep(_SECONDS_TO_QUEUE / 2)  # Meanwhile the other workers take the other calls.

@@ -23,6 +23,8 @@ from sk_fcft._search.task import Task
 from sk_fcft._search.trial import Goal
 
 _CORES = "LOKY_MAX_CPU_COUNT"
+# After Ctrl-C, a fit of fewer seconds than this can simply be run again.
+_QUICK_FIT = 1.0
 
 
 def _process() -> tuple[str, int]:
@@ -36,7 +38,7 @@ class Caller:
     Attributes
     ----------
     needs_models : bool
-        Whether models must be sent back. Otherwise small ones are, in case of a Ctrl-C.
+        Whether models must be sent back. Otherwise small, slow ones are, in case of a Ctrl-C.
     """
 
     needs_models: bool
@@ -153,6 +155,9 @@ def _packed(done: Done, task: Task, most_bytes: float, caught: Any) -> Done:
     outcomes = {}
     for need, outcome in done.outcomes.items():
         unfitted, model = task.candidates[need.candidate].estimator, outcome.model
-        parcel = None if model is None else Parcel.of(model, unfitted, most_bytes)
+        is_worth_it = most_bytes == math.inf or outcome.trial.fit_seconds > _QUICK_FIT
+        parcel = (
+            Parcel.of(model, unfitted, most_bytes) if model is not None and is_worth_it else None
+        )
         outcomes[need], shown = replace(outcome, model=parcel, warnings=shown), ()
     return replace(done, outcomes=outcomes)

@@ -112,7 +112,12 @@ class Archive:
                 [version_of(name) for name in _LIBRARIES],
                 {name: value for name, value in get_config().items() if name not in _FOR_SHOW},
                 [(rows.X, rows.y) for rows in (dataset.rows, dataset.held_out) if rows is not None],
-                (scoring.functions, scoring.deciding, scoring.is_multiple),
+                (
+                    scoring.functions,
+                    scoring.deciding,
+                    scoring.is_multiple,
+                    scoring.like_grid_search,
+                ),
                 scoring.wanted if isinstance(scoring.wanted, str) else None,
                 (task.seed, task.train_scores, task.n_splits == 1),
             )

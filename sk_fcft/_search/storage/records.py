@@ -13,7 +13,7 @@ from sk_fcft._search.trial import Goal, Need, Trial
 def to_record(trial: Trial) -> Record:
     """Give a trial's fields as JSON, and its per-row terms as little-endian floats."""
     fields, terms = dict(vars(trial)), b""
-    del fields["candidate"], fields["split"]
+    del fields["candidate"], fields["split"], fields["traceback"]
     if trial.evidence is not None:
         details = dict(vars(trial.evidence))
         values = details.pop("contributions")

@@ -1,22 +1,28 @@
 """PruningDisplay."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from sk_fcft._procedure.history import standings
+from sk_fcft._selector.plots.folds import draw_folds
+from sk_fcft._selector.plots.heat_map import draw_heat_map
+from sk_fcft._selector.plots.parameters import choose_parameters
 from sk_fcft._selector.plots.race import draw_race
 from sk_fcft._selector.plots.scene import Scene
-from sk_fcft._selector.plots.scores import choose_parameter, draw_scores
+from sk_fcft._selector.plots.scores import draw_scores
 from sk_fcft._selector.plots.work import draw_work
+from sk_fcft._selector.report import Outcome
 
-_PANELS = {"race": ["race"], "work": ["work"], "both": ["race", "work"], "score": ["score"]}
+_PANELS = {"both": ["race", "work"], **{k: [k] for k in ("race", "work", "score", "heatmap")}}
+_N_PARAMETERS = {"score": 1, "heatmap": 2}
 
 
 class PruningDisplay:
-    """The race of a selection, the work that each candidate got, or the score by a parameter.
+    """The race of a selection, the work that each candidate got, or the score by its parameters.
 
     Make one with `from_estimator` or `from_result`.
 
@@ -39,6 +45,10 @@ class PruningDisplay:
         The figure of `ax_`.
     """
 
+    # A display of a search knows more than its history.
+    _trace: pd.DataFrame | None = None
+    _outcome: Outcome | None = None
+
     def __init__(
         self,
         history: pd.DataFrame,
@@ -50,8 +60,6 @@ class PruningDisplay:
     ) -> None:
         self.history, self.epsilon, self.greater_is_better = history, epsilon, greater_is_better
         self.score_name, self.work_name = score_name, work_name
-        self._trace: pd.DataFrame | None = None
-        self._params: list[dict[str, Any]] = []
 
     @classmethod
     def from_estimator(
@@ -60,17 +68,30 @@ class PruningDisplay:
         *,
         ax: Any = None,
         kind: str | None = None,
-        param_name: str | None = None,
+        param_name: str | Sequence[str] | None = None,
     ) -> Self:
-        """Plot a fitted `FCFTModelSelector`. See `plot` for the other arguments."""
+        """Plot a fitted search.
+
+        Parameters
+        ----------
+        selector : FCFTGridSearchCV, FCFTRandomizedSearchCV or FCFTModelSelector
+            The fitted search.
+        ax, kind, param_name
+            As for `plot`.
+
+        Returns
+        -------
+        display : PruningDisplay
+            It holds the figure.
+        """
         check_is_fitted(selector)
         if not hasattr(selector, "pruning_history_"):
-            raise TypeError(f"Expected a fitted FCFTModelSelector; got {type(selector).__name__}.")
+            raise TypeError(f"Expected a fitted search of sk_fcft; got {type(selector).__name__}.")
         name = f"validation {selector._score_name}"
         display = cls(selector.pruning_history_, epsilon=selector.epsilon_, score_name=name)
         trace = pd.DataFrame(selector._trace, columns=["candidate", "rows", "score"])
         display._trace = trace.assign(work=trace.groupby("candidate")["rows"].cumsum())
-        display._params = selector.cv_results_["params"]
+        display._outcome = Outcome.of(selector)
         return display.plot(ax, kind=kind, param_name=param_name)
 
     @classmethod
@@ -86,7 +107,11 @@ class PruningDisplay:
         return display.plot(ax, kind=kind)
 
     def plot(
-        self, ax: Any = None, *, kind: str | None = None, param_name: str | None = None
+        self,
+        ax: Any = None,
+        *,
+        kind: str | None = None,
+        param_name: str | Sequence[str] | None = None,
     ) -> Self:
         """Draw the pictures.
 
@@ -94,21 +119,32 @@ class PruningDisplay:
         ----------
         ax : Axes or pair of Axes, optional
             By default a new figure is made.
-        kind : {"race", "work", "both", "score"}, optional
-            "score" is the score against a parameter, and the default if one is named. Otherwise
-            the default is "race" on a single Axes, and else "both" the race and the work.
-        param_name : str, optional
-            The parameter for "score"; by default the one with the most values. Candidates that
-            share all the others are joined by a line.
+        kind : {"race", "work", "both", "score", "heatmap"}, optional
+            "score" is the score against one parameter, and "heatmap" over two; naming that many
+            makes it the default. Otherwise the default is "race" on a single Axes, and else "both"
+            the race and the work. With several splits these count folds, and else training rows.
+        param_name : str or pair of str, optional
+            The parameter for "score", or those of the x and the y axis for "heatmap". By default,
+            the ones with the most values.
+
+        Returns
+        -------
+        display : PruningDisplay
+            Itself.
         """
         axes = None if ax is None else np.ravel(ax)
         usual = "race" if axes is not None and len(axes) == 1 else "both"
-        kind = kind or (usual if param_name is None else "score")
+        given = [param_name] if isinstance(param_name, str) else param_name
+        kind = kind or (usual if given is None else "score" if len(given) == 1 else "heatmap")
         if kind not in _PANELS:
             raise ValueError(f"kind must be one of {list(_PANELS)}; got {kind!r}.")
-        if kind != "score" and param_name is not None:
-            raise ValueError(f"param_name goes with kind='score'; got kind={kind!r}.")
-        name = choose_parameter(self._params, param_name) if kind == "score" else ""
+        if kind not in _N_PARAMETERS and given is not None:
+            raise ValueError(f"param_name goes with kind='score' or 'heatmap'; got kind={kind!r}.")
+        outcome = self._outcome
+        params, n_splits = (outcome.params, outcome.n_splits) if outcome else ([], 1)
+        names = (
+            choose_parameters(params, given, _N_PARAMETERS[kind]) if kind in _N_PARAMETERS else []
+        )
         panels = _PANELS[kind]
         axes = _new_axes(len(panels)) if axes is None else axes
         if len(axes) != len(panels):
@@ -117,9 +153,12 @@ class PruningDisplay:
         scene = self._scene()
         draw: dict[str, Callable[[Any], None]] = {
             "race": lambda ax: draw_race(ax, scene, self._trace),
-            "work": lambda ax: draw_work(ax, scene),
-            "score": lambda ax: draw_scores(ax, scene, self._params, name),
+            "work": lambda ax: draw_work(ax, scene, n_splits),
+            "score": lambda ax: draw_scores(ax, scene, params, names[0]),
+            "heatmap": lambda ax: draw_heat_map(ax, scene, params, names),
         }
+        if outcome is not None and n_splits > 1:
+            draw["race"] = lambda ax: draw_folds(ax, scene, outcome.split_scores)
         for panel, own in zip(panels, axes, strict=True):
             draw[panel](own)
             own.spines[["top", "right"]].set_visible(False)
@@ -131,7 +170,8 @@ class PruningDisplay:
         if "n_splits" not in history:  # A simulation's evaluations cost as much as its gradients.
             history["n_train_samples"] += history["n_validation_samples"]
         history["work"] = history.groupby("candidate")["n_train_samples"].cumsum()
-        return Scene(history, self.epsilon, self.score_name, self.work_name)
+        final = self._outcome.table.sort_index() if self._outcome else standings(history)
+        return Scene(history, final, self.epsilon, self.score_name, self.work_name)
 
 
 def _new_axes(n_panels: int) -> Any:

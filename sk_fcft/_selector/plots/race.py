@@ -9,14 +9,14 @@ from sk_fcft._selector.plots.scene import STYLES, Scene, compact, legend_below
 
 
 def draw_race(ax: Any, scene: Scene, trace: pd.DataFrame | None) -> None:
-    """Draw the lines from `trace`, which has every spell, or else from the history."""
+    """Draw the lines from `trace`, which has every training step, or else from the history."""
     history, final = scene.history, scene.final
     history = history[history["score"].notna() & (history["work"] > 0)]
     trace = history if trace is None else trace
     low, high = scene.draw_band(ax, history["score"])
-    # Intervals and outliers run to the edge of the picture, instead of setting its scale.
+    # Intervals run to the edge of the picture, instead of setting its scale.
     ends = history.drop_duplicates("candidate", keep="last")
-    ends = ends.assign(**ends[["score", "score_lower", "score_upper"]].clip(low, high))
+    ends = ends.assign(**ends[["score_lower", "score_upper"]].clip(low, high))
     faint = scene.faint
     for status, (colour, marker, label) in STYLES.items():
         members = final.index[final["status"] == status]
@@ -31,6 +31,7 @@ def draw_race(ax: Any, scene: Scene, trace: pd.DataFrame | None) -> None:
         ax.vlines(own["work"], *limits, color=colour, alpha=alpha, lw=1, linestyles=":")
         size = 220 if chosen else 45 * faint + 10
         style = {"marker": marker, "label": label, "zorder": layer + 1, "clip_on": False}
+        own = own[own["score"].between(low, high)]
         ax.scatter(own["work"], own["score"], size, colour, **style)
     ax.set(xscale="log", xlabel=scene.work_name)
     first, last = ax.get_xlim()

@@ -2,12 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import pandas as pd
-
-from sk_fcft._procedure.history import standings
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The markers differ too.
 STYLES = {
@@ -16,22 +13,24 @@ STYLES = {
     "kept": ("#E69F00", "o", "not pruned"),
     "selected": ("#0072B2", "*", "selected"),
 }
+LINE_COLOURS = ("#009E73", "#D55E00", "#CC79A7", "#E69F00", "#000000")
 _LONGEST_NAME = 58
 
 
 @dataclass(frozen=True)
 class Scene:
-    """A history, with each candidate's `work` so far, and the labels of the axes."""
+    """A history, with each candidate's `work` so far and its `final` row, and the axes' labels."""
 
     history: pd.DataFrame
+    final: pd.DataFrame
     epsilon: float
     score_name: str
     work_name: str
 
-    @cached_property
-    def final(self) -> pd.DataFrame:
-        """Each candidate's last row."""
-        return standings(self.history)
+    @property
+    def band(self) -> float:
+        """The tolerance, or 0 for a run that was cut short before it reached any."""
+        return self.epsilon if math.isfinite(self.epsilon) else 0.0
 
     @property
     def faint(self) -> float:
@@ -41,29 +40,53 @@ class Scene:
     def draw_band(self, ax: Any, scores: pd.Series) -> tuple[float, float]:
         """Draw the tolerance around the winner, and give the limits of the axis of scores.
 
-        Scores so bad that they would flatten the rest are left beyond those.
+        Scores so bad that they would flatten the rest are left off it, and the title counts them.
         """
-        winner = self.final[self.final["status"] == "selected"].iloc[0]
-        # A run that was cut short may have reached no tolerance.
-        width = self.epsilon if math.isfinite(self.epsilon) else 0.0
-        band = [winner["score"] - width, winner["score"] + width]
-        ax.axhspan(*band, color="#56B4E9", alpha=0.25, lw=0, label=f"winner ± ε ({self.epsilon:g})")
-        gaps = (scores - winner["score"]).abs()
-        near = [*scores[gaps <= max(8 * gaps.median(), 10 * width)], *band]
-        margin = 0.1 * (max(near) - min(near)) or 1.0
-        ax.set_ylim(min(near) - margin, max(near) + margin)
+        best = self.final["score"][self.final["status"] == "selected"].iloc[0]
+        label = f"winner ± ε ({self.epsilon:.3g})"
+        ax.axhspan(
+            best - self.band, best + self.band, color="#56B4E9", alpha=0.25, lw=0, label=label
+        )
+        low, high = usual_range(scores, best, self.band)
+        low, high = min(low, best - self.band), max(high, best + self.band)
+        margin = 0.1 * (high - low) or 1.0
+        low, high = low - margin, high + margin
+        ax.set_ylim(low, high)
         ax.set_ylabel(self.score_name, parse_math=False)
-        title = f"Selected: {short(winner['name'])}"
+        off, note = (
+            self.final["score"][(self.final["score"] < low) | (self.final["score"] > high)],
+            "",
+        )
+        if len(off):
+            note = (
+                f"Off the axis: {len(off)} more, as far as {off[(off - best).abs().idxmax()]:.3g}."
+            )
+        self.draw_title(ax, note)
+        return low, high
+
+    def draw_title(self, ax: Any, note: str) -> None:
+        """Name the winner, with a note below."""
+        name = self.final["name"][self.final["status"] == "selected"].iloc[0]
+        title = f"Selected: {short(name)}\n{note}".strip()
         ax.set_title(title, parse_math=False, fontsize="medium", loc="left")
-        return min(near) - margin, max(near) + margin
 
 
-def legend_below(ax: Any) -> None:
+def usual_range(scores: pd.Series, best: float, band: float) -> tuple[float, float]:
+    """Give the range of the scores, without those that are far beyond most of the others."""
+    gaps = (scores - best).abs()
+    near = [best, *scores[gaps <= max(8 * gaps.median(), 10 * band)]]
+    return min(near), max(near)
+
+
+def legend_below(ax: Any, *, has_bars: bool = True) -> None:
     """Explain the marks, the dotted bars among them."""
-    ax.plot([], [], ":", color="#555555", label="range if run in full")
+    if has_bars:
+        ax.plot([], [], ":", color="#555555", label="range if run in full")
     widest = max(map(len, ax.get_legend_handles_labels()[1]))
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14)}
-    legend = ax.legend(fontsize="small", ncols=3 if widest < 30 else 2, frameon=False, **below)
+    legend = ax.legend(
+        fontsize="small", ncols=1 + (widest < 36) + (widest < 23), frameon=False, **below
+    )
     for text in legend.get_texts():
         text.set_parse_math(False)
 

@@ -1,69 +1,78 @@
-"""The score against one parameter, with a line for each setting of the others."""
+"""The score against one parameter, with lines that join like candidates."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._data.naming import short_value
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.schedule import is_number
-from sk_fcft._selector.plots.scene import STYLES, Scene, legend_below, short
+from sk_fcft._selector.plots.parameters import Points, levels_of, other_names
+from sk_fcft._selector.plots.scene import LINE_COLOURS, STYLES, Scene, legend_below, short
 
-_LINES = ("#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#8C6D31")
-_MOST_TICKS = 12
-
-
-def choose_parameter(params: Sequence[dict[str, Any]], name: str | None) -> str:
-    """Check a parameter's name, which may lack its step's. By default, the one with most values."""
-    values: dict[str, set[Hashable]] = defaultdict(set)
-    for point in params:
-        for key, value in point.items():
-            values[key].add(fingerprint(value))
-    if not values:
-        raise ValueError("No parameter sets these candidates apart, so there is none to plot.")
-    if name is None:
-        return max(values, key=lambda key: len(values[key]))
-    matches = [name] if name in values else [key for key in values if key.endswith(f"__{name}")]
-    if len(matches) != 1:
-        raise ValueError(f"param_name must be one of {list(values)}; got {name!r}.")
-    return matches[0]
+_MOST_TICKS, _MOST_LINES, _MOST_BARS = 12, 8, 40
 
 
-def draw_scores(ax: Any, scene: Scene, params: Sequence[dict[str, Any]], name: str) -> None:
+def draw_scores(ax: Any, scene: Scene, params: Points, name: str) -> None:
     """Draw each candidate that has the parameter and a score."""
+    from matplotlib import colormaps
+
     final = scene.final[[name in point for point in params]].dropna(subset="score")
     final = final.assign(x=_places(ax, [params[index][name] for index in final.index]))
     low, high = scene.draw_band(ax, final["score"])
     final = final.assign(**final[["score_lower", "score_upper"]].clip(low, high))
 
-    lines = defaultdict(list)
-    for index in final.index:
-        lines[fingerprint({**params[index], name: None})].append(index)
-    # Where no two candidates share the other parameters, as in a random search, there are no lines.
-    joined = [members for members in lines.values() if len(members) > 1]
-    for number, members in enumerate(joined):
-        line, is_named = final.loc[members].sort_values("x"), 1 < len(joined) <= len(_LINES)
-        colour = _LINES[number] if is_named else "#999999"
-        style: dict[str, Any] = {
-            "lw": 1.5 if is_named else 0.8,
-            "alpha": 1 if is_named else scene.faint,
-        }
-        label = _others(params, members[0], name) if is_named else None
-        ax.plot(line["x"], line["score"], c=colour, label=label, zorder=1, **style)
-
+    lines = list(_lines(final, params, name))
+    is_few = len(lines) <= len(LINE_COLOURS)
+    colours = LINE_COLOURS if is_few else colormaps["turbo"](np.linspace(0.05, 0.95, len(lines)))
+    for (label, line), colour in zip(lines, colours, strict=False):
+        ax.plot(line.index, line, c=colour, label=label or None, lw=1.5, zorder=3)
     for status, (colour, marker, label) in STYLES.items():
         own, chosen = final[final["status"] == status], status == "selected"
+        own = own[own["score"].between(low, high)]
         if not own.empty:
-            limits = own["score_lower"], own["score_upper"]
-            ax.vlines(own["x"], *limits, color=colour, alpha=scene.faint, lw=1, linestyles=":")
-            size, layer = (220, 4) if chosen else (35 * scene.faint + 8, 3)
+            size, layer = (220, 4) if chosen else (35 * scene.faint + 8, 2)
             style = {"marker": marker, "label": label, "zorder": layer, "clip_on": False}
-            ax.scatter(own["x"], own["score"].clip(low, high), size, colour, **style)
+            ax.scatter(own["x"], own["score"], size, colour, **style)
+            if len(final) <= _MOST_BARS:
+                limits = own["score_lower"], own["score_upper"]
+                ax.vlines(own["x"], *limits, color=colour, alpha=scene.faint, lw=1, linestyles=":")
     ax.set_xlabel(name, parse_math=False)
-    legend_below(ax)
+    legend_below(ax, has_bars=len(final) <= _MOST_BARS)
+
+
+def _lines(final: pd.DataFrame, params: Points, name: str) -> Iterator[tuple[str, pd.Series]]:
+    """Give a labelled line for each setting of the other parameters.
+
+    If those are too many, the lines show the best score for each value of the one that matters
+    most. If no two candidates share a value, as in a random search, there are none.
+    """
+    others = other_names([params[index] for index in final.index], [name])
+    places, labels = {}, {}
+    for other in others:
+        places[other], labels[other] = levels_of(params, final.index, other)
+    table, prefix = (
+        final[["x", "score"]].assign(all=0, **{f"_{k}": v for k, v in places.items()}),
+        "",
+    )
+    if len(table.drop_duplicates(["all", *(f"_{other}" for other in others)])) > _MOST_LINES:
+        ranks = table["score"].rank()
+        effects = {
+            other: ranks.groupby(table[f"_{other}"]).transform("mean").var() for other in others
+        }
+        others, prefix = [max(others, key=effects.__getitem__)], "best with " * (len(others) > 1)
+    groups = [
+        each for each in table.groupby(["all", *(f"_{o}" for o in others)]) if len(each[1]) > 1
+    ]
+    best = sorted(groups, key=lambda each: -each[1]["score"].max())[:_MOST_LINES]
+    for (_, *levels), own in sorted(best, key=lambda each: each[0]):
+        settings = (
+            f"{o.rpartition('__')[2]}={labels[o][i]}" for o, i in zip(others, levels, strict=True)
+        )
+        yield short(prefix + ", ".join(settings)), own.groupby("x")["score"].max()
 
 
 def _places(ax: Any, values: list[Any]) -> Floats:
@@ -88,14 +97,3 @@ def _places(ax: Any, values: list[Any]) -> Floats:
 
 def _unevenness(levels: Floats) -> float:
     return float(np.diff(levels).std() / np.diff(levels).mean())
-
-
-def _others(params: Sequence[dict[str, Any]], index: int, name: str) -> str:
-    """Name a line by the other parameters that vary."""
-    return short(
-        ", ".join(
-            f"{key.rpartition('__')[2]}={short_value(value)}"
-            for key, value in params[index].items()
-            if key != name and len({fingerprint(point.get(key, ...)) for point in params}) > 1
-        )
-    )

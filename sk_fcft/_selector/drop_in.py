@@ -1,0 +1,256 @@
+"""FCFTGridSearchCV and FCFTRandomizedSearchCV: scikit-learn's searches, with pruning."""
+
+from collections.abc import Iterable
+from functools import partial
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+from sklearn.model_selection import (
+    GridSearchCV,
+    ParameterGrid,
+    ParameterSampler,
+    RandomizedSearchCV,
+)
+from sklearn.utils import get_tags
+
+from sk_fcft._data.rows import Params
+from sk_fcft._data.settings import Settings
+from sk_fcft._search.callbacks import with_callbacks
+from sk_fcft._search.search import Search
+from sk_fcft._selector import conventions
+from sk_fcft._selector.racing import RacingMixin
+from sk_fcft._selector.results import deciding_metric, make_cv_results
+from sk_fcft._selector.setup import set_up_like_grid_search
+from sk_fcft._selector.verdict import warn_of_faults, warn_of_tolerance
+
+_COMMON_DOC = """
+    scoring, n_jobs, refit, cv, pre_dispatch, error_score, return_train_score
+        As for scikit-learn's class. A callable `refit`, or several metrics with ``refit=False``,
+        may read any score, so then nothing is pruned.
+    verbose : int, default=0
+        1 shows a progress bar. From 2, each fit prints a line instead, as in scikit-learn.
+    epsilon : float or "auto", default="auto"
+        The loss of score that is acceptable, in the units of `scoring`. "auto" is 0.01 for a score
+        such as accuracy or R², and 1% of a constant prediction's loss for one in the units of y.
+        For a score of unknown scale, it is 1% of the best candidate's lead over the median one on
+        the first split, within 0.01 and 1% of the best score. 0 prunes nothing.
+    alpha : float, default=0.05
+        The probability that the winner is more than `epsilon` under the best; at most 0.5.
+    max_time : float, optional
+        Seconds after which to stop with the best model so far, without a refit.
+    storage : str or path, optional
+        A SQLite file to which each trial is committed as it ends, and from which a later `fit`
+        takes the trials that it would otherwise run again.
+
+    Attributes
+    ----------
+    cv_results_ : dict of ndarray of shape (n_candidates,)
+        scikit-learn's table, with `n_splits_run`: the splits on which each was fully trained.
+        Where that is less than `n_splits_`, its other splits and its deviations are NaN, and its
+        means are estimates.
+    best_estimator_, best_index_, best_params_, best_score_, refit_time_
+        As for scikit-learn's class. The winner's scores are never estimates.
+    scorer_, multimetric_, n_splits_, classes_, n_features_in_, feature_names_in_
+        As for scikit-learn's class.
+    guarantee_ : Guarantee
+        What is promised of the winner.
+    epsilon_ : float
+        The tolerance that was worked to.
+    pruning_history_ : DataFrame
+        One row for each candidate in each stage that it entered.
+    survivors_ : ndarray of int
+        The candidates that were not pruned when the search ended, the winner among them.
+"""
+
+
+class _LikeGridSearch(RacingMixin):
+    """Replaces the `fit` of scikit-learn's class, and inherits everything else from it."""
+
+    estimator: Any
+
+    @with_callbacks
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Race the candidates, and refit the winner.
+
+        After Ctrl-C the search is fitted with the best model so far, and the KeyboardInterrupt is
+        raised again.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The data, in any form that the estimator takes.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs), optional
+            The target.
+        **params : dict
+            `groups` goes to the splitter, and the rest to the estimator's `fit`. `sample_weight`
+            goes to the scorer as well. Under metadata routing, each goes where it was requested.
+
+        Returns
+        -------
+        self : object
+            The fitted search.
+        """
+        self._validate_params()  # type: ignore[attr-defined]
+        settings = Settings.like_grid_searchs(self)
+        set_up = partial(set_up_like_grid_search, self, self._points, settings, X, y, params)
+        self._race(settings, set_up, X, y)
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()  # type: ignore[misc]
+        tags.input_tags.allow_nan = get_tags(self.estimator).input_tags.allow_nan
+        return tags
+
+    def _points(self, seed: int | None) -> Iterable[Params]:
+        """Give the candidates' parameters. `seed` stands in for a `random_state` of None."""
+        raise NotImplementedError
+
+    def _conclude(self, search: Search, settings: Settings) -> None:
+        conventions.report_failures(search, settings)
+        results, metric = make_cv_results(search), deciding_metric(search.task, search.store)
+        conventions.warn_of_scores(results, search)
+        winner = conventions.pick(self.refit, results, metric)
+        self._store_results(search, settings, results, metric, winner)
+        if callable(self.refit):
+            del self.best_score_
+        elif self.multimetric_ and not self.refit:
+            del self.best_score_, self.best_index_, self.best_params_
+        warn_of_faults(search)
+        if search.standings.leader is not None and not callable(self.refit):
+            warn_of_tolerance(search, settings, self.guarantee_)
+        if self.refit:
+            self._store_model(search)
+            if seeded := search.task.candidates[winner].seeded:
+                self.best_estimator_.set_params(**dict.fromkeys(seeded))
+            if hasattr(self.best_estimator_, "feature_names_in_"):
+                self.feature_names_in_ = self.best_estimator_.feature_names_in_
+
+
+class FCFTGridSearchCV(_LikeGridSearch, GridSearchCV):  # type: ignore[misc]
+    __doc__ = f"""GridSearchCV that skips the training which cannot change its result by much.
+
+    With probability ``1 - alpha``, `best_score_` is within `epsilon` of GridSearchCV's. It is a
+    subclass of GridSearchCV, with the same arguments, defaults, methods and errors.
+
+    Parameters
+    ----------
+    estimator : estimator
+        It is cloned, never changed.
+    param_grid : dict or list of dicts
+        The values to try for each parameter.
+    random_state : int or RandomState, optional
+        Seeds the candidates that have no seed of their own.{_COMMON_DOC}
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> search = FCFTGridSearchCV(SVC(), {{"C": [0.01, 1], "gamma": [0.1, 100]}})
+    >>> search.fit(*load_iris(return_X_y=True)).best_params_
+    {{'C': 1, 'gamma': 0.1}}
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_grid: Any,
+        *,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: Any = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+        epsilon: float | str = "auto",
+        alpha: float = 0.05,
+        max_time: float | None = None,
+        storage: str | PathLike[str] | None = None,
+        random_state: Any = None,
+    ) -> None:
+        super().__init__(
+            estimator,
+            param_grid,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.epsilon, self.alpha, self.max_time = epsilon, alpha, max_time
+        self.storage, self.random_state = storage, random_state
+
+    def _points(self, seed: int | None) -> Iterable[Params]:
+        return list(ParameterGrid(self.param_grid))
+
+
+class FCFTRandomizedSearchCV(_LikeGridSearch, RandomizedSearchCV):  # type: ignore[misc]
+    __doc__ = f"""RandomizedSearchCV that skips the training which cannot change its result by much.
+
+    With probability ``1 - alpha``, `best_score_` is within `epsilon` of RandomizedSearchCV's. It
+    is a subclass of RandomizedSearchCV, with the same arguments, defaults, methods and errors.
+
+    Parameters
+    ----------
+    estimator : estimator
+        It is cloned, never changed.
+    param_distributions : dict or list of dicts
+        A list of values, or a distribution with an `rvs` method, for each parameter.
+    n_iter : int, default=10
+        The number of points to draw.
+    random_state : int or RandomState, optional
+        Draws the same points as RandomizedSearchCV does, and seeds the candidates that have no seed
+        of their own.{_COMMON_DOC}
+    Examples
+    --------
+    >>> from scipy.stats import loguniform
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> search = FCFTRandomizedSearchCV(SVC(), {{"C": loguniform(1e-3, 10)}}, random_state=0)
+    >>> search.fit(*load_iris(return_X_y=True)).best_score_ > 0.97
+    True
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Any,
+        *,
+        n_iter: int = 10,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: Any = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        random_state: Any = None,
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+        epsilon: float | str = "auto",
+        alpha: float = 0.05,
+        max_time: float | None = None,
+        storage: str | PathLike[str] | None = None,
+    ) -> None:
+        super().__init__(
+            estimator,
+            param_distributions,
+            n_iter=n_iter,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            random_state=random_state,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.epsilon, self.alpha, self.max_time, self.storage = epsilon, alpha, max_time, storage
+
+    def _points(self, seed: int | None) -> Iterable[Params]:
+        generator = seed if self.random_state is None else self.random_state
+        return list(ParameterSampler(self.param_distributions, self.n_iter, random_state=generator))

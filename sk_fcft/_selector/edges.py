@@ -1,0 +1,45 @@
+"""Notice a winner at the end of a numeric range, where the score is still rising."""
+
+from collections.abc import Iterator, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from sk_fcft._procedure.arrays import Floats
+from sk_fcft._procedure.schedule import is_number
+from sk_fcft._selector.plots.parameters import other_names
+
+# Parameters whose names have these in them are shares, which end at 1.
+_SHARES = "ratio", "fraction", "sample", "features"
+
+
+def rising_edges(
+    params: Sequence[dict[str, Any]], scores: Floats, winner: int, least_gain: float
+) -> Iterator[str]:
+    """Give a sentence for each parameter whose range seems to stop too soon."""
+    for name, best in params[winner].items():
+        rivals = [index for index, point in enumerate(params) if name in point]
+        values = [params[index][name] for index in rivals]
+        levels = sorted(set(values)) if all(map(is_number, values)) else []
+        # In a random search each value is drawn once, so its neighbour differs in other ways too.
+        is_scattered = len(levels) == len(rivals) and len(other_names(params, [name])) > 0
+        if len(levels) < 2 or is_scattered or best not in (levels[0], levels[-1]):
+            continue
+        is_largest = best == levels[-1]
+        beside = levels[-2] if is_largest else levels[1]
+        theirs = np.fmax.reduce([scores[i] for i in rivals if params[i][name] == beside])
+        if scores[winner] - theirs > least_gain and not _is_limit(name, best, is_largest):
+            end, direction = ("largest", "larger") if is_largest else ("smallest", "smaller")
+            yield (
+                f"{name}={best:.4g} is the {end} value that was tried, and the score is still "
+                f"rising there (from {theirs:.4g} at {beside:.4g}). Try {direction} values."
+            )
+
+
+def _is_limit(name: str, value: Any, is_largest: bool) -> bool:
+    """Tell whether a parameter can probably go no further."""
+    if is_largest:
+        return bool(value == 1 and any(word in name.rpartition("__")[2] for word in _SHARES))
+    least = 2 if name.endswith("min_samples_split") else 1
+    return bool(value == 0 or (isinstance(value, Integral) and value == least and name[-1] != "C"))

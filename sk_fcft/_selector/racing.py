@@ -1,0 +1,139 @@
+"""What the three search classes share: the course of `fit`, the summary, and pickling."""
+
+import copy
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from sk_fcft._data.fingerprint import has_callbacks
+from sk_fcft._data.rows import Params
+from sk_fcft._data.seeds import MOST_SEED
+from sk_fcft._data.settings import Settings
+from sk_fcft._families.interface import Group
+from sk_fcft._procedure.history import history_frame
+from sk_fcft._procedure.storage import State, stamped, upgraded
+from sk_fcft._scoring.scorers import SINGLE
+from sk_fcft._search.callbacks import Watcher, watched
+from sk_fcft._search.search import Search
+from sk_fcft._search.storage.file import TrialFile
+from sk_fcft._search.task import Task
+from sk_fcft._selector import report
+from sk_fcft._selector.migrations import MIGRATIONS, history_as_arrays, history_from_arrays
+from sk_fcft._selector.tracking import autologged
+from sk_fcft._selector.verdict import make_guarantee, name_obstacle
+
+# From a seed to the task, its groups, and the metadata of the callbacks.
+SetUp = Callable[[int], tuple[Task, list[Group], dict[str, Params]]]
+
+_RESULTS = "best_estimator_", "best_index_", "best_params_", "best_score_", "refit_time_"
+
+
+class RacingMixin:
+    """A subclass says how to set the search up, and how to present its outcome."""
+
+    refit: Any
+    random_state: Any
+    best_index_: int
+    best_estimator_: Any
+
+    def summary(self) -> str:
+        """Report who won, what is guaranteed, what work was skipped, and who was pruned and why.
+
+        Returns
+        -------
+        summary : str
+            A few paragraphs, and the other candidates in order of their scores.
+        """
+        if not hasattr(self, "cv_results_"):  # After Ctrl-C there can be results, but no model.
+            check_is_fitted(self)
+        return report.summary_text(report.Outcome.of(self))
+
+    def _race(self, settings: Settings, set_up: SetUp, X: Any, y: Any) -> None:
+        started = time.time()
+        with ExitStack() as stack:
+            stack.enter_context(autologged(self, X, y))
+            file = None
+            if settings.storage is not None:
+                file = stack.enter_context(closing(TrialFile(settings.storage)))
+            task, groups, hooks = set_up(self._seed(settings, file))
+            if settings.like_grid_search and self.random_state is None:
+                check_random_state(None).randint(MOST_SEED)  # The next search gets another seed.
+            watcher = None
+            if has_callbacks(self):
+                context = self._init_callback_context(max_subtasks=1 + bool(self.refit))  # type: ignore[attr-defined]
+                watcher = Watcher(context, self, hooks)
+            stack.enter_context(watched(watcher, task.dataset.rows))
+            search = stack.enter_context(Search(task, groups, settings, started, file, watcher))
+            search.run()
+            self._conclude(search, settings)
+            if isinstance(search.cut_short, KeyboardInterrupt):
+                raise search.cut_short
+
+    def _seed(self, settings: Settings, file: TrialFile | None) -> int:
+        generator = check_random_state(self.random_state)
+        if settings.like_grid_search:  # The points and the splits must draw what they would there.
+            generator = copy.deepcopy(generator)
+        seed = int(generator.randint(MOST_SEED))
+        return file.remember_seed(seed) if file and self.random_state is None else seed
+
+    def _conclude(self, search: Search, settings: Settings) -> None:
+        """Store the results, which takes no training, and only then get the winner's model."""
+        raise NotImplementedError
+
+    def _store_results(
+        self, search: Search, settings: Settings, results: dict[str, Any], metric: str, winner: int
+    ) -> None:
+        """Replace the results of any earlier fit."""
+        task, store, standings = search.task, search.store, search.standings
+        search.history.conclude(search.stage, standings, winner, -results[f"mean_test_{metric}"])
+        guarantee = make_guarantee(search, winner, settings)
+        for name in (*_RESULTS, "n_features_in_", "feature_names_in_"):
+            vars(self).pop(name, None)
+        self.best_index_, self.best_params_ = winner, results["params"][winner]
+        self.best_score_ = float(results[f"mean_test_{metric}"][winner])
+        self.cv_results_, self.guarantee_ = results, guarantee
+        self.survivors_ = np.union1d(np.flatnonzero(standings.remaining), [winner])
+        self.epsilon_ = search.tolerance.working
+        solvers = [store.groups[index].family.name for index in task.candidates]
+        self.pruning_history_ = history_frame(
+            search.history.entries.values(), search.names, solvers, greater_is_better=True
+        )
+        self.scorer_ = task.scoring.public(task.candidates[winner].estimator)
+        self.multimetric_ = task.scoring.is_multiple or metric != SINGLE
+        self.n_splits_ = task.n_splits
+
+        # Candidate, rows, score: for plots.
+        self._trace = np.reshape(search.history.trace, (-1, 3)) * [1, 1, -1]
+        known = task.scoring.for_candidate(task.candidates[winner]).name
+        self._score_name = metric if metric != SINGLE else known or SINGLE
+        self._is_estimate = standings.is_estimate
+        self._n_unfinished: int | None = int((store.ran & ~store.final).sum())
+        self._n_reused = len(store.reused)
+        self._obstacle = name_obstacle(search, winner)
+
+    def _store_model(self, search: Search) -> None:
+        """Refit the winner. If that is not wanted, or is interrupted, use its model of a split."""
+        winner = self.best_index_
+        if (kept := search.kept_model(winner)) is not None:
+            self.best_estimator_ = kept
+        if search.will_refit:
+            try:
+                self.best_estimator_, self.refit_time_ = search.refit(winner)
+                return
+            except KeyboardInterrupt as interrupt:
+                search.cut_short = interrupt
+        if kept is None:
+            self.best_estimator_ = search.model(winner)
+        if self.refit and search.cut_short is None:
+            self.refit_time_ = 0.0
+
+    def __getstate__(self) -> State:
+        return history_as_arrays(stamped(super().__getstate__()))  # type: ignore[arg-type]
+
+    def __setstate__(self, state: State) -> None:
+        super().__setstate__(upgraded(history_from_arrays(state), MIGRATIONS))  # type: ignore[misc]
