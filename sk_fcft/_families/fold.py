@@ -32,7 +32,7 @@ class Fold:
     key : hashable
         The group's `fold_key`.
     cache, kept
-        Where features are kept between spells, and the prefixes that are worth keeping.
+        Where features are kept between jobs, and the prefixes that are worth keeping.
     n_folds : int
         How many such folds the group may have open at once.
     common : dict

@@ -35,7 +35,7 @@ _NOISE_WIDTHS = 2.0
 # A curve is still at the level of chance until it has covered this share of the way to perfect.
 _TAKE_OFF = 0.1
 _SETTLING = 1.5
-# A spell takes a model to this many times the epochs that it had.
+# A training step takes a model to this many times the epochs that it had.
 GROWTH = 1.15
 _HIDDEN_ROWS = 4
 

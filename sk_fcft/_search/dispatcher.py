@@ -24,6 +24,8 @@ from sk_fcft._search.trial import Goal, Need, Outcome
 # Likely needs are read this far ahead, to find those that can share a job.
 _MOST_LIKELY = 128
 _FOR_MODELS = Goal.MODEL, Goal.REFIT
+# GridSearchCV's names for its tasks, which callbacks are told.
+_TRIAL_TASK, _REFIT_TASK = "candidate-split-evaluation", "refit-with-best-params"
 
 
 class Dispatcher:
@@ -53,9 +55,9 @@ class Dispatcher:
         self._running: set[Job] = set()
         self._underway: set[tuple[Group, Need]] = set()
         self._not_early: set[Need] = set()
-        # The jobs that ran beside a speculative one, which may be to blame if their worker dies.
+        # The jobs that were started while speculating, which may be to blame if their worker dies.
         self._exposed: set[Job] = set()
-        self._speculates = executor.size > 1
+        self._speculates, self._has_speculated = executor.size > 1, False
 
     def obtain(
         self,
@@ -64,28 +66,29 @@ class Dispatcher:
         likely: Callable[[], Iterator[Need]] = lambda: iter(()),
     ) -> Iterator[Outcome]:
         """Give each need's outcome as the store accepts it. The deadline can cut this short."""
-        pending = {need: self._store.groups[need.candidate] for need in needs}
-        queue, arrived = deque(self._jobs_for(needs, epsilon)), list(needs)
+        store = self._store
+        pending = {need: store.groups[need.candidate] for need in needs}
+        queue, arrived = deque(self._jobs_for(needs, epsilon)), needs
         while True:
+            n_declines = len(store.declines)
             for need in arrived:
-                if need in pending and pending[need] is not self._store.groups[need.candidate]:
-                    del pending[need]
-                elif need in pending and self._store.waiting(need):
+                if pending.get(need) is store.groups[need.candidate] and store.waiting(need):
                     del pending[need]
                     yield self._accept(need)
+            if len(store.declines) > n_declines:
+                pending = {n: own for n, own in pending.items() if own is store.groups[n.candidate]}
             self._submit(queue)
             if pending and not queue:
                 self._speculate(likely, epsilon)
             if not (pending and self._running):
                 return
             job, is_to_repeat = self._collect()
-            arrived = list(job.needs)
-            if is_to_repeat and (again := [n for n in arrived if pending.get(n) is job.group]):
-                is_same = len(again) == len(job.needs) and not job.is_speculative
-                queue.extend([replace(job)] if is_same else self._jobs_for(again, epsilon))
-            elif not is_to_repeat:
-                for need in (n for n in arrived if not self._store.waiting(n)):
-                    pending.pop(need, None)
+            arrived = [need for need in job.needs if pending.get(need) is job.group]
+            if is_to_repeat and arrived:
+                queue.extend(self._jobs_for(arrived, epsilon) if job.is_speculative else [job])
+            else:  # What has no outcome now was skipped for the deadline.
+                for need in (need for need in arrived if not store.waiting(need)):
+                    del pending[need]
 
     def run_here(self, need: Need, epsilon: float) -> Outcome:
         """Run a job for a model in the calling thread, whatever has become of the workers."""
@@ -133,20 +136,14 @@ class Dispatcher:
     def _watched(self, job: Job, *, may_skip: bool = False) -> Job:
         watcher = None
         if self.watcher is not None and job.goal not in (Goal.SCORE, Goal.MODEL):
-            name = (
-                "refit-with-best-params" if job.goal is Goal.REFIT else "candidate-split-evaluation"
-            )
-            watcher = self.watcher.within(name)
+            is_refit = job.goal is Goal.REFIT
+            watcher = self.watcher.within(_REFIT_TASK if is_refit else _TRIAL_TASK)
         return replace(job, watcher=watcher, may_skip=may_skip)
 
     def _speculate(self, likely: Callable[[], Iterator[Need]], epsilon: float) -> None:
         n_idle = int(min(self._executor.size, self._executor.capacity)) - len(self._running)
-        if (
-            n_idle > 0
-            and self._speculates
-            and not self.watcher
-            and time.time() < self._plan.deadline
-        ):
+        is_allowed = self._speculates and not self.watcher and time.time() < self._plan.deadline
+        if is_allowed and n_idle > 0:
             new = (need for need in likely() if need not in self._not_early and self._is_new(need))
             needs = islice(new, max(_MOST_LIKELY, 4 * n_idle))
             for job in make_jobs(self._store, self._plan, needs, epsilon)[:n_idle]:
@@ -156,13 +153,14 @@ class Dispatcher:
         self._executor.submit(job)
         self._running.add(job)
         self._underway.update((job.group, need) for need in job.needs)
-        if self._executor.size > 1 and any(each.is_speculative for each in self._running):
-            self._exposed |= self._running
+        self._has_speculated |= job.is_speculative
+        if self._speculates:
+            self._exposed.add(job)
 
     def _collect(self) -> tuple[Job, bool]:
         """Hold the outcomes of the next job to end. Tell whether its needs must be run again."""
         job, result = self._executor.collect()
-        was_exposed = job in self._exposed
+        was_exposed = self._has_speculated and job in self._exposed
         self._running.discard(job)
         self._exposed.discard(job)
         self._underway.difference_update((job.group, need) for need in job.needs)

@@ -106,17 +106,7 @@ class Search:
         with closing(make_bar(task, settings)) as self._bar:
             try:
                 with watched(self._dispatcher.watcher, task.dataset.rows):
-                    try:
-                        self._find_scale()
-                        self._run_stages(self._stages())
-                        self._tighten()
-                    except OutOfTimeError as stop:
-                        self.cut_short = stop
-                    list(
-                        self._dispatcher.obtain(
-                            scheduler.unscored(self.store), self.standings.epsilon
-                        )
-                    )
+                    self._race()
             except KeyboardInterrupt as stop:
                 self.cut_short = stop
             if self.cut_short is not None:
@@ -139,6 +129,16 @@ class Search:
         """Train a candidate on all the rows. Give the model, and the seconds that it took."""
         self._dispatcher.watcher = self._watcher
         return self._fetch(Need(index, 0, Goal.REFIT))
+
+    def _race(self) -> None:
+        try:
+            self._find_scale()
+            self._run_stages(self._stages())
+            self._tighten()
+        except OutOfTimeError as stop:
+            self.cut_short = stop
+        unscored = scheduler.unscored(self.store)
+        list(self._dispatcher.obtain(unscored, self.standings.epsilon))
 
     def _stages(self) -> list[Stage]:
         return make_stages(
@@ -164,15 +164,15 @@ class Search:
                 self._compare(stage)
                 self._bar.tell_of_prunings(self.history.entries.values())
             now = self.standings
-            if now.leader is None or (
-                now.remaining.sum() == 1 and now.regret(now.leader) <= now.epsilon
-            ):
+            is_decided = now.remaining.sum() == 1 and now.regret(now.leader) <= now.epsilon
+            if is_decided or now.leader is None:
                 return
 
     def _obtain(self, needs: Sequence[Need]) -> None:
         store, now = self.store, self.standings
         likely = partial(speculation.likely, store, now, self.plan, needs, refit=self.will_refit)
         self._dispatcher.leader = now.leader
+        store.drop_refits(now.remaining)
         for outcome in self._dispatcher.obtain(needs, now.epsilon, likely):
             self._bar.tell_of_trial(outcome.trial)
             self._bar.update(store, now, self._executor.size)

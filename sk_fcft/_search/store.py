@@ -74,6 +74,11 @@ class TrialStore:
         """Remove a held outcome, and give it."""
         return self._waiting[need.candidate].pop(need)
 
+    def drop_refits(self, remaining: Mask) -> None:
+        """Forget the models that were refitted early for candidates that have been pruned since."""
+        for index in np.flatnonzero(~remaining).tolist():
+            self._waiting[index].pop(Need(index, 0, Goal.REFIT), None)
+
     def accept(self, outcome: Outcome) -> None:
         """Make a trial its candidate's latest on its split."""
         trial = outcome.trial

@@ -110,7 +110,8 @@ class _LikeGridSearch(RacingMixin):
         conventions.report_failures(search, settings)
         results, metric = make_cv_results(search), deciding_metric(search.task, search.store)
         conventions.warn_of_scores(results, search)
-        winner = conventions.pick(self.refit, results, metric)
+        # A callable would pick from a table that has rows missing.
+        winner = conventions.pick(search.cut_short is None and self.refit, results, metric)
         self._store_results(search, settings, results, metric, winner)
         if callable(self.refit):
             del self.best_score_

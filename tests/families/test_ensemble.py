@@ -174,7 +174,7 @@ class Subclass(ensemble.RandomForestClassifier):
     ids=name_of,
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_where_a_prefix_is_another_model_it_goes_the_plain_way(estimator, settings):
+def test_where_a_prefix_is_another_model_it_gets_its_own_fit(estimator, settings):
     X, y = data_for(estimator)
     if "stops" in settings:
         settings = {"params": {"eval_set": [(X[:50], y[:50])], "verbose": False}}

@@ -241,7 +241,7 @@ def test_auto_takes_the_batched_path_only_where_it_pays_and_applies(estimator, p
     assert is_classifier(selector) == is_classifier(estimator)
 
 
-def test_grids_over_the_optimiser_and_exact_mode_go_the_plain_way():
+def test_grids_over_the_optimiser_and_exact_mode_get_their_own_fit():
     X, y = data(2, 15_000)
     grid = {"solver": ["lbfgs", "newton-cholesky"]}
     assert solvers(FCFTModelSelector(LogisticRegression(), grid).fit(X, y)) == {"fit"}
@@ -326,25 +326,27 @@ def test_sparse_columns_that_have_lost_their_digits_are_left_to_the_own_fit(span
     assert solvers(selector) == {"fit"}
 
 
-def test_where_the_own_fit_stops_far_short_the_search_is_grid_searchs():
+def test_unscaled_columns_get_grid_searchs_scores_and_its_warning():
     diamonds = table("ggplot2", "diamonds").sample(15_000, random_state=0)
     X = diamonds[["carat", "depth", "table", "price", "x", "y", "z"]].to_numpy()
-    y, pipeline = (
-        diamonds["cut"].to_numpy() == "Ideal",
-        Pipeline([("scale", None), ("last", LogisticRegression())]),
-    )
-    X[:, 3] *= 100  # Prices in cents.
-    # At their minima, the two tie, and the stronger penalty would win.
-    grid = [
-        {"scale": ["passthrough"], "last__C": [1.0]},
-        {"scale": [StandardScaler()], "last__C": [9.0]},
-    ]
+    y, cv = diamonds["cut"].to_numpy() == "Ideal", KFold(3)
+    pipeline = Pipeline([("scale", None), ("last", LogisticRegression())])
     with pytest.warns(ConvergenceWarning):
-        ours = FCFTModelSelector(pipeline, grid, cv=3, random_state=0, epsilon=0.03).fit(X, y)
-    assert ours.best_params_["scale"] != "passthrough"
-    by_hand = cross_val_score(pipeline.set_params(**ours.best_params_), X, y, cv=3)
-    assert ours.best_score_ == pytest.approx(by_hand.mean(), abs=0.002)
-    assert "its own fit scores" in " ".join(ours.summary().split())
+        ours = FCFTModelSelector(pipeline, {"scale": ["passthrough", StandardScaler()]}, cv=cv).fit(
+            X, y
+        )
+    own = LogisticRegression().fit(X[5000:], y[5000:]).score(X[:5000], y[:5000])
+    assert (ours.best_index_, ours.cv_results_["split0_test_score"][0]) == (1, own)
+
+
+def test_where_the_winners_own_fit_stops_far_short_its_group_is_fitted_one_by_one():
+    X, y = timestamps(1e6, 9000)
+    with pytest.warns(ConvergenceWarning):
+        ours = FCFTModelSelector(Lasso(), {"alpha": [0.01, 0.1]}, cv=2).fit(X, y)
+    by_hand = cross_val_score(Lasso(**ours.best_params_), X, y, cv=2)
+    assert ours.best_score_ == pytest.approx(by_hand.mean())
+    assert solvers(ours) == {"fit"}
+    assert "against 0.98" in " ".join(ours.summary().split())
 
 
 @pytest.mark.parametrize("refit", [True, False])

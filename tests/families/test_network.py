@@ -97,7 +97,7 @@ def test_the_loop_gives_what_fit_gives(seed):
     network, X, y, weights, scoring = draw(seed)
     tolerance = 1e-3 if getattr(X, "dtype", None) == np.float32 else 1e-9
     own, own_warnings = messages(lambda: clone(network).fit(X, y, **weights))
-    # Odd seeds hand back the refit, and even ones the model that trained in spells.
+    # Odd seeds hand back the refit, and even ones the model that trained in steps.
     held_out = {} if seed % 2 else {"X_val": X, "y_val": y}
     selector = FCFTModelSelector([network], scoring=scoring, random_state=0)
     _, our_warnings = messages(lambda: selector.fit(X, y, **held_out, **weights))

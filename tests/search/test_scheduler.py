@@ -132,7 +132,8 @@ def test_then_the_leaders_refit_and_the_closest_rivals_splits():
     script.add_splits(0, [0.1] * 5)
     for index, loss in [(1, 0.14), (2, 0.115), (3, 0.9)]:
         script.add_splits(index, [loss], deviation=0.05)
-    expected = [(2, 1), (2, 2), (1, 1), (2, 3), (1, 2), (2, 4), (1, 3), (1, 4)]
+    # Four splits will rule out candidate 1, and one has ruled out candidate 3.
+    expected = [(2, 1), (2, 2), (1, 1), (2, 3), (1, 2), (2, 4), (1, 3)]
     assert guesses(script, 20) == [(0, Goal.REFIT), *expected]
     assert guesses(script, 20, refit=False) == expected
 

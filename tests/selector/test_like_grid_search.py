@@ -1,4 +1,4 @@
-"""Ways in which a shortcut could give another result than GridSearchCV, each held against it."""
+"""Ways in which a fast path could give another result than GridSearchCV, each held against it."""
 
 import copy
 import inspect

@@ -141,7 +141,7 @@ def test_the_optimization_error_is_two_sided():
                 Adversarial(seed, admits_both_signs),
             )
             race = Race(2, schedule[0])
-            run_stages(race, systems, SampledComparison(systems.draw, 10), schedule)
+            run_stages(race, systems, SampledComparison(systems.draw, 10), schedule, lambda: None)
             lost += race.leader != 0
         return lost / 100
 

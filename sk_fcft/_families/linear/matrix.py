@@ -135,6 +135,14 @@ class Matrix:
             return np.asarray(sum(block.sum(axis=0) for _, block in self.blocks()) / self.n_rows)
         return np.asarray(self._sample.mean(axis=0))
 
+    @property
+    def largest_scale(self) -> float:
+        """The largest root mean square of a column; for dense rows, in a sample of them."""
+        if self.is_sparse:
+            return float(np.sqrt(self.spread(np.zeros(self.n_features)).max()))
+        with np.errstate(over="ignore"):
+            return float(np.sqrt(np.square(self._sample).mean(axis=0).max()))
+
     def spread(self, centre: Floats) -> Floats:
         """Compute each column's mean squared distance from `centre`."""
         if not self.is_sparse:

@@ -20,8 +20,8 @@ from sk_fcft._families.linear.problems import Problem
 from sk_fcft._families.linear.templates import Solution, fit_blank, make_template, validity_key
 from sk_fcft._procedure.arrays import Floats
 
-# Beside a column of this size, such as a timestamp, scikit-learn's iterative solvers barely move.
-_MOST_OFFSET = 1e6
+# Beside a column of this size, the solvers of LogisticRegression and LinearSVC seldom converge.
+_MOST_SCALE = 100.0
 
 
 class Training:
@@ -64,7 +64,7 @@ class Training:
             lambda: Matrix(self.numeric, rows.places, single=single, rotate=rotate),
         )
         is_iterative = self.method != "least squares" and not (forced or problem.is_sgd)
-        if is_iterative and np.abs(matrix.mean).max() > _MOST_OFFSET:
+        if is_iterative and matrix.largest_scale > _MOST_SCALE:
             raise DeclinedError("Its own fit would stop far from the minimum.")
         self.objective, total = make_objective(problem, matrix, self.classes, y, fold.params)
         self._scale = {"rows": 1.0, "weights": total / rows.size, None: 1 / rows.size}[problem.over]

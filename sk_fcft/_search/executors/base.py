@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
@@ -39,14 +40,16 @@ class Executor:
     ----------
     size : int
         How many calls can run at once.
-    capacity : float
-        How many may be submitted and not yet collected.
     """
 
     def __init__(self, task: Task, size: int = 1, pre_dispatch: int | str = 1) -> None:
-        self._task, self.size = task, size
-        self.capacity = _count_jobs(pre_dispatch, size)
+        self._task, self.size, self._pre_dispatch = task, size, pre_dispatch
         self._ended: SimpleQueue[tuple[Call, Callable[[], Any]]] = SimpleQueue()
+
+    @property
+    def capacity(self) -> float:
+        """How many calls may be submitted and not yet collected."""
+        return _count_jobs(self._pre_dispatch, self.size)
 
     def submit(self, call: Call) -> None:
         """Start a call."""
@@ -81,6 +84,7 @@ class Executor:
         self._ended = SimpleQueue()
 
 
+@cache
 def _count_jobs(pre_dispatch: int | str, size: int) -> float:
     """Read a number, "all", or a multiple of "n_jobs". Anything else counts as the default."""
     text = str(pre_dispatch).replace(" ", "")

@@ -12,6 +12,7 @@ from sk_fcft._search.task import Task
 
 _MOST_RESENDS = 5
 _WORKER_TIMEOUT = 120
+_SECONDS_BETWEEN_COUNTS = 1.0
 _RESENT = object()
 
 
@@ -20,12 +21,14 @@ class Cluster(Executor):
 
     def __init__(self, task: Task, caller: Caller, client: Any, pre_dispatch: int | str) -> None:
         client.wait_for_workers(1, timeout=_WORKER_TIMEOUT)
-        super().__init__(task, max(sum(client.nthreads().values()), 1), pre_dispatch)
-        self._client, self._caller = client, caller
+        super().__init__(task, 1, pre_dispatch)
+        self._client, self._caller, self._counted_at = client, caller, 0.0
+        self._count_workers()
         self._sent: Any = None
         self._futures: set[Any] = set()
 
     def submit(self, call: Call, n_resends: int = _MOST_RESENDS) -> None:
+        self._count_workers()
         if self._sent is None or self._sent.status != "finished":
             self._sent = self._scatter()
         future = self._client.submit(_run, self._sent, _Opaque(call, self._caller), pure=False)
@@ -45,6 +48,11 @@ class Cluster(Executor):
             if futures:
                 self._client.cancel(futures)
         super().close(abort=abort)
+
+    def _count_workers(self) -> None:
+        """Follow a cluster that grows or shrinks."""
+        if time.time() > self._counted_at + _SECONDS_BETWEEN_COUNTS:
+            self.size, self._counted_at = max(sum(self._client.nthreads().values()), 1), time.time()
 
     def _fetch(self, call: Call, future: Any, sent: Any, n_resends: int) -> Any:
         self._futures.discard(future)

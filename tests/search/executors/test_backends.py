@@ -250,3 +250,22 @@ def test_prefixes_are_fitted_on_the_workers(binary, tmp_path, last):
     grid = {"first__kw_args": [{"folder": tmp_path, "tag": tag} for tag in range(4)]}
     FCFTModelSelector(pipeline, grid, n_jobs=2).fit(*binary)
     assert {int(path.name) for path in tmp_path.iterdir()} - {os.getpid()}
+
+
+class FragileStump(DecisionTreeClassifier):
+    """A stump ends its process unless it trains without the first row, as on the first split."""
+
+    def fit(self, X, y):
+        if self.max_depth == 1 and X[0, -1] == 0:
+            os._exit(1)
+        return super().fit(X, y)
+
+
+def test_a_crash_in_a_job_that_was_never_needed_changes_nothing(monkeypatch):
+    X = np.random.default_rng(0).normal(size=(900, 3))
+    X[:, -1], y = np.arange(900) > 0, (X[:, 0] * X[:, 1] > 0).astype(int)
+    opened, open_pool = [], Pool._open
+    monkeypatch.setattr(Pool, "_open", lambda self: opened.append(1) or open_pool(self))
+    selector = FCFTModelSelector(FragileStump(), {"max_depth": [1, None]}, cv=3, n_jobs=3)
+    assert selector.fit(X, y).cv_results_["n_splits_run"].tolist() == [1, 3]
+    assert len(opened) == 2

@@ -147,7 +147,12 @@ def changed(array, place=0):
 def test_nothing_is_reused_if_anything_differs(binary, path, ran, change):
     data = {"X": binary[0], "y": binary[1], "sample_weight": np.ones(400)}
     selector = FCFTModelSelector(
-        DecisionTreeClassifier(), DEPTHS, cv=KFold(2), epsilon=0, random_state=0, storage=path
+        DecisionTreeClassifier(random_state=0),
+        DEPTHS,
+        cv=KFold(2),
+        epsilon=0,
+        random_state=0,
+        storage=path,
     )
     selector.fit(**data)
     ((name, value),) = change(*binary).items()
