@@ -1,5 +1,6 @@
 """Estimators that follow a script, and record what is asked of them."""
 
+import functools
 import time
 import tracemalloc
 from typing import ClassVar
@@ -9,8 +10,9 @@ import pandas as pd
 import sklearn
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.linear_model import SGDClassifier
+from sklearn.model_selection import GridSearchCV
 
-from sk_fcft import FCFTModelSelector
+from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
 
 OLDEST = sklearn.__version__.startswith("1.6.")
 ALPHAS = {"alpha": [1e-5, 1e-3, 1e-1, 10.0]}
@@ -37,6 +39,31 @@ def assert_same_search(one, other, X, atol=0.0):
         np.testing.assert_allclose(one.cv_results_[name], other.cv_results_[name], 1e-9, 1e-12)
     assert str(one.guarantee_) == str(other.guarantee_)
     np.testing.assert_allclose(one.predict_proba(X), other.predict_proba(X), 1e-6, atol + 1e-12)
+
+
+def whole_table(estimator, grid, X, y, atol=1e-12, fit_params=None, **settings):
+    """Hold every score of a search that prunes nothing against GridSearchCV's. Give the solvers."""
+    settings = {"cv": 3, "error_score": "raise", **settings}
+    theirs = GridSearchCV(estimator, grid, **settings).fit(X, y, **fit_params or {})
+    ours = FCFTGridSearchCV(estimator, grid, epsilon=0, **settings).fit(X, y, **fit_params or {})
+    for key in (key for key in theirs.cv_results_ if key.startswith("split")):
+        np.testing.assert_allclose(
+            ours.cv_results_[key], theirs.cv_results_[key], 0, atol, err_msg=key
+        )
+    return set(ours.pruning_history_["solver"])
+
+
+def record_calls(monkeypatch, kind, method="fit"):
+    """List the estimator of each call of a method."""
+    original, calls = getattr(kind, method), []
+
+    @functools.wraps(original)
+    def recording(self, *args, **kwargs):
+        calls.append(self)
+        return original(self, *args, **kwargs)
+
+    monkeypatch.setattr(kind, method, recording)
+    return calls
 
 
 def scripted_data(n_rows=5000):

@@ -50,20 +50,21 @@ class Public:
     outer_folds: int = 0
 
 
-def _some(data: Data, n_rows: int) -> Data:
+def some(data: Data, n_rows: int) -> Data:
+    """Draw some of the rows."""
     X, y = data
     rows = np.random.default_rng(0).permutation(len(y))[:n_rows]
     return (X.iloc if isinstance(X, pd.DataFrame) else X)[rows], np.asarray(y)[rows]
 
 
 def _bundled(name: str, n_rows: int) -> Data:
-    return _some(getattr(datasets, f"load_{name}")(return_X_y=True), n_rows)
+    return some(getattr(datasets, f"load_{name}")(return_X_y=True), n_rows)
 
 
 def _frame(package: str, item: str, target: str, n_rows: int, columns: str = "") -> Data:
     frame = table(package, item).drop(columns="rownames")
     frame = (frame[[target, *columns.split()]] if columns else frame).dropna()
-    return _some((frame.drop(columns=target), frame[target]), n_rows)
+    return some((frame.drop(columns=target), frame[target]), n_rows)
 
 
 def _numbers(package: str, item: str, target: str, n_rows: int, columns: str = "") -> Data:
@@ -92,7 +93,7 @@ def _pruning_path() -> Any:
 
 def _diamond_prices(n_rows: int) -> Data:
     X, y = load("diamond price")
-    return _some((X[:, :8], y), n_rows)
+    return some((X[:, :8], y), n_rows)
 
 
 def _digits_of_eight() -> Data:
@@ -104,7 +105,8 @@ def _precise_enough(results: dict[str, Any]) -> int:
     return int(np.argmax(results["mean_test_recall"] + (results["mean_test_precision"] > 0.98)))
 
 
-def _scaled(last: Any, **steps: Any) -> Pipeline:
+def scaled(last: Any, **steps: Any) -> Pipeline:
+    """Put a scaler, and any other steps, before `last`."""
     return Pipeline([("scale", StandardScaler()), *steps.items(), ("last", last)])
 
 
@@ -143,7 +145,7 @@ CASES = {
     ),
     "gallery: PCA and logistic": Public(
         partial(datasets.load_digits, return_X_y=True),
-        _scaled(LogisticRegression(max_iter=10_000, tol=0.1), pca=PCA()),
+        scaled(LogisticRegression(max_iter=10_000, tol=0.1), pca=PCA()),
         {"pca__n_components": [5, 15, 30, 45, 60, 64], "last__C": np.logspace(-4, 4, 5)},
     ),
     "gallery: kernel density": Public(
@@ -156,7 +158,7 @@ CASES = {
     ),
     "Müller and Guido: polynomial ridge": Public(
         partial(_numbers, "MASS", "Boston", "medv", 379),
-        _scaled(Ridge(), poly=PolynomialFeatures()),
+        scaled(Ridge(), poly=PolynomialFeatures()),
         {"poly__degree": [1, 2, 3], "last__alpha": _DECADES},
     ),
     "Géron: k-means and forest": Public(
@@ -169,19 +171,19 @@ CASES = {
         {"cv": 3, "scoring": "neg_root_mean_squared_error"},
     ),
     "Géron: neighbours": Public(
-        lambda: _some(load("MNIST"), 4000),
+        lambda: some(load("MNIST"), 4000),
         KNeighborsClassifier(),
         {"n_neighbors": [3, 4, 5, 6], "weights": ["uniform", "distance"]},
     ),
     "Géron: random SVC": Public(
         partial(_bundled, "wine", 133),
-        _scaled(SVC()),
+        scaled(SVC()),
         {"last__gamma": loguniform(0.001, 0.1), "last__C": uniform(1, 10)},
         {"n_iter": 100, "random_state": 0},
     ),
     "Raschka: SVC": Public(
         partial(_bundled, "breast_cancer", 455),
-        _scaled(SVC()),
+        scaled(SVC()),
         [
             {"last__C": _EIGHT, "last__kernel": ["linear"]},
             {"last__C": _EIGHT, "last__gamma": _EIGHT},
@@ -190,7 +192,7 @@ CASES = {
     ),
     "ISLP: ridge path": Public(
         partial(_numbers, "ISLR", "Hitters", "Salary", 263),
-        _scaled(ElasticNet(l1_ratio=0)),
+        scaled(ElasticNet(l1_ratio=0)),
         {"last__alpha": np.logspace(8, -2, 100) / 450},
         {"cv": _SHUFFLED(5), "scoring": "neg_mean_squared_error"},
     ),
@@ -239,6 +241,6 @@ CASES = {
         {"cv": 3},
     ),
     "notebook: ridge": Public(
-        _wide_houses, _scaled(Ridge()), {"last__alpha": np.logspace(-2, 4, 50)}, {"cv": 3}
+        _wide_houses, scaled(Ridge()), {"last__alpha": np.logspace(-2, 4, 50)}, {"cv": 3}
     ),
 }

@@ -9,6 +9,9 @@ import numpy as np
 
 from sk_fcft._procedure.schedule import check_request, is_number
 
+# The least probability of failure at which estimates have been measured: see docs/guarantee.md.
+LEAST_ALPHA = 0.01
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -66,6 +69,11 @@ class Settings:
     def whole_table(self) -> bool:
         """Whether every score is wanted. A callable `refit` may pick by any of them."""
         return self.epsilon == 0 or callable(self.refit)
+
+    @property
+    def may_estimate(self) -> bool:
+        """Whether work may be skipped on the strength of an estimate."""
+        return not (self.whole_table or self.exact or self.alpha < LEAST_ALPHA)
 
     def __post_init__(self) -> None:
         fraction, max_time, n_jobs = self.validation_fraction, self.max_time, self.n_jobs

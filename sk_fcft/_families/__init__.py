@@ -1,42 +1,78 @@
 """The ways to train a candidate: one folder each, behind `interface.Family`."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
 
 from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.dataset import Dataset
 from sk_fcft._data.settings import Settings
 from sk_fcft._families.ensemble.family import EnsembleFamily
+from sk_fcft._families.forest.family import ForestFamily
 from sk_fcft._families.incremental.family import IncrementalFamily
-from sk_fcft._families.interface import Family, Group
+from sk_fcft._families.interface import Family, Group, Outline
+from sk_fcft._families.kernel.family import KernelFamily
 from sk_fcft._families.linear.family import LinearFamily
+from sk_fcft._families.neighbours.family import NeighboursFamily
 from sk_fcft._families.network.family import NetworkFamily
+from sk_fcft._families.path.family import PathFamily
 from sk_fcft._families.plain.family import PlainFamily
+from sk_fcft._families.tree.family import TreeFamily
 from sk_fcft._scoring.scorers import Scoring
 
 # Each is offered the candidates that those before it have left. The last takes any.
 _FAMILIES: list[type[Family]] = [
+    PathFamily,
     LinearFamily,
     NetworkFamily,
+    ForestFamily,
     EnsembleFamily,
+    KernelFamily,
+    NeighboursFamily,
+    TreeFamily,
     IncrementalFamily,
     PlainFamily,
 ]
 
 
 def make_groups(
-    candidates: Sequence[Candidate], scoring: Scoring, settings: Settings
+    candidates: Sequence[Candidate], dataset: Dataset, scoring: Scoring, settings: Settings
 ) -> list[Group]:
     """Give each candidate to the first family that recognises it."""
-    left, groups = dict(enumerate(candidates)), []
+    left, groups, outline = dict(enumerate(candidates)), [], _outline(dataset, settings)
     for kind in _FAMILIES:
         family = kind(
-            settings.solver, settings.exact, settings.whole_table, settings.like_grid_search
+            settings.solver,
+            settings.exact,
+            settings.whole_table,
+            settings.like_grid_search,
+            outline,
         )
         for members in family.group(left, scoring):
-            first, sizes = left[members[0]], {i: family.size(left.pop(i)) for i in members}
+            first, sizes = left[members[0]], {i: family.size(left[i]) for i in members}
             scorers = (scoring.for_candidate(first, name) for name in scoring.scorers)
             runs_user_code = bool(first.steps) or any(each.name is None for each in scorers)
-            groups.append(Group(family, sizes, not (family.needs_workers or runs_user_code)))
+            parts = {index: family.part(left.pop(index)) for index in members}
+            groups.append(Group(family, sizes, not (family.needs_workers or runs_user_code), parts))
     return groups
+
+
+def _outline(dataset: Dataset, settings: Settings) -> Outline:
+    X, y, train_scores = dataset.rows.X, dataset.rows.y, bool(settings.return_train_score)
+    n_train = max(dataset.train(split).size for split in dataset.splits)
+    n_held_out = max(dataset.validation(split).size for split in dataset.splits)
+    shape: Any = () if sparse.issparse(X) else getattr(X, "shape", ())
+    first = y[0] if type(y) in (list, tuple) and len(y) else None
+    return Outline(
+        n_train,
+        max(n_held_out, n_train * train_scores),
+        shape[1] if len(shape) == 2 else 0,
+        np.isscalar(first) or len(getattr(y, "shape", ())) == 1,
+        train_scores,
+        settings.may_estimate,
+    )
 
 
 def own_fit_group(index: int) -> Group:

@@ -78,6 +78,11 @@ class Fold:
             else rows
         )
 
+    @cached_property
+    def transformed_train(self) -> Rows:
+        """The training rows as `predict` would get them, which `fit_transform` need not give."""
+        return self.features.transform(self.train) if self.features.fitted else self.train
+
     def share(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """Give what `make` gives, which is the same for every fold, and made once for them all."""
         if key not in self.common:

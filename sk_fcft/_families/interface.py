@@ -73,6 +73,10 @@ class Report:
         Whether the model is fit to be scored, but not to be handed back.
     needs_confirming : bool
         Whether the candidate's own `fit` could end elsewhere, and should be tried if it wins.
+    margin : float
+        A further bound, on a random error of the loss that is independent between splits.
+    shared_work : str or None
+        Members that name the same work are scored at next to no cost once one of them is.
     declined : str or None
         Why this candidate is left to its own `fit`, if it is.
     """
@@ -91,7 +95,33 @@ class Report:
     warm_start: Any = None
     is_stand_in: bool = False
     needs_confirming: bool = False
+    margin: float = 0.0
+    shared_work: str | None = None
     declined: str | None = None
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a family may know of a search when it takes its candidates.
+
+    Attributes
+    ----------
+    n_train_rows, n_scored_rows : int
+        The most rows that a split trains on, and the most that one call of a scorer gets.
+    n_columns : int
+        Of X as the user gave it; 0 unless that is a dense table.
+    has_flat_target : bool
+        Whether y has one dimension.
+    train_scores, may_stop_early : bool
+        Whether the training rows are scored, and whether training may be cut short on an estimate.
+    """
+
+    n_train_rows: int = 0
+    n_scored_rows: int = 0
+    n_columns: int = 0
+    has_flat_target: bool = True
+    train_scores: bool = False
+    may_stop_early: bool = True
 
 
 @dataclass(frozen=True)
@@ -117,6 +147,12 @@ class Family(ABC):
         the steps. Only then can it be trained before it is needed, or ahead of its group.
     spends_alpha : bool
         Whether its intervals use the request's significance, which the splits then go without.
+    extrapolates : bool
+        Whether a first step estimates the whole fit so well that every split begins with one.
+    ends_as_own_fit : bool
+        Whether a finished trial is that of the candidate's own `fit`, and may be stored as such.
+    gives_models : bool
+        False if `model` only stands in for scorers, so that a real one takes its own `fit`.
     needs_workers : bool
         False if joblib's workers would gain nothing over the calling process.
     """
@@ -126,12 +162,16 @@ class Family(ABC):
     resumes: ClassVar[bool] = False
     is_separable: ClassVar[bool] = True
     spends_alpha: ClassVar[bool] = False
+    extrapolates: ClassVar[bool] = False
+    ends_as_own_fit: ClassVar[bool] = False
+    gives_models: ClassVar[bool] = True
     needs_workers: ClassVar[bool] = True
 
     solver: str = "auto"
     exact: bool = False
     whole_table: bool = False
     like_grid_search: bool = False
+    outline: Outline = field(default=Outline(), repr=False)
 
     @abstractmethod
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
@@ -159,6 +199,10 @@ class Family(ABC):
         """Give a candidate's size, where training it gives its group's smaller ones for free."""
         return 0
 
+    def part(self, candidate: Candidate) -> Hashable:
+        """Give a key by which to divide a group's job, where there are workers to share it."""
+        return None
+
     def break_tie(self, tied: Mapping[int, Candidate]) -> int:
         """Pick among candidates of this family that score alike, which come best first."""
         return next(iter(tied))
@@ -169,11 +213,13 @@ class Group:
     """Candidates that are trained together, each with its `Family.size`.
 
     `is_local` says that its jobs run none of the user's code, and are best run without workers.
+    `parts` has each member's `Family.part`.
     """
 
     family: Family
     members: dict[int, int]
     is_local: bool = False
+    parts: dict[int, Hashable] = field(default_factory=dict)
 
     def smaller(self, index: int) -> list[int]:
         """List the members that a fit of this one scores for free, the smallest first."""

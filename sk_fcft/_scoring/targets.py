@@ -38,7 +38,7 @@ class Targets:
         """Give the place of each row's class among `classes`; -1 for one that is not there."""
         key = tuple(classes)
         if key not in self._numbers:
-            self._numbers[key] = pd.Index(classes).get_indexer(self.y)
+            self._numbers[key] = _places(classes, self.y)
         return self._numbers[key]
 
     def evaluate(
@@ -53,7 +53,7 @@ class Targets:
         if name == "accuracy":
             return metrics.accuracy(self.y, self._flat(model.predict()), self.shares)
         if name in confusion.FORMULAS:
-            predicted = pd.Index(model.classes_).get_indexer(self._flat(model.predict()))
+            predicted = _places(model.classes_, self._flat(model.predict()))
             return self.of_classes(name, model.classes_, predicted, flipped)
         if name in _RANKINGS and len(model.classes_) == 2:
             ranks = hasattr(model, "decision_function")
@@ -101,3 +101,22 @@ class Targets:
 
     def _flat(self, response: Any) -> Any:
         return np.asarray(response).reshape(self.y.shape)
+
+
+def _places(classes: Any, labels: Any) -> Indices:
+    """Give the place of each label among `classes`; -1 for one that is not there."""
+    classes = np.asarray(classes)
+    if len(classes) == 2 and classes.dtype == labels.dtype:  # An index takes long to build.
+        return np.where(labels == classes[0], 0, np.where(labels == classes[1], 1, -1))
+    return np.asarray(pd.Index(classes).get_indexer(labels))
+
+
+def is_known_by_row(name: str | None) -> bool:
+    """Tell whether `Targets.evaluate` computes a metric, given suitable targets."""
+    others = *metrics.REGRESSION_METRICS, *_RANKINGS, "neg_log_loss", "neg_brier_score"
+    return reads_classes(name) or name in others
+
+
+def reads_classes(name: str | None) -> bool:
+    """Tell whether a metric that is known by row is one of the predicted classes."""
+    return name == "accuracy" or name in confusion.FORMULAS

@@ -108,7 +108,7 @@ class Dispatcher:
         """Make the jobs for those needs that are not waiting, on disk or being run."""
         store, groups = self._store, self._store.groups
         new = [n for n in needs if not groups[n.candidate].family.is_separable or self._is_new(n)]
-        jobs = make_jobs(store, self._plan, new, epsilon)
+        jobs = make_jobs(store, self._plan, new, epsilon, divide=self._executor.size > 1)
         unknown = [job for job in jobs if not self._archive.load_job(store, job)]
         remember(store, jobs)
         unknown.sort(key=partial(running_order, self._task))
@@ -146,7 +146,7 @@ class Dispatcher:
         if is_allowed and n_idle > 0:
             new = (need for need in likely() if need not in self._not_early and self._is_new(need))
             needs = islice(new, max(_MOST_LIKELY, 4 * n_idle))
-            for job in make_jobs(self._store, self._plan, needs, epsilon)[:n_idle]:
+            for job in make_jobs(self._store, self._plan, needs, epsilon, divide=True)[:n_idle]:
                 self._start(replace(job, is_speculative=True, may_skip=True))
 
     def _start(self, job: Job) -> None:

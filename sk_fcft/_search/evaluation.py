@@ -19,7 +19,10 @@ from sk_fcft._search.trial import Trial
 
 # With fewer rows in a block, the splits' own scores say as much.
 _LEAST_BLOCK = 10
-_REPORTED = "loss", "below", "above", "final", "evidence", "basis", "needs_confirming"
+_REPORTED = (
+    *("loss", "below", "above", "margin", "final", "evidence", "basis"),
+    *("needs_confirming", "shared_work"),
+)
 
 
 def describe_error(error: Exception) -> str:

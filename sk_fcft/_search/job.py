@@ -237,8 +237,9 @@ def _score(task: Task, job: Job, checkpoints: Checkpoints) -> dict[Need, Outcome
 def _model(task: Task, job: Job, checkpoints: Checkpoints) -> dict[Need, Outcome]:
     """Give a candidate's model as it stands, or if it has ended, train it again."""
     (need,), before = job.needs, job.previous[job.needs[0].candidate]
-    group = own_fit_group(need.candidate) if before.goal is Goal.CONFIRM else job.group
-    if before.final:
+    by_own_fit = before.goal is Goal.CONFIRM or not job.group.family.gives_models
+    group = own_fit_group(need.candidate) if by_own_fit else job.group
+    if before.final or by_own_fit:
         fold, reports = _train(task, replace(job, group=group), {})
         state = reports[need.candidate].state
     else:

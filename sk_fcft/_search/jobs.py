@@ -15,12 +15,22 @@ from sk_fcft._search.trial import Goal, Need
 _TRAINING = Goal.STEP, Goal.FINISH
 
 
-def make_jobs(store: TrialStore, plan: Plan, needs: Iterable[Need], epsilon: float) -> list[Job]:
-    """Make one job for each group, split and goal, in the order of their first needs."""
+def make_jobs(
+    store: TrialStore, plan: Plan, needs: Iterable[Need], epsilon: float, *, divide: bool = False
+) -> list[Job]:
+    """Make one job for each group, split and goal, in the order of their first needs.
+
+    With `divide`, each part of a group has a job of its own, so that more workers can take one.
+    """
     alike: dict[tuple[Any, ...], list[Need]] = defaultdict(list)
     for need in needs:
-        alone = need.candidate if need.goal is Goal.REFIT else None
-        alike[store.groups[need.candidate], need.split, need.goal, alone].append(need)
+        group = store.groups[need.candidate]
+        part: Any = None
+        if need.goal is Goal.REFIT:
+            part = need.candidate
+        elif divide and (part := group.parts.get(need.candidate)) is not None:
+            part = store.shared_work(need.candidate) or part
+        alike[group, need.split, need.goal, part].append(need)
     return [_job(store, plan, key[0], own, epsilon) for key, own in alike.items()]
 
 
@@ -55,7 +65,8 @@ def _job(store: TrialStore, plan: Plan, group: Group, needs: list[Need], epsilon
     if goal not in (*_TRAINING, Goal.REFIT):
         previous = {need.candidate: store.latest[need.candidate][split] for need in needs}
         job = replace(job, previous=previous)
-        if all(trial.final for trial in previous.values()) or goal is Goal.CONFIRM:
+        by_own_fit = goal is Goal.CONFIRM or (goal is Goal.MODEL and not group.family.gives_models)
+        if by_own_fit or all(trial.final for trial in previous.values()):
             return job
     if not group.family.resumes:
         return job

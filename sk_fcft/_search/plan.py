@@ -12,9 +12,6 @@ from sk_fcft._families.interface import Group
 from sk_fcft._procedure.schedule import Stage, make_schedule, split_schedule
 from sk_fcft._search.task import Task
 
-# The least probability of failure at which estimates have been measured: see docs/guarantee.md.
-LEAST_ALPHA = 0.01
-
 
 @dataclass(frozen=True)
 class Plan:
@@ -52,8 +49,8 @@ class Plan:
 def make_plan(task: Task, groups: Sequence[Group], settings: Settings, started: float) -> Plan:
     """Read the plan off the user's settings and the data."""
     alpha = settings.alpha
-    stops_early = not (settings.whole_table or (alpha < LEAST_ALPHA and not settings.exact))
-    skips_splits = stops_early and not settings.exact and task.n_splits > 1
+    stops_early = settings.may_estimate or (settings.exact and not settings.whole_table)
+    skips_splits = settings.may_estimate and task.n_splits > 1
     alike = not skips_splits or task.n_candidates == 1 or are_alike(task.dataset)
     # As in the paper, half of α is for the lower level, unless that has no use for it.
     training_alpha = alpha / 2 * any(group.family.spends_alpha for group in groups)

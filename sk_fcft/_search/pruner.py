@@ -12,6 +12,8 @@ from sk_fcft._search.store import TrialStore
 
 # Losses within this share of ε of the lowest are tied.
 _TIE_SHARE = 0.1
+# An extrapolated loss takes the lead from a measured one only if it is lower by this share of ε.
+_LEAD_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -101,8 +103,9 @@ class Pruner:
             np.where(n_splits > 0, side.sum(axis=1) / n_splits, np.inf)
             for side in (store.below, store.above)
         )
-        unsettled = ~final & (np.maximum(training_below, training_above) > tolerance)
-        leader = self._leader(seen, partial, epsilon)
+        margin = np.sqrt(np.square(store.margin).sum(axis=1)) / n_splits.clip(1)
+        unsettled = ~final & (np.maximum(training_below, training_above) + margin > tolerance)
+        leader = self._leader(seen, partial, margin > 0, epsilon)
 
         loss, width = seen.copy(), np.where(partial, np.inf, 0.0)
         if self._plan.skips_splits and leader is not None and not partial[leader]:
@@ -110,6 +113,9 @@ class Pruner:
             rivals = np.flatnonzero(partial & ~np.isnan(seen))
             loss[rivals] += seen[leader] - store.ran[rivals] @ store.loss[leader] / n_splits[rivals]
             width[rivals] = self._bounds.half_widths(store, rivals.tolist(), leader)
+        # The two random errors are independent, so their variances add.
+        width = np.hypot(width, margin) - margin
+        training_below, training_above = training_below + margin, training_above + margin
         # The splits that are left can do no better than perfectly, and no worse than the worst.
         share, (best, worst) = n_splits / store.ran.shape[1], store.limits.T
         lowest = share * np.maximum(seen - training_below, best)
@@ -133,13 +139,16 @@ class Pruner:
             *(partial, final, store.failed.copy(), is_estimate, unsettled, worse, remaining),
         )
 
-    def _leader(self, loss: Floats, partial: Mask, epsilon: float) -> int | None:
+    def _leader(
+        self, loss: Floats, partial: Mask, is_extrapolated: Mask, epsilon: float
+    ) -> int | None:
         """Lead with the lowest loss, ties aside; with splits left only if all have some left."""
         scored = np.flatnonzero(~np.isnan(loss))
         if scored.size == 0:
             return None
         scored = scored if partial[scored].all() else scored[~partial[scored]]
+        loss = loss + _LEAD_SHARE * epsilon * is_extrapolated
         scored = scored[np.argsort(loss[scored], kind="stable")]
         tied = loss[scored] <= loss[scored[0]] + _TIE_SHARE * epsilon
-        is_open = self._plan.breaks_ties or partial[scored[0]]
+        is_open = self._plan.breaks_ties or partial[scored[0]] or is_extrapolated[scored[0]]
         return self._break_tie(scored[tied].tolist()) if is_open else int(scored[0])

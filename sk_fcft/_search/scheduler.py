@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,9 +19,25 @@ def needed(store: TrialStore, standings: Standings, stage: Stage, plan: Plan) ->
     scheduler = _Scheduler(store, standings, stage, plan)
     # A candidate that failed still runs its other splits, for the table and for the warning.
     rest = scheduler.finish(_indices(store.erred), len(plan.order), only_new=True)
-    return list(
-        dict.fromkeys(rest + (scheduler.start() or scheduler.race() or scheduler.conclude()))
-    )
+    needs = scheduler.start() or scheduler.race() or scheduler.conclude()
+    return list(dict.fromkeys(rest + needs + _free_with(store, needs)))
+
+
+def _free_with(store: TrialStore, needs: Iterable[Need]) -> list[Need]:
+    """List the trials that cost next to nothing once `needs` are run."""
+    jobs = {
+        (store.groups[need.candidate], need.split, work): None
+        for need in needs
+        if need.goal is Goal.FINISH and (work := store.shared_work(need.candidate))
+    }
+    return [
+        Need(index, split, Goal.FINISH)
+        for group, split, work in jobs
+        for index in group.members
+        if store.groups[index] is group
+        and not store.ran[index, split]
+        and store.shared_work(index) == work
+    ]
 
 
 def unscored(store: TrialStore) -> list[Need]:
@@ -62,28 +79,32 @@ class _Scheduler:
         # Rivals that this stage cannot tell from the leader can wait for a later one.
         if not self._is_last and now.regret(leader) <= self.stage.resolution:
             return []
+        n_splits, extrapolated = len(self.plan.order), self._extrapolated
+        unsettled = now.remaining & now.unsettled & ~extrapolated
         if now.partial[leader]:
             # The first split is to find a leader that is worth all the others.
             hopes = now.loss - now.training_below
-            threats = now.remaining & now.unsettled & self._threatens(hopes)
-            return self._step(threats, now.remaining & now.unsettled, hopes) or self._complete(
-                leader
-            )
+            threats = unsettled & self._threatens(hopes)
+            return self._step(threats, unsettled, hopes) or self._run(leader, n_splits)
         short = now.remaining & now.partial & (now.n_splits < self.stage.n_splits)
-        if not (short | now.remaining & now.unsettled).any():
-            return []
+        if not (short | unsettled).any():
+            return self._refine(leader) if self.stage.n_splits in (0, n_splits) else []
+        # Whole fits of a rival cost more than it does to make the leader's score exact.
+        if extrapolated[leader] and not now.final[leader] and (~extrapolated & now.remaining).any():
+            return self._complete(leader)
         # A rival that is well ahead on its splits would be the better one to measure by.
-        ahead = now.remaining & now.partial & ~now.unsettled
+        ahead = now.remaining & now.partial & ~unsettled
         ahead &= now.loss < now.loss[leader] - now.epsilon / 2
         if ahead.any():
-            return self._complete(int(np.where(ahead, now.loss, np.inf).argmin()))
-        if (unsettled := now.remaining & now.unsettled).any():
-            return self._step(unsettled, now.remaining & ~now.final, now.loss - now.below)
-        counts = looks(len(self.plan.order))
+            return self._run(int(np.where(ahead, now.loss, np.inf).argmin()), n_splits)
+        if unsettled.any():
+            unfinished = now.remaining & ~now.final & ~extrapolated
+            return self._step(unsettled, unfinished, now.loss - now.below)
+        counts = looks(n_splits)
         return [
             need
             for index in _indices(short)
-            for need in self.finish([index], min(n for n in counts if n > now.n_splits[index]))
+            for need in self._run(index, min(n for n in counts if n > now.n_splits[index]))
         ]
 
     def conclude(self) -> list[Need]:
@@ -111,6 +132,33 @@ class _Scheduler:
     def _is_last(self) -> bool:
         is_finest = self.stage.resolution <= self.standings.epsilon
         return is_finest and self.stage.n_splits in (0, len(self.plan.order))
+
+    @cached_property
+    def _extrapolated(self) -> Mask:
+        return np.array([group.family.extrapolates for group in self.store.groups.values()])
+
+    def _run(self, index: int, count: int) -> list[Need]:
+        """Bring a candidate to `count` splits: with a first step on each, or else to its end."""
+        if self._extrapolated[index]:
+            new = (split for split in self.plan.order[:count] if not self.store.ran[index, split])
+            return [Need(index, split, Goal.STEP) for split in new]
+        return (
+            self._complete(index) if count == len(self.plan.order) else self.finish([index], count)
+        )
+
+    def _refine(self, leader: int) -> list[Need]:
+        """Take extrapolated candidates a step further.
+
+        The leader goes alone until it has ended or lost the lead. Any winner must be trained to its
+        end, and an exact score rules its rivals out sooner.
+        """
+        now = self.standings
+        unsure = now.remaining & now.unsettled & self._extrapolated
+        if not unsure.any():
+            return []
+        return self._steps(
+            [leader] if not now.final[leader] and self._extrapolated[leader] else _indices(unsure)
+        )
 
     def _complete(self, index: int) -> list[Need]:
         """Finish a candidate on every split, with those that its fits score for free."""
@@ -143,9 +191,12 @@ class _Scheduler:
         rivals = sorted(set(alone) - {now.leader}, key=lambda i: (hopes[i], now.loss[i], i))
         first = rivals[: max(len(rivals) // 3, 3)] + [i for i in alone if i == now.leader]
         others = [i for i in _indices(asked) if not (first and groups[i].family.is_separable)]
+        return self._steps(sorted(first + others))
+
+    def _steps(self, indices: Iterable[int]) -> list[Need]:
         return [
             Need(index, split, Goal.STEP, trial.step)
-            for index in sorted(first + others)
+            for index in indices
             for split, trial in sorted(self.store.latest[index].items())
             if not trial.final
         ]

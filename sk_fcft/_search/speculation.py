@@ -35,8 +35,8 @@ def likely(
         if store.groups[index].family.is_separable
     ]
     if not store.ran.any():
-        whole = [index for index in live if not store.groups[index].family.resumes]
-        yield from (Need(i, split, Goal.FINISH) for split in plan.order[1:] for i in whole)
+        whole = [index for index in live if _goes_by_splits(store, index)]
+        yield from (_beginning(store, i, split) for split in plan.order[1:] for i in whole)
         return
     if np.isnan(store.loss).all():
         return
@@ -47,7 +47,7 @@ def likely(
     usual = np.median(seconds[store.ran.any(axis=1)])
     timed = {int(np.nanargmin(gaps)), *(need.candidate for need in needs)}
     longest = _MOST_SLOWER * max(seconds[index] or usual for index in timed)
-    ended = [i for i in live if seconds[i] <= longest and store.final[i, plan.order[0]]]
+    ended = [i for i in live if seconds[i] <= longest and _goes_by_splits(store, i, plan.order[0])]
     refits = [
         Need(i, 0, Goal.REFIT)
         for i in ended[:_MOST_REFITS]
@@ -61,6 +61,16 @@ def likely(
     # A rival's refit is worth starting only if it is ahead, or if nothing is ruled out yet.
     is_open = standings.leader is None or standings.partial[standings.leader]
     yield from (need for need in refits[n_sure:] if is_open or not gaps[need.candidate])
+
+
+def _goes_by_splits(store: TrialStore, index: int, first: int = 0) -> bool:
+    """Tell whether a candidate can be given more splits before it has taken more steps."""
+    family = store.groups[index].family
+    return bool(store.final[index, first] or family.extrapolates or not family.resumes)
+
+
+def _beginning(store: TrialStore, index: int, split: int) -> Need:
+    return Need(index, split, Goal.STEP if store.groups[index].family.extrapolates else Goal.FINISH)
 
 
 def _gaps(store: TrialStore, standings: Standings) -> Floats:
@@ -86,6 +96,7 @@ def _further_steps(
             for_splits = float(standings.below[index]) - float(standings.training_below[index])
             has_room = math.isfinite(for_splits) and not standings.partial[standings.leader]
             hope = gaps[index] + last.loss - steps[0].trial.loss - last.below
+            hope -= last.margin / math.sqrt(store.ran[index].sum())
             hope -= for_splits if has_room else 0.0
             is_hopeful = gaps[index] == 0 or hope < -standings.epsilon
             if is_hopeful and not last.final and len(steps) <= _MOST_STEPS_AHEAD:
@@ -116,5 +127,5 @@ def _further_splits(
             # The splits before it that are not known yet can still move the gap.
             if is_bounded and gap > 0 and clarity > 1 + _MOST_SURPRISE * math.sqrt(n_unknown):
                 return
-            yield clarity, Need(index, split, Goal.FINISH)
+            yield clarity, _beginning(store, index, split)
             n_unknown += 1

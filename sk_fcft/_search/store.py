@@ -22,7 +22,7 @@ class TrialStore:
         Each candidate's present group.
     latest : list of dict
         Each candidate's last accepted trial on each split that it has run.
-    loss, below, above, ran, final : ndarray of shape (n_candidates, n_splits)
+    loss, below, above, margin, ran, final : ndarray of shape (n_candidates, n_splits)
         Those trials as arrays.
     erred, failed : ndarray of shape (n_candidates,)
         Whether one of them is a failure; and whether one has no loss, not even `error_score`.
@@ -47,7 +47,7 @@ class TrialStore:
         self.groups = dict(groups)
         self.latest: list[dict[int, Trial]] = [{} for _ in groups]
         self.loss, self.early_loss = np.full(shape, np.nan), np.full(shape, np.nan)
-        self.below, self.above = np.zeros(shape), np.zeros(shape)
+        self.below, self.above, self.margin = np.zeros((3, *shape))
         self.ran, self.final = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
         self.erred, self.failed = np.zeros((2, len(groups)), dtype=bool)
         self.limits, self.work = np.zeros((len(groups), 2)), np.zeros((len(groups), 3))
@@ -94,7 +94,7 @@ class TrialStore:
         self.latest[index][trial.split] = trial
         self.loss[cell] = self.early_loss[cell] = trial.loss
         self.below[cell], self.above[cell] = trial.below, trial.above
-        self.ran[cell], self.final[cell] = True, trial.final
+        self.margin[cell], self.ran[cell], self.final[cell] = trial.margin, True, trial.final
         self.erred[index] |= trial.failure is not None
         self.failed[index] |= np.isnan(trial.loss)
         self.checkpoints.pop(cell, None)
@@ -110,7 +110,8 @@ class TrialStore:
         self.groups[index], self.declines[index] = group, decline
         self.latest[index], self._waiting[index] = {}, {}
         self.loss[index] = self.early_loss[index] = np.nan
-        self.below[index] = self.above[index] = self.ran[index] = self.final[index] = 0
+        self.below[index] = self.above[index] = self.margin[index] = 0
+        self.ran[index] = self.final[index] = False
         self.work[index, 2] += decline.seconds * (index == decline.candidate)
 
     def steps(self, index: int, split: int) -> list[Outcome]:
@@ -121,6 +122,10 @@ class TrialStore:
         while later := self.waiting(Need(index, split, Goal.STEP, steps[-1].trial.step)):
             steps.append(later)
         return steps
+
+    def shared_work(self, index: int) -> str | None:
+        """Give the `shared_work` of a candidate's first split, which stands for the others."""
+        return next((trial.shared_work for trial in self.latest[index].values()), None)
 
     def measured(self, epsilon: float) -> Mask:
         """Mark the pairs of a candidate and a split whose training has ended, or as good as."""

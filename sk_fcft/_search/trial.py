@@ -69,6 +69,8 @@ class Trial:
     evidence: Evidence | None = None
     basis: Basis = "proved"
     needs_confirming: bool = False
+    margin: float = 0.0
+    shared_work: str | None = None
     scores: dict[str, Scores] | None = None
     complaints: tuple[str, ...] = ()
     failure: str | None = None

@@ -30,7 +30,7 @@ def make_cv_results(search: Search) -> dict[str, Any]:
 
     deciding, is_strict = deciding_metric(task, store), task.scoring.like_grid_search
     # GridSearchCV's table has no room for the score of a model that was left part of the way.
-    shown = store.measured(standings.epsilon) if is_strict else store.ran
+    shown = store.measured(standings.epsilon) if is_strict else store.ran & (store.margin == 0)
     for metric in _metrics(task, store):
         for side in ("test", "train") if task.train_scores else ("test",):
             key, scores = f"{side}_{metric}", _scores(task, store, side, metric, deciding)

@@ -86,7 +86,7 @@ def set_up(
         dataset = split_by(rows, pairs, params.get("groups"))
 
     candidates = equip(candidates, routes, scoring)
-    groups = make_groups(candidates, scoring, settings)
+    groups = make_groups(candidates, dataset, scoring, settings)
     return make_task(candidates, groups, dataset, scoring, settings, seed), groups, routes.hooks
 
 
@@ -122,7 +122,7 @@ def set_up_like_grid_search(
     dataset = split_by(Rows(X, y, len(everything)), pairs, params.get("groups"))
     candidates = [replace(each, seeded=seed_unseeded(each.estimator, seed)) for each in candidates]
     candidates = equip(candidates, routes, scoring)
-    groups = make_groups(candidates, scoring, settings)
+    groups = make_groups(candidates, dataset, scoring, settings)
     return make_task(candidates, groups, dataset, scoring, settings, seed), groups, routes.hooks
 
 

@@ -6,11 +6,10 @@ from collections import defaultdict
 import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
-from sk_fcft._data.settings import Settings
+from sk_fcft._data.settings import LEAST_ALPHA, Settings
 from sk_fcft._procedure.guarantee import Basis, Guarantee, GuaranteeWarning, weakest
 from sk_fcft._scoring.generalization import BySplit, Rival, generalization_bound
 from sk_fcft._search.callbacks import CallbackSupport
-from sk_fcft._search.plan import LEAST_ALPHA
 from sk_fcft._search.search import Search
 from sk_fcft._search.trial import Goal
 

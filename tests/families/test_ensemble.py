@@ -223,9 +223,9 @@ def test_each_model_is_fitted_once_a_split_and_not_kept(fits):
 
 def test_a_pruned_size_is_not_grown(fits):
     X, y = make_classification(3000, 4, class_sep=9, flip_y=0, random_state=0)
-    grid = {"n_estimators": [3, 40]}
+    grid = {"n_estimators": [3, 20]}
     FCFTModelSelector(ensemble.RandomForestClassifier(), grid, cv=4, random_state=0).fit(X, y)
-    assert [size for _, size, _ in fits] == [40, 3, 3, 3, 3]
+    assert [size for _, size, _ in fits] == [20, 3, 3, 3, 3]
 
 
 def test_workers_give_the_same_table_and_keep_to_their_share_of_the_cores():

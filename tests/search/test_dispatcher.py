@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from sklearn.datasets import make_classification
 from sklearn.ensemble import RandomForestClassifier
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.tree import DecisionTreeClassifier
 
@@ -78,6 +79,11 @@ def test_every_family_ends_alike_on_many_workers(multiclass, early, n_jobs, refi
         *(MLPClassifier((size,), max_iter=25, learning_rate_init=0.02) for size in (1, 16)),
         *(DecisionTreeClassifier(max_depth=depth) for depth in (1, 5, 6, 7)),
         *(RandomForestClassifier(size, max_depth=4) for size in (2, 4, 8)),
+        *(
+            RandomForestClassifier(size, max_depth=depth)
+            for size, depth in [(9, 5), (40, 5), (32, 2)]
+        ),
+        *(KNeighborsClassifier(k) for k in (1, 9)),
         *(logistic(alpha=alpha) for alpha in (1e-3, 100)),
     ]
     settings = {"cv": 4, "random_state": 0, "refit": refit}

@@ -93,3 +93,19 @@ def test_trials_that_wait_change_nothing():
     script.store.hold(Need(1, 1, Goal.FINISH), Outcome(Trial(1, 1, -5.0, evidence=evidence(0.01))))
     for name, value in vars(script.judge()).items():
         np.testing.assert_array_equal(value, getattr(before, name), err_msg=name)
+
+
+def test_random_errors_of_the_splits_add_as_variances():
+    script = Script.of(2, 4)
+    script.add_splits(0, [0.2] * 4)
+    for split in range(4):
+        script.add(1, split, 0.21, below=0.001, margin=0.04, final=False)
+    assert script.judge().below[1] == pytest.approx(0.001 + 0.04 / 2)
+
+
+@pytest.mark.parametrize(("loss", "leader"), [(0.196, 0), (0.194, 1)])
+def test_an_extrapolated_loss_leads_only_if_it_is_well_ahead(loss, leader):
+    script = Script.of(2)
+    script.add(0, 0, 0.2)
+    script.add(1, 0, loss, margin=0.05, final=False)
+    assert script.judge(epsilon=0.01).leader == leader

@@ -15,16 +15,19 @@ from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import make_scorer
 from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import LinearSVC
+from sklearn.svm import SVC, SVR, LinearSVC
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from xgboost import XGBClassifier, XGBRegressor
 
 from sk_fcft import FCFTModelSelector
 
 N_SEARCHES = int(os.environ.get("SK_FCFT_RACES", 4))
+# Where the arithmetic differs from that of the estimator's own fit, a score may by this much.
+ROUNDING = {"ridge": 1e-4, "paths": 1e-6}
 FLAWS = ("none", "offsets", "scales", "duplicates")
 
 
@@ -74,6 +77,25 @@ KINDS = {
         ],
         SIZES,
     ),
+    "raced forests": (
+        "warm_start",
+        [
+            ensemble.RandomForestClassifier(random_state=0),
+            ensemble.ExtraTreesRegressor(random_state=0),
+        ],
+        {"n_estimators": [32], "max_depth": [1, 4]},
+    ),
+    "neighbours": (
+        "shared",
+        [KNeighborsClassifier(), KNeighborsRegressor()],
+        {"n_neighbors": [1, 4, 15], "weights": ["uniform", "distance"], "p": [1, 2]},
+    ),
+    "kernels": ("shared", [SVC(), SVR()], {"C": [0.01, 3], "gamma": ["scale", 2.0]}),
+    "paths": (
+        "shared",
+        [linear_model.Ridge(), linear_model.Lasso()],
+        {"alpha": [0.003, 0.1, 900], "fit_intercept": [True, False]},
+    ),
     "boosting": (
         "shared",
         [ensemble.GradientBoostingClassifier(learning_rate=0.4, random_state=0)],
@@ -117,6 +139,8 @@ def compose(kind, seed):
         if classes
         else [make_scorer(worst_tenth), None, "neg_mean_absolute_error", "explained_variance"]
     )
+    if family == "warm_start":  # Only a metric that is known by row is extrapolated.
+        scorings[0] = "neg_log_loss" if classes else "neg_root_mean_squared_error"
     if family == "partial_fit" or (seed >= 4 and rng.random() < 0.3):
         estimator = Pipeline([("scale", StandardScaler()), ("last", estimator)])
         grid = {f"last__{name}": values for name, values in grid.items()}
@@ -149,9 +173,7 @@ def race(kind, seed):
     for split in range(3) if not is_iterative else ():
         found, expected = (each[f"split{split}_test_score"] for each in (ours.cv_results_, table))
         ended = ~np.isnan(found) & (KINDS[kind][0] != "partial_fit" or last["status"] == "selected")
-        np.testing.assert_allclose(
-            found[ended], expected[ended], 0, 1e-4 if kind == "ridge" else 1e-9
-        )
+        np.testing.assert_allclose(found[ended], expected[ended], 0, ROUNDING.get(kind, 1e-9))
     return Counter(
         family=solvers == {KINDS[kind][0]},
         pruning=int(ours.cv_results_["n_splits_run"].min() < 3),
@@ -162,5 +184,7 @@ def race(kind, seed):
 def test_the_winner_is_within_epsilon_and_the_scores_are_grid_searchs(kind):
     reached = sum((race(kind, seed) for seed in range(N_SEARCHES)), Counter())
     # On flawed data, a solver that stops short rightly sends its group to its own fit.
-    assert reached["family"] >= (0.25 if kind in ("lasso", "logistic") else 0.95) * N_SEARCHES
+    # So does a Gram matrix that is singular.
+    share = {"lasso": 0.25, "logistic": 0.25, "paths": 0.75}.get(kind, 0.95)
+    assert reached["family"] >= share * N_SEARCHES
     assert reached["pruning"] >= N_SEARCHES / 4

@@ -18,6 +18,7 @@ class EnsembleFamily(Family):
     """Scores every size of a forest or a booster from one fit. A lone size is left out."""
 
     name = "shared"
+    ends_as_own_fit = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         alike: dict[Any, list[int]] = defaultdict(list)

@@ -19,7 +19,7 @@ _KERNEL_ROWS = 6000
 # With more rows per column than this, few are fitted exactly, and the dual solver crawls.
 _DUAL_ROWS_PER_FEATURE = 8
 # Under this many values a solver that converges does so in milliseconds, and is as good.
-_LEAST_CELLS = 2**16
+LEAST_CELLS = 2**16
 # Up to this many values times outputs any minimum takes a moment, and SGD would end far from it.
 _TINY_CELLS = 2**13
 # With this many rows per weight, a problem is well enough conditioned for a few passes to solve.
@@ -63,7 +63,7 @@ def pays(method: Method, problem: Problem, shape: Shape, n_candidates: int) -> b
     n_rows, width = shape.n_rows, shape.n_features
     if problem.is_sgd and n_rows * width * shape.n_outputs <= _TINY_CELLS:
         return True
-    if not problem.is_sgd and shape.n_cells < _LEAST_CELLS:
+    if not problem.is_sgd and shape.n_cells < LEAST_CELLS:
         return False
     if method == "dual":
         return True

@@ -96,8 +96,8 @@ class Archive:
             return None
         if not family.is_separable:
             return self._job_keys.get((group, need))
-        # A family that does not resume gives the scores of each candidate's own fit.
-        how: tuple[object, ...] = (family.name if family.resumes else "fit", str(need.goal))
+        is_own_fit = family.ends_as_own_fit and need.goal is Goal.FINISH
+        how: tuple[object, ...] = ("fit" if is_own_fit else type(family).__name__, str(need.goal))
         if need.goal is not Goal.FINISH:
             plan, n_resumed = self._plan, self._task.n_resumed
             n_open = n_resumed * (1 if plan.skips_splits else len(plan.order))

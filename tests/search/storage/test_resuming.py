@@ -34,6 +34,7 @@ DEPTHS = {"max_depth": [1, 2, 4, 8]}
 SEARCHES = {
     "trees": (DecisionTreeClassifier(), DEPTHS),
     "forests": (RandomForestClassifier(), {"n_estimators": [2, 5], "max_depth": [1, 6]}),
+    "raced forests": (RandomForestClassifier(32), {"max_depth": [1, 6]}),
     "networks": (MLPClassifier((8,), max_iter=40), {"learning_rate_init": [1e-4, 0.01, 0.03]}),
     "batched": (logistic(), ALPHAS),
     "declined": (
@@ -101,6 +102,15 @@ def test_more_candidates_and_a_smaller_epsilon_cost_only_what_is_new(binary, pat
     for key in ("mean_test_score", "std_test_score", "rank_test_score"):
         np.testing.assert_allclose(fresh.cv_results_[key], table[key], rtol=1e-12)
     assert (len(fresh.survivors_), fresh.guarantee_.basis) == (4, "proved")
+
+
+def test_a_forest_that_won_its_race_is_not_grown_again_for_the_whole_table(binary, path, ran):
+    selector = FCFTModelSelector(*SEARCHES["raced forests"], cv=2, epsilon=0.1, storage=path)
+    selector.fit(*binary)
+    assert selector.cv_results_["n_splits_run"].tolist() == [0, 2]
+    ran.clear()
+    selector.set_params(epsilon=0).fit(*binary)
+    assert {need.candidate for need in ran} == {0}
 
 
 def test_a_lone_forest_serves_a_later_grid_of_sizes(binary, path, ran):

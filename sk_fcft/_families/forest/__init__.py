@@ -1,0 +1,1 @@
+"""Forests, raced over their trees."""

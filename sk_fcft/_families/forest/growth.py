@@ -1,0 +1,104 @@
+"""Grow a forest's trees a few at a time, and keep only the sums of their predictions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.forest.extrapolation import N_PARTS, Reading, read
+from sk_fcft._families.forest.trees import grow_trees
+from sk_fcft._families.sharing import Predictor, copy_with
+from sk_fcft._procedure.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """What is known of the first `n_trees` trees of a forest on one split. It is never changed.
+
+    Attributes
+    ----------
+    like : estimator
+        The forest, with its classes but no trees.
+    depth : float
+        The greatest `depth_reached` among the trees.
+    parts : ndarray of shape (N_PARTS, n_validation_rows, ...)
+        The sums of the predictions of every eighth tree.
+    totals : dict
+        By number of trees, the sums of their predictions on the validation rows and, if those are
+        scored, on the training rows.
+    readings : dict
+        By number of trees, what they show of a larger forest.
+    """
+
+    like: Any = None
+    n_trees: int = 0
+    depth: float = 0.0
+    parts: Any = None
+    totals: dict[int, list[Floats]] = field(default_factory=dict)
+    readings: dict[int, Reading | None] = field(default_factory=dict)
+
+    @cached_property
+    def nbytes(self) -> int:
+        """The memory of the sums."""
+        totals = sum(side.nbytes for own in self.totals.values() for side in own)
+        return int(totals + self.parts.nbytes)
+
+    def predictor(self, n_trees: int) -> Predictor:
+        """Give the forest of the first trees."""
+        return _mean(self.like, self.totals[n_trees], n_trees)
+
+    def grown(
+        self, fold: Fold, stops: Sequence[int], pauses: Sequence[int], sides: int
+    ) -> "Growth":
+        """Grow on to the last of `stops`. Keep the sums at each, and a reading at each pause.
+
+        `sides` is 2 if the training rows are scored too.
+        """
+        totals, readings, depth = dict(self.totals), dict(self.readings), self.depth
+        fitted, trees = grow_trees(fold, self.n_trees, stops[-1], sides)
+        classes = {"classes_": fitted.classes_} if hasattr(fitted, "classes_") else {}
+        like = copy_with(fold.candidate.last, **classes)
+        sums: list[Any] = totals.get(self.n_trees, [0.0] * sides)
+        parts = self.parts
+        for count, (predictions, reached) in enumerate(trees, self.n_trees + 1):
+            if count == self.n_trees + 1:
+                parts = (
+                    np.zeros((N_PARTS, *predictions[0].shape)) if parts is None else parts.copy()
+                )
+            # Adding the trees up in the forest's own order keeps tied votes tied.
+            sums = [total + own for total, own in zip(sums, predictions, strict=True)]
+            parts[count % N_PARTS] += predictions[0]
+            depth = max(depth, reached)
+            if count in stops:
+                totals[count] = sums
+            if count in pauses:
+                readings[count] = read(
+                    fold.validation(),
+                    lambda total, n: _mean(like, [total], n).stand_in(fold),
+                    parts,
+                    count,
+                )
+        return replace(
+            self,
+            like=like,
+            n_trees=count,
+            depth=depth,
+            parts=parts,
+            totals=totals,
+            readings=readings,
+        )
+
+
+def _mean(like: Any, totals: Sequence[Floats], n_trees: int) -> Predictor:
+    def respond(method: str, on_train: bool) -> Any:
+        mean = totals[on_train] / n_trees
+        if method == "predict_log_proba":
+            return np.log(mean)
+        return (
+            like.classes_[mean.argmax(axis=1)] if mean.ndim == 2 and method == "predict" else mean
+        )
+
+    return Predictor(like, respond)

@@ -1,0 +1,90 @@
+"""Fit some of a forest's trees: the same ones that its own `fit` would."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn import config_context
+from sklearn.base import is_classifier
+from sklearn.utils import check_array, check_random_state
+
+from sk_fcft._families.declined import DeclinedError
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.sharing import copy_with
+from sk_fcft._families.table import Table
+from sk_fcft._families.tree.family import depth_reached
+from sk_fcft._procedure.arrays import Floats
+from sk_fcft._scoring.quiet import ignoring
+
+
+def grow_trees(
+    fold: Fold, first: int, last: int, sides: int
+) -> tuple[Any, Iterator[tuple[list[Floats], float]]]:
+    """Give a fitted forest of one tree, and the predictions and depths of trees `first` to `last`.
+
+    Each tree predicts the validation rows and, if `sides` is 2, the training rows.
+    """
+    like, has_loop = fold.features.derive(
+        ("first tree", fold.key, *fold.members), partial(_begin, fold)
+    )
+    trees = _by_loop(fold, like, first, last) if has_loop else _by_warm_start(fold, first, last)
+
+    def checked(on_train: bool) -> Any:
+        X = (fold.transformed_train if on_train else fold.held_out_features).features()
+        like.predict(X)  # The forest checks X, so that each tree need not.
+        return check_array(X, accept_sparse="csr", dtype=np.float32, ensure_all_finite=False)
+
+    tables = [
+        fold.features.derive(("for trees", type(like).__name__, side), partial(checked, side))
+        for side in (False, True)[:sides]
+    ]
+    method = "predict_proba" if is_classifier(like) else "predict"
+    return like, (
+        ([getattr(tree, method)(X, check_input=False) for X in tables], depth_reached(tree))
+        for tree in trees
+    )
+
+
+def _begin(fold: Fold) -> tuple[Any, bool]:
+    """Have the forest check everything and fit its first tree. Tell whether the loop repeats it."""
+    forest = copy_with(fold.candidate.last, n_estimators=1)
+    forest.fit(*fold.features.data(), **fold.params)
+    is_plain = (
+        getattr(forest, "class_weight", None) is None
+        and forest.max_samples is None
+        and not fold.params
+    )
+    if is_plain and forest.n_jobs in (None, 1):
+        with suppress(DeclinedError):
+            ours, theirs = next(_by_loop(fold, forest, 0, 1)).tree_, forest.estimators_[0].tree_
+            names = "feature", "threshold", "value"
+            return forest, all(np.array_equal(getattr(ours, n), getattr(theirs, n)) for n in names)
+    return forest, False
+
+
+def _by_warm_start(fold: Fold, first: int, last: int) -> list[Any]:
+    """Use a warm start, which reads only how many trees there are, and draws the next seeds."""
+    forest = copy_with(fold.candidate.last, n_estimators=last, warm_start=first > 0)
+    forest.estimators_ = [None] * first
+    # Any warning came with the first tree, and the warm start's own is about changed data.
+    with ignoring(UserWarning):
+        return list(forest.fit(*fold.features.data(), **fold.params).estimators_[first:])
+
+
+def _by_loop(fold: Fold, like: Any, first: int, last: int) -> Iterator[Any]:
+    """Do without the forest's cloning and dispatching, which on small data take half its time."""
+    table, generator = Table.of(fold, np.float32), np.random.RandomState(0)
+    y = np.searchsorted(like.classes_, table.y) if is_classifier(like) else table.y
+    seeds = check_random_state(copy_with(fold.candidate.last).random_state)
+    for seed in seeds.randint(np.iinfo(np.int32).max, size=last)[first:]:
+        counts = None
+        if like.bootstrap:
+            generator.seed(seed)
+            counts = np.bincount(generator.randint(0, len(y), len(y)), minlength=len(y))
+        generator.seed(seed)
+        tree = copy_with(like.estimators_[0], random_state=generator)
+        with config_context(skip_parameter_validation=True, assume_finite=True):
+            tree.fit(table.X, y, counts, check_input=False)
+        yield tree

@@ -1,0 +1,1 @@
+"""Support vector machines, fitted on a kernel matrix that they share."""

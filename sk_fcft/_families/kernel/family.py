@@ -1,0 +1,130 @@
+"""Recognise support vector machines with one kernel, and fit them on its matrix."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from sklearn import config_context
+from sklearn.svm import SVC, SVR, NuSVC, NuSVR
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._families.declined import DeclinedError
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.kernel.kernels import MOST_ROWS, Kernel, Products
+from sk_fcft._families.sharing import Predictor, SharingFamily, copy_with, settings_of
+from sk_fcft._families.table import Table, checked_once
+from sk_fcft._procedure.schedule import is_number
+from sk_fcft._scoring.quiet import quietly
+from sk_fcft._scoring.scorers import Scoring
+
+_USED = {
+    "linear": (),
+    "rbf": ("gamma",),
+    "poly": ("gamma", "degree", "coef0"),
+    "sigmoid": ("gamma", "coef0"),
+}
+# libsvm computes little more of the kernel than the columns of its support vectors. Under this
+# share of them that beats a whole matrix, unless the rows are few or have many columns.
+_LEAST_SUPPORT, _FEW_ROWS, _MANY_COLUMNS = 0.2, 1000, 100
+_SAMPLED_ROWS = 200
+
+
+class KernelFamily(SharingFamily):
+    """Groups by kernel function. Those that differ only in what it ignores are fitted once."""
+
+    types = SVC, SVR, NuSVC, NuSVR
+
+    def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
+        groups = super().group(candidates, scoring)
+        if self.outline.n_train_rows <= MOST_ROWS:
+            return groups
+        return [own for own in groups if len({self.part(candidates[i]) for i in own}) < len(own)]
+
+    def key(self, estimator: Any) -> Hashable:
+        gamma, degree = estimator.gamma, estimator.degree
+        is_known = (
+            isinstance(estimator.kernel, str)
+            and estimator.kernel in _USED
+            and (gamma in ("scale", "auto") if isinstance(gamma, str) else is_number(gamma))
+            and (isinstance(gamma, str) or gamma >= 0)
+            and isinstance(degree, int | np.integer)
+            and degree >= 0
+            and is_number(estimator.coef0)
+            # A solver that is stopped short ends wherever rounding has led it.
+            and estimator.max_iter == -1
+            and not estimator.verbose
+        )
+        return _kernel_of(estimator) if is_known else None
+
+    def part(self, candidate: Candidate) -> str:
+        return repr(settings_of(candidate.last, *Kernel._fields[1:]))
+
+    def predictors(self, fold: Fold, indices: Sequence[int]) -> Iterator[tuple[int, Predictor]]:
+        parts, last_part = {index: self.part(fold.members[index]) for index in indices}, None
+        fit = _fitter(fold)
+        for index in sorted(indices, key=parts.__getitem__):
+            if parts[index] != last_part:
+                last_part = parts[index]
+                model, respond = fit(index)
+                predictor = Predictor(model, respond, last_part)
+            yield index, predictor
+
+
+def _kernel_of(estimator: Any) -> Kernel:
+    used = _USED[estimator.kernel]
+    return Kernel(estimator.kernel, **{name: getattr(estimator, name) for name in used})
+
+
+def _fitter(fold: Fold) -> Any:
+    """Give a function that fits a member, and gives its model and its `respond`."""
+    if fold.train.size <= MOST_ROWS >= fold.held_out_features.size:
+        with suppress(DeclinedError):
+            table = Table.of(fold, np.float64)
+            products = fold.features.derive("products", lambda: Products(fold, table))
+            kernel = products.resolved(_kernel_of(fold.candidate.last))
+            if products.is_accurate(kernel):
+                return _on_matrix(fold, table, products, kernel)
+    return partial(_own_fit, fold)
+
+
+def _own_fit(fold: Fold, index: int) -> tuple[Any, Any]:
+    model = copy_with(fold.members[index].last).fit(*fold.features.data(), **fold.params)
+
+    def respond(method: str, on_train: bool) -> Any:
+        rows = fold.transformed_train if on_train else fold.held_out_features
+        return getattr(model, method)(rows.features())
+
+    return model, respond
+
+
+def _on_matrix(fold: Fold, table: Table, products: Products, kernel: Kernel) -> Any:
+    square = cache(lambda: products.matrix(kernel))
+    to_predict = cache(lambda on_train: products.matrix(kernel, table.features(fold, on_train)))
+
+    def respond(model: Any, method: str, on_train: bool) -> Any:
+        with config_context(assume_finite=True):
+            return getattr(model, method)(to_predict(on_train))
+
+    def fit(index: int) -> tuple[Any, Any]:
+        estimator = fold.members[index].last
+        if _has_few_support_vectors(estimator, table):
+            return _own_fit(fold, index)
+        with checked_once(fold, index):
+            model = copy_with(estimator, kernel="precomputed").fit(square(), table.y, **fold.params)
+        return model, partial(respond, model)
+
+    return fit
+
+
+def _has_few_support_vectors(estimator: Any, table: Table) -> bool:
+    """Guess from a fit on a sample, whose share of support vectors is seldom the smaller."""
+    (n_rows, n_columns), is_few = table.X.shape, False
+    if n_rows > _FEW_ROWS and n_columns < _MANY_COLUMNS:
+        rows = np.random.default_rng(0).choice(n_rows, _SAMPLED_ROWS, replace=False)
+        with quietly(), config_context(skip_parameter_validation=True):
+            model = copy_with(estimator, max_iter=10 * _SAMPLED_ROWS)
+            model.fit(table.X[rows], table.y[rows])
+            is_few = len(model.support_) < _LEAST_SUPPORT * _SAMPLED_ROWS
+    return is_few

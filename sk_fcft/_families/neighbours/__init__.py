@@ -1,0 +1,1 @@
+"""Nearest neighbours, scored from one query."""

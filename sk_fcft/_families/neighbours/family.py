@@ -1,0 +1,63 @@
+"""Recognise nearest neighbours that differ only in `n_neighbors` and `weights`."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cache, partial
+from typing import Any
+
+from sklearn.base import is_classifier
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+
+from sk_fcft._families.declined import DeclinedError
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.neighbours.query import Query
+from sk_fcft._families.sharing import Predictor, SharingFamily, copy_with, settings_of
+from sk_fcft._procedure.schedule import is_count
+from sk_fcft._scoring.targets import reads_classes
+
+# A query holds a few arrays of this many values at most, which is 32 MB each.
+_MOST_VALUES = 2**22
+_WEIGHTS = "uniform", "distance"
+
+
+class NeighboursFamily(SharingFamily):
+    """Scores all of a group from one query for the most neighbours that any of them wants."""
+
+    types = KNeighborsClassifier, KNeighborsRegressor
+    fit_params = frozenset()
+
+    def key(self, estimator: Any) -> Hashable:
+        k, weights = estimator.n_neighbors, estimator.weights
+        is_known = (
+            self.outline.has_flat_target
+            and is_count(k)
+            and k * self.outline.n_scored_rows <= _MOST_VALUES
+            and (weights is None or (isinstance(weights, str) and weights in _WEIGHTS))
+            and estimator.metric != "precomputed"
+        )
+        return settings_of(estimator, "n_neighbors", "weights") if is_known else None
+
+    def predictors(
+        self, fold: Fold, indices: Sequence[int]
+    ) -> Iterator[tuple[int, Predictor | DeclinedError]]:
+        X, y = fold.features.data()
+        members = {index: fold.members[index].last for index in indices}
+        # From half of the rows on, algorithm="auto" picks another algorithm.
+        most = min(max(each.n_neighbors for each in members.values()), fold.train.size // 2 - 1)
+        fitted = copy_with(fold.candidate.last, n_neighbors=max(most, 1)).fit(X, y)
+
+        @cache
+        def query(on_train: bool) -> Query:
+            rows = fold.transformed_train if on_train else fold.held_out_features
+            return Query(fitted, y, fold.train.size, rows)
+
+        def respond(own: Any, method: str, on_train: bool) -> Any:
+            return query(on_train).respond(own, method)
+
+        name = fold.scoring.for_candidate(fold.candidate).likely_name
+        method = "predict_proba" if is_classifier(fitted) and not reads_classes(name) else "predict"
+        for index, each in members.items():
+            own = copy_with(fitted, n_neighbors=each.n_neighbors, weights=each.weights)
+            if each.n_neighbors > most or not query(False).pays_for(own, method):
+                yield index, DeclinedError("Its own query is needed for too many rows.")
+            else:
+                yield index, Predictor(own, partial(respond, own), "query")

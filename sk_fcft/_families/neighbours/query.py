@@ -1,0 +1,134 @@
+"""One query for many neighbours, and from it the predictions for any fewer."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+
+from sk_fcft._data.rows import Rows
+from sk_fcft._families.declined import DeclinedError
+from sk_fcft._procedure.arrays import Floats, Mask
+
+# These further neighbours show where most ties at the k-th distance end.
+_SPARE = 8
+# Distances, or votes, that are this close may be equal but for rounding.
+_ROUNDING = 1e-9
+# With more of the rows left to the estimator's own query, it is quicker to race its own `fit`.
+_MOST_OPEN = 0.25
+_OF_TREES = "euclidean", "manhattan", "chebyshev"
+
+
+class Query:
+    """The neighbours of some rows, nearest first.
+
+    Which of several equally distant rows are among the k nearest depends on k, and on the order of
+    the search. Where that could change a response, the estimator is asked for its own.
+
+    Parameters
+    ----------
+    fitted : estimator
+        Fitted on `n_train` rows with the targets `y`, for the largest k.
+    rows : Rows
+        The rows to predict.
+    """
+
+    def __init__(self, fitted: Any, y: Any, n_train: int, rows: Rows) -> None:
+        self._rows, self._has_classes, y = rows, is_classifier(fitted), np.asarray(y)
+        count = min(fitted.n_neighbors + _SPARE, n_train)
+        self._distances, places = fitted.kneighbors(rows.features(), count)
+        if not (
+            np.isfinite(self._distances).all() and (self._has_classes or y.dtype.kind in "iuf")
+        ):
+            raise DeclinedError("The distances or the targets are not all numbers.")
+        self._targets = (np.searchsorted(fitted.classes_, y) if self._has_classes else y)[places]
+        self._n_classes = len(getattr(fitted, "classes_", ()))
+        # Column j says whether the neighbours j and j + 1 are equally far.
+        self._is_tied = self._distances[:, :-1] >= self._distances[:, 1:] * (1 - _ROUNDING)
+        self._responses = lru_cache(maxsize=1)(self._find_responses)
+        # A tree answers for each row by itself. Brute force works on blocks of rows, and another
+        # block can round, and so break ties, in another way.
+        self._by_row = _uses_a_tree(fitted, rows)
+
+    def pays_for(self, estimator: Any, method: str) -> bool:
+        """Tell whether the estimator's own query is needed for few of the rows."""
+        is_open = self._responses(estimator, method)[1]
+        return bool(is_open.mean() <= _MOST_OPEN * self._by_row)
+
+    def respond(self, estimator: Any, method: str) -> Any:
+        """Give what a method of a fitted estimator, with its own k and weights, would return."""
+        response, is_open = self._responses(estimator, method)
+        if is_open.any() and not self._by_row:
+            return getattr(estimator, method)(self._rows.features())
+        if is_open.any():
+            some = self._rows.subset(np.flatnonzero(is_open))
+            response[is_open] = getattr(estimator, method)(some.features())
+        return response
+
+    def _find_responses(self, estimator: Any, method: str) -> tuple[Any, Mask]:
+        """Give the responses, and mark those that a tie could change."""
+        k, by_distance = estimator.n_neighbors, estimator.weights == "distance"
+        is_open, weights = self._open_rows(k), self._weights(k, by_distance)
+        if not self._has_classes:
+            targets = self._targets[:, :k]
+            if by_distance:
+                return (targets * weights).sum(axis=1) / weights.sum(axis=1), is_open
+            return targets.mean(axis=1), is_open
+        votes = self._votes(weights)
+        if method != "predict":
+            return votes / votes.sum(axis=1, keepdims=True), is_open
+        if is_open.any():
+            is_open[is_open] = self._may_swing(np.flatnonzero(is_open), weights)
+        if by_distance:  # Its own `predict` adds in another order. Weights of 0 and 1 are exact.
+            is_open |= (_lead(votes) <= _ROUNDING * votes.sum(axis=1)) & (self._distances[:, 0] > 0)
+        return estimator.classes_[votes.argmax(axis=1)], is_open
+
+    def _weights(self, k: int, by_distance: bool) -> Floats:
+        distances = self._distances[:, :k]
+        if not by_distance:
+            return np.ones(distances.shape)
+        with np.errstate(divide="ignore", over="ignore"):
+            weights = 1.0 / distances
+        # Neighbours at no distance share all of the weight.
+        is_infinite = np.isinf(weights)
+        return np.asarray(np.where(is_infinite[:, :1], is_infinite, weights))
+
+    def _votes(self, weights: Floats, rows: Any = slice(None)) -> Floats:
+        """Add the weights up by class, nearest first, as `predict_proba` does."""
+        (n_rows, k), n_classes = weights.shape, self._n_classes
+        cells = self._targets[rows, :k] + n_classes * np.arange(n_rows)[:, np.newaxis]
+        votes = np.bincount(cells.ravel(), weights.ravel(), n_rows * n_classes)
+        return votes.reshape(n_rows, n_classes).astype(float, copy=False)
+
+    def _in_tie(self, rows: Any, k: int) -> Mask:
+        """Mark the neighbours that are as far as the k-th."""
+        distances = self._distances[rows]
+        kth = distances[:, k - 1 : k]
+        return np.asarray(np.abs(distances - kth) <= 2 * _ROUNDING * kth)
+
+    def _open_rows(self, k: int) -> Mask:
+        """Mark the rows with a tie across the k-th place, among targets that may differ."""
+        is_open = self._is_tied[:, k - 1].copy()
+        rows = np.flatnonzero(is_open)
+        in_tie, targets = self._in_tie(rows, k), self._targets[rows]
+        is_open[rows] = in_tie[:, -1] | (in_tie & (targets != targets[:, k - 1 : k])).any(axis=1)
+        return np.asarray(is_open)
+
+    def _may_swing(self, rows: Any, weights: Floats) -> Mask:
+        """Tell whether the tied neighbours' votes could outweigh the lead among the nearer ones."""
+        weights = weights[rows]
+        in_tie = self._in_tie(rows, weights.shape[1])[:, : weights.shape[1]]
+        at_stake = (weights * in_tie).sum(axis=1)
+        return np.asarray(_lead(self._votes(weights * ~in_tie, rows)) <= at_stake * (1 + _ROUNDING))
+
+
+def _lead(votes: Floats) -> Floats:
+    ordered = np.sort(votes, axis=1)
+    return ordered[:, -1] - (ordered[:, -2] if votes.shape[1] > 1 else 0)
+
+
+def _uses_a_tree(fitted: Any, rows: Rows) -> bool:
+    """Tell whether the search is certain to be by a tree. "auto" takes one for up to 15 columns."""
+    is_narrow = fitted.n_features_in_ <= 15 and fitted.effective_metric_ in _OF_TREES
+    is_dense = not hasattr(rows.X, "nnz")
+    return is_dense and fitted.algorithm != "brute" and (fitted.algorithm != "auto" or is_narrow)

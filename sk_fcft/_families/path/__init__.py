@@ -1,0 +1,1 @@
+"""Ridge, Lasso and ElasticNet on small data, solved from one Gram matrix."""

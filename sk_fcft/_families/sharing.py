@@ -1,0 +1,152 @@
+"""The base of the families that give each candidate's own predictions from work that is shared."""
+
+import copy
+import time
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.fingerprint import fingerprint, is_estimator
+from sk_fcft._families.declined import DeclinedError
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.interface import Family, Outline, Report, Request, fold_key, is_watched
+from sk_fcft._scoring.responses import StandIn
+from sk_fcft._scoring.scorers import Scoring
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """What is needed to score a candidate.
+
+    Attributes
+    ----------
+    like : estimator
+        A fitted last step with the candidate's classes and methods.
+    respond : callable
+        ``respond(method, on_train)`` gives what that method of its own `fit` would return, on the
+        training rows or else on the validation rows.
+    shared_work : str or None
+        As in `Report`.
+    """
+
+    like: Any
+    respond: Callable[[str, bool], Any]
+    shared_work: str | None = None
+
+    def stand_in(self, fold: Fold) -> StandIn:
+        """Give it in the form that scorers take."""
+        return StandIn(self.like, lambda method, rows: self.respond(method, rows is fold.train))
+
+
+class SharingFamily(Family):
+    """Takes candidates of some exact types, if only their predictions are scored.
+
+    Attributes
+    ----------
+    types : tuple of type
+        The classes of the last steps.
+    fit_params : set of str
+        The arguments of `fit` that it can pass on.
+    """
+
+    name = "shared"
+    gives_models = False
+    types: ClassVar[tuple[type, ...]]
+    fit_params: ClassVar[frozenset[str]] = frozenset({"sample_weight"})
+
+    @abstractmethod
+    def key(self, estimator: Any) -> Hashable:
+        """Give a key that is equal for those that can share a job, or None to leave one out."""
+
+    @abstractmethod
+    def predictors(
+        self, fold: Fold, indices: Sequence[int]
+    ) -> Iterator[tuple[int, Predictor | DeclinedError]]:
+        """Fit the candidates. Those that are the same model come in a row, with one predictor."""
+
+    def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
+        alike: dict[Any, list[int]] = defaultdict(list)
+        for index, each in candidates.items():
+            if (
+                type(each.last) in self.types
+                and set(each.last_params) <= self.fit_params
+                and needs_only_predictions(each, scoring, self.outline)
+                and (key := self.key(each.last)) is not None
+            ):
+                alike[type(each.last), key, fold_key(each, scoring)].append(index)
+        taken = [candidates[index] for members in alike.values() for index in members]
+        # A lone point of a grid is taken too, so that its stored trials serve a larger grid.
+        return list(alike.values()) if len(taken) > 1 or any(each.in_grid for each in taken) else []
+
+    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
+        reports: dict[int, Report] = {}
+        last: tuple[object, Report] = None, Report()
+        started = time.perf_counter()
+        for index, found in self.predictors(fold, request.indices):
+            if isinstance(found, DeclinedError):
+                reports[index] = Report(declined=str(found))
+            elif found is last[0]:
+                reports[index] = replace(last[1], fit_seconds=0.0, score_seconds=0.0)
+            else:
+                reports[index] = self._report(fold, found, started)
+            last, started = (found, reports[index]), time.perf_counter()
+            if request.out_of_time():
+                break
+        return reports
+
+    def model(self, fold: Fold, index: int, state: Predictor) -> StandIn:
+        return state.stand_in(fold)
+
+    def _report(self, fold: Fold, predictor: Predictor, started: float) -> Report:
+        """Score by row where that is the only score, and is the scorer's but for rounding."""
+        fitted, scoring, validation = time.perf_counter(), fold.scoring, fold.validation()
+        scored: dict[str, Any] = {}
+        is_only = not (scoring.is_multiple or self.outline.train_scores)
+        targets = validation.targets if is_only and validation.scorer.name else None
+        if targets is not None and targets.y.dtype != np.float32:
+            evaluation = validation.evaluate(predictor.stand_in(fold))
+            scored = {"loss": evaluation.loss, "evidence": evaluation.evidence}
+        return Report(
+            predictor,
+            **scored,
+            n_train_samples=fold.train.size,
+            n_validation_samples=validation.rows.size * bool(scored.get("evidence")),
+            fit_seconds=fitted - started,
+            score_seconds=time.perf_counter() - fitted,
+            is_stand_in=True,
+            shared_work=predictor.shared_work,
+        )
+
+
+def needs_only_predictions(candidate: Candidate, scoring: Scoring, outline: Outline) -> bool:
+    """Tell whether its last step's predictions, on rows that are transformed once, will do."""
+    if is_watched(candidate) or not scoring.reads_predictions(candidate):
+        return False
+    if not (scoring.is_multiple or outline.train_scores):
+        return True
+    # GridSearchCV would call `transform` again, and a step from elsewhere may change with each.
+    steps = [step.transformer for step in candidate.steps if is_estimator(step.transformer)]
+    parts = steps + [part for step in steps for part in step.get_params().values()]
+    return all(type(part).__module__.startswith("sklearn.") for part in filter(is_estimator, parts))
+
+
+def settings_of(estimator: Any, *left_out: str) -> Hashable:
+    """Give a key for the parameters of an unfitted estimator of scikit-learn's, but for some."""
+    return fingerprint({k: v for k, v in vars(estimator).items() if k not in left_out})
+
+
+def copy_with(estimator: Any, **params: Any) -> Any:
+    """Copy an estimator of scikit-learn's whose `fit` changes no parameter but `random_state`.
+
+    That takes a fiftieth of the time of `clone` and `set_params`.
+    """
+    model = copy.copy(estimator)
+    if isinstance(getattr(model, "random_state", None), np.random.RandomState):
+        model.random_state = copy.deepcopy(model.random_state)
+    vars(model).update(params)
+    return model

@@ -1,0 +1,1 @@
+"""Single decision trees, on data that are checked once."""

@@ -1,0 +1,86 @@
+"""Support vector machines on a shared kernel matrix get the scores of their own fit."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.datasets import make_blobs, make_classification
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, SVR, NuSVC, NuSVR
+
+from sk_fcft import FCFTGridSearchCV
+from sk_fcft._families.kernel import family
+from tests.fakes import record_calls, whole_table
+
+KERNELS = [
+    {"kernel": ["linear"], "gamma": [0.1, 1]},
+    {"kernel": ["rbf"], "gamma": ["scale", "auto", 3.0]},
+    {"kernel": ["poly"], "degree": [2, 3], "coef0": [0, 1.5]},
+    {"kernel": ["sigmoid"]},
+]
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    return record_calls(monkeypatch, SVC)
+
+
+@pytest.mark.parametrize("estimator", [SVR(C=2), NuSVR(C=0.3)], ids=str)
+def test_regressors_get_their_own_scores(regression, estimator):
+    X, y = regression
+    assert whole_table(estimator, KERNELS, X * 1.5, y, 1e-9, return_train_score=True) == {"shared"}
+
+
+@pytest.mark.parametrize("estimator", [SVC(class_weight="balanced"), NuSVC(nu=0.4)], ids=str)
+def test_classifiers_get_their_own_scores_with_weights(multiclass, estimator):
+    weights = {"sample_weight": np.random.default_rng(0).uniform(0.5, 2, 450)}
+    # scikit-learn 1.6 keeps the weights from a scorer, so this one takes none.
+    settings = {"scoring": "adjusted_rand_score", "fit_params": weights}
+    with pytest.warns(UserWarning, match="does not support sample_weight"):
+        assert whole_table(estimator, KERNELS, *multiclass, **settings) == {"shared"}
+
+
+@pytest.mark.parametrize("steps", [[], [StandardScaler()]], ids=["shared by the folds", "scaled"])
+def test_wide_data_are_multiplied_once(steps, fits):
+    X, y = make_classification(240, 80, random_state=0)
+    grid = {"svc__C": [0.1, 10], "svc__gamma": [0.001, 0.02]}
+    whole_table(make_pipeline(*steps, SVC()), grid, X, y, 1e-9, scoring="roc_auc", refit=False)
+    assert [each.kernel for each in fits] == ["rbf"] * 12 + ["precomputed"] * 12
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_matrix])
+def test_what_the_kernel_ignores_costs_no_fit(binary, fits, container):
+    grid = {"kernel": ["linear", "rbf"], "gamma": [0.01, 0.1], "degree": [2, 3]}
+    search = FCFTGridSearchCV(SVC(), grid, epsilon=0, refit=False, cv=2)
+    search.fit(container(binary[0]), binary[1])
+    assert len(fits) == 3 * 2
+    assert len(set(search.cv_results_["mean_test_score"])) == 3
+
+
+def test_the_winners_twins_are_measured_with_it(binary):
+    search = FCFTGridSearchCV(SVC(kernel="linear"), {"C": [1e-6, 1], "gamma": [1, 2]}).fit(*binary)
+    assert search.cv_results_["n_splits_run"].tolist() == [1, 1, 5, 5]
+
+
+def test_an_invalid_value_fails_even_where_it_is_ignored(binary):
+    with pytest.raises(ValueError, match="'gamma' parameter"):
+        FCFTGridSearchCV(SVC(kernel="linear"), {"gamma": [1, -1]}, error_score="raise").fit(*binary)
+
+
+def test_beyond_the_memory_limit_no_matrix_is_made(binary, fits, monkeypatch):
+    monkeypatch.setattr(family, "MOST_ROWS", 200)
+    assert whole_table(SVC(), {"C": [1, 2]}, *binary) == {"fit"}
+    assert whole_table(SVC(), {"degree": [1, 2]}, *binary) == {"shared"}
+    assert {each.kernel for each in fits} == {"rbf"}
+
+
+def test_few_support_vectors_are_left_to_libsvms_own_kernel(fits):
+    X, y = make_blobs(3200, centers=[[0, 0], [9, 9]], random_state=0)
+    FCFTGridSearchCV(SVC(), {"C": [1e-4, 100]}, cv=2, epsilon=0, refit=False).fit(X, y)
+    whole = {(each.C, each.kernel) for each in fits if each.shape_fit_[0] == 1600}
+    assert whole == {(1e-4, "precomputed"), (100, "rbf")}
+
+
+def test_a_large_offset_gets_libsvms_own_rounding(regression):
+    X, y = regression
+    whole_table(SVR(), {"gamma": [0.1, 0.2]}, X + 1e7, y)

@@ -1,0 +1,64 @@
+"""One query gives every `n_neighbors` and `weights` its own predictions, ties included."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+
+from sk_fcft import FCFTGridSearchCV
+from sk_fcft._data.rows import Rows
+from sk_fcft._families.neighbours.query import Query
+from tests.fakes import record_calls, whole_table
+
+GRID = {"n_neighbors": [1, 2, 6, 25], "weights": ["uniform", "distance"]}
+
+
+@pytest.mark.parametrize("algorithm", ["kd_tree", "ball_tree", "brute"])
+@pytest.mark.parametrize("kind", [KNeighborsClassifier, KNeighborsRegressor])
+@pytest.mark.parametrize("scale", [1, 4, 1e6], ids=["many ties", "some ties", "no ties"])
+def test_every_response_is_the_estimators_own(algorithm, kind, scale):
+    rng = np.random.default_rng(0)
+    X = np.round(rng.normal(size=(400, 3)) * scale)
+    y = np.digitize(X[:, 0] / scale + rng.normal(size=400), [-0.5, 0.5])
+    y = np.array(["c", "a", "b"])[y] if kind is KNeighborsClassifier else y * 1.5
+    largest = kind(25, algorithm=algorithm).fit(X[:300], y[:300])
+    query = Query(largest, y[:300], 300, Rows(X[300:], None, 100))
+    for k in GRID["n_neighbors"]:
+        for weights in GRID["weights"]:
+            own = clone(largest).set_params(n_neighbors=k, weights=weights).fit(X[:300], y[:300])
+            for method in {"predict", "predict_proba"} & set(dir(own)):
+                expected = getattr(own, method)(X[300:])
+                found = query.respond(own, method)
+                if kind is KNeighborsRegressor:  # Equally far neighbours are added in any order.
+                    found, expected = found.round(12), expected.round(12)
+                np.testing.assert_array_equal(found, expected, strict=True)
+
+
+@pytest.mark.parametrize("container", [np.asarray, pd.DataFrame, sparse.csr_array])
+def test_the_table_is_grid_searchs(multiclass, container):
+    X, y = multiclass
+    settings = {"scoring": ["accuracy", "neg_log_loss"], "refit": False, "return_train_score": True}
+    assert whole_table(KNeighborsClassifier(), GRID, container(X), y, **settings) == {"shared"}
+
+
+def test_one_query_for_each_split_fills_the_table(regression, monkeypatch):
+    queries = record_calls(monkeypatch, KNeighborsRegressor, "kneighbors")
+    search = FCFTGridSearchCV(KNeighborsRegressor(), GRID).fit(*regression)
+    assert len(queries) == 5
+    assert search.cv_results_["n_splits_run"].tolist() == [5] * 8
+    assert search.guarantee_.basis == "proved"
+
+
+def test_where_most_rows_are_tied_each_is_left_to_its_own_fit(regression):
+    X, y = regression
+    assert whole_table(KNeighborsRegressor(), GRID, np.sign(X[:, :2]), y) == {"fit"}
+
+
+def test_more_neighbours_than_rows_fail_as_in_grid_search(binary):
+    with pytest.warns(UserWarning, match="Scoring failed|non-finite"):
+        solvers = whole_table(
+            KNeighborsClassifier(), {"n_neighbors": [3, 200, 999]}, *binary, error_score=np.nan
+        )
+    assert solvers == {"shared", "fit"}

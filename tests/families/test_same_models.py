@@ -1,0 +1,68 @@
+"""Candidates that are the same model are fitted once. test_kernel.py has those of SVC."""
+
+import numpy as np
+import pytest
+from sklearn.naive_bayes import GaussianNB
+from sklearn.tree import DecisionTreeClassifier, ExtraTreeRegressor
+
+from sk_fcft import FCFTGridSearchCV
+from tests.fakes import record_calls, whole_table
+
+
+def test_a_point_that_comes_twice_is_fitted_once(binary, monkeypatch):
+    fits = record_calls(monkeypatch, GaussianNB)
+    search = FCFTGridSearchCV(GaussianNB(), {"var_smoothing": [0.1, 0.1]}).fit(*binary)
+    assert len(fits) == 5 + 1
+    assert search.cv_results_["n_splits_run"].tolist() == [5, 5]
+    whole_table(GaussianNB(), {"var_smoothing": [0.1, 9.0, 0.1]}, *binary)
+
+
+def test_depths_that_the_tree_never_reaches_are_fitted_once(binary, monkeypatch):
+    fits = record_calls(monkeypatch, DecisionTreeClassifier)
+    grid = {"max_depth": [50, None, 1, 40]}
+    search = FCFTGridSearchCV(DecisionTreeClassifier(), grid, refit=False).fit(*binary)
+    assert search.cv_results_["n_splits_run"][[0, 1, 3]].tolist() == [5, 5, 5]
+    assert [each.max_depth for each in fits if each.max_depth != 1] == [None] * 5
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"min_samples_leaf": 9}, {"ccp_alpha": 0.01}, {"max_leaf_nodes": 12}, {"max_features": 2}],
+    ids=str,
+)
+def test_every_depth_gets_its_own_score(binary, settings):
+    # Repeated rows leave nodes that cannot be split, where the search still draws random numbers.
+    X, y = np.sign(binary[0][:, :5]), binary[1]
+    tree, grid = (
+        DecisionTreeClassifier(random_state=0, **settings),
+        {"max_depth": [*range(3, 8), None]},
+    )
+    whole_table(tree, grid, X, y, scoring="neg_log_loss")
+
+
+def test_the_depth_that_was_reached_can_give_another_tree():
+    rng = np.random.default_rng(0)
+    X = rng.integers(2, size=(400, 3)).astype(float)
+    X = np.column_stack([X, X[:, ::-1]])
+    X[::4, 3:] = rng.integers(2, size=(100, 3))
+    held_out = np.arange(0, 400, 4)
+    cv = [(np.setdiff1d(np.arange(400), held_out), held_out)]
+    whole_table(
+        ExtraTreeRegressor(random_state=0), {"max_depth": [3, None]}, X, rng.normal(size=400), cv=cv
+    )
+
+
+def test_the_checks_that_are_made_once_still_refuse(binary):
+    X, y = binary
+    search = FCFTGridSearchCV(DecisionTreeClassifier(), {"max_depth": [2, 3]}, error_score="raise")
+    with pytest.raises(ValueError, match="infinity"):
+        search.fit(np.where(X > 3, np.inf, X), y)
+    with pytest.raises(ValueError, match="'min_samples_leaf' parameter"):
+        search.set_params(estimator__min_samples_leaf=0).fit(X, y)
+
+
+def test_missing_values_get_the_trees_own_treatment(binary):
+    X, y = binary
+    whole_table(
+        DecisionTreeClassifier(random_state=0), {"max_depth": [2, 5]}, np.where(X > 1, np.nan, X), y
+    )
