@@ -26,19 +26,19 @@ def seed_unseeded(estimator: Any, seed: int) -> tuple[str, ...]:
     """
     params = estimator.get_params()
     parts = {"": estimator, **{name: part for name, part in params.items() if is_estimator(part)}}
-    seeds = {}
+    names = []
     for name, value in params.items():
         path, _, ending = name.rpartition("__")
         if ending != "random_state" or value is not None or not _takes_a_seed(parts.get(path)):
             continue
         owners = [part for key, part in parts.items() if path.startswith(f"{key}__")]
-        if not path:
-            seeds[name] = seed
-        elif all(map(_uses_parts_once, [estimator, *owners])):
-            seeds[name] = zlib.crc32(name.encode(), seed) % MOST_SEED
-    if seeds:
-        estimator.set_params(**seeds)
-    return tuple(seeds)
+        if not path or all(map(_uses_parts_once, [estimator, *owners])):
+            own = zlib.crc32(name.encode(), seed) % MOST_SEED if path else seed
+            # The whole's `set_params` would list the parameters of every part once more.
+            owner, key = (parts[path], ending) if path in parts else (estimator, name)
+            owner.set_params(**{key: own})
+            names.append(name)
+    return tuple(names)
 
 
 def _takes_a_seed(part: Any) -> bool:

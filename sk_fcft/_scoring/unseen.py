@@ -118,7 +118,7 @@ def half_width(
 
     leaders = [each for each in leader.noise if each is not None]
     complete = len(known) == n_run and len(leaders) == len(deficits)
-    if alike and complete and min(each.n_units for each in known) >= _LEAST_UNITS:
+    if (alike or n_run > 1) and complete and min(each.n_units for each in known) >= _LEAST_UNITS:
         variances = np.array([each.variance for each in leaders])
         seen, left = variances[run].mean(), variances[~run].mean()
         variance = max(by_rows * dispersion, scatter) + 2 * leader.unexplained_scatter

@@ -13,6 +13,8 @@ from sk_fcft._search.plan import Plan
 from sk_fcft._search.store import TrialStore
 from sk_fcft._search.trial import Trial
 
+_FEW_RIVALS = 3
+
 
 class SplitBounds:
     """Measures rivals against a leader that has run every split.
@@ -36,7 +38,7 @@ class SplitBounds:
             for index, own in enumerate(store.latest)
             if index != leader and not store.failed[index]
         }
-        dispersion = _dispersion(store, leader, noise) if self._plan.alike else 1.0
+        dispersion = _dispersion(store, leader, noise)
         return [
             self._threshold_allowance(list(store.latest[index].values()))
             + half_width(
@@ -54,8 +56,9 @@ class SplitBounds:
         # Most rivals go at the first look, which gets the largest share. Splits alone show
         # nothing at the first, and little at the second, so for them the shares are equal.
         look, n_looks = sum(count < n_run for count in self._looks) + 1, len(self._looks)
-        alpha = self._plan.split_alpha / max(n_rivals, 1)
-        return alpha * (n_looks + 1) / (n_looks * look * (look + 1)), alpha / max(n_looks - 1, 1)
+        alpha, n_rivals = self._plan.split_alpha, max(n_rivals, 1)
+        by_rows = alpha / max(min(n_rivals, _FEW_RIVALS), math.sqrt(n_rivals))
+        return by_rows * (n_looks + 1) / (n_looks * look * (look + 1)), alpha / n_rivals / max(n_looks - 1, 1)
 
     def _threshold_allowance(self, trials: Sequence[Trial]) -> float:
         """Allow for later fits that draw their decision threshold better than those seen."""

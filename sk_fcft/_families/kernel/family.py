@@ -27,7 +27,7 @@ _USED = {
 }
 # libsvm computes little more of the kernel than the columns of its support vectors. Under this
 # share of them that beats a whole matrix, unless the rows are few or have many columns.
-_LEAST_SUPPORT, _FEW_ROWS, _MANY_COLUMNS = 0.2, 1000, 100
+_LEAST_SUPPORT, _FEW_ROWS, _MANY_COLUMNS = 0.2, 1500, 100
 _SAMPLED_ROWS = 200
 
 
