@@ -33,6 +33,7 @@ def test_linear_candidates(kind, case):
     assert table["n_covered"].sum() >= table["n_intervals"].sum() * (1 if kind == "exact" else 0.99)
 
 
+@pytest.mark.slow
 def test_networks_where_halving_loses_the_best(monkeypatch):
     monkeypatch.setattr(network_curves, "N_STARTS", 1)
     recording = network_curves.record.func("digits, best starts slowest")
@@ -43,6 +44,7 @@ def test_networks_where_halving_loses_the_best(monkeypatch):
     assert table["full_work"].sum() > 1.5 * table["work"].sum()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("name", "estimator"),

@@ -1,6 +1,6 @@
 """A fold's features as a dense array of finite numbers, checked once for all the candidates."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,9 +10,14 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
+from sk_fcft._data.features import Kept
+from sk_fcft._data.memory import weigh
 from sk_fcft._data.rows import Rows
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
+
+# Copies of larger data are not kept. Beside a fit on them, checking them again costs little.
+_MOST_KEPT_BYTES = 2**20
 
 
 class Table:
@@ -23,7 +28,7 @@ class Table:
     X, y, held_out : ndarray
         The training rows, and the validation rows' features.
     whole : ndarray or None
-        All the rows, if both of those are parts of it.
+        All the rows, if both of those are parts of it and it takes no large copy.
 
     Raises
     ------
@@ -37,21 +42,22 @@ class Table:
         try:
             if get_config()["array_api_dispatch"]:
                 raise TypeError("Its own fit may keep the data on another device.")
-            if held_out.X is train.X:
+            is_ready = type(train.X) is np.ndarray and train.X.dtype == np.ravel(dtype)[0]
+            if held_out.X is train.X and (is_ready or _is_small(fold)):
                 self.whole, y = fold.share(("table", dtype), lambda: self._checked(train))
                 self.X, self.y = self.whole[train.places], y[train.places]
                 self.held_out = self.whole[held_out.places]
             else:
-                self.X, self.y = self._checked(train)
-                self.held_out = self._read(held_out.X)
+                self.X, self.y = self._checked(train.gathered())
+                self.held_out = self._read(held_out.gathered().X)
         except (TypeError, ValueError) as error:
             raise DeclinedError(str(error)) from error
         self.nbytes = self.X.nbytes + self.y.nbytes + self.held_out.nbytes
 
     @classmethod
     def of(cls, fold: Fold, dtype: Any) -> "Table":
-        """Give a fold's table, which is kept with its features."""
-        return fold.features.derive(("table", dtype), lambda: cls(fold, dtype))
+        """Give a fold's table."""
+        return kept_if_small(fold, ("table", dtype), lambda: cls(fold, dtype))
 
     def features(self, fold: Fold, on_train: bool) -> Any:
         """Give the rows to predict. A step's `transform` need not repeat its `fit_transform`."""
@@ -68,6 +74,16 @@ class Table:
 
     def _read(self, X: Any) -> Any:
         return validate_data(self._reader, X, dtype=self._dtype, reset=False)
+
+
+def kept_if_small(fold: Fold, key: Hashable, make: Callable[[], Kept]) -> Kept:
+    """Give what `make` gives, which is kept with the fold's features if those are small."""
+    return fold.features.derive(key, make) if _is_small(fold) else make()
+
+
+def _is_small(fold: Fold) -> bool:
+    X = fold.features.rows.X
+    return fold.features.derive("is small", lambda: weigh(X) <= _MOST_KEPT_BYTES)
 
 
 @contextmanager

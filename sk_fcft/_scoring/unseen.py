@@ -99,7 +99,8 @@ def half_width(
     noise : sequence
         The noise of those differences, for the splits run.
     alike : bool
-        Whether the splits pass for draws from one population of rows.
+        Whether the splits pass for draws from one population of rows. If not, the rows speak for
+        the other splits only once the two ends have been run.
     dispersion : float
         How many times more the deficits of all rivals have scattered than their rows explain.
     significance : (float, float)

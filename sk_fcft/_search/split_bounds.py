@@ -13,6 +13,7 @@ from sk_fcft._search.plan import Plan
 from sk_fcft._search.store import TrialStore
 from sk_fcft._search.trial import Trial
 
+# Up to this many possible leaders each get a whole share of α.
 _FEW_RIVALS = 3
 
 
@@ -20,7 +21,8 @@ class SplitBounds:
     """Measures rivals against a leader that has run every split.
 
     Only a wrong pruning of the best candidate can spoil the result. That takes one bound to fail:
-    against one of K - 1 leaders, at one of the looks. α is shared out over those.
+    against one of K - 1 leaders, at one of the looks. α is shared out over those. Where the
+    splits are alike, the K - 1 bounds from rows tend to fail together, and count as √(K - 1).
     """
 
     def __init__(self, plan: Plan, units: Sequence[Indices]) -> None:
@@ -56,9 +58,11 @@ class SplitBounds:
         # Most rivals go at the first look, which gets the largest share. Splits alone show
         # nothing at the first, and little at the second, so for them the shares are equal.
         look, n_looks = sum(count < n_run for count in self._looks) + 1, len(self._looks)
-        alpha, n_rivals = self._plan.split_alpha, max(n_rivals, 1)
-        by_rows = alpha / max(min(n_rivals, _FEW_RIVALS), math.sqrt(n_rivals))
-        return by_rows * (n_looks + 1) / (n_looks * look * (look + 1)), alpha / n_rivals / max(n_looks - 1, 1)
+        by_splits = by_rows = self._plan.split_alpha / max(n_rivals, 1)
+        if self._plan.alike and n_rivals > _FEW_RIVALS:
+            by_rows = self._plan.split_alpha / max(_FEW_RIVALS, math.sqrt(n_rivals))
+        by_rows *= (n_looks + 1) / (n_looks * look * (look + 1))
+        return by_rows, by_splits / max(n_looks - 1, 1)
 
     def _threshold_allowance(self, trials: Sequence[Trial]) -> float:
         """Allow for later fits that draw their decision threshold better than those seen."""

@@ -17,7 +17,7 @@ from sk_fcft._selector.edges import rising_edges
 _WIDTH = 96
 _MOST_NAMED = 10
 _SHARED = {
-    "shared": "shared one fit with other sizes of the same ensemble",
+    "shared": "shared work with other candidates",
     "batched": "{were} solved together with other penalties",
 }
 

@@ -244,6 +244,7 @@ def test_workers_give_the_same_table_and_keep_to_their_share_of_the_cores():
     assert alone["mean_test_accuracy"].tolist() == ours.cv_results_["mean_test_accuracy"].tolist()
 
 
+@pytest.mark.slow
 def test_a_clusters_workers_keep_to_their_threads(client):
     selector = FCFTModelSelector(
         LGBMClassifier(verbose=-1),

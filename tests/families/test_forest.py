@@ -17,6 +17,7 @@ from sk_fcft._families.forest.extrapolation import read
 from sk_fcft._scoring.responses import StandIn
 from sk_fcft._scoring.scorers import SINGLE, resolve_scoring
 from sk_fcft._scoring.validation import Validation
+from tests.fakes import record_calls
 
 FOREST = RandomForestClassifier(32, random_state=0)
 DEPTHS = {"max_depth": [1, 7]}
@@ -75,7 +76,9 @@ def test_so_does_a_regressor_with_several_scores(regression, kind, container):
     assert np.isfinite(search.cv_results_["mean_train_neg_max_error"]).all()
 
 
-def test_a_loop_that_does_not_repeat_the_first_tree_is_not_used(binary, monkeypatch):
+def test_a_loop_that_does_not_repeat_the_first_tree_gives_way_to_a_warm_start(binary, monkeypatch):
+    fits = record_calls(monkeypatch, RandomForestClassifier)
+
     def other_trees(fold, like, first, last):
         yield DecisionTreeClassifier(max_depth=1).fit(*binary)
 
@@ -83,6 +86,7 @@ def test_a_loop_that_does_not_repeat_the_first_tree_is_not_used(binary, monkeypa
     assert_the_winner_has_its_own_scores(
         FCFTGridSearchCV(FOREST, DEPTHS, cv=2).fit(*binary), *binary
     )
+    assert any(forest.estimators_[0] is None for forest in fits)
 
 
 @pytest.mark.parametrize("cv", [1, 3, TimeSeriesSplit(3)], ids=str)
@@ -102,6 +106,11 @@ def test_no_tree_is_grown_twice_for_other_sizes_or_unreached_depths(binary, grow
     assert_the_winner_has_its_own_scores(search, *binary)
     numbers = [(split, tree) for _, split, first, last in grown for tree in range(first, last)]
     assert len(numbers) == len(set(numbers)) >= 80
+
+
+def test_a_depth_that_is_reached_has_trees_of_its_own(binary, grown):
+    FCFTGridSearchCV(FOREST, {"max_depth": [None, 2]}, cv=2).fit(*binary)
+    assert {depth for depth, *_ in grown} == {None, 2}
 
 
 def test_sums_that_were_dropped_are_grown_again(binary, grown, monkeypatch):

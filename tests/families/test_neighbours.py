@@ -6,11 +6,13 @@ import pytest
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
 
 from sk_fcft import FCFTGridSearchCV
 from sk_fcft._data.rows import Rows
 from sk_fcft._families.neighbours.query import Query
 from tests.fakes import record_calls, whole_table
+from tests.selector.random_searches import Noisy
 
 GRID = {"n_neighbors": [1, 2, 6, 25], "weights": ["uniform", "distance"]}
 
@@ -34,6 +36,24 @@ def test_every_response_is_the_estimators_own(algorithm, kind, scale):
                 if kind is KNeighborsRegressor:  # Equally far neighbours are added in any order.
                     found, expected = found.round(12), expected.round(12)
                 np.testing.assert_array_equal(found, expected, strict=True)
+
+
+def test_a_tie_that_goes_on_beyond_the_query_is_left_to_the_estimator():
+    X, y = np.zeros((200, 1)), np.arange(200.0)
+    own = KNeighborsRegressor(1, algorithm="kd_tree").fit(X, y)
+    # Only the row that the estimator itself picks has a target of 1, which the query is not told.
+    y = (y == own.predict(X[:1])).astype(float)
+    query = Query(own.fit(X, y), np.zeros(200), 200, Rows(X[:1], None, 1))
+    assert query.respond(own, "predict").tolist() == [1.0]
+
+
+def test_a_step_that_changes_as_it_is_used_sees_the_calls_of_grid_search(binary):
+    model, grid = (
+        make_pipeline(Noisy(), KNeighborsClassifier()),
+        {"kneighborsclassifier__p": [1, 2]},
+    )
+    assert whole_table(model, grid, *binary) == {"shared"}
+    assert whole_table(model, grid, *binary, return_train_score=True) == {"fit"}
 
 
 @pytest.mark.parametrize("container", [np.asarray, pd.DataFrame, sparse.csr_array])

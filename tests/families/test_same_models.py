@@ -27,7 +27,7 @@ def test_depths_that_the_tree_never_reaches_are_fitted_once(binary, monkeypatch)
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"min_samples_leaf": 9}, {"ccp_alpha": 0.01}, {"max_leaf_nodes": 12}, {"max_features": 2}],
+    [{}, {"min_samples_leaf": 9}, {"max_leaf_nodes": 12}, {"max_features": 2}],
     ids=str,
 )
 def test_every_depth_gets_its_own_score(binary, settings):
@@ -38,6 +38,11 @@ def test_every_depth_gets_its_own_score(binary, settings):
         {"max_depth": [*range(3, 8), None]},
     )
     whole_table(tree, grid, X, y, scoring="neg_log_loss")
+
+
+def test_a_pruned_trees_depth_does_not_show_how_deep_it_grew(multiclass):
+    tree = DecisionTreeClassifier(ccp_alpha=0.02, max_features=2, random_state=0)
+    whole_table(tree, {"max_depth": [*range(4, 10), None]}, *multiclass, scoring="neg_log_loss")
 
 
 def test_the_depth_that_was_reached_can_give_another_tree():
@@ -57,8 +62,8 @@ def test_the_checks_that_are_made_once_still_refuse(binary):
     search = FCFTGridSearchCV(DecisionTreeClassifier(), {"max_depth": [2, 3]}, error_score="raise")
     with pytest.raises(ValueError, match="infinity"):
         search.fit(np.where(X > 3, np.inf, X), y)
-    with pytest.raises(ValueError, match="'min_samples_leaf' parameter"):
-        search.set_params(estimator__min_samples_leaf=0).fit(X, y)
+    with pytest.raises(ValueError, match="'ccp_alpha' parameter"):
+        search.set_params(estimator__ccp_alpha=-1, refit=False).fit(X, y)
 
 
 def test_missing_values_get_the_trees_own_treatment(binary):

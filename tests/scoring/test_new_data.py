@@ -44,6 +44,7 @@ def guarantee(X, y, groups=None, **settings):
     return selector.fit(X, y, groups=groups).guarantee_, selector.best_index_
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scoring", "copies", "n_seeds"),
     [

@@ -6,13 +6,16 @@ import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.datasets import make_classification
+from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.feature_selection import SelectKBest
+from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.naive_bayes import GaussianNB
-from sklearn.neighbors import NearestCentroid
+from sklearn.neighbors import KNeighborsRegressor, NearestCentroid
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
+from sklearn.tree import DecisionTreeRegressor
 
 from sk_fcft import FCFTModelSelector, GuaranteeWarning
 from sk_fcft._data import memory
@@ -26,6 +29,7 @@ def _no_allowance_for_small_data(monkeypatch):
     monkeypatch.setattr(memory, "_LEAST_BUDGET", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimization", ["asymptotic", "exact"])
 @pytest.mark.parametrize(
     ("estimator", "grid", "cv"),
@@ -44,6 +48,24 @@ def test_the_peak_is_within_twice_grid_searchs(estimator, grid, cv, optimization
     X, y = make_classification(12_000, 100, random_state=0)
     ours = FCFTModelSelector(estimator, grid, cv=cv, optimization=optimization)
     theirs = GridSearchCV(estimator, grid, cv=cv)
+    assert peak_bytes(lambda: ours.fit(X, y)) < 2 * peak_bytes(lambda: theirs.fit(X, y))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("estimator", "grid"),
+    [
+        (KNeighborsRegressor(), {"n_neighbors": [1, 5, 25], "weights": ["uniform", "distance"]}),
+        (DecisionTreeRegressor(max_features=1), {"max_depth": [1, 2, 3]}),
+        (ExtraTreesRegressor(32, max_features=1), {"max_depth": [1, 2, 3]}),
+        (Ridge(), {"alpha": [1, 10, 100]}),
+    ],
+    ids=["neighbours", "trees", "forests", "paths"],
+)
+def test_so_is_that_of_shared_work(estimator, grid):
+    X, y = make_classification(3000, 400, random_state=0)
+    y = y[:, np.newaxis] if isinstance(estimator, Ridge) else y
+    ours, theirs = (kind(estimator, grid, cv=3) for kind in (FCFTModelSelector, GridSearchCV))
     assert peak_bytes(lambda: ours.fit(X, y)) < 2 * peak_bytes(lambda: theirs.fit(X, y))
 
 

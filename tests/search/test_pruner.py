@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.stats import t
+from scipy.stats import binomtest, t
 
+from sk_fcft._procedure.schedule import split_schedule
+from sk_fcft._scoring.evidence import Evidence
 from sk_fcft._search.trial import Goal, Need, Outcome, Trial
 from tests.search.scripted import N_ROWS, Script, evidence
 
@@ -109,3 +111,28 @@ def test_an_extrapolated_loss_leads_only_if_it_is_well_ahead(loss, leader):
     script.add(0, 0, 0.2)
     script.add(1, 0, loss, margin=0.05, final=False)
     assert script.judge(epsilon=0.01).leader == leader
+
+
+@pytest.mark.parametrize("n_candidates", [2, 12])
+def test_the_best_is_kept_where_every_rival_is_just_over_epsilon_worse(n_candidates):
+    rng, stages, n_missed = np.random.default_rng(0), split_schedule(5, 0.01, 0.2, None), 0
+    noise = [Evidence(rng.normal(0, 0.007 / 20, N_ROWS)) for _ in range(n_candidates)]
+    for _ in range(150):
+        losses = rng.normal(0, 0.007, (n_candidates, 5))
+        losses -= losses.mean(axis=1, keepdims=True)
+        losses[0] -= 0.0101
+
+        def answer(need, losses=losses):
+            return {"loss": losses[need.candidate, need.split], "evidence": noise[need.candidate]}
+
+        n_missed += Script.of(n_candidates, 5, split_alpha=0.2).run(stages, answer)[1].leader != 0
+    assert n_missed > 0
+    assert binomtest(n_missed, 150, 0.2, "greater").pvalue > 0.05
+
+
+@pytest.mark.parametrize(("n_run", "is_pruned"), [(1, False), (2, True)])
+def test_on_unlike_splits_the_rows_rule_a_rival_out_after_two(n_run, is_pruned):
+    script = Script.of(2, 5, alike=False)
+    script.add_splits(0, [0.1] * 5, deviation=0.01)
+    script.add_splits(1, [0.2, 0.24][:n_run], deviation=0.02)
+    assert script.judge().remaining.tolist() == [True, not is_pruned]

@@ -158,6 +158,7 @@ def _quadratic(lowest, slope):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["same", "different", "nothing to optimise"])
 def test_the_error_rate_where_every_rival_is_just_over_epsilon_worse(case):
     systems = [_quadratic(0.101 * (i != 3), (-1) ** i * (case == "different")) for i in range(6)]

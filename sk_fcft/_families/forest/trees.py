@@ -13,7 +13,7 @@ from sklearn.utils import check_array, check_random_state
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.sharing import copy_with
-from sk_fcft._families.table import Table
+from sk_fcft._families.table import Table, kept_if_small
 from sk_fcft._families.tree.family import depth_reached
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._scoring.quiet import ignoring
@@ -26,9 +26,7 @@ def grow_trees(
 
     Each tree predicts the validation rows and, if `sides` is 2, the training rows.
     """
-    like, has_loop = fold.features.derive(
-        ("first tree", fold.key, *fold.members), partial(_begin, fold)
-    )
+    like, has_loop = fold.features.derive(("first tree", *fold.members), partial(_begin, fold))
     trees = _by_loop(fold, like, first, last) if has_loop else _by_warm_start(fold, first, last)
 
     def checked(on_train: bool) -> Any:
@@ -37,7 +35,7 @@ def grow_trees(
         return check_array(X, accept_sparse="csr", dtype=np.float32, ensure_all_finite=False)
 
     tables = [
-        fold.features.derive(("for trees", type(like).__name__, side), partial(checked, side))
+        kept_if_small(fold, ("for trees", type(like).__name__, side), partial(checked, side))
         for side in (False, True)[:sides]
     ]
     method = "predict_proba" if is_classifier(like) else "predict"

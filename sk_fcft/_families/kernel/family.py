@@ -81,11 +81,10 @@ def _fitter(fold: Fold) -> Any:
     """Give a function that fits a member, and gives its model and its `respond`."""
     if fold.train.size <= MOST_ROWS >= fold.held_out_features.size:
         with suppress(DeclinedError):
-            table = Table.of(fold, np.float64)
-            products = fold.features.derive("products", lambda: Products(fold, table))
+            products = fold.features.derive("products", lambda: Products(fold))
             kernel = products.resolved(_kernel_of(fold.candidate.last))
             if products.is_accurate(kernel):
-                return _on_matrix(fold, table, products, kernel)
+                return _on_matrix(fold, products, kernel)
     return partial(_own_fit, fold)
 
 
@@ -99,8 +98,8 @@ def _own_fit(fold: Fold, index: int) -> tuple[Any, Any]:
     return model, respond
 
 
-def _on_matrix(fold: Fold, table: Table, products: Products, kernel: Kernel) -> Any:
-    square = cache(lambda: products.matrix(kernel))
+def _on_matrix(fold: Fold, products: Products, kernel: Kernel) -> Any:
+    table, square = products.table, cache(lambda: products.matrix(kernel))
     to_predict = cache(lambda on_train: products.matrix(kernel, table.features(fold, on_train)))
 
     def respond(model: Any, method: str, on_train: bool) -> Any:

@@ -33,8 +33,9 @@ class Kernel(NamedTuple):
 class Products:
     """The products of a fold's training rows with each other, and with the rows to predict."""
 
-    def __init__(self, fold: Fold, table: Table) -> None:
-        self._table, self._blocks = table, dict[tuple[bool, bool], Floats]()
+    def __init__(self, fold: Fold) -> None:
+        self.table = table = Table(fold, np.float64)
+        self._blocks = dict[tuple[bool, bool], Floats]()
         self._places = fold.train.places, fold.held_out_features.places
         # libsvm keeps the diagonal in double precision, so its steps repeat only if that is equal
         # to the last bit. It rounds the other entries to single precision.
@@ -42,11 +43,11 @@ class Products:
         self._whole, whole = None, table.whole
         if whole is not None and len(whole) <= MOST_ROWS and whole.shape[1] > _MOST_NARROW:
             self._whole = fold.share("products", lambda: whole @ whole.T)
-        self.nbytes = 8 * len(table.X) * (len(table.X) + len(table.held_out))
+        self.nbytes = table.nbytes + 8 * len(table.X) * (len(table.X) + len(table.held_out))
 
     def resolved(self, kernel: Kernel) -> Kernel:
         """Give the kernel with gamma as a number."""
-        X = self._table.X
+        X = self.table.X
         if not isinstance(kernel.gamma, str):
             return kernel
         scale = X.shape[1] * (np.ascontiguousarray(X).var() if kernel.gamma == "scale" else 1)
@@ -62,7 +63,7 @@ class Products:
     def matrix(self, kernel: Kernel, X: Floats | None = None) -> Floats:
         """Give the kernel between X and the training rows; by default, among those."""
         is_rbf = kernel.name == "rbf"
-        key, is_kept = (is_rbf, X is None), X is None or X is self._table.held_out
+        key, is_kept = (is_rbf, X is None), X is None or X is self.table.held_out
         values = self._blocks.get(key) if is_kept else None
         if values is None:
             values = self._block(X, is_rbf)
@@ -79,8 +80,8 @@ class Products:
             return np.asarray(np.exp(values, out=values))
 
     def _block(self, X: Floats | None, as_distances: bool) -> Floats:
-        train, squares = self._table.X, self._squares
-        if self._whole is not None and (X is None or X is self._table.held_out):
+        train, squares = self.table.X, self._squares
+        if self._whole is not None and (X is None or X is self.table.held_out):
             values = self._whole[self._places[X is not None]].take(self._places[0], axis=1)
         else:
             values = (train.copy() if X is None else X) @ train.T

@@ -1,6 +1,5 @@
 """One query for many neighbours, and from it the predictions for any fewer."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -45,7 +44,7 @@ class Query:
         self._n_classes = len(getattr(fitted, "classes_", ()))
         # Column j says whether the neighbours j and j + 1 are equally far.
         self._is_tied = self._distances[:, :-1] >= self._distances[:, 1:] * (1 - _ROUNDING)
-        self._responses = lru_cache(maxsize=1)(self._find_responses)
+        self._last: tuple[Any, str, tuple[Any, Mask]] | None = None
         # A tree answers for each row by itself. Brute force works on blocks of rows, and another
         # block can round, and so break ties, in another way.
         self._by_row = _uses_a_tree(fitted, rows)
@@ -64,6 +63,11 @@ class Query:
             some = self._rows.subset(np.flatnonzero(is_open))
             response[is_open] = getattr(estimator, method)(some.features())
         return response
+
+    def _responses(self, estimator: Any, method: str) -> tuple[Any, Mask]:
+        if self._last is None or self._last[:2] != (estimator, method):
+            self._last = estimator, method, self._find_responses(estimator, method)
+        return self._last[2]
 
     def _find_responses(self, estimator: Any, method: str) -> tuple[Any, Mask]:
         """Give the responses, and mark those that a tie could change."""

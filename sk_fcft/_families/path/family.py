@@ -19,7 +19,7 @@ from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.methods import LEAST_CELLS
 from sk_fcft._families.linear.templates import fit_blank
 from sk_fcft._families.sharing import Predictor, SharingFamily, settings_of
-from sk_fcft._families.table import Table
+from sk_fcft._families.table import Table, kept_if_small
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.schedule import is_number
 
@@ -62,8 +62,8 @@ class PathFamily(SharingFamily):
         first, table = fold.candidate.last, Table.of(fold, (np.float64, np.float32))
         # This checks the parameters that the group has in common.
         like = fold.share(settings_of(first), lambda: fit_blank(first, table.X, None, has_l1=True))
-        centred = fold.features.derive(
-            ("centred", first.fit_intercept), lambda: _Centred(table, first.fit_intercept)
+        centred = kept_if_small(
+            fold, ("centred", first.fit_intercept), lambda: _Centred(table, first.fit_intercept)
         )
         solve = centred.ridge if type(first) is Ridge else centred.elastic_net
 
@@ -88,7 +88,10 @@ class _Centred:
         if X.dtype != np.float64 or y.dtype.kind not in "biuf" or y.shape != (len(X),):
             raise DeclinedError("Only one target, and double precision, are known here.")
         self._means = X.mean(axis=0) * fit_intercept, y.mean(dtype=float) * fit_intercept
-        self._X, self._y = np.asfortranarray(X - self._means[0]), y.astype(float) - self._means[1]
+        self._X, self._y = (
+            np.subtract(X, self._means[0], order="F"),
+            y.astype(float) - self._means[1],
+        )
         self._is_tall = X.shape[0] >= X.shape[1]
         with np.errstate(over="ignore", invalid="ignore"):
             self._gram = self._X.T @ self._X if self._is_tall else self._X @ self._X.T

@@ -52,6 +52,7 @@ def test_unseeded_candidates_give_the_same_result_at_any_n_jobs(multiclass, back
         assert outcome(*multiclass, n_jobs=2) == outcome(*multiclass, n_jobs=1)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_that_arrives_memory_mapped_resumes_on_process_workers(monkeypatch):
     def recording(self, call):
         sizes.append(len(pickle.dumps(getattr(call, "checkpoints", None))))
@@ -69,6 +70,7 @@ def test_a_checkpoint_that_arrives_memory_mapped_resumes_on_process_workers(monk
     assert max(sizes) > 400_000
 
 
+@pytest.mark.slow
 def test_workers_share_the_cores(binary):
     def observe(estimator, X, y):
         pools = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
@@ -87,6 +89,7 @@ def leave(X, home, n_rows=0):
     return X
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["a lone fit", "the refit", "a metric"])
 def test_code_that_ends_its_process_does_not_end_the_callers(binary, place):
     step = FunctionTransformer(
@@ -127,6 +130,7 @@ def test_a_workers_warnings_reach_the_caller(binary):
     assert len(caught) == 3
 
 
+@pytest.mark.slow
 def test_ctrl_c_that_also_ends_the_cluster_leaves_the_results(client, binary, monkeypatch):
     def interrupted(self):
         if len(seen) == 5:
@@ -144,6 +148,7 @@ def test_ctrl_c_that_also_ends_the_cluster_leaves_the_results(client, binary, mo
     assert selector.score(*binary) > 0.6
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gets_the_data_once_and_survives_losing_a_worker(
     client, multiclass, tmp_path, monkeypatch
 ):
@@ -234,6 +239,7 @@ def test_errors_and_warning_filters_cross_to_workers(binary, backend):
         check_errors_and_warnings(*binary, n_jobs=2)
 
 
+@pytest.mark.slow
 def test_errors_and_warning_filters_cross_to_a_cluster(client, binary):
     with joblib.parallel_config(backend="dask"):
         check_errors_and_warnings(*binary)
@@ -261,6 +267,7 @@ class FragileStump(DecisionTreeClassifier):
         return super().fit(X, y)
 
 
+@pytest.mark.slow
 def test_a_crash_in_a_job_that_was_never_needed_changes_nothing(monkeypatch):
     X = np.random.default_rng(0).normal(size=(900, 3))
     X[:, -1], y = np.arange(900) > 0, (X[:, 0] * X[:, 1] > 0).astype(int)

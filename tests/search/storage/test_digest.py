@@ -66,6 +66,7 @@ def test_the_users_own_code_counts_by_its_content(source):
     assert digest_of(source, 1) == digest_of("\n\n" + source, 1) != digest_of(source, 2)
 
 
+@pytest.mark.slow
 def test_digests_are_the_same_in_another_process():
     script = (
         "from tests.search.storage.test_digest import *\nfor s in SOURCES: print(digest_of(s, 1))"

@@ -210,6 +210,7 @@ SCRIPT = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
 def test_a_killed_search_repeats_only_the_fit_that_was_running(path):
     def run(storage, n_fits=np.inf):
