@@ -141,12 +141,10 @@ def settings_of(estimator: Any, *left_out: str) -> Hashable:
 
 
 def copy_with(estimator: Any, **params: Any) -> Any:
-    """Copy an estimator of scikit-learn's whose `fit` changes no parameter but `random_state`.
-
-    That takes a fiftieth of the time of `clone` and `set_params`.
-    """
+    """Copy an estimator of scikit-learn's, far more quickly than `clone` and `set_params` do."""
     model = copy.copy(estimator)
-    if isinstance(getattr(model, "random_state", None), np.random.RandomState):
-        model.random_state = copy.deepcopy(model.random_state)
+    for name in ("random_state", "monotonic_cst"):  # `fit` can change these in place.
+        if isinstance(value := getattr(model, name, None), np.random.RandomState | np.ndarray):
+            setattr(model, name, copy.deepcopy(value))
     vars(model).update(params)
     return model

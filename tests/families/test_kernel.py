@@ -84,3 +84,10 @@ def test_few_support_vectors_are_left_to_libsvms_own_kernel(fits):
 def test_a_large_offset_gets_libsvms_own_rounding(regression):
     X, y = regression
     whole_table(SVR(), {"gamma": [0.1, 0.2]}, X + 1e7, y)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("least", [0.0, -1.0])
+def test_rows_without_weight_do_not_shift_the_support_vectors(binary, least):
+    weights = {"sample_weight": np.where(np.arange(400) % 5, 1.0, least)}
+    whole_table(SVC(), {"C": [1, 2]}, *binary, fit_params=weights, scoring="adjusted_rand_score")

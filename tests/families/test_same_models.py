@@ -71,3 +71,8 @@ def test_missing_values_get_the_trees_own_treatment(binary):
     whole_table(
         DecisionTreeClassifier(random_state=0), {"max_depth": [2, 5]}, np.where(X > 1, np.nan, X), y
     )
+
+
+def test_a_constraint_that_fit_negates_in_place_is_the_same_on_every_split(binary):
+    tree = DecisionTreeClassifier(monotonic_cst=np.ones(8, np.int8), random_state=0)
+    whole_table(tree, {"max_depth": [2, 4]}, *binary)

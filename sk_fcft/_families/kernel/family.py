@@ -1,6 +1,6 @@
 """Recognise support vector machines with one kernel, and fit them on its matrix."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any
@@ -29,6 +29,9 @@ _USED = {
 # share of them that beats a whole matrix, unless the rows are few or have many columns.
 _LEAST_SUPPORT, _FEW_ROWS, _MANY_COLUMNS = 0.2, 1500, 100
 _SAMPLED_ROWS = 200
+
+# From a member's index to its fitted model, and its `Predictor.respond`.
+_Fit = Callable[[int], tuple[Any, Any]]
 
 
 class KernelFamily(SharingFamily):
@@ -77,9 +80,12 @@ def _kernel_of(estimator: Any) -> Kernel:
     return Kernel(estimator.kernel, **{name: getattr(estimator, name) for name in used})
 
 
-def _fitter(fold: Fold) -> Any:
-    """Give a function that fits a member, and gives its model and its `respond`."""
-    if fold.train.size <= MOST_ROWS >= fold.held_out_features.size:
+def _fitter(fold: Fold) -> _Fit:
+    """Choose between a shared kernel matrix and libsvm's own."""
+    # libsvm drops rows without weight, and then looks up the wrong columns of a given kernel.
+    weights = fold.params.get("sample_weight")
+    keeps_rows = weights is None or np.min(weights) > 0
+    if keeps_rows and max(fold.train.size, fold.held_out_features.size) <= MOST_ROWS:
         with suppress(DeclinedError):
             products = fold.features.derive("products", lambda: Products(fold))
             kernel = products.resolved(_kernel_of(fold.candidate.last))
@@ -98,7 +104,7 @@ def _own_fit(fold: Fold, index: int) -> tuple[Any, Any]:
     return model, respond
 
 
-def _on_matrix(fold: Fold, products: Products, kernel: Kernel) -> Any:
+def _on_matrix(fold: Fold, products: Products, kernel: Kernel) -> _Fit:
     table, square = products.table, cache(lambda: products.matrix(kernel))
     to_predict = cache(lambda on_train: products.matrix(kernel, table.features(fold, on_train)))
 

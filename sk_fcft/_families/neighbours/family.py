@@ -40,9 +40,9 @@ class NeighboursFamily(SharingFamily):
         self, fold: Fold, indices: Sequence[int]
     ) -> Iterator[tuple[int, Predictor | DeclinedError]]:
         X, y = fold.features.data()
-        members = {index: fold.members[index].last for index in indices}
+        wanted = max(each.last.n_neighbors for each in fold.members.values())
         # From half of the rows on, algorithm="auto" picks another algorithm.
-        most = min(max(each.n_neighbors for each in members.values()), fold.train.size // 2 - 1)
+        most = min(wanted, fold.train.size // 2 - 1)
         fitted = copy_with(fold.candidate.last, n_neighbors=max(most, 1)).fit(X, y)
 
         @cache
@@ -55,7 +55,8 @@ class NeighboursFamily(SharingFamily):
 
         name = fold.scoring.for_candidate(fold.candidate).likely_name
         method = "predict_proba" if is_classifier(fitted) and not reads_classes(name) else "predict"
-        for index, each in members.items():
+        for index in indices:
+            each = fold.members[index].last
             own = copy_with(fitted, n_neighbors=each.n_neighbors, weights=each.weights)
             if each.n_neighbors > most or not query(False).pays_for(own, method):
                 yield index, DeclinedError("Its own query is needed for too many rows.")
