@@ -17,13 +17,16 @@ from sklearn import model_selection
 from sk_fcft import FCFTGridSearchCV, FCFTRandomizedSearchCV
 
 MODULE = "sklearn.model_selection.tests.test_search"
-# These expect a score on every split, or no column that says how many splits were run.
+# These expect every fit to be run, or no column that says how many splits were run.
 PRUNED = {
+    "test_callable_multimetric_error_failing_clf",
     "test_custom_run_search",
     "test_grid_search_correct_score_results",
     "test_grid_search_cv_results",
     "test_grid_search_cv_results_multimetric",
     "test_grid_search_with_multioutput_data",
+    "test_search_callbacks_no_propagation",
+    "test_search_callbacks_propagation",
     "test_search_cv_results_rank_tie_breaking",
     "test_search_cv_sample_weight_equivalence",
 }

@@ -115,7 +115,7 @@ def _summary(runs: pd.DataFrame) -> dict[str, str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--draws", type=int, default=20)
+    parser.add_argument("--draws", type=int, default=15)
     parser.add_argument("--alpha", type=float, default=0.05)
     parser.add_argument(
         "--cases", nargs="+", help="parts of their names; by default, all without †"

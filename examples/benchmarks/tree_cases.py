@@ -53,8 +53,8 @@ CASES = {
     "attrition": TreeCase("modeldata/attrition/Attrition", 1000, 3),
     "churn": TreeCase("modeldata/mlc_churn/churn", 2000, 3),
     "Computers, in order": TreeCase("Ecdat/Computers/cd", 1000, 3, in_order=True),
-    "email, as a time series": TreeCase(
-        "openintro/email/spam", 1200, TimeSeriesSplit(3, test_size=150), in_order=True
+    "flights, as a time series": TreeCase(
+        "flights", 1000, TimeSeriesSplit(3, test_size=150), in_order=True
     ),
     "diamond cuts": TreeCase("diamonds", 600, 3),
     "Boston": TreeCase("MASS/Boston/medv", 506, has_classes=False),

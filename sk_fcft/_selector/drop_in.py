@@ -50,7 +50,8 @@ _COMMON_DOC = """
         Where that is less than `n_splits_`, its other splits and its deviations are NaN, and its
         means are estimates.
     best_estimator_, best_index_, best_params_, best_score_, refit_time_
-        As for scikit-learn's class. The winner's scores are never estimates.
+        As for scikit-learn's class. The winner's scores are estimates only if the search was
+        stopped early.
     scorer_, multimetric_, n_splits_, classes_, n_features_in_, feature_names_in_
         As for scikit-learn's class.
     guarantee_ : Guarantee

@@ -81,9 +81,10 @@ def test_few_support_vectors_are_left_to_libsvms_own_kernel(fits):
     assert whole == {(1e-4, "precomputed"), (100, "rbf")}
 
 
-def test_a_large_offset_gets_libsvms_own_rounding(regression):
-    X, y = regression
-    whole_table(SVR(), {"gamma": [0.1, 0.2]}, X + 1e7, y)
+@pytest.mark.parametrize(("scale", "offset", "gamma"), [(1, 1e7, 1e-11), (1e4, 0, 1.0)])
+def test_large_values_get_libsvms_own_rounding(binary, fits, scale, offset, gamma):
+    whole_table(SVC(gamma=gamma), {"C": [1, 2]}, binary[0] * scale + offset, binary[1])
+    assert {each.kernel for each in fits} == {"rbf"}
 
 
 @pytest.mark.filterwarnings("ignore")

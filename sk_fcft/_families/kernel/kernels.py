@@ -15,6 +15,8 @@ MOST_ROWS = 4096
 # ‖x‖² + ‖z‖² - 2 x·z loses digits in proportion to ‖x‖². Beyond this gamma · ‖x‖², libsvm's own
 # rounding can decide its solution.
 _MOST_EXPONENT = 1e6
+# So can ours decide how rows are ranked, if ‖x‖² is this many times the variance of the rows.
+_MOST_OFFSET = 1e5
 # Beyond this a polynomial kernel has no digits left for small values, and may overflow.
 _MOST_VALUE = 1e12
 # With up to this many columns, to multiply again is quicker than to gather the products.
@@ -40,6 +42,7 @@ class Products:
         # libsvm keeps the diagonal in double precision, so its steps repeat only if that is equal
         # to the last bit. It rounds the other entries to single precision.
         self._squares = np.array([ddot(row, row) for row in np.ascontiguousarray(table.X)])
+        self._is_offset = self._squares.max() > _MOST_OFFSET * table.X.var(axis=0).sum()
         self._whole, whole = None, table.whole
         if whole is not None and len(whole) <= MOST_ROWS and whole.shape[1] > _MOST_NARROW:
             self._whole = fold.share("products", lambda: whole @ whole.T)
@@ -56,6 +59,8 @@ class Products:
     def is_accurate(self, kernel: Kernel) -> bool:
         """Tell whether the values of a resolved kernel are libsvm's own, in single precision."""
         largest = float(self._squares.max()) * (kernel.gamma or 1)
+        if self._is_offset:
+            return False
         if kernel.name == "poly":
             return bool(largest + abs(kernel.coef0) < _MOST_VALUE ** (1 / max(kernel.degree, 1)))
         return kernel.name != "sigmoid" and largest < _MOST_EXPONENT
