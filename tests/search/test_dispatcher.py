@@ -101,7 +101,7 @@ class Logged(DecisionTreeClassifier):
 
     log: ClassVar[list] = []
 
-    def fit(self, X, y):
+    def fit(self, X, y, check_input=True):
         entry = [self.max_depth, len(y), time.time(), np.inf]
         Logged.log.append(entry)
         time.sleep(0.1)
@@ -124,7 +124,7 @@ def test_the_refit_runs_beside_the_race_and_nothing_is_left_running(binary):
 
 def test_a_job_that_was_never_needed_is_waited_for(binary):
     class SlowWhenEarly(DecisionTreeClassifier):
-        def fit(self, X, y):
+        def fit(self, X, y, check_input=True):
             if self.max_depth == 1 and X[0, 0] == binary[0][0, 0]:
                 running.set()
                 time.sleep(0.5)
@@ -142,7 +142,7 @@ def test_a_job_that_was_never_needed_is_waited_for(binary):
 class Moody(DecisionTreeClassifier):
     """A stump warns and raises unless it trains without the first row, as on the first split."""
 
-    def fit(self, X, y):
+    def fit(self, X, y, check_input=True):
         if self.max_depth == 1 and X[0, -1] == 0:
             warnings.warn("never needed", stacklevel=1)
             if self.ccp_alpha:

@@ -170,7 +170,7 @@ def test_a_type_error_stays_one_wherever_it_arises(row):
 
 def test_a_second_ctrl_c_leaves_the_results(binary):
     class Impatient(DecisionTreeClassifier):
-        def fit(self, X, y):
+        def fit(self, X, y, check_input=True):
             calls.append(len(y))
             if len(calls) > 2:
                 raise KeyboardInterrupt

@@ -127,7 +127,7 @@ def test_the_guarantee_is_frozen_and_plain():
 
 def test_the_progress_bar_counts_fits_and_estimates_the_time_left(binary, capsys):
     class Slow(DecisionTreeClassifier):
-        def fit(self, X, y):
+        def fit(self, X, y, check_input=True):
             time.sleep(0.11)
             return super().fit(X, y)
 

@@ -104,7 +104,7 @@ def test_code_that_ends_its_process_does_not_end_the_callers(binary, place):
 
 def test_the_winner_comes_back_with_the_callers_own_classes_and_functions(binary):
     class Local(DecisionTreeClassifier):
-        def fit(self, X, y):
+        def fit(self, X, y, check_input=True):
             self.process_ = os.getpid()
             return super().fit(X, y)
 
@@ -117,7 +117,7 @@ def test_the_winner_comes_back_with_the_callers_own_classes_and_functions(binary
 
 def test_a_winner_that_cannot_be_pickled_is_refitted_here(binary):
     class Locked(DecisionTreeClassifier):
-        def fit(self, X, y):
+        def fit(self, X, y, check_input=True):
             self.lock_ = threading.Lock()
             return super().fit(X, y)
 
@@ -261,7 +261,7 @@ def test_prefixes_are_fitted_on_the_workers(binary, tmp_path, last):
 class FragileStump(DecisionTreeClassifier):
     """A stump ends its process unless it trains without the first row, as on the first split."""
 
-    def fit(self, X, y):
+    def fit(self, X, y, check_input=True):
         if self.max_depth == 1 and X[0, -1] == 0:
             os._exit(1)
         return super().fit(X, y)

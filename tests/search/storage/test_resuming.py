@@ -198,7 +198,7 @@ SCRIPT = """
     from sk_fcft import FCFTModelSelector
 
     class Slow(DecisionTreeClassifier):
-        def fit(self, X, y):
+        def fit(self, X, y, check_input=True):
             print(self.max_depth, X.sum(), len(y), flush=True)
             time.sleep(0.01)
             return super().fit(X, y)
