@@ -51,7 +51,7 @@ def likely(
     refits = [
         Need(i, 0, Goal.REFIT)
         for i in ended[:_MOST_REFITS]
-        if refit and gaps[i] < standings.epsilon
+        if refit and gaps[i] < standings.epsilon and store.final[i, plan.order[0]]
     ]
     # Once a leader has run every split, its refit is surer than any rival's next split.
     n_sure = sum(not standings.partial[n.candidate] and not gaps[n.candidate] for n in refits[:1])

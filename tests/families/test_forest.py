@@ -114,13 +114,13 @@ def test_a_depth_that_is_reached_has_trees_of_its_own(binary, grown):
 
 
 def test_sums_that_were_dropped_are_grown_again(binary, grown, monkeypatch):
+    monkeypatch.setattr(family, "_MOST_PREDICTIONS", 0)
     kept = FCFTGridSearchCV(FOREST, DEPTHS, cv=2).fit(*binary).cv_results_["mean_test_score"]
-    monkeypatch.setattr(family, "_MOST_STATE_BYTES", 0)
     monkeypatch.setattr("sk_fcft._data.memory.Cache.get", lambda self, key: None)
     grown.clear()
     dropped = FCFTGridSearchCV(FOREST, DEPTHS, cv=2).fit(*binary).cv_results_["mean_test_score"]
     assert dropped.tolist() == kept.tolist()
-    assert {first for _, _, first, _ in grown} == {0}
+    assert {(first, last) for *_, first, last in grown} == {(0, 8), (0, 24), (0, 32)}
 
 
 def test_without_a_refit_the_winner_is_a_real_forest(binary):

@@ -22,8 +22,9 @@ from sk_fcft._scoring.targets import is_known_by_row
 _LEAST_SIZE = 4 * N_PARTS
 # A step that would leave less than a fifth of the trees grows those too.
 _LAST_PAUSE = 0.8
-# Larger sums stay in the cache alone. If it drops them, their trees are grown again.
-_MOST_STATE_BYTES = 2**18
+# Sums for more predictions than this stay in the cache alone. Another worker has to grow their
+# trees again, so each step more than doubles them.
+_MOST_PREDICTIONS = 2**14
 
 
 class State(NamedTuple):
@@ -31,6 +32,11 @@ class State(NamedTuple):
 
     n_trees: int = 0
     growth: Growth | None = None
+
+    @property
+    def least_next(self) -> int:
+        """The fewest trees that its next step may end with."""
+        return self.n_trees * (2 if self.growth is None else 1) + 1
 
 
 class ForestFamily(Family):
@@ -70,7 +76,11 @@ class ForestFamily(Family):
         started, sizes = time.perf_counter(), {i: self.size(c) for i, c in fold.members.items()}
         before = {index: request.states.get(index, State()) for index in request.indices}
         counts = {
-            index: min(n for n in _stops(sizes[index], request.finish) if n > state.n_trees)
+            index: min(
+                n
+                for n in _stops(sizes[index], request.finish)
+                if n >= min(state.least_next, sizes[index])
+            )
             for index, state in before.items()
         }
         growth = self._grown(fold, before.values(), set(counts.values()))
@@ -111,7 +121,9 @@ class ForestFamily(Family):
 
         def serves(growth: Growth) -> bool:
             passed = (count for count in counts if count <= growth.n_trees)
-            return all(n in (growth.readings if n in pauses else growth.totals) for n in passed)
+            return all(
+                n in growth.totals and (n in growth.readings or n not in pauses) for n in passed
+            )
 
         usable = filter(serves, filter(None, [*(state.growth for state in states), *known]))
         growth = max(usable, key=lambda each: each.n_trees, default=Growth())
@@ -137,7 +149,7 @@ def _paused(report: Report, size: int, request: Request) -> Report:
     reading = growth.readings[count]
     return replace(
         report,
-        state=State(count, growth if growth.nbytes <= _MOST_STATE_BYTES else None),
+        state=State(count, growth if growth.parts[0].size <= _MOST_PREDICTIONS else None),
         **reading.extrapolate(size, request.significance)._asdict(),
         final=False,
         evidence=reading.evidence,

@@ -1,5 +1,6 @@
 """Grow a forest's trees a few at a time, and keep only the sums of their predictions."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -62,12 +63,10 @@ class Growth:
         classes = {"classes_": fitted.classes_} if hasattr(fitted, "classes_") else {}
         like = copy_with(fold.candidate.last, **classes)
         sums: list[Any] = totals.get(self.n_trees, [0.0] * sides)
-        parts = self.parts
+        parts = copy.copy(self.parts)
         for count, (predictions, reached) in enumerate(trees, self.n_trees + 1):
-            if count == self.n_trees + 1:
-                parts = (
-                    np.zeros((N_PARTS, *predictions[0].shape)) if parts is None else parts.copy()
-                )
+            if parts is None:
+                parts = np.zeros((N_PARTS, *predictions[0].shape))
             # Adding the trees up in the forest's own order keeps tied votes tied.
             sums = [total + own for total, own in zip(sums, predictions, strict=True)]
             parts[count % N_PARTS] += predictions[0]
