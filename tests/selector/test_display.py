@@ -6,6 +6,7 @@ import pytest
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from sklearn.datasets import make_classification
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -154,3 +155,9 @@ def test_many_settings_of_the_other_parameters_get_a_few_labelled_lines(binary):
     best = selector.cv_results_["mean_test_score"].reshape(3, 3, 4).max(axis=2)
     assert list(lines) == [f"best with max_depth={depth}" for depth in (1, 2, 6)]
     np.testing.assert_array_equal(list(lines.values()), best)
+
+
+def test_a_race_of_forests_counts_rows_and_not_folds(binary):
+    selector = FCFTModelSelector(RandomForestClassifier(32), {"max_depth": [1, 6]}, cv=2)
+    axes = PruningDisplay.from_estimator(selector.fit(*binary)).ax_
+    assert [ax.get_xlabel() for ax in axes] == ["training rows processed"] * 2

@@ -122,7 +122,7 @@ class PruningDisplay:
         kind : {"race", "work", "both", "score", "heatmap"}, optional
             "score" is the score against one parameter, and "heatmap" over two; naming that many
             makes it the default. Otherwise the default is "race" on a single Axes, and else "both"
-            the race and the work. With several splits these count folds, and else training rows.
+            the race and the work. These count folds; with one split, or forests, training rows.
         param_name : str or pair of str, optional
             The parameter for "score", or those of the x and the y axis for "heatmap". By default,
             the ones with the most values.
@@ -142,6 +142,8 @@ class PruningDisplay:
             raise ValueError(f"param_name goes with kind='score' or 'heatmap'; got kind={kind!r}.")
         outcome = self._outcome
         params, n_splits = (outcome.params, outcome.n_splits) if outcome else ([], 1)
+        if outcome is not None and (outcome.table["solver"] == "warm_start").any():
+            n_splits = 1  # Forests begin nearly every fold, so a count of folds would show nothing.
         names = (
             choose_parameters(params, given, _N_PARAMETERS[kind]) if kind in _N_PARAMETERS else []
         )
