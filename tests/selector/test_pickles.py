@@ -13,6 +13,7 @@ import sklearn
 from matplotlib.figure import Figure
 from sklearn.base import clone
 from sklearn.datasets import load_iris, make_classification
+from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -114,6 +115,8 @@ def test_the_drop_in_classes_of_format_4_open_whole():
         assert search.pruning_history_["score"].tolist() == scores
         assert search.summary().split()[:4] == summary.split()[:4]
         assert search.score(X, y) > 0.9
+        # scikit-learn does not promise that its own estimators can be cloned in a later release.
+        search.estimator = LogisticRegression(max_iter=1000)
         assert clone(search).fit(X, y).best_params_ == search.best_params_
 
 

@@ -39,7 +39,9 @@ class TrialFile:
         if self.path.is_dir() or not self.path.parent.is_dir():
             raise ValueError(f"storage must be a file in a folder that exists; got {str(path)!r}.")
         try:
-            self._connection = sqlite3.connect(self.path, _LOCK_SECONDS, isolation_level=None)
+            self._connection = sqlite3.connect(
+                self.path, timeout=_LOCK_SECONDS, isolation_level=None
+            )
         except sqlite3.Error as error:
             raise self._refusal(f"cannot be opened ({error})") from error
         try:
