@@ -36,6 +36,8 @@ class Candidate:
     steps, last, last_params
         The steps of a Pipeline that can be taken apart: those before the last, the last, and the
         last one's metadata. Anything else is its own last step.
+    repeats : int or None
+        The index of an earlier candidate at the same point of a grid, whose trials it is given.
     """
 
     name: str
@@ -49,6 +51,7 @@ class Candidate:
     steps: tuple[Step, ...] = ()
     last: Any = None
     last_params: Params = field(default_factory=dict)
+    repeats: int | None = None
 
     @cached_property
     def pairwise(self) -> bool:

@@ -19,7 +19,9 @@ def fingerprint(value: Any) -> Hashable:
         return repr(value)
     if is_estimator(value):
         # Clones keep some state that is no parameter, such as the choice of `set_output`.
-        return id(type(value)), *map(fingerprint, (value.get_params(deep=False), _state(value)))
+        params = value.get_params(deep=False)
+        state = {k: v for k, v in getattr(value, "__dict__", {}).items() if k not in params}
+        return id(type(value)), fingerprint(params), fingerprint(state)
     if type(value) is dict:
         return "dict", *map(fingerprint, value.items())
     if type(value) in (list, tuple):
@@ -43,10 +45,6 @@ def is_found_by_name(code: Any) -> bool:
 def has_callbacks(estimator: Any) -> bool:
     """Tell whether `set_callbacks` has attached anything to an unfitted estimator."""
     return hasattr(estimator, "set_callbacks") and any(
-        "callback" in key for key in _state(estimator)
+        "callback" in name and name not in estimator.get_params(deep=False)
+        for name in getattr(estimator, "__dict__", ())
     )
-
-
-def _state(estimator: Any) -> dict[str, Any]:
-    state, params = getattr(estimator, "__dict__", {}), estimator.get_params(deep=False)
-    return {name: value for name, value in state.items() if name not in params}

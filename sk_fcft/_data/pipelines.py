@@ -12,6 +12,7 @@ from sk_fcft._data.routing import is_routing
 from sk_fcft._data.rows import Params
 
 _KNOWN_SETTINGS = {"steps", "transform_input", "memory", "verbose"}
+_HAS_KNOWN_SETTINGS = set(Pipeline([]).get_params(deep=False)) <= _KNOWN_SETTINGS
 _DEFAULT_TRANSFORM_INPUT = Pipeline([]).transform_input
 
 
@@ -64,7 +65,7 @@ def _is_plain(pipeline: Any) -> bool:
     names, steps = zip(*pipeline.steps, strict=True)
     transformed = pipeline.transform_input
     return (
-        set(pipeline.get_params(deep=False)) <= _KNOWN_SETTINGS
+        _HAS_KNOWN_SETTINGS
         and (is_routing() or transformed == _DEFAULT_TRANSFORM_INPUT)
         and len(set(names) - _KNOWN_SETTINGS) == len(names)
         and not any("__" in name for name in names)

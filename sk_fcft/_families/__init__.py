@@ -40,8 +40,9 @@ _FAMILIES: list[type[Family]] = [
 def make_groups(
     candidates: Sequence[Candidate], dataset: Dataset, scoring: Scoring, settings: Settings
 ) -> list[Group]:
-    """Give each candidate to the first family that recognises it."""
-    left, groups, outline = dict(enumerate(candidates)), [], _outline(dataset, settings)
+    """Give each candidate to the first family that recognises it. A repeated point needs none."""
+    left = {index: each for index, each in enumerate(candidates) if each.repeats is None}
+    groups, outline = [], _outline(dataset, settings)
     for kind in _FAMILIES:
         family = kind(
             settings.solver,
@@ -86,5 +87,6 @@ def break_tie(
     """Let the family of the best of the tied candidates pick; of one model, its least size."""
     family = groups[tied[0]].family
     own = {index: candidates[index] for index in tied if groups[index].family is family}
+    own = {index: each for index, each in own.items() if each.repeats is None}
     picked = family.break_tie(own)
     return next((index for index in groups[picked].smaller(picked) if index in own), picked)

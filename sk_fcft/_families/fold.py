@@ -78,10 +78,9 @@ class Fold:
             else rows
         )
 
-    @cached_property
-    def transformed_train(self) -> Rows:
-        """The training rows as `predict` would get them, which `fit_transform` need not give."""
-        return self.features.transform(self.train) if self.features.fitted else self.train
+    def to_predict(self, on_train: bool) -> Rows:
+        """Give the training rows, or else the validation rows, as the last step would get them."""
+        return self._transformed_train if on_train else self.held_out_features
 
     def share(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """Give what `make` gives, which is the same for every fold, and made once for them all."""
@@ -123,6 +122,11 @@ class Fold:
         with surfacing_interrupts(), self.watching(model) if self.watching else nullcontext():
             model.fit(*((X,) if y is None else (X, y)), **self.train.take(candidate.fit_params))
         return model
+
+    @cached_property
+    def _transformed_train(self) -> Rows:
+        # A step's `transform` need not repeat its `fit_transform`.
+        return self.features.transform(self.train) if self.features.fitted else self.train
 
     @property
     def _held_out(self) -> Rows:

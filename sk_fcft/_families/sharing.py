@@ -4,7 +4,7 @@ import copy
 import time
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -70,18 +70,16 @@ class SharingFamily(Family):
         """Fit the candidates. Those that are the same model come in a row, with one predictor."""
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
-        alike: dict[Any, list[int]] = defaultdict(list)
-        for index, each in candidates.items():
-            if (
-                type(each.last) in self.types
-                and set(each.last_params) <= self.fit_params
-                and needs_only_predictions(each, scoring, self.outline)
-                and (key := self.key(each.last)) is not None
-            ):
-                alike[type(each.last), key, fold_key(each, scoring)].append(index)
-        taken = [candidates[index] for members in alike.values() for index in members]
+        groups = alike(
+            candidates,
+            scoring,
+            self.outline,
+            self.fit_params,
+            lambda last: self.key(last) if type(last) in self.types else None,
+        )
+        taken = [candidates[index] for members in groups for index in members]
         # A lone point of a grid is taken too, so that its stored trials serve a larger grid.
-        return list(alike.values()) if len(taken) > 1 or any(each.in_grid for each in taken) else []
+        return groups if len(taken) > 1 or any(each.in_grid for each in taken) else []
 
     def train(self, fold: Fold, request: Request) -> dict[int, Report]:
         reports: dict[int, Report] = {}
@@ -123,7 +121,26 @@ class SharingFamily(Family):
         )
 
 
-def needs_only_predictions(candidate: Candidate, scoring: Scoring, outline: Outline) -> bool:
+def alike(
+    candidates: Mapping[int, Candidate],
+    scoring: Scoring,
+    outline: Outline,
+    fit_params: Set[str],
+    key_of: Callable[[Any], Hashable],
+) -> list[list[int]]:
+    """Group by a key of the last step, where it has one and only its predictions are scored."""
+    groups: dict[Any, list[int]] = defaultdict(list)
+    for index, each in candidates.items():
+        if (
+            set(each.last_params) <= fit_params
+            and (key := key_of(each.last)) is not None
+            and _needs_only_predictions(each, scoring, outline)
+        ):
+            groups[type(each.last), key, fold_key(each, scoring)].append(index)
+    return list(groups.values())
+
+
+def _needs_only_predictions(candidate: Candidate, scoring: Scoring, outline: Outline) -> bool:
     """Tell whether its last step's predictions, on rows that are transformed once, will do."""
     if is_watched(candidate) or not scoring.reads_predictions(candidate):
         return False

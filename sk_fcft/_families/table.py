@@ -60,10 +60,10 @@ class Table:
         return kept_if_small(fold, ("table", dtype), lambda: cls(fold, dtype))
 
     def features(self, fold: Fold, on_train: bool) -> Any:
-        """Give the rows to predict. A step's `transform` need not repeat its `fit_transform`."""
+        """Give the rows to predict."""
         if not on_train:
             return self.held_out
-        return self._read(fold.transformed_train.X) if fold.features.fitted else self.X
+        return self._read(fold.to_predict(on_train).X) if fold.features.fitted else self.X
 
     def _checked(self, rows: Rows) -> tuple[Any, Any]:
         X = validate_data(self._reader, rows.X, dtype=self._dtype)

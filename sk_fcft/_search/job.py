@@ -93,6 +93,14 @@ class Job:
         """Whether the search has nothing else to run, so that it may take every core."""
         return self.goal in (Goal.MODEL, Goal.REFIT) and not self.is_speculative
 
+    @property
+    def is_own_fit(self) -> bool:
+        """Whether it leaves the family, and its checkpoints, for the candidate's own `fit`."""
+        if self.goal is not Goal.MODEL:
+            return self.goal is Goal.CONFIRM
+        before = self.previous[self.needs[0].candidate]
+        return before.goal is Goal.CONFIRM or not self.group.family.gives_models
+
     def narrow(self, task: Task) -> Task:
         """Give the part of the task that it uses."""
         return task.part(self.group, {job.split for job in (self, *self.replay)})
@@ -237,9 +245,8 @@ def _score(task: Task, job: Job, checkpoints: Checkpoints) -> dict[Need, Outcome
 def _model(task: Task, job: Job, checkpoints: Checkpoints) -> dict[Need, Outcome]:
     """Give a candidate's model as it stands, or if it has ended, train it again."""
     (need,), before = job.needs, job.previous[job.needs[0].candidate]
-    by_own_fit = before.goal is Goal.CONFIRM or not job.group.family.gives_models
-    group = own_fit_group(need.candidate) if by_own_fit else job.group
-    if before.final or by_own_fit:
+    group = own_fit_group(need.candidate) if job.is_own_fit else job.group
+    if before.final or job.is_own_fit:
         fold, reports = _train(task, replace(job, group=group), {})
         state = reports[need.candidate].state
     else:

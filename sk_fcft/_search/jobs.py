@@ -65,8 +65,7 @@ def _job(store: TrialStore, plan: Plan, group: Group, needs: list[Need], epsilon
     if goal not in (*_TRAINING, Goal.REFIT):
         previous = {need.candidate: store.latest[need.candidate][split] for need in needs}
         job = replace(job, previous=previous)
-        by_own_fit = goal is Goal.CONFIRM or (goal is Goal.MODEL and not group.family.gives_models)
-        if by_own_fit or all(trial.final for trial in previous.values()):
+        if job.is_own_fit or all(trial.final for trial in previous.values()):
             return job
     if not group.family.resumes:
         return job

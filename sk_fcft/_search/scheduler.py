@@ -20,7 +20,11 @@ def needed(store: TrialStore, standings: Standings, stage: Stage, plan: Plan) ->
     # A candidate that failed still runs its other splits, for the table and for the warning.
     rest = scheduler.finish(_indices(store.erred), len(plan.order), only_new=True)
     needs = scheduler.start() or scheduler.race() or scheduler.conclude()
-    return list(dict.fromkeys(rest + needs + _free_with(store, needs)))
+    return _distinct(store, rest + needs + _free_with(store, needs))
+
+
+def _distinct(store: TrialStore, needs: Iterable[Need]) -> list[Need]:
+    return list(dict.fromkeys(n._replace(candidate=store.original(n.candidate)) for n in needs))
 
 
 def _free_with(store: TrialStore, needs: Iterable[Need]) -> list[Need]:
@@ -46,7 +50,9 @@ def unscored(store: TrialStore) -> list[Need]:
         Need(trial.candidate, trial.split, Goal.SCORE, trial.step)
         for own in store.latest
         for trial in own.values()
-        if trial.scores is None and trial.failure is None
+        if trial.scores is None
+        and trial.failure is None
+        and store.original(trial.candidate) == trial.candidate
     ]
 
 
@@ -162,7 +168,7 @@ class _Scheduler:
 
     def _complete(self, index: int) -> list[Need]:
         """Finish a candidate on every split, with those that its fits score for free."""
-        count = len(self.plan.order)
+        index, count = self.store.original(index), len(self.plan.order)
         if not (needs := self.finish([index], count)):
             return []
         group = self.store.groups[index]

@@ -67,7 +67,9 @@ class Search:
         self.names = [candidate.name for candidate in task.candidates.values()]
         self.plan = make_plan(task, groups, settings, started)
         self.store = TrialStore(
-            {i: group for group in groups for i in group.members}, task.n_splits
+            {i: group for group in groups for i in group.members},
+            task.n_splits,
+            {i: each.repeats for i, each in task.candidates.items() if each.repeats is not None},
         )
         self.history = History(task.n_candidates)
         self.cut_short: OutOfTimeError | KeyboardInterrupt | None = None
@@ -121,6 +123,7 @@ class Search:
 
     def model(self, index: int) -> Any:
         """Give a candidate's model of its largest split: as it stands, or else trained again."""
+        index = self.store.original(index)
         trials, sizes = self.store.latest[index], self.task.dataset.train
         split = max(sorted(trials), key=lambda split: sizes(split).size)
         return self._fetch(Need(index, split, Goal.MODEL, trials[split].step))[0]
@@ -128,7 +131,7 @@ class Search:
     def refit(self, index: int) -> tuple[Any, float]:
         """Train a candidate on all the rows. Give the model, and the seconds that it took."""
         self._dispatcher.watcher = self._watcher
-        return self._fetch(Need(index, 0, Goal.REFIT))
+        return self._fetch(Need(self.store.original(index), 0, Goal.REFIT))
 
     def _race(self) -> None:
         try:

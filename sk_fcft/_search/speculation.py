@@ -32,7 +32,7 @@ def likely(
     live = [
         index
         for index in np.flatnonzero(standings.remaining & ~store.failed).tolist()
-        if store.groups[index].family.is_separable
+        if store.groups[index].family.is_separable and store.original(index) == index
     ]
     if not store.ran.any():
         whole = [index for index in live if _goes_by_splits(store, index)]

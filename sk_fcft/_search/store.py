@@ -1,6 +1,9 @@
 """The trial store: all that a search knows, and the only state that its decisions read."""
 
+from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +12,10 @@ from sk_fcft._procedure.arrays import Mask
 from sk_fcft._search.job import Job
 from sk_fcft._search.trial import Checkpoint, Goal, Need, Outcome, Trial
 
+_NO_WORK: dict[str, Any] = dict.fromkeys(
+    ("n_train_samples", "n_validation_samples", "fit_seconds", "score_seconds"), 0
+)
+
 
 class TrialStore:
     """The trials that the search has asked for, and those that arrived before it asked.
@@ -16,10 +23,16 @@ class TrialStore:
     The pruner reads only the former, so its decisions do not depend on what idle workers did, nor
     on what a file of trials held.
 
+    Parameters
+    ----------
+    originals : mapping, optional
+        For each repeat of a point of a grid, the first candidate at that point. A repeat is never
+        trained, and is given a copy of each of that one's trials.
+
     Attributes
     ----------
     groups : dict
-        Each candidate's present group.
+        Each candidate's present group, in the order of the candidates.
     latest : list of dict
         Each candidate's last accepted trial on each split that it has run.
     loss, below, above, margin, ran, final : ndarray of shape (n_candidates, n_splits)
@@ -42,9 +55,14 @@ class TrialStore:
         The pairs (candidate, split) whose latest trial was read from a file.
     """
 
-    def __init__(self, groups: Mapping[int, Group], n_splits: int) -> None:
-        shape = len(groups), n_splits
-        self.groups = dict(groups)
+    def __init__(
+        self, groups: Mapping[int, Group], n_splits: int, originals: Mapping[int, int] | None = None
+    ) -> None:
+        self._originals, self._repeats = dict(originals or {}), defaultdict[int, list[int]](list)
+        for repeat, index in self._originals.items():
+            self._repeats[index].append(repeat)
+        groups = {**groups, **{repeat: groups[i] for repeat, i in self._originals.items()}}
+        shape, self.groups = (len(groups), n_splits), dict(sorted(groups.items()))
         self.latest: list[dict[int, Trial]] = [{} for _ in groups]
         self.loss, self.early_loss = np.full(shape, np.nan), np.full(shape, np.nan)
         self.below, self.above, self.margin = np.zeros((3, *shape))
@@ -56,6 +74,10 @@ class TrialStore:
         self.past_jobs: dict[Group, list[Job]] = {}
         self.reused: set[tuple[int, int]] = set()
         self._waiting: list[dict[Need, Outcome]] = [{} for _ in groups]
+
+    def original(self, index: int) -> int:
+        """Give the candidate that is trained for this one: itself, unless it is a repeat."""
+        return self._originals.get(index, index)
 
     def hold(self, need: Need, outcome: Outcome) -> None:
         """Keep an outcome until the search asks for it."""
@@ -101,6 +123,8 @@ class TrialStore:
         if outcome.checkpoint is not None:
             self.checkpoints[cell] = outcome.checkpoint
         (self.reused.add if outcome.is_reused else self.reused.discard)(cell)
+        for repeat in self._repeats.get(index, ()):
+            self.accept(Outcome(replace(trial, candidate=repeat, **_NO_WORK)))
 
     def regroup(self, index: int, group: Group, decline: Trial) -> None:
         """Start a candidate again in another group, without the trials that it has had."""
@@ -113,6 +137,8 @@ class TrialStore:
         self.below[index] = self.above[index] = self.margin[index] = 0
         self.ran[index] = self.final[index] = False
         self.work[index, 2] += decline.seconds * (index == decline.candidate)
+        for repeat in self._repeats.get(index, ()):
+            self.regroup(repeat, group, decline)
 
     def steps(self, index: int, split: int) -> list[Outcome]:
         """List a candidate's latest outcome on a split, and its later steps that are waiting."""

@@ -8,12 +8,13 @@ from typing import Any, Literal
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.dataset import Dataset
+from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._data.memory import Cache, budget_for
 from sk_fcft._data.pipelines import take_apart
 from sk_fcft._data.routing import Routes, is_routing
 from sk_fcft._data.settings import Settings
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Group, fold_key
+from sk_fcft._families.interface import Group, fold_key, is_watched
 from sk_fcft._scoring.own import own_metric
 from sk_fcft._scoring.scorers import Scoring, warn_unweighted
 
@@ -123,7 +124,17 @@ def equip(candidates: Sequence[Candidate], routes: Routes, scoring: Scoring) -> 
         )
     for scorer in unweighted.values():
         warn_unweighted(scorer)
-    return equipped
+    return _marking_repeats(equipped, scoring)
+
+
+def _marking_repeats(candidates: list[Candidate], scoring: Scoring) -> list[Candidate]:
+    firsts: dict[Hashable, int] = {}
+    for index, each in enumerate(candidates):
+        if each.in_grid and not is_watched(each):
+            point = fingerprint(sorted(each.params.items())), fold_key(each, scoring)
+            if firsts.setdefault(point, index) != index:
+                candidates[index] = replace(each, repeats=firsts[point])
+    return candidates
 
 
 def make_task(

@@ -1,20 +1,63 @@
 """Candidates that are the same model are fitted once. test_kernel.py has those of SVC."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
 from sklearn.naive_bayes import GaussianNB
-from sklearn.tree import DecisionTreeClassifier, ExtraTreeRegressor
+from sklearn.neural_network import MLPClassifier
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor, ExtraTreeRegressor
 
-from sk_fcft import FCFTGridSearchCV
+from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
 from tests.fakes import record_calls, whole_table
 
 
-def test_a_point_that_comes_twice_is_fitted_once(binary, monkeypatch):
-    fits = record_calls(monkeypatch, GaussianNB)
-    search = FCFTGridSearchCV(GaussianNB(), {"var_smoothing": [0.1, 0.1]}).fit(*binary)
-    assert len(fits) == 5 + 1
-    assert search.cv_results_["n_splits_run"].tolist() == [5, 5]
+@pytest.mark.parametrize(
+    ("estimator", "name", "values"),
+    [
+        (GaussianNB(), "var_smoothing", [0.1, 9.0]),
+        (MLPClassifier(8, max_iter=30, random_state=0), "alpha", [0.1, 90.0]),
+        (LogisticRegression(), "C", [1.0, 1e-4]),
+        (RandomForestClassifier(32, random_state=0), "max_depth", [6, 1]),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_point_that_comes_twice_is_trained_once(binary, estimator, name, values):
+    search = FCFTModelSelector(estimator, {name: values * 2}, cv=5, solver="batched").fit(*binary)
+    rows = search.pruning_history_.groupby("candidate")["n_train_samples"].sum()
+    assert (rows > 0).tolist() == [True, True, False, False]
+    table = pd.DataFrame(search.cv_results_).filter(regex="split.*")
+    np.testing.assert_array_equal(table[:2], table[2:])
+    assert search.best_index_ < 2
+
+
+def test_a_repeated_point_has_its_own_row_and_can_be_picked(binary, monkeypatch):
+    fits, grid = record_calls(monkeypatch, GaussianNB), {"var_smoothing": [0.1, 0.1]}
+    search = FCFTGridSearchCV(GaussianNB(), grid, refit=lambda results: 1).fit(*binary)
+    assert (len(fits), search.best_index_, search.best_estimator_.var_smoothing) == (6, 1, 0.1)
+    assert search.set_params(n_jobs=2).fit(*binary).best_estimator_.var_smoothing == 0.1
     whole_table(GaussianNB(), {"var_smoothing": [0.1, 9.0, 0.1]}, *binary)
+
+
+@pytest.mark.parametrize("scoring", ["accuracy", "neg_log_loss", "r2"])
+def test_one_tree_serves_every_ccp_alpha(multiclass, monkeypatch, scoring):
+    kind = DecisionTreeRegressor if scoring == "r2" else DecisionTreeClassifier
+    weights = np.random.default_rng(0).uniform(0.5, 2, len(multiclass[1]))
+    grid = {"ccp_alpha": [0, *np.geomspace(1e-3, 1, 12)], "max_depth": [3, None]}
+    whole_table(kind(random_state=0), grid, *multiclass, scoring=scoring)
+    fits = record_calls(monkeypatch, kind)
+    search = FCFTGridSearchCV(kind(random_state=0), grid, scoring=scoring, epsilon=0, refit=False)
+    search.fit(*multiclass, sample_weight=weights)
+    assert len(fits) == 2 * 5
+
+
+def test_a_ccp_alpha_at_which_a_branch_goes_is_left_to_the_trees_own_rounding(multiclass):
+    (X, y), tree = multiclass, DecisionTreeClassifier(random_state=0)
+    train, held_out = np.arange(100, len(y)), np.arange(100)
+    grid = {"ccp_alpha": tree.cost_complexity_pruning_path(X[train], y[train]).ccp_alphas}
+    whole_table(tree, grid, X, y, cv=[(train, held_out)], scoring="neg_log_loss")
 
 
 def test_depths_that_the_tree_never_reaches_are_fitted_once(binary, monkeypatch):

@@ -7,10 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sk_fcft._families.forest.family import ForestFamily
 from sk_fcft._families.interface import Group
 from sk_fcft._families.plain.family import PlainFamily
 from sk_fcft._procedure.schedule import make_schedule, split_schedule
+from sk_fcft._search.plan import Plan
+from sk_fcft._search.scheduler import needed
 from sk_fcft._search.speculation import likely
+from sk_fcft._search.store import TrialStore
 from sk_fcft._search.trial import Goal, Need, Trial
 from tests.search.scripted import BySteps, Script, evidence
 
@@ -146,3 +150,12 @@ def test_a_slow_fit_is_not_started_unless_one_as_slow_is_needed(needed, expected
     script.add(1, 0, 0.2, fit_seconds=60.0)
     needs = [Need(index, 1, Goal.FINISH) for index in needed]
     assert [each for each in guesses(script, 9, needs, refit=False) if each[1] == 2] == expected
+
+
+def test_a_candidate_is_scheduled_by_its_own_family_whatever_the_order_of_the_groups():
+    groups = {1: Group(ForestFamily(), {1: 100}), 0: Group(PlainFamily(), {0: 0})}
+    script = Script(TrialStore(groups, 5), Plan(list(range(5))))
+    script.add(0, 0, 0.5)
+    script.add(1, 0, 0.1, final=False, margin=0.05)
+    needs = needed(script.store, script.judge(), FIVE_SPLITS[0], script.plan)
+    assert needs == [Need(1, split, Goal.STEP) for split in range(1, 5)]

@@ -145,6 +145,7 @@ class Composer:
         }
         rates = {"learning_rate_init": [0.003, 0.05], "alpha": self.pick([1e-4], [0.1, -1])}
         depths = {"max_depth": self.pick([1, 3], [2, 0, None])}
+        prunings = {**depths, "ccp_alpha": [0.03, 0, 0.03] if network["shuffle"] else [0.05, -1]}
         sizes = {"n_estimators": [2, 5], **self.pick({}, depths)}
         optimiser = self.pick(
             {"shuffle": [True, False]}, {"max_iter": [3, 50]}, {"average": [2, 9]}
@@ -153,7 +154,7 @@ class Composer:
             return self.pick(
                 (linear_model.LogisticRegression(), {"C": self.pick([0.01, 1], [1, -1])}),
                 (linear_model.SGDClassifier("log_loss", random_state=seed), optimiser),
-                (DecisionTreeClassifier(random_state=seed), depths),
+                (DecisionTreeClassifier(random_state=seed), prunings),
                 (ensemble.RandomForestClassifier(random_state=seed), sizes),
                 (ensemble.GradientBoostingClassifier(subsample=0.8, random_state=seed), sizes),
                 (XGBClassifier(n_jobs=1, subsample=0.8, random_state=0), sizes),
@@ -169,7 +170,7 @@ class Composer:
             (Generous(random_state=0), {"alpha": [1, 4]}),
             (linear_model.SGDRegressor(random_state=seed), optimiser),
             (linear_model.PoissonRegressor(), {"alpha": [0.1, 3]}),
-            (DecisionTreeRegressor(random_state=seed), depths),
+            (DecisionTreeRegressor(random_state=seed), prunings),
             (ensemble.ExtraTreesRegressor(random_state=seed), sizes),
             (ensemble.HistGradientBoostingRegressor(random_state=0), {"max_iter": [2, 6]}),
             (LGBMRegressor(min_child_samples=3, n_jobs=1, verbose=-1, random_state=0), sizes),

@@ -106,7 +106,7 @@ KINDS = {
     "trees": (
         "fit",
         [DecisionTreeClassifier(random_state=0), DecisionTreeRegressor(random_state=0)],
-        {"max_depth": [1, 3, 5]},
+        {"max_depth": [1, 3, 5], "ccp_alpha": [0, 0.003]},
     ),
 }
 

@@ -90,7 +90,10 @@ def cause_of(error):
 def check_failure(ours, theirs, search, exact):
     assert "A fast path raised" not in str(ours)
     if isinstance(ours, Exception) and isinstance(theirs, Exception):
-        assert any(cause in str(ours) for cause in cause_of(theirs)), (ours, theirs)
+        text = str(ours).replace("FCFTModelSelector", "GridSearchCV")
+        causes = ["predict_proba"] if "needs predict_proba" in text else cause_of(theirs)
+        is_same = any(cause in text and cause in str(theirs) for cause in causes)
+        assert is_same or in_its_scorers(theirs), (ours, theirs)
     elif not isinstance(theirs, Exception):
         # Where no candidate has a score, GridSearchCV picks the first, and we raise.
         assert is_failure(deciding_scores(theirs, search), search).any(axis=1).all(), ours

@@ -1,18 +1,18 @@
 """Recognise forests, and grow each a step at a time."""
 
 import time
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.ensemble.forests import Forest
+from sk_fcft._families.ensemble.kinds import size_of
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.forest.extrapolation import N_PARTS
 from sk_fcft._families.forest.growth import Growth
-from sk_fcft._families.interface import Family, Report, Request, fold_key
-from sk_fcft._families.sharing import needs_only_predictions, settings_of
+from sk_fcft._families.interface import Family, Report, Request
+from sk_fcft._families.sharing import alike, settings_of
 from sk_fcft._families.tree.family import depth_limit, has_depth_limit
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
@@ -50,27 +50,20 @@ class ForestFamily(Family):
     extrapolates = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
-        alike: dict[Any, list[int]] = defaultdict(list)
-        for index, each in candidates.items():
-            forest = each.last
-            if (
-                self.outline.may_stop_early
-                and self.outline.has_flat_target
-                and Forest.is_type_of(forest)
-                and not (forest.verbose or forest.oob_score)
-                and is_count(forest.n_estimators)
-                and has_depth_limit(forest)
-                and set(each.last_params) <= Forest.fit_params
-                and is_known_by_row(scoring.for_candidate(each).likely_name)
-                and needs_only_predictions(each, scoring, self.outline)
-            ):
-                key = type(forest), settings_of(forest, "n_estimators"), fold_key(each, scoring)
-                alike[key].append(index)
-        groups = alike.values()
-        return [g for g in groups if max(self.size(candidates[i]) for i in g) >= _LEAST_SIZE]
+        if not (self.outline.may_stop_early and self.outline.has_flat_target):
+            return []
+        return [
+            members
+            for members in alike(candidates, scoring, self.outline, Forest.fit_params, _key)
+            if max(size_of(candidates[index]) for index in members) >= _LEAST_SIZE
+            and all(
+                is_known_by_row(scoring.for_candidate(candidates[index]).likely_name)
+                for index in members
+            )
+        ]
 
     def size(self, candidate: Candidate) -> int:
-        return int(candidate.last.n_estimators)
+        return size_of(candidate)
 
     def train(self, fold: Fold, request: Request) -> dict[int, Report]:
         started, sizes = time.perf_counter(), {i: self.size(c) for i, c in fold.members.items()}
@@ -85,14 +78,20 @@ class ForestFamily(Family):
         }
         growth = self._grown(fold, before.values(), set(counts.values()))
         # Without a reading there is no estimate, and the whole forest is needed.
-        counts = {i: n if growth.readings.get(n) else sizes[i] for i, n in counts.items()}
-        growth = self._grown(fold, [State(growth=growth)], set(counts.values()))
+        if unread := [i for i, n in counts.items() if n < sizes[i] and not growth.readings.get(n)]:
+            counts.update({index: sizes[index] for index in unread})
+            growth = self._grown(fold, [State(growth=growth)], set(counts.values()))
         added = {index: counts[index] - before[index].n_trees for index in counts}
         seconds, reports = time.perf_counter() - started, {}
+
+        def rows_for(n_trees: int) -> int:
+            """Round the running total, which is then the same whatever steps led to it."""
+            return -(-fold.train.size * n_trees // sum(sizes.values()))
+
         for index, count in counts.items():
             report = Report(
                 State(count, growth),
-                n_train_samples=-(-fold.train.size * added[index] // sum(sizes.values())),
+                n_train_samples=rows_for(count) - rows_for(before[index].n_trees),
                 fit_seconds=seconds * added[index] / sum(added.values()),
                 is_stand_in=True,
             )
@@ -132,6 +131,16 @@ class ForestFamily(Family):
             growth = growth.grown(fold, stops, pauses, 1 + self.outline.train_scores)
             fold.cache.put(keys[growth.depth < limit], growth)
         return growth
+
+
+def _key(forest: Any) -> Hashable:
+    is_known = (
+        Forest.is_type_of(forest)
+        and not (forest.verbose or forest.oob_score)
+        and is_count(forest.n_estimators)
+        and has_depth_limit(forest)
+    )
+    return settings_of(forest, "n_estimators") if is_known else None
 
 
 def _stops(size: int, finish: bool = False) -> list[int]:

@@ -2,12 +2,13 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sk_fcft._families.ensemble.forests import response_of
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.forest.extrapolation import N_PARTS, Reading, read
 from sk_fcft._families.forest.trees import grow_trees
@@ -80,24 +81,10 @@ class Growth:
                     parts,
                     count,
                 )
-        return replace(
-            self,
-            like=like,
-            n_trees=count,
-            depth=depth,
-            parts=parts,
-            totals=totals,
-            readings=readings,
-        )
+        return Growth(like, count, depth, parts, totals, readings)
 
 
 def _mean(like: Any, totals: Sequence[Floats], n_trees: int) -> Predictor:
-    def respond(method: str, on_train: bool) -> Any:
-        mean = totals[on_train] / n_trees
-        if method == "predict_log_proba":
-            return np.log(mean)
-        return (
-            like.classes_[mean.argmax(axis=1)] if mean.ndim == 2 and method == "predict" else mean
-        )
-
-    return Predictor(like, respond)
+    return Predictor(
+        like, lambda method, on_train: response_of(like, method, totals[on_train] / n_trees)
+    )

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from sklearn import config_context
 from sklearn.base import is_classifier
-from sklearn.utils import check_array, check_random_state
+from sklearn.utils import check_random_state
 
 from sk_fcft._families.declined import DeclinedError
+from sk_fcft._families.ensemble.forests import checked_for_trees
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.sharing import copy_with
 from sk_fcft._families.table import Table, kept_if_small
@@ -30,9 +31,7 @@ def grow_trees(
     trees = _by_loop(fold, like, first, last) if has_loop else _by_warm_start(fold, first, last)
 
     def checked(on_train: bool) -> Any:
-        X = (fold.transformed_train if on_train else fold.held_out_features).features()
-        like.predict(X)  # The forest checks X, so that each tree need not.
-        return check_array(X, accept_sparse="csr", dtype=np.float32, ensure_all_finite=False)
+        return checked_for_trees(like, fold.to_predict(on_train).features())
 
     tables = [
         kept_if_small(fold, ("for trees", type(like).__name__, side), partial(checked, side))

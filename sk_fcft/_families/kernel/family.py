@@ -65,8 +65,8 @@ class KernelFamily(SharingFamily):
         return repr(settings_of(candidate.last, *Kernel._fields[1:]))
 
     def predictors(self, fold: Fold, indices: Sequence[int]) -> Iterator[tuple[int, Predictor]]:
-        parts, last_part = {index: self.part(fold.members[index]) for index in indices}, None
-        fit = _fitter(fold)
+        parts = {i: fold.share(("part", i), partial(self.part, fold.members[i])) for i in indices}
+        fit, last_part = _fitter(fold), None
         for index in sorted(indices, key=parts.__getitem__):
             if parts[index] != last_part:
                 last_part = parts[index]
@@ -98,8 +98,7 @@ def _own_fit(fold: Fold, index: int) -> tuple[Any, Any]:
     model = copy_with(fold.members[index].last).fit(*fold.features.data(), **fold.params)
 
     def respond(method: str, on_train: bool) -> Any:
-        rows = fold.transformed_train if on_train else fold.held_out_features
-        return getattr(model, method)(rows.features())
+        return getattr(model, method)(fold.to_predict(on_train).features())
 
     return model, respond
 

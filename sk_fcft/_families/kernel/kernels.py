@@ -9,8 +9,8 @@ from sk_fcft._families.fold import Fold
 from sk_fcft._families.table import Table
 from sk_fcft._procedure.arrays import Floats
 
-# A matrix of this many rows takes 128 MB. There are up to three: the products of all the rows, the
-# distances of a fold, and one kernel.
+# A matrix of this many rows takes 128 MB. There are up to four: the products of all the rows, the
+# distances of a fold, one kernel, and the powers that a polynomial kernel is made from.
 MOST_ROWS = 4096
 # ‖x‖² + ‖z‖² - 2 x·z loses digits in proportion to ‖x‖². Beyond this gamma · ‖x‖², libsvm's own
 # rounding can decide its solution.

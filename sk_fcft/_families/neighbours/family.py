@@ -47,8 +47,7 @@ class NeighboursFamily(SharingFamily):
 
         @cache
         def query(on_train: bool) -> Query:
-            rows = fold.transformed_train if on_train else fold.held_out_features
-            return Query(fitted, y, fold.train.size, rows)
+            return Query(fitted, y, fold.train.size, fold.to_predict(on_train))
 
         def respond(own: Any, method: str, on_train: bool) -> Any:
             return query(on_train).respond(own, method)

@@ -1,7 +1,8 @@
-"""Call each tree's own `fit` without its checks, and once for all depths that it never reaches."""
+"""Call each tree's own `fit` without its checks, and once for all that grow the same tree."""
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,17 @@ from sklearn.tree import (
 )
 
 from sk_fcft._data.candidates import Candidate
+from sk_fcft._families.ensemble.forests import response_of
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.sharing import Predictor, SharingFamily, copy_with, settings_of
 from sk_fcft._families.table import Table, checked_once
-from sk_fcft._procedure.schedule import is_count
+from sk_fcft._families.tree.pruning import Pruning
+from sk_fcft._procedure.arrays import Indices
+from sk_fcft._procedure.schedule import is_count, is_number
 
 
 class TreeFamily(SharingFamily):
-    """Groups trees that differ only in `max_depth`."""
+    """Groups trees that differ only in `max_depth` and `ccp_alpha`."""
 
     name = "fit"
     types = DecisionTreeClassifier, DecisionTreeRegressor, ExtraTreeClassifier, ExtraTreeRegressor
@@ -28,22 +32,34 @@ class TreeFamily(SharingFamily):
     def key(self, estimator: Any) -> Hashable:
         # The Poisson criterion's check of y is among those that would be skipped.
         is_known = estimator.criterion != "poisson" and has_depth_limit(estimator)
-        return settings_of(estimator, "max_depth") if is_known else None
+        is_known &= is_number(estimator.ccp_alpha) and estimator.ccp_alpha >= 0
+        return settings_of(estimator, "max_depth", "ccp_alpha") if is_known else None
 
     def part(self, candidate: Candidate) -> Hashable:
         return depth_limit(candidate.last)
 
     def predictors(self, fold: Fold, indices: Sequence[int]) -> Iterator[tuple[int, Predictor]]:
-        table, limits = Table.of(fold, np.float32), {i: self.part(fold.members[i]) for i in indices}
-        reached, last_limit = math.inf, None
-        for index in sorted(indices, key=lambda i: -depth_limit(fold.members[i].last)):
-            tree = copy_with(fold.members[index].last)
-            if not (limits[index] == last_limit or reached < depth_limit(tree)):
-                with checked_once(fold, index):
-                    tree.fit(table.X, table.y, **fold.params, check_input=False)
-                reached, last_limit = depth_reached(tree), limits[index]
-                predictor = _predictor(fold, table, tree, reached < depth_limit(tree))
-            yield index, predictor
+        limits = {index: depth_limit(fold.members[index].last) for index in indices}
+        table, reached, last_limit = Table.of(fold, np.float32), math.inf, None
+
+        def fit(index: int, **params: Any) -> Any:
+            tree = copy_with(fold.members[index].last, **params)
+            with checked_once(fold, index):
+                return tree.fit(table.X, table.y, **fold.params, check_input=False)
+
+        for index, limit in sorted(limits.items(), key=lambda pair: -pair[1]):
+            if not (limit == last_limit or reached < limit):
+                tree, last_limit = fit(index, ccp_alpha=0.0), limit
+                reached, pruning = depth_reached(tree), None
+                work = "unlimited" if reached < limit else f"depth {limit}"
+                unpruned = Predictor(tree, partial(_respond, fold, table, tree, None), work)
+            if not (alpha := fold.members[index].last.ccp_alpha):
+                yield index, unpruned
+                continue
+            pruning = pruning or Pruning(tree.tree_)
+            ends = pruning.leaves(alpha) if tree.n_outputs_ == 1 else None
+            own = fit(index) if ends is None else tree
+            yield index, Predictor(own, partial(_respond, fold, table, own, ends), work)
 
 
 def has_depth_limit(estimator: Any) -> bool:
@@ -64,9 +80,13 @@ def depth_reached(tree: Any) -> float:
     return math.inf if tree.ccp_alpha else float(tree.get_depth())
 
 
-def _predictor(fold: Fold, table: Table, tree: Any, is_unlimited: bool) -> Predictor:
-    def respond(method: str, on_train: bool) -> Any:
+def _respond(
+    fold: Fold, table: Table, tree: Any, ends: Indices | None, method: str, on_train: bool
+) -> Any:
+    """Call a tree's method; with `ends`, as if it had been pruned to those nodes."""
+    X = table.features(fold, on_train)
+    if ends is None:
         unchecked = {} if method == "predict_log_proba" else {"check_input": False}
-        return getattr(tree, method)(table.features(fold, on_train), **unchecked)
-
-    return Predictor(tree, respond, "unlimited" if is_unlimited else None)
+        return getattr(tree, method)(X, **unchecked)
+    values = tree.tree_.value[ends[tree.apply(X, check_input=False)], 0]
+    return response_of(tree, method, values if hasattr(tree, "classes_") else values[:, 0])
