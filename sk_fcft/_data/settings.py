@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from sk_fcft._procedure.schedule import check_request, is_number
+from sk_fcft._procedure.schedule import check_request, is_count, is_number
 
 # The least probability of failure at which estimates have been measured: see docs/guarantee.md.
 LEAST_ALPHA = 0.01
@@ -35,6 +35,7 @@ class Settings:
     verbose: int
     return_train_score: bool
     storage: str | PathLike[str] | None
+    n_passes: int
     like_grid_search: bool = False
 
     @classmethod
@@ -52,6 +53,7 @@ class Settings:
             "n_stages": None,
             "optimization": "asymptotic",
             "solver": "auto",
+            "n_passes": 1,
             "like_grid_search": True,
         }
         names = (each.name for each in fields(cls) if each.name not in fixed)
@@ -112,6 +114,7 @@ class Settings:
                 isinstance(self.storage, str | PathLike | None) and self.storage != "",
                 "None or the path of a file",
             ),
+            "n_passes": (is_count(self.n_passes), "an integer of at least 1"),
             "verbose": (
                 isinstance(self.verbose, Integral) and int(self.verbose) >= 0,
                 "an integer of at least 0",

@@ -66,10 +66,13 @@ class Curve:
     ----------
     chance, perfect : float
         The loss of a constant prediction, and the lowest possible: NaN and -inf if unknown.
+    is_convex : bool
+        Whether the model's objective is convex, so that a curve that has levelled off stays level.
     """
 
     chance: float
     perfect: float
+    is_convex: bool = False
     knows_chance: bool = field(init=False)
     epochs: list[int] = field(default_factory=list)
     losses: list[float] = field(default_factory=list)
@@ -134,6 +137,7 @@ class Curve:
         level, gain, noise = self._line(losses, now // 2, now)
         lowest = float(losses.min())
         wind = _SECOND_WIND * max(min(self.chance - lowest, lowest - self.perfect), 0) * doublings
+        wind *= not self.is_convex
         # A curve over few rows can hide what a few of them will gain in each doubling.
         row_worth = 1.0 if self.perfect == -1 else self.room / 2
         hidden = _HIDDEN_ROWS * row_worth / n_rows * doublings

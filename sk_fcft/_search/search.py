@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sk_fcft._families.interface import Group
 from sk_fcft._procedure.schedule import Stage, make_schedule
 from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search import scheduler, speculation
+from sk_fcft._search.base import BaseSearch, OutOfTimeError
 from sk_fcft._search.baseline import BaselineCall
 from sk_fcft._search.callbacks import Watcher, watched
 from sk_fcft._search.dispatcher import Dispatcher
@@ -25,34 +26,15 @@ from sk_fcft._search.history import History
 from sk_fcft._search.models import KeptModels
 from sk_fcft._search.plan import make_plan, make_stages
 from sk_fcft._search.progress import make_bar
-from sk_fcft._search.pruner import Pruner, Standings
+from sk_fcft._search.pruner import Pruner
 from sk_fcft._search.storage.archive import Archive
 from sk_fcft._search.storage.file import TrialFile
-from sk_fcft._search.store import TrialStore
 from sk_fcft._search.task import Task
 from sk_fcft._search.trial import Goal, Need
 
 
-class OutOfTimeError(Exception):
-    """`max_time` has passed."""
-
-
-class Search:
-    """One search. As a context manager, it leaves nothing running.
-
-    Attributes
-    ----------
-    tolerance : Tolerance
-        What was requested, and what is worked to.
-    stage, standings
-        Where the search stands, or ended.
-    cut_short : OutOfTimeError, KeyboardInterrupt or None
-        What ended it early, if anything did.
-    """
-
-    tolerance: Tolerance
-    stage: Stage
-    standings: Standings
+class Search(BaseSearch):
+    """A search over splits of rows that are in memory."""
 
     def __init__(
         self,
@@ -63,16 +45,8 @@ class Search:
         file: TrialFile | None,
         watcher: Watcher | None,
     ) -> None:
-        self.task, self._settings, self._watcher = task, settings, watcher
-        self.names = [candidate.name for candidate in task.candidates.values()]
-        self.plan = make_plan(task, groups, settings, started)
-        self.store = TrialStore(
-            {i: group for group in groups for i in group.members},
-            task.n_splits,
-            {i: each.repeats for i, each in task.candidates.items() if each.repeats is not None},
-        )
-        self.history = History(task.n_candidates)
-        self.cut_short: OutOfTimeError | KeyboardInterrupt | None = None
+        super().__init__(task, groups, settings, make_plan(task, groups, settings, started))
+        self._watcher = watcher
         units = [split.units for split in task.dataset.splits.values()]
         tie_break = partial(break_tie, task.candidates, self.store.groups)
         self._pruner = Pruner(self.plan, units, tie_break)
@@ -84,23 +58,13 @@ class Search:
             task, self.plan, self.store, self._executor, archive, self._models
         )
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: Any, *exception: Any) -> None:
+    def __exit__(self, *exception: Any) -> None:
         try:
-            self._dispatcher.close(abort=kind is not None)
+            self._dispatcher.close(abort=exception[0] is not None)
         finally:
             self.task.cache.clear()
 
-    @property
-    def will_refit(self) -> bool:
-        """Whether the winner is yet to be trained on more rows than it has had."""
-        wanted = self._settings.refit and self.task.dataset.held_out is None
-        return bool(wanted and self.cut_short is None)
-
     def run(self) -> None:
-        """Race the candidates. After Ctrl-C or `max_time`, the standings are those reached."""
         settings, task = self._settings, self.task
         self.tolerance = Tolerance.of(settings.epsilon, self._executor.run(BaselineCall(task)))
         self._compare(self._stages()[0])
@@ -117,19 +81,16 @@ class Search:
             self._bar.update(self.store, self.standings, 1, is_last=True)
 
     def kept_model(self, index: int) -> Any:
-        """Give a candidate's model of a split, if that takes no more training, and else None."""
         any_split = self.will_refit or self.cut_short is not None
         return self._opened(index, self._models.take(index, any_split=any_split))
 
     def model(self, index: int) -> Any:
-        """Give a candidate's model of its largest split: as it stands, or else trained again."""
         index = self.store.original(index)
         trials, sizes = self.store.latest[index], self.task.dataset.train
         split = max(sorted(trials), key=lambda split: sizes(split).size)
         return self._fetch(Need(index, split, Goal.MODEL, trials[split].step))[0]
 
     def refit(self, index: int) -> tuple[Any, float]:
-        """Train a candidate on all the rows. Give the model, and the seconds that it took."""
         self._dispatcher.watcher = self._watcher
         return self._fetch(Need(self.store.original(index), 0, Goal.REFIT))
 

@@ -118,7 +118,7 @@ class TrialStore:
         self.below[cell], self.above[cell] = trial.below, trial.above
         self.margin[cell], self.ran[cell], self.final[cell] = trial.margin, True, trial.final
         self.erred[index] |= trial.failure is not None
-        self.failed[index] |= np.isnan(trial.loss)
+        self.failed[index] |= trial.failure is not None and np.isnan(trial.loss)
         self.checkpoints.pop(cell, None)
         if outcome.checkpoint is not None:
             self.checkpoints[cell] = outcome.checkpoint

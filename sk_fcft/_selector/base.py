@@ -14,9 +14,12 @@ from sklearn.utils.validation import check_is_fitted
 from sk_fcft._data.candidates import build_estimators, is_named, listed
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.routing import is_routing, make_router, routes_hooks, scorer_key
-from sk_fcft._scoring.scorers import resolve_scoring, warn_unweighted
+from sk_fcft._scoring.own import own_metric
+from sk_fcft._scoring.scorers import Scorer, resolve_scoring, warn_unweighted
 from sk_fcft._search.callbacks import CallbackSupport
 from sk_fcft._selector.racing import RacingMixin
+from sk_fcft._stream.collections import gathered, is_collection, measure, most_gathered
+from sk_fcft._stream.prediction import respond_by_blocks, score_by_blocks
 
 
 def _winner_has(method: str) -> Callable[["SelectorBase"], bool]:
@@ -38,7 +41,9 @@ def _winner_has(method: str) -> Callable[["SelectorBase"], bool]:
 def _delegated(method: str) -> Any:
     def call(self: "SelectorBase", X: Any) -> Any:
         check_is_fitted(self)
-        return getattr(self.best_estimator_, method)(X)
+        if self._goes_by_blocks(X):
+            return respond_by_blocks(self.best_estimator_, method, X)
+        return getattr(self.best_estimator_, method)(*gathered(X))
 
     call.__name__ = call.__qualname__ = method
     call.__doc__ = f"Call `{method}` of `best_estimator_` on X. Available if the winner has it."
@@ -57,8 +62,9 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
     param_grid: Any
     scoring: Any
     cv: Any
-    # For a subclass that sets its attributes itself, and does not know of this one.
+    # For a subclass that sets its attributes itself, and does not know of these.
     storage: Any = None
+    n_passes: int = 1
 
     predict = _delegated("predict")
     predict_proba = _delegated("predict_proba")
@@ -83,6 +89,12 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
         elif "sample_weight" in params and not scorer.takes_weights(self.best_estimator_):
             del params["sample_weight"]
             warn_unweighted(scorer.function or f"{type(self.best_estimator_).__name__}.score")
+        if self._goes_by_blocks(X):
+            if scorer.function is None:
+                scorer = Scorer(None, own_metric(self.best_estimator_, params))
+            return score_by_blocks(self.best_estimator_, scoring, scorer, X, y, params)
+        X, y, *values = gathered(X, y, *params.values())
+        params = dict(zip(params, values, strict=True))
         return 0.0 - scoring.loss(scorer(self.best_estimator_, X, y, params))
 
     @property
@@ -157,6 +169,12 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
                 own.classifier_tags and own.classifier_tags.multi_label for own in theirs
             )
         return tags
+
+    def _goes_by_blocks(self, X: Any) -> bool:
+        """Tell whether X is a collection that is large, or is given to a selector that streamed."""
+        if not is_collection(X):
+            return False
+        return "streamed" in set(self.pruning_history_["solver"]) or measure(X) > most_gathered()
 
     @property
     def _given(self) -> Any:

@@ -12,11 +12,11 @@ import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
 from sk_fcft._data.settings import Settings
-from sk_fcft._search.search import Search
+from sk_fcft._search.base import BaseSearch
 from sk_fcft._selector.verdict import STACK_LEVEL
 
 
-def report_failures(search: Search, settings: Settings) -> None:
+def report_failures(search: BaseSearch, settings: Settings) -> None:
     """Warn of the fits that failed, or raise if no other was run."""
     trials = [trial for own in search.store.latest for trial in own.values()]
     errors = Counter(each.traceback for each in trials if each.failure and each.scores is None)
@@ -46,7 +46,7 @@ def report_failures(search: Search, settings: Settings) -> None:
         )
 
 
-def warn_of_scores(results: dict[str, Any], search: Search) -> None:
+def warn_of_scores(results: dict[str, Any], search: BaseSearch) -> None:
     """Warn of each column of means that has a NaN or an infinity for a candidate that was run."""
     was_run = search.store.ran.any(axis=1)
     for key, means in results.items():

@@ -16,12 +16,13 @@ from sklearn.utils import get_tags
 
 from sk_fcft._data.rows import Params
 from sk_fcft._data.settings import Settings
+from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.callbacks import with_callbacks
-from sk_fcft._search.search import Search
 from sk_fcft._selector import conventions
 from sk_fcft._selector.racing import RacingMixin
 from sk_fcft._selector.results import deciding_metric, make_cv_results
 from sk_fcft._selector.setup import set_up_like_grid_search
+from sk_fcft._selector.streaming import Data, gather_or_stream
 from sk_fcft._selector.verdict import warn_of_faults, warn_of_tolerance
 
 _COMMON_DOC = """
@@ -94,8 +95,9 @@ class _LikeGridSearch(RacingMixin):
         """
         self._validate_params()  # type: ignore[attr-defined]
         settings = Settings.like_grid_searchs(self)
-        set_up = partial(set_up_like_grid_search, self, self._points, settings, X, y, params)
-        self._race(settings, set_up, X, y)
+        data = gather_or_stream(Data(X, y, params), settings)
+        arguments = self, self._points, settings, data.X, data.y, data.params
+        self._race(settings, partial(set_up_like_grid_search, *arguments), data.X, data.y)
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -107,7 +109,7 @@ class _LikeGridSearch(RacingMixin):
         """Give the candidates' parameters. `seed` stands in for a `random_state` of None."""
         raise NotImplementedError
 
-    def _conclude(self, search: Search, settings: Settings) -> None:
+    def _conclude(self, search: BaseSearch, settings: Settings) -> None:
         conventions.report_failures(search, settings)
         results, metric = make_cv_results(search), deciding_metric(search.task, search.store)
         conventions.warn_of_scores(results, search)

@@ -11,24 +11,19 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from sk_fcft._data.fingerprint import has_callbacks
-from sk_fcft._data.rows import Params
 from sk_fcft._data.seeds import MOST_SEED
 from sk_fcft._data.settings import Settings
-from sk_fcft._families.interface import Group
 from sk_fcft._procedure.history import history_frame
 from sk_fcft._procedure.storage import State, stamped, upgraded
 from sk_fcft._scoring.scorers import SINGLE
+from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.callbacks import Watcher, watched
-from sk_fcft._search.search import Search
 from sk_fcft._search.storage.file import TrialFile
-from sk_fcft._search.task import Task
 from sk_fcft._selector import report
 from sk_fcft._selector.migrations import MIGRATIONS, history_as_arrays, history_from_arrays
+from sk_fcft._selector.setup import SetUp
 from sk_fcft._selector.tracking import autologged
 from sk_fcft._selector.verdict import make_guarantee, name_obstacle
-
-# From a seed to the task, its groups, and the metadata of the callbacks.
-SetUp = Callable[[int], tuple[Task, list[Group], dict[str, Params]]]
 
 _RESULTS = "best_estimator_", "best_index_", "best_params_", "best_score_", "refit_time_"
 
@@ -53,14 +48,14 @@ class RacingMixin:
             check_is_fitted(self)
         return report.summary_text(report.Outcome.of(self))
 
-    def _race(self, settings: Settings, set_up: SetUp, X: Any, y: Any) -> None:
+    def _race(self, settings: Settings, set_up: Callable[[int], SetUp], X: Any, y: Any) -> None:
         started = time.time()
         with ExitStack() as stack:
             stack.enter_context(autologged(self, X, y))
             file = None
             if settings.storage is not None:
                 file = stack.enter_context(closing(TrialFile(settings.storage)))
-            task, groups, hooks = set_up(self._seed(settings, file))
+            task, start, hooks = set_up(self._seed(settings, file))
             if settings.like_grid_search and self.random_state is None:
                 check_random_state(None).randint(MOST_SEED)  # The next search gets another seed.
             watcher = None
@@ -68,7 +63,7 @@ class RacingMixin:
                 context = self._init_callback_context(max_subtasks=1 + bool(self.refit))  # type: ignore[attr-defined]
                 watcher = Watcher(context, self, hooks)
             stack.enter_context(watched(watcher, task.dataset.rows))
-            search = stack.enter_context(Search(task, groups, settings, started, file, watcher))
+            search = stack.enter_context(start(settings, started, file, watcher))
             search.run()
             self._conclude(search, settings)
             if isinstance(search.cut_short, KeyboardInterrupt):
@@ -81,12 +76,17 @@ class RacingMixin:
         seed = int(generator.randint(MOST_SEED))
         return file.remember_seed(seed) if file and self.random_state is None else seed
 
-    def _conclude(self, search: Search, settings: Settings) -> None:
+    def _conclude(self, search: BaseSearch, settings: Settings) -> None:
         """Store the results, which takes no training, and only then get the winner's model."""
         raise NotImplementedError
 
     def _store_results(
-        self, search: Search, settings: Settings, results: dict[str, Any], metric: str, winner: int
+        self,
+        search: BaseSearch,
+        settings: Settings,
+        results: dict[str, Any],
+        metric: str,
+        winner: int,
     ) -> None:
         """Replace the results of any earlier fit."""
         task, store, standings = search.task, search.store, search.standings
@@ -99,9 +99,8 @@ class RacingMixin:
         self.cv_results_, self.guarantee_ = results, guarantee
         self.survivors_ = np.union1d(np.flatnonzero(standings.remaining), [winner])
         self.epsilon_ = search.tolerance.working
-        solvers = [store.groups[index].family.name for index in task.candidates]
         self.pruning_history_ = history_frame(
-            search.history.entries.values(), search.names, solvers, greater_is_better=True
+            search.history.entries.values(), search.names, search.solvers(), greater_is_better=True
         )
         self.scorer_ = task.scoring.public(task.candidates[winner].estimator)
         self.multimetric_ = task.scoring.is_multiple or metric != SINGLE
@@ -116,7 +115,7 @@ class RacingMixin:
         self._n_reused = len(store.reused)
         self._obstacle = name_obstacle(search, winner)
 
-    def _store_model(self, search: Search) -> None:
+    def _store_model(self, search: BaseSearch) -> None:
         """Refit the winner. If that is not wanted, or is interrupted, use its model of a split."""
         winner = self.best_index_
         if (kept := search.kept_model(winner)) is not None:

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.stats import rankdata
 
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
+from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.pruner import Standings
-from sk_fcft._search.search import Search
 from sk_fcft._search.store import TrialStore
 from sk_fcft._search.task import Task
 
 
-def make_cv_results(search: Search) -> dict[str, Any]:
+def make_cv_results(search: BaseSearch) -> dict[str, Any]:
     """Tabulate times, parameters and scores. Ranks are by score until `rank_winner_first`."""
     task, store, standings = search.task, search.store, search.standings
     results: dict[str, Any] = {}

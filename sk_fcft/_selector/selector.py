@@ -12,12 +12,13 @@ from sklearn.utils.validation import validate_data
 from sk_fcft._data.candidates import make_candidates
 from sk_fcft._data.settings import Settings
 from sk_fcft._scoring.scorers import resolve_scoring
+from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.callbacks import with_callbacks
-from sk_fcft._search.search import Search
 from sk_fcft._selector import report, verdict
 from sk_fcft._selector.base import SelectorBase
 from sk_fcft._selector.results import deciding_metric, make_cv_results, rank_winner_first
 from sk_fcft._selector.setup import set_up
+from sk_fcft._selector.streaming import Data, gather_or_stream, set_up_streaming
 
 
 class FCFTModelSelector(SelectorBase):
@@ -144,6 +145,7 @@ class FCFTModelSelector(SelectorBase):
         return_train_score: bool = False,
         pre_dispatch: int | str = "2*n_jobs",
         storage: str | PathLike[str] | None = None,
+        n_passes: int = 1,
     ) -> None:
         self.estimators = estimators
         self.param_grid = param_grid
@@ -165,6 +167,7 @@ class FCFTModelSelector(SelectorBase):
         self.return_train_score = return_train_score
         self.pre_dispatch = pre_dispatch
         self.storage = storage
+        self.n_passes = n_passes
 
     @with_callbacks
     def fit(
@@ -192,12 +195,16 @@ class FCFTModelSelector(SelectorBase):
             The fitted selector.
         """
         settings, scoring = Settings.of(self), resolve_scoring(self.scoring, self.refit)
-        data = {"X_val": X_val, "y_val": y_val, **params}
-        arguments = self, self._given, self.param_grid, scoring, settings, X, y, data
-        self._race(settings, partial(set_up, *arguments), X, y)
+        data = gather_or_stream(Data(X, y, {"X_val": X_val, "y_val": y_val, **params}), settings)
+        if data.n_bytes is None:
+            arguments = self, self._given, self.param_grid, scoring, settings
+            prepare = partial(set_up, *arguments, data.X, data.y, data.params)
+        else:
+            prepare = partial(set_up_streaming, self, self._given, scoring, settings, data)
+        self._race(settings, prepare, data.X, data.y)
         return self
 
-    def _conclude(self, search: Search, settings: Settings) -> None:
+    def _conclude(self, search: BaseSearch, settings: Settings) -> None:
         if (winner := search.standings.leader) is None:
             raise verdict.no_model_error(search)
         results, metric = make_cv_results(search), deciding_metric(search.task, search.store)
@@ -230,7 +237,7 @@ class FCFTModelSelector(SelectorBase):
         return bundle
 
 
-def _checked_pick(pick: Any, search: Search) -> int:
+def _checked_pick(pick: Any, search: BaseSearch) -> int:
     """Check the index that a callable `refit` has picked."""
     if not isinstance(pick, Integral) or not 0 <= int(pick) < len(search.names):
         raise ValueError(f"refit must return the index of a candidate; got {pick!r}.")

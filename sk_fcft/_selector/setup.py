@@ -4,7 +4,8 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,20 +17,44 @@ from sklearn.utils import get_tags, indexable
 from sklearn.utils.validation import has_fit_parameter
 
 from sk_fcft._data.candidates import Candidate, candidates_at, make_candidates, task_of
-from sk_fcft._data.dataset import all_rows, held_out_by, split_by
+from sk_fcft._data.dataset import Dataset, all_rows, held_out_by, split_by
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.inputs import check_params, per_row
-from sk_fcft._data.routing import route, route_like_grid_search
+from sk_fcft._data.routing import Routes, route, route_like_grid_search
 from sk_fcft._data.rows import Params, Rows, count_rows
 from sk_fcft._data.seeds import seed_unseeded, seeded
 from sk_fcft._data.settings import Settings
 from sk_fcft._data.splits import split_rows
 from sk_fcft._families import make_groups
-from sk_fcft._families.interface import Group
 from sk_fcft._scoring.scorers import Scoring, check_scorable, resolve_scoring
+from sk_fcft._search.base import BaseSearch
+from sk_fcft._search.search import Search
 from sk_fcft._search.task import Task, equip, make_task
 
 _VALIDATION = ("X_val", "y_val", "sample_weight_val")
+
+
+class SetUp(NamedTuple):
+    """A task, the class of its search with its first arguments, and the callbacks' metadata."""
+
+    task: Task
+    start: Callable[..., BaseSearch]
+    hooks: dict[str, Params]
+
+
+def checked_candidates(
+    given: Any, param_grid: Any, scoring: Scoring, y: Any, seed: int
+) -> list[Candidate]:
+    """Build and seed the selector's candidates, and check that they can be scored."""
+    candidates = make_candidates(given, param_grid)
+    check_scorable(scoring, candidates)
+    estimators = [candidate.estimator for candidate in candidates]
+    for estimator in estimators:
+        seed_unseeded(estimator, seed)
+    if y is None and all(get_tags(each).target_tags.required for each in estimators):
+        kind = next(filter(None, map(task_of, estimators)), "estimator")
+        raise ValueError(f"This {kind} requires y to be passed, but the target y is None.")
+    return candidates
 
 
 def set_up(
@@ -42,19 +67,11 @@ def set_up(
     y: Any,
     params: Params,
     seed: int,
-) -> tuple[Task, list[Group], dict[str, Params]]:
-    """Give the task, its groups, and the metadata of the callbacks. `owner` holds the requests."""
-    candidates = make_candidates(given, param_grid)
-    check_scorable(scoring, candidates)
+) -> SetUp:
+    """Set up the selector's search in memory. `owner` holds the requests for metadata."""
+    candidates = checked_candidates(given, param_grid, scoring, y, seed)
     estimators = [candidate.estimator for candidate in candidates]
-    for estimator in estimators:
-        seed_unseeded(estimator, seed)
     kind = next(filter(None, map(task_of, estimators)), None)
-    if y is None and all(get_tags(each).target_tags.required for each in estimators):
-        raise ValueError(
-            f"This {kind or 'estimator'} requires y to be passed, but the target y is None."
-        )
-
     rows = all_rows(X, y)
     params = {k: v for k, v in params.items() if v is not None or k not in _VALIDATION}
     params = check_params(params, rows.X)
@@ -85,9 +102,7 @@ def set_up(
             )
         dataset = split_by(rows, pairs, params.get("groups"))
 
-    candidates = equip(candidates, routes, scoring)
-    groups = make_groups(candidates, dataset, scoring, settings)
-    return make_task(candidates, groups, dataset, scoring, settings, seed), groups, routes.hooks
+    return _in_memory(candidates, routes, dataset, scoring, settings, seed)
 
 
 def set_up_like_grid_search(
@@ -98,7 +113,7 @@ def set_up_like_grid_search(
     y: Any,
     params: Params,
     seed: int,
-) -> tuple[Task, list[Group], dict[str, Params]]:
+) -> SetUp:
     """Do what `set_up` does, but check, route and split just as GridSearchCV does."""
     check_scoring(owner.estimator, owner.scoring)
     scoring = resolve_scoring(owner.scoring, owner.refit, like_grid_search=True)
@@ -121,9 +136,21 @@ def set_up_like_grid_search(
         )
     dataset = split_by(Rows(X, y, len(everything)), pairs, params.get("groups"))
     candidates = [replace(each, seeded=seed_unseeded(each.estimator, seed)) for each in candidates]
+    return _in_memory(candidates, routes, dataset, scoring, settings, seed)
+
+
+def _in_memory(
+    candidates: list[Candidate],
+    routes: Routes,
+    dataset: Dataset,
+    scoring: Scoring,
+    settings: Settings,
+    seed: int,
+) -> SetUp:
     candidates = equip(candidates, routes, scoring)
     groups = make_groups(candidates, dataset, scoring, settings)
-    return make_task(candidates, groups, dataset, scoring, settings, seed), groups, routes.hooks
+    task = make_task(candidates, groups, dataset, scoring, settings, seed)
+    return SetUp(task, partial(Search, task, groups), routes.hooks)
 
 
 def _sliceable(value: Any, X: Any) -> Any:

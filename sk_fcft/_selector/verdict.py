@@ -9,6 +9,7 @@ from sklearn.exceptions import FitFailedWarning
 from sk_fcft._data.settings import LEAST_ALPHA, Settings
 from sk_fcft._procedure.guarantee import Basis, Guarantee, GuaranteeWarning, weakest
 from sk_fcft._scoring.generalization import BySplit, Rival, generalization_bound
+from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.callbacks import CallbackSupport
 from sk_fcft._search.search import Search
 from sk_fcft._search.trial import Goal
@@ -17,32 +18,34 @@ from sk_fcft._search.trial import Goal
 STACK_LEVEL = 5 + hasattr(CallbackSupport, "set_callbacks")
 
 
-def make_guarantee(search: Search, winner: int, settings: Settings) -> Guarantee:
+def make_guarantee(search: BaseSearch, winner: int, settings: Settings) -> Guarantee:
     """Put the promise into numbers."""
-    tolerance, dataset, regret = (
+    tolerance, regret, n_rows = (
         search.tolerance,
-        search.task.dataset,
-        search.standings.regret(winner),
+        search.regret(winner),
+        search.count_validation_rows(),
     )
     # The pruning rule adds ε and the regret subtracts it, so they can differ by rounding.
     reached = tolerance.working if regret <= tolerance.working * (1 + 1e-9) else regret
-    basis, alpha, notes = _basis(search), float(settings.alpha), tolerance.notes()
+    basis, alpha, notes = _basis(search), float(settings.alpha), search.notes()
     if basis == "estimated" and alpha < LEAST_ALPHA:
         notes.append(
             f"Those estimates have been checked only down to alpha={LEAST_ALPHA:g}. For "
             f"alpha={alpha:g}, pass optimization='exact'."
         )
     if np.isnan(search.standings.loss[winner]):  # GridSearchCV picks one even if none has a score.
-        return Guarantee(False, np.inf, 1 - alpha, basis, None, dataset.count_validation_rows())
-    wider, needed = generalization_bound(
-        dataset,
-        _evidence(search, winner),
-        _rivals(search, winner),
-        epsilon=tolerance.working,
-        alpha=alpha,
-        scale=max(tolerance.baseline.scale, abs(search.standings.loss[winner])),
-    )
-    if wider > tolerance.working and tolerance.is_far_too_fine:
+        return Guarantee(False, np.inf, 1 - alpha, basis, None, n_rows)
+    wider = needed = None
+    if isinstance(search, Search):  # A streamed search keeps no per-row terms.
+        wider, needed = generalization_bound(
+            search.task.dataset,
+            _evidence(search, winner),
+            _rivals(search, winner),
+            epsilon=tolerance.working,
+            alpha=alpha,
+            scale=max(tolerance.baseline.scale, abs(search.standings.loss[winner])),
+        )
+    if (wider or 0) > tolerance.working and tolerance.is_far_too_fine:
         needed = None
         notes.append(tolerance.advice())
     return Guarantee(
@@ -50,14 +53,14 @@ def make_guarantee(search: Search, winner: int, settings: Settings) -> Guarantee
         epsilon=reached,
         confidence=1 - (max(alpha, LEAST_ALPHA) if basis == "estimated" else alpha),
         basis=basis,
-        generalization_epsilon=max(wider, reached),
-        n_validation_samples=dataset.count_validation_rows(),
+        generalization_epsilon=None if wider is None else max(wider, reached),
+        n_validation_samples=n_rows,
         n_validation_samples_needed=needed,
         notes=tuple(notes),
     )
 
 
-def name_obstacle(search: Search, winner: int) -> str:
+def name_obstacle(search: BaseSearch, winner: int) -> str:
     """Say what kept work from being skipped, if the user could change it."""
     task, plan = search.task, search.plan
     for trial in search.store.declines.values():
@@ -78,7 +81,7 @@ def name_obstacle(search: Search, winner: int) -> str:
     return ""
 
 
-def _basis(search: Search) -> Basis:
+def _basis(search: BaseSearch) -> Basis:
     standings = search.standings
     if (standings.partial & ~standings.failed).any() and search.plan.skips_splits:
         return "estimated"
@@ -89,11 +92,11 @@ def _basis(search: Search) -> Basis:
     )
 
 
-def _evidence(search: Search, index: int) -> BySplit:
+def _evidence(search: BaseSearch, index: int) -> BySplit:
     return {split: trial.evidence for split, trial in search.store.latest[index].items()}
 
 
-def _rivals(search: Search, winner: int) -> list[Rival]:
+def _rivals(search: BaseSearch, winner: int) -> list[Rival]:
     losses, standings = search.store.loss, search.standings
     return [
         Rival(
@@ -106,7 +109,7 @@ def _rivals(search: Search, winner: int) -> list[Rival]:
     ]
 
 
-def no_model_error(search: Search) -> BaseException:
+def no_model_error(search: BaseSearch) -> BaseException:
     """Make the error for a search in which no candidate has a score."""
     failed, store = np.flatnonzero(search.store.failed).tolist(), search.store
     if isinstance(search.cut_short, KeyboardInterrupt):
@@ -122,7 +125,7 @@ def no_model_error(search: Search) -> BaseException:
     )
 
 
-def _causes(search: Search) -> str:
+def _causes(search: BaseSearch) -> str:
     """List the candidates that failed, by their errors."""
     names = defaultdict(list)
     for index in np.flatnonzero(search.store.failed).tolist():
@@ -130,7 +133,7 @@ def _causes(search: Search) -> str:
     return "\n".join(f"- {'; '.join(own)}\n  {cause}" for cause, own in names.items())
 
 
-def _faults(search: Search) -> list[str]:
+def _faults(search: BaseSearch) -> list[str]:
     """List the exceptions of fast paths that none of the candidates' own fits went on to raise."""
     store, succeeded = search.store, defaultdict(list)
     for index, trial in store.declines.items():
@@ -140,7 +143,7 @@ def _faults(search: Search) -> list[str]:
     return [error for error, each in succeeded.items() if all(each)]
 
 
-def warn_of_failures(search: Search, settings: Settings) -> None:
+def warn_of_failures(search: BaseSearch, settings: Settings) -> None:
     """Warn once each of failed candidates, and of failed scorers."""
     store = search.store
     trials = [trial for own in store.latest for trial in own.values()]
@@ -160,7 +163,7 @@ def warn_of_failures(search: Search, settings: Settings) -> None:
         )
 
 
-def warn_of_faults(search: Search) -> None:
+def warn_of_faults(search: BaseSearch) -> None:
     """Warn of fast paths that raised an exception."""
     if faults := _faults(search):
         warnings.warn(
@@ -171,7 +174,7 @@ def warn_of_faults(search: Search) -> None:
         )
 
 
-def warn_of_tolerance(search: Search, settings: Settings, guarantee: Guarantee) -> None:
+def warn_of_tolerance(search: BaseSearch, settings: Settings, guarantee: Guarantee) -> None:
     """Warn of a tolerance that had to be tightened, or that was not met."""
     tolerance = search.tolerance
     if tolerance.has_wrong_units:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from functools import cache
+from typing import Any
 
 from sklearn import get_config
 
@@ -28,7 +29,8 @@ class Archive:
 
     def __init__(self, file: TrialFile | None, task: Task, plan: Plan) -> None:
         self._file, self._task, self._plan, self._digest = file, task, plan, Digester()
-        self._candidates = self._identify() if file is not None else {}
+        data = [(rows.X, rows.y) for rows in (task.dataset.rows, task.dataset.held_out) if rows]
+        self._candidates = identify(task, self._digest, data) if file is not None else {}
         self._split_key = cache(lambda n: self._digest(n, vars(task.dataset.splits[n])))
         self._job_keys: dict[tuple[Group, Need], str] = {}
 
@@ -104,38 +106,37 @@ class Archive:
             how += need.step, family.exact, plan.training_alpha, n_open
         return self._digest(self._candidates[need.candidate], self._split_key(need.split), how)
 
-    def _identify(self) -> dict[int, str]:
-        """Digest each candidate with all else that its scores depend on, but for the split."""
-        task, scoring, dataset = self._task, self._task.scoring, self._task.dataset
+
+def identify(task: Task, digest: Digester, data: Any) -> dict[int, str]:
+    """Digest each candidate with all else that its scores depend on, but for the split."""
+    scoring = task.scoring
+    try:
+        common = digest(
+            [version_of(name) for name in _LIBRARIES],
+            {name: value for name, value in get_config().items() if name not in _FOR_SHOW},
+            data,
+            (
+                scoring.functions,
+                scoring.deciding,
+                scoring.is_multiple,
+                scoring.like_grid_search,
+            ),
+            scoring.wanted if isinstance(scoring.wanted, str) else None,
+            (task.seed, task.train_scores, task.n_splits == 1),
+        )
+    except UnidentifiedError as error:
+        _warn("The data or the scorer", error)
+        return {}
+    keys, unknown = {}, dict[str, UnidentifiedError]()
+    for index, each in task.candidates.items():
         try:
-            common = self._digest(
-                [version_of(name) for name in _LIBRARIES],
-                {name: value for name, value in get_config().items() if name not in _FOR_SHOW},
-                [(rows.X, rows.y) for rows in (dataset.rows, dataset.held_out) if rows is not None],
-                (
-                    scoring.functions,
-                    scoring.deciding,
-                    scoring.is_multiple,
-                    scoring.like_grid_search,
-                ),
-                scoring.wanted if isinstance(scoring.wanted, str) else None,
-                (task.seed, task.train_scores, task.n_splits == 1),
-            )
+            keys[index] = digest(common, each.estimator, each.fit_params, each.score_params)
         except UnidentifiedError as error:
-            _warn("The data or the scorer", error)
-            return {}
-        keys, unknown = {}, dict[str, UnidentifiedError]()
-        for index, each in task.candidates.items():
-            try:
-                keys[index] = self._digest(
-                    common, each.estimator, each.fit_params, each.score_params
-                )
-            except UnidentifiedError as error:
-                unknown[each.name] = error
-        if unknown:
-            more = f" and {len(unknown) - _MOST_NAMED} more" * (len(unknown) > _MOST_NAMED)
-            _warn("; ".join(list(unknown)[:_MOST_NAMED]) + more, next(iter(unknown.values())))
-        return keys
+            unknown[each.name] = error
+    if unknown:
+        more = f" and {len(unknown) - _MOST_NAMED} more" * (len(unknown) > _MOST_NAMED)
+        _warn("; ".join(list(unknown)[:_MOST_NAMED]) + more, next(iter(unknown.values())))
+    return keys
 
 
 def _is_repeatable(job: Job, trial: Trial) -> bool:

@@ -1,0 +1,92 @@
+"""What the selector reads of a search, whether its rows are in memory or streamed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Self
+
+from sk_fcft._data.settings import Settings
+from sk_fcft._families.interface import Group
+from sk_fcft._procedure.schedule import Stage
+from sk_fcft._scoring.tolerance import Tolerance
+from sk_fcft._search.history import History
+from sk_fcft._search.plan import Plan
+from sk_fcft._search.pruner import Standings
+from sk_fcft._search.store import TrialStore
+from sk_fcft._search.task import Task
+
+
+class OutOfTimeError(Exception):
+    """`max_time` has passed."""
+
+
+class BaseSearch(ABC):
+    """One search. As a context manager, it leaves nothing running.
+
+    Attributes
+    ----------
+    tolerance : Tolerance
+        What was requested, and what is worked to.
+    stage, standings
+        Where the search stands, or ended.
+    cut_short : OutOfTimeError, KeyboardInterrupt or None
+        What ended it early, if anything did.
+    """
+
+    tolerance: Tolerance
+    stage: Stage
+    standings: Standings
+
+    def __init__(self, task: Task, groups: Sequence[Group], settings: Settings, plan: Plan) -> None:
+        self.task, self._settings, self.plan = task, settings, plan
+        self.names = [candidate.name for candidate in task.candidates.values()]
+        self.store = TrialStore(
+            {i: group for group in groups for i in group.members},
+            task.n_splits,
+            {i: each.repeats for i, each in task.candidates.items() if each.repeats is not None},
+        )
+        self.history = History(task.n_candidates)
+        self.cut_short: OutOfTimeError | KeyboardInterrupt | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    @abstractmethod
+    def __exit__(self, *exception: Any) -> None: ...
+
+    @property
+    def will_refit(self) -> bool:
+        """Whether the winner is yet to be trained on more rows than it has had."""
+        wanted = self._settings.refit and self.task.dataset.held_out is None
+        return bool(wanted and self.cut_short is None)
+
+    def solvers(self) -> list[str]:
+        """Name the way in which each candidate was trained."""
+        return [group.family.name for group in self.store.groups.values()]
+
+    def regret(self, index: int) -> float:
+        """Bound how far a candidate is from the best fully trained one."""
+        return self.standings.regret(index)
+
+    def count_validation_rows(self) -> int:
+        """Count the rows that the guarantee is about."""
+        return self.task.dataset.count_validation_rows()
+
+    def notes(self) -> list[str]:
+        """Say where the search departed from the request."""
+        return self.tolerance.notes()
+
+    @abstractmethod
+    def run(self) -> None:
+        """Race the candidates. After Ctrl-C or `max_time`, the standings are those reached."""
+
+    @abstractmethod
+    def kept_model(self, index: int) -> Any:
+        """Give a candidate's model of a split, or None if that is not worth having yet."""
+
+    @abstractmethod
+    def model(self, index: int) -> Any:
+        """Give a candidate's model of its largest split: as it stands, or else trained again."""
+
+    @abstractmethod
+    def refit(self, index: int) -> tuple[Any, float]:
+        """Train a candidate on all the rows. Give the model, and the seconds that it took."""

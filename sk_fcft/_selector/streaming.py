@@ -1,0 +1,145 @@
+"""Decide whether Dask collections are gathered or streamed, and set up a streamed search."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sk_fcft._data.candidates import Candidate, task_of
+from sk_fcft._data.dataset import Dataset, Split
+from sk_fcft._data.inputs import check_same_columns
+from sk_fcft._data.routing import Routes, route
+from sk_fcft._data.rows import Params, Rows
+from sk_fcft._data.settings import Settings
+from sk_fcft._scoring.scorers import Scoring
+from sk_fcft._search.task import equip, make_task
+from sk_fcft._selector.setup import SetUp, checked_candidates
+from sk_fcft._stream import estimators, targets
+from sk_fcft._stream.batches import make_batches
+from sk_fcft._stream.blocks import delayed_blocks
+from sk_fcft._stream.collections import gathered, is_array, is_collection, measure, most_gathered
+from sk_fcft._stream.search import StreamedSearch
+
+_STREAMED_PARAMS = {"X_val", "y_val", "sample_weight", "sample_weight_val", "classes"}
+
+
+@dataclass(frozen=True)
+class Data:
+    """The arguments of `fit`. `n_bytes` is the size of X if it is to be streamed, or else None."""
+
+    X: Any
+    y: Any
+    params: Params
+    n_bytes: int | None = None
+
+    def gathered(self) -> "Data":
+        """Compute every collection."""
+        X, y, *values = gathered(self.X, self.y, *self.params.values())
+        return Data(X, y, dict(zip(self.params, values, strict=True)))
+
+
+def gather_or_stream(data: Data, settings: Settings) -> Data:
+    """Gather the collections, unless X is one that is large or that the user wants streamed."""
+    if not is_collection(data.X):
+        return data.gathered()
+    n_bytes, most = measure(data.X), most_gathered()
+    is_wanted = settings.solver == "partial_fit"
+    if n_bytes <= most and not is_wanted:
+        return data.gathered()
+    size = f"X takes about {n_bytes / 1e6:,.0f} MB, and up to {most / 1e6:,.0f} MB are gathered."
+    if settings.like_grid_search:
+        advice = f"{size} FCFTModelSelector can stream it to estimators that have partial_fit."
+        if not is_array(data.X):
+            raise ValueError(advice)
+        warnings.warn(f"Each fit will gather its own rows. {advice}", stacklevel=4)
+        return data
+    if not (problems := "; ".join(_unsupported(data.params, settings))):
+        return Data(data.X, data.y, data.params, n_bytes)
+    problems = f"A streamed search has one hold-out, and cannot take {problems}."
+    if n_bytes > most:
+        raise ValueError(f"{size} {problems} To choose the validation rows, pass X_val and y_val.")
+    warnings.warn(f"{problems} X is small, so it is gathered instead.", stacklevel=4)
+    return data.gathered()
+
+
+def _unsupported(params: Params, settings: Settings) -> Iterator[str]:
+    if settings.cv is not None:
+        yield "cv"
+    if settings.return_train_score:
+        yield "return_train_score"
+    yield from (k for k, value in params.items() if k not in _STREAMED_PARAMS and value is not None)
+
+
+def set_up_streaming(
+    owner: Any, given: Any, scoring: Scoring, settings: Settings, data: Data, seed: int
+) -> SetUp:
+    """Check the candidates before anything is read, and then survey y and lay out the batches."""
+    X, y, params = data.X, data.y, data.params
+    X_val, y_val, val_weights = map(params.get, ("X_val", "y_val", "sample_weight_val"))
+    if X_val is None and not (y_val is None and val_weights is None):
+        raise ValueError("y_val and sample_weight_val go with X_val, which is missing.")
+    if X_val is not None and y is not None and y_val is None:
+        raise ValueError("X_val requires y_val to be passed, as y was.")
+    candidates = checked_candidates(given, owner.param_grid, scoring, y, seed)
+    routes = _routes(owner, candidates, scoring, params)
+    candidates = equip(candidates, routes, scoring)
+    if obstacles := estimators.obstacles(candidates):
+        raise ValueError(
+            f"X is a Dask collection that must be streamed, but {'; '.join(obstacles)}. "
+            f"{estimators.ADVICE} To search in memory instead, pass X.compute() or a sample of X."
+        )
+    estimators.warn_of_differences(candidates)
+
+    blocks, held_out = delayed_blocks(X, y, params.get("sample_weight")), None
+    if X_val is not None:
+        check_same_columns(_without_rows(X), _without_rows(X_val))
+        if not is_collection(X_val):
+            y_val, val_weights = gathered(y_val, val_weights)
+        held_out = delayed_blocks(X_val, y_val, val_weights, "_val")
+    summary = targets.Targets(targets.count(X), {}, False) if y is None else None
+    has_classes = any(task_of(each.estimator) == "classifier" for each in candidates)
+    summary = summary or targets.survey(y, has_classes=has_classes)
+    batches = make_batches(
+        *(blocks, held_out, summary, data.n_bytes or 0),
+        fraction=settings.validation_fraction,
+        n_passes=settings.n_passes,
+        seed=seed,
+    )
+    if not batches.is_mixed:
+        warnings.warn(
+            "The rows are sorted by y, and the blocks are too large to mix, so each model will "
+            "favour the last block that it sees. Shuffle the rows, or use blocks of up to 4 MB.",
+            stacklevel=5,
+        )
+    classes = summary.classes if params.get("classes") is None else np.unique(params["classes"])
+    learners = [estimators.Learner.start(each.last, summary, classes) for each in candidates]
+    rows, n_held_out = Rows(_without_rows(X), None, 0), None
+    if held_out is not None:
+        n_held_out = targets.count(X_val if y_val is None else y_val)
+    dataset = Dataset(rows, None if held_out is None else rows, {0: Split(None, None, rows.places)})
+    task = make_task(candidates, [], dataset, scoring, settings, seed)
+    start = partial(StreamedSearch, task, batches, learners, (summary.n_rows, n_held_out))
+    return SetUp(task, start, {hook: {} for hook in routes.hooks})
+
+
+def _routes(owner: Any, candidates: list[Candidate], scoring: Scoring, params: Params) -> Routes:
+    """Find the arguments that take the weights, by routing a value that stands in for them."""
+    weights, estimators = {"sample_weight": np.ones(1)}, [each.estimator for each in candidates]
+    given = {} if params.get("sample_weight") is None else weights
+    routes = route(owner, estimators, scoring.functions, None, given)
+    if params.get("X_val") is not None:
+        given = {} if params.get("sample_weight_val") is None else weights
+        routes.scores[:] = [dict.fromkeys(scoring.scorers, given)] * len(candidates)
+    return routes
+
+
+def _without_rows(X: Any) -> Any:
+    """Give an empty container with the columns of X."""
+    if hasattr(X, "columns"):
+        return pd.DataFrame(columns=X.columns)
+    shape = X.shape[1:] if hasattr(X, "shape") else np.shape(X[:1])[1:]
+    return np.empty((0, *shape))

@@ -1,0 +1,135 @@
+"""Divide a collection's blocks into batches for training and for validation, in a random order."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from sk_fcft._stream.blocks import Block, joined
+from sk_fcft._stream.collections import task
+from sk_fcft._stream.targets import Targets
+
+# A batch mixes up to this many blocks, as long as they take no more than this many bytes.
+_MOST_MIXED, _MOST_BYTES = 8, 2**25
+# Candidates are compared between batches, so blocks are mixed only while this many are left.
+_LEAST_BATCHES = 24
+# With fewer blocks than this, whole ones would be too coarse a sample to validate on.
+_LEAST_BLOCKS = 20
+# A call of `partial_fit` takes about this many rows, as long as a pass then makes a number of calls
+# within these limits. The learning curve can have a point after each.
+_CALL_ROWS, _CALLS = 8000, (64, 512)
+# The learning curves are measured on this share of the rows, within these limits.
+_SAMPLE_SHARE, _SAMPLE_ROWS, _SAMPLE_BLOCKS = 1 / 40, (2000, 16_000), 8
+
+
+@dataclass(frozen=True)
+class Batches:
+    """The order in which the rows are used. It follows from the seed and the data's blocks.
+
+    Attributes
+    ----------
+    train, validation : list of list of Delayed
+        The blocks of each batch.
+    n_calls : int
+        The calls of `partial_fit` among which a batch's rows are divided.
+    n_sample_rows : int
+        About how many validation rows the learning curves are measured on.
+    is_mixed : bool
+        False if y is sorted, and the blocks are too large to mix.
+    """
+
+    train: list[list[Any]]
+    validation: list[list[Any]]
+    n_passes: int
+    n_calls: int
+    seed: int
+    n_sample_rows: int
+    is_mixed: bool
+
+    @property
+    def n_steps(self) -> int:
+        """The number of batches that a fully trained model has had."""
+        return len(self.train) * self.n_passes
+
+    def to_train(self, step: int) -> Any:
+        """Give a step's batch, shuffled. Each pass after the first has an order of its own."""
+        number, place = divmod(step, len(self.train))
+        if number:
+            place = np.random.default_rng([self.seed, number]).permutation(len(self.train))[place]
+        return task(_shuffled, (self.seed, step, 1))(*self.train[place])
+
+    def to_validate(self, place: int) -> Any:
+        """Give a validation batch."""
+        return task(joined)(*self.validation[place])
+
+    def to_refit(self, place: int) -> Any:
+        """Give a validation batch, shuffled for training."""
+        return task(_shuffled, (self.seed, place, 2))(*self.validation[place])
+
+    def keep_sample(self) -> Any:
+        """Draw the rows of the learning curves, and have Dask keep them where they are."""
+        blocks = [block for batch in self.validation for block in batch][:_SAMPLE_BLOCKS]
+        size = math.ceil(self.n_sample_rows / len(blocks))
+        parts = (task(_sample, (self.seed, n, 3), size)(block) for n, block in enumerate(blocks))
+        return import_module("dask").persist(task(joined)(*parts))[0]
+
+
+def make_batches(
+    blocks: Sequence[Any],
+    held_out: Sequence[Any] | None,
+    targets: Targets,
+    n_bytes: int,
+    *,
+    fraction: float,
+    n_passes: int,
+    seed: int,
+) -> Batches:
+    """Validate on `held_out` if there is any, and otherwise on a `fraction` of `blocks`."""
+    generator, n_blocks = np.random.default_rng(seed), len(blocks)
+    most = int(np.clip(_MOST_BYTES * n_blocks // max(n_bytes, 1), 1, _MOST_MIXED))
+    train, validation = blocks, held_out or []
+    if held_out is None and (targets.is_sorted or n_blocks < _LEAST_BLOCKS):
+        train, validation = (
+            [task(_side, (seed, n), fraction, side)(block) for n, block in enumerate(blocks)]
+            for side in (False, True)
+        )
+    elif held_out is None:
+        count = int(np.clip(round(fraction * n_blocks), 1, n_blocks - 1))
+        chosen = [generator.choice(run) for run in np.array_split(np.arange(n_blocks), count)]
+        train = [blocks[place] for place in np.setdiff1d(np.arange(n_blocks), chosen)]
+        validation = [blocks[place] for place in chosen]
+
+    def in_batches(own: Sequence[Any]) -> list[list[Any]]:
+        """Deal the blocks out, so that a batch has one from each stretch of the file."""
+        size = most if targets.is_sorted else max(min(most, len(own) // _LEAST_BATCHES), 1)
+        count = math.ceil(len(own) / size)
+        stretches = (own[start : start + count] for start in range(0, len(own), count))
+        batches: list[list[Any]] = [[] for _ in range(count)]
+        for stretch in stretches:
+            for block, place in zip(stretch, generator.permutation(count), strict=False):
+                batches[place].append(block)
+        return batches
+
+    n_rows = np.clip(_SAMPLE_SHARE * targets.n_rows, *_SAMPLE_ROWS)
+    n_rows = min(n_rows, max(_MOST_BYTES * targets.n_rows / max(n_bytes, 1), _SAMPLE_ROWS[0]))
+    is_mixed = not targets.is_sorted or most > 1 or n_blocks == 1
+    train, validation = in_batches(train), in_batches(validation)
+    n_calls = math.ceil(np.clip(targets.n_rows / _CALL_ROWS, *_CALLS) / len(train))
+    return Batches(train, validation, n_passes, n_calls, seed, int(n_rows), is_mixed)
+
+
+def _shuffled(entropy: tuple[int, ...], *blocks: Block) -> Block:
+    batch = joined(*blocks)
+    return batch.take(np.random.default_rng(entropy).permutation(batch.size))
+
+
+def _side(entropy: tuple[int, ...], fraction: float, is_held_out: bool, block: Block) -> Block:
+    ranks = np.random.default_rng(entropy).permutation(block.size)
+    return block.take(np.flatnonzero((ranks < round(fraction * block.size)) == is_held_out))
+
+
+def _sample(entropy: tuple[int, ...], size: int, block: Block) -> Block:
+    return block.take(np.random.default_rng(entropy).permutation(block.size)[:size])

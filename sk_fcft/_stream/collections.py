@@ -1,0 +1,117 @@
+"""Recognise, measure and take apart Dask's arrays and DataFrames. Dask is imported only for one."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn import config_context, get_config
+
+from sk_fcft._data.memory import weigh
+
+# A search in memory takes two to three times the size of X.
+_SHARE_OF_MEMORY = 1 / 4
+# Without `distributed`, which knows of containers' limits, the machine is taken to have this much.
+_USUAL_MEMORY = 2**34
+_BLOCKS_MEASURED = 3
+
+
+def is_collection(data: Any) -> bool:
+    """Tell whether this is a Dask array, DataFrame or Series."""
+    return hasattr(data, "to_delayed") and hasattr(data, "ndim")
+
+
+def is_array(collection: Any) -> bool:
+    """Tell a Dask array from a DataFrame or a Series."""
+    return hasattr(collection, "chunks") and not hasattr(collection, "divisions")
+
+
+def block_sizes(collection: Any) -> tuple[int, ...] | None:
+    """Give the number of rows in each block, if that is known without reading any."""
+    is_known = is_array(collection) and not math.isnan(collection.shape[0])
+    return collection.chunks[0] if is_known else None
+
+
+def blocks_of(collection: Any, *, optimized: bool = False) -> list[Any]:
+    """Give a Delayed for each block of whole rows.
+
+    Optimizing reads only the columns that are used, but may join the partitions of a narrow frame.
+    Its blocks would then no longer match those of another frame from the same files.
+    """
+    if not is_array(collection):
+        return list(collection.to_delayed(optimize_graph=optimized))
+    if math.prod(collection.numblocks[1:]) > 1:
+        collection = collection.rechunk(dict.fromkeys(range(1, collection.ndim), -1))
+    return list(collection.to_delayed(optimize_graph=optimized).ravel())
+
+
+def task(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Give a function that makes a Dask task: ``function(*arguments, *its own arguments)``.
+
+    Dask does not search `arguments` for collections. The task has scikit-learn's configuration.
+    """
+    call = partial(_configured, get_config(), partial(function, *arguments))
+    return import_module("dask").delayed(call, name=function.__name__.strip("_"), traverse=False)
+
+
+def _configured(config: dict[str, Any], call: Callable[..., Any], *data: Any) -> Any:
+    with config_context(**config):
+        return call(*data)
+
+
+def compute(*delayed: Any) -> tuple[Any, ...]:
+    """Compute on the current client's cluster, or without one on Dask's own threads."""
+    with warnings.catch_warnings():
+        # The models are part of the graph, so that Dask can repeat a task whose worker was lost.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return tuple(import_module("dask").compute(*delayed))
+
+
+def gathered(*values: Any) -> list[Any]:
+    """Compute those of `values` that are collections, reading what they have in common once."""
+    places = [place for place, each in enumerate(values) if is_collection(each)]
+    results = compute(*(values[place] for place in places)) if places else ()
+    computed = dict(zip(places, results, strict=True))
+    return [computed.get(place, each) for place, each in enumerate(values)]
+
+
+def measure(collection: Any) -> int:
+    """Give a collection's bytes in memory: from its shape, or else from a few of its blocks."""
+    if (
+        block_sizes(collection)
+        and collection.dtype != object
+        and "numpy.ndarray" in str(collection)
+    ):
+        return int(collection.nbytes)
+    blocks = blocks_of(collection)
+    places = np.unique(np.linspace(0, len(blocks) - 1, _BLOCKS_MEASURED).astype(int))
+    return int(np.mean(compute(*(task(weigh_block)(blocks[i]) for i in places))) * len(blocks))
+
+
+def weigh_block(block: Any) -> int:
+    """Estimate a block's bytes, its strings included."""
+    if isinstance(block, np.ndarray) and block.dtype == object:
+        block = pd.Series(block.ravel())
+    if isinstance(block, pd.DataFrame | pd.Series):
+        return int(np.sum(block.memory_usage(deep=True)))
+    return weigh(block)
+
+
+def most_gathered() -> float:
+    """Give the bytes that fit easily in the memory of this machine, and in that of every worker."""
+    try:
+        distributed, limits = import_module("distributed"), []
+    except ImportError:
+        return _SHARE_OF_MEMORY * _USUAL_MEMORY
+    try:
+        client = distributed.get_client()
+    except ValueError:  # There is no cluster.
+        pass
+    else:
+        limits = [each["memory_limit"] for each in client.scheduler_info()["workers"].values()]
+    machine = import_module("distributed.system").MEMORY_LIMIT
+    return float(_SHARE_OF_MEMORY * min(filter(None, [machine, *limits])))

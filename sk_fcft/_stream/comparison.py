@@ -1,0 +1,44 @@
+"""The paper's Algorithm 2, over a finite number of validation batches.
+
+docs/large-data.md has the formula.
+"""
+
+import math
+
+import numpy as np
+
+from sk_fcft._procedure.arrays import Floats
+from sk_fcft._simulation.pruning import boundary_constant
+
+# The batches from which the variance of a difference is estimated (r0).
+N_FIRST = 8
+# The slack τ, as a share of ε.
+_SLACK = 0.5
+
+
+def paired_deficit(
+    differences: Floats,
+    weights: Floats,
+    n_batches: int,
+    *,
+    epsilon: float,
+    significance: float,
+) -> tuple[float, float]:
+    """Give a mean difference between two losses, and how far below it that of all batches can be.
+
+    `differences` and `weights` are those of the batches scored so far, in their random order. A
+    batch without a score has no weight. The bound holds after every batch at once.
+    """
+    has_score, share_left = weights > 0, 1 - len(weights) / n_batches
+    differences, weights = differences[has_score], weights[has_score]
+    if len(weights) == 0:
+        return math.nan, math.inf
+    mean = float(np.average(differences, weights=weights))
+    if share_left == 0 or len(weights) < N_FIRST or epsilon == 0:
+        return mean, math.inf if share_left else 0.0
+    first, shares = differences[:N_FIRST], weights[:N_FIRST] / weights[:N_FIRST].mean()
+    with np.errstate(over="ignore", invalid="ignore"):
+        variance = float(np.var(shares * (first - np.average(first, weights=shares)), ddof=1))
+    # The paper's region closes, which halves its error. This one stays open until the last batch.
+    eta, slack = boundary_constant(significance, 2, N_FIRST), _SLACK * epsilon
+    return mean, (N_FIRST - 1) * eta * variance / slack * share_left / len(weights) + slack / 2

@@ -1,0 +1,146 @@
+"""Which estimators can be streamed, and how each is set up for calls of `partial_fit`."""
+
+import copy
+import inspect
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn import kernel_approximation, preprocessing
+from sklearn.base import clone, is_classifier
+from sklearn.compose import ColumnTransformer
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.utils import get_tags
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.fingerprint import is_estimator
+from sk_fcft._data.rows import Params
+from sk_fcft._families.incremental.epochs import NETWORKS
+from sk_fcft._stream.targets import Targets
+
+ADVICE = (
+    "Use estimators with partial_fit, such as SGDClassifier, SGDRegressor, MLPClassifier, "
+    "MultinomialNB or skorch's networks. Steps before them must have partial_fit too, as "
+    "StandardScaler does, or learn nothing from the rows, as HashingVectorizer does. Fit any other "
+    "step on a sample, and wrap it in FrozenEstimator."
+)
+# Their `fit` reads only the number of columns.
+_FITTED_BY_SHAPE = (
+    FrozenEstimator,
+    preprocessing.PolynomialFeatures,
+    kernel_approximation.SkewedChi2Sampler,
+)
+_PARTS = {ColumnTransformer: "transformers", FeatureUnion: "transformer_list", Pipeline: "steps"}
+
+
+def obstacles(candidates: Sequence[Candidate]) -> list[str]:
+    """Say why candidates cannot be streamed, with the first of those that share a reason."""
+    names = {reason: each.name for each in reversed(candidates) for reason in _obstacles(each)}
+    return [f"{reason} (in {name!r})" for reason, name in names.items()]
+
+
+def _obstacles(candidate: Candidate) -> Iterator[str]:
+    last, name = candidate.last, type(candidate.last).__name__
+    for step in candidate.steps:
+        if not (hasattr(step.transformer, "partial_fit") or is_stateless(step.transformer)):
+            yield f"the step {type(step.transformer).__name__} needs all the rows at once"
+    if isinstance(last, NETWORKS) and last.solver == "lbfgs":
+        yield f"{name} needs solver='adam' or 'sgd'"
+    elif not hasattr(last, "partial_fit") or candidate.pairwise:
+        yield f"{name} has no partial_fit"
+    elif getattr(last, "early_stopping", False):
+        yield f"{name} needs early_stopping=False"
+    elif not all(_accepts(last, key) for key in candidate.last_params):
+        yield f"the partial_fit of {name} takes no sample_weight"
+
+
+def is_stateless(step: Any) -> bool:
+    """Tell whether a transformer would be the same whichever rows it was fitted on."""
+    if not is_estimator(step) or type(step) in _FITTED_BY_SHAPE:
+        return True
+    if type(step) in _PARTS:
+        parts = [entry[1] for entry in getattr(step, _PARTS[type(step)])]
+        return all(map(is_stateless, [*parts, getattr(step, "remainder", None)]))
+    if type(step) in (preprocessing.OneHotEncoder, preprocessing.OrdinalEncoder):
+        is_given = not isinstance(step.categories, str)
+        return is_given and step.min_frequency is None and step.max_categories is None
+    if type(step) is kernel_approximation.RBFSampler:
+        return bool(step.gamma != "scale")
+    return hasattr(step, "__sklearn_tags__") and not get_tags(step).requires_fit
+
+
+def warn_of_differences(candidates: Sequence[Candidate]) -> None:
+    """Name the settings that scikit-learn follows in `fit`, and silently not in `partial_fit`."""
+    found = {text for each in candidates for text in _differences(each.last)}
+    if found:
+        warnings.warn(
+            f"Under partial_fit, {'; '.join(sorted(found))}. These candidates are compared as "
+            "partial_fit leaves them.",
+            stacklevel=2,
+        )
+
+
+def _differences(last: Any) -> Iterator[str]:
+    schedule = getattr(last, "learning_rate", None)
+    if is_linear(last) and is_classifier(last) and getattr(last, "average", False):
+        yield "average=True restarts the mean of the intercept at each call"
+    if is_linear(last) and schedule == "adaptive":
+        yield "learning_rate='adaptive' stays constant"
+    if isinstance(last, NETWORKS) and last.solver == "sgd" and schedule != "constant":
+        yield "an MLP's learning_rate takes each call for an epoch"
+
+
+def is_linear(estimator: Any) -> bool:
+    """Tell whether this is one of scikit-learn's linear models."""
+    return type(estimator).__module__.startswith("sklearn.linear_model")
+
+
+@dataclass(frozen=True)
+class Learner:
+    """A last step in training.
+
+    Attributes
+    ----------
+    own_settings : dict
+        The user's values of the parameters that have been changed for training.
+    arguments : dict
+        What every call of `partial_fit` is given.
+    """
+
+    model: Any
+    own_settings: Params
+    arguments: Params
+
+    @classmethod
+    def start(cls, estimator: Any, targets: Targets, classes: Any) -> "Learner":
+        """Set up a clone."""
+        model, changes = clone(estimator), dict[str, Any]()
+        if isinstance(model, NETWORKS):  # With a warm start, every call must see every class.
+            changes["warm_start"] = False
+        if is_linear(model) and getattr(model, "class_weight", None) == "balanced":
+            mean = np.mean(list(targets.counts.values()))
+            changes["class_weight"] = {key: mean / count for key, count in targets.counts.items()}
+        if hasattr(model, "max_epochs") and hasattr(model, "train_split"):
+            # In every call, skorch runs `max_epochs`, splits the rows, and infers the classes.
+            changes.update({"max_epochs": 1} | ({} if model.callbacks else {"train_split": None}))
+            if getattr(model, "classes", ()) is None:
+                changes["classes"] = classes
+        own_settings = {name: getattr(model, name) for name in changes}
+        vars(model).update(changes)
+        takes_classes = is_classifier(model) and _accepts(model, "classes")
+        return cls(model, own_settings, {"classes": classes} if takes_classes else {})
+
+    def export(self) -> Any:
+        """Give a copy of the model with the user's parameters."""
+        model = copy.deepcopy(self.model)
+        # skorch's `classes_` is its parameter, or else what the last call happened to see.
+        vars(model).update({k: v for k, v in self.own_settings.items() if k != "classes"})
+        return model
+
+
+def _accepts(estimator: Any, name: str) -> bool:
+    accepted = inspect.signature(estimator.partial_fit).parameters
+    return name in accepted or any(each.kind is each.VAR_KEYWORD for each in accepted.values())

@@ -1,0 +1,215 @@
+"""What the workers run. No job changes its arguments, so Dask can run any of them again."""
+
+import copy
+import math
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.dataset import Dataset, Split
+from sk_fcft._data.features import transform_by
+from sk_fcft._data.inputs import check_features
+from sk_fcft._data.pipelines import is_passthrough
+from sk_fcft._data.rows import Params, fresh
+from sk_fcft._data.seeds import seeded
+from sk_fcft._families.interrupts import surfacing_interrupts
+from sk_fcft._scoring.quiet import UNDEFINED, quietly
+from sk_fcft._scoring.responses import Responses
+from sk_fcft._scoring.scorers import Scores, Scoring
+from sk_fcft._scoring.tolerance import Baseline
+from sk_fcft._scoring.validation import Validation
+from sk_fcft._search.baseline import measure_baseline
+from sk_fcft._search.evaluation import describe_error
+from sk_fcft._search.task import Task
+from sk_fcft._stream.blocks import Block
+from sk_fcft._stream.estimators import Learner, is_stateless
+
+
+@dataclass
+class Result:
+    """What one candidate did with one batch. It is stored as it is in a file of trials.
+
+    Attributes
+    ----------
+    n_rows, n_scored : int
+        The rows that it was trained on, and that it was scored on.
+    points : list of (int, float, float)
+        For the learning curve: the number of calls so far, the loss, and its standard error.
+    scores, weight
+        Of a validation batch: every score, and the rows' total weight.
+    """
+
+    n_rows: int = 0
+    n_scored: int = 0
+    fit_seconds: float = 0.0
+    score_seconds: float = 0.0
+    points: list[tuple[int, float, float]] = field(default_factory=list)
+    scores: Scores = field(default_factory=dict)
+    weight: float = 0.0
+    complaints: list[str] = field(default_factory=list)
+    failure: str | None = None
+
+
+@dataclass(frozen=True)
+class Context:
+    """A candidate, and how it is scored. Its metadata name the arguments that take weights."""
+
+    candidate: Candidate
+    scoring: Scoring
+    raises: bool
+    entropy: tuple[int, ...]
+
+    @contextmanager
+    def guarding(self, result: Result) -> Iterator[None]:
+        """Seed the global generators, and make an exception the candidate's failure."""
+        try:
+            with seeded(*self.entropy), surfacing_interrupts():
+                yield
+        except Exception as error:
+            if self.raises:
+                raise
+            result.failure = describe_error(error)
+
+    def validation(self, name: str, features: "Features") -> Validation:
+        """Give the means to call one of the scorers on a last step."""
+        scorer, steps = self.scoring.for_candidate(self.candidate, name), features.steps or ()
+        block = features.held_out if scorer.reads_predictions else features.raw_held_out
+        assert block is not None
+        return Validation(
+            block.rows,
+            self.scoring,
+            scorer,
+            _weighted(self.candidate.score_params[name], block),
+            lambda last: self.candidate.around(copy.deepcopy(steps), last),
+        )
+
+
+@dataclass(frozen=True)
+class Features:
+    """A Pipeline's first steps after a batch, and the rows as they leave those steps."""
+
+    steps: tuple[Any, ...] | None
+    train: Block | None
+    held_out: Block | None
+    raw_held_out: Block | None
+    failure: str | None = None
+
+    def __sizeof__(self) -> int:
+        return sum(each.__sizeof__() for each in (self.train, self.held_out))
+
+
+def prepare(
+    context: Context,
+    steps: tuple[Any, ...] | None,
+    is_new: bool,
+    train: Block | None,
+    held_out: Block | None,
+) -> Features:
+    """Pass the rows through the steps. If the training rows are new, the steps learn from them."""
+    result, raw = Result(), held_out
+    with context.guarding(result):
+        steps = copy.deepcopy(steps)
+        if train is not None and train.has_weight:
+            steps, train = _through_steps(context.candidate, steps, is_new, train)
+        if held_out is not None and held_out.has_weight and steps:
+            held_out = replace(held_out, X=check_features(transform_by(steps, fresh(held_out.X))))
+    return Features(steps, train, held_out, raw, result.failure)
+
+
+def _through_steps(
+    candidate: Candidate, fitted: tuple[Any, ...] | None, is_new: bool, block: Block
+) -> tuple[tuple[Any, ...], Block]:
+    steps = fitted or tuple(clone(step.transformer, safe=False) for step in candidate.steps)
+    X = fresh(block.X) if steps else block.X
+    for step, own in zip(steps, candidate.steps, strict=True):
+        if is_passthrough(step):
+            continue
+        if fitted is None and is_stateless(step):
+            step.fit(X, block.y, **_weighted(own.params, block))
+        elif is_new and not is_stateless(step):
+            step.partial_fit(X, block.y, **_weighted(own.params, block))
+        X = step.transform(X)
+    return steps, replace(block, X=check_features(X))
+
+
+def steps_of(features: Features) -> tuple[Any, ...] | None:
+    """Give the fitted steps without the rows."""
+    return features.steps
+
+
+def train(
+    context: Context, learner: Learner, calls: range, scored: Sequence[int], features: Features
+) -> tuple[Learner, Result]:
+    """Divide a batch among some calls of `partial_fit`, and score after those in `scored`."""
+    batch, learner = features.train, copy.deepcopy(learner)
+    assert batch is not None
+    result, model = Result(batch.size, failure=features.failure), learner.model
+    ends = np.linspace(0, batch.size, len(calls) + 1).astype(int)
+    # scikit-learn's own estimators do not write to the rows, which the other candidates share.
+    is_safe = type(model).__module__.startswith("sklearn.")
+    validation = context.validation(context.scoring.deciding, features) if scored else None
+    with context.guarding(result):
+        for call, start, stop in zip(() if result.failure else calls, ends, ends[1:], strict=False):
+            started = time.perf_counter()
+            rows = batch.take(slice(start, stop) if is_safe else np.arange(start, stop))
+            if rows.has_weight:
+                params = _weighted(context.candidate.last_params, rows) | learner.arguments
+                model.partial_fit(*((rows.X,) if rows.y is None else (rows.X, rows.y)), **params)
+            result.fit_seconds += time.perf_counter() - started
+            if validation is not None and call in scored:
+                _add_point(result, call, validation, model)
+    return learner, result
+
+
+def _add_point(result: Result, call: int, validation: Validation, model: Any) -> None:
+    """A score may be undefined early on. What is wrong with a scorer shows in the validation."""
+    started = time.perf_counter()
+    with quietly(*UNDEFINED, AttributeError):
+        scored = validation.evaluate(model)
+        terms = math.nan if scored.evidence is None else scored.evidence.contributions
+        if math.isfinite(scored.loss):
+            result.points.append((call, scored.loss, float(np.linalg.norm(np.float64(terms)))))
+    result.n_scored += validation.rows.size
+    result.score_seconds += time.perf_counter() - started
+
+
+def score(context: Context, learner: Learner, features: Features) -> Result:
+    """Call every scorer on a validation batch."""
+    block, scoring, started = features.held_out, context.scoring, time.perf_counter()
+    assert block is not None
+    if features.failure or not block.has_weight:
+        return Result(failure=features.failure)
+    is_weighted = block.weights is not None and context.candidate.score_params[scoring.deciding]
+    result = Result(0, block.size, weight=float(block.weights.sum() if is_weighted else block.size))
+    model = learner.export()
+    responses = Responses(model, block.rows)
+    for name in scoring.scorers:
+        own = result if name == scoring.deciding else Result()
+        with context.guarding(own):
+            returned = context.validation(name, features).call(model, responses)
+            result.scores.update(scoring.read(name, returned))
+        if own.failure and own is not result:
+            result.complaints.append(f"{name!r}: {own.failure}")
+    result.score_seconds = time.perf_counter() - started
+    return result
+
+
+def baseline(task: Task, sample: Block) -> tuple[Baseline, int]:
+    """Score a constant prediction on the sample of validation rows, and count those."""
+    if not sample.has_weight:
+        return Baseline(), 0
+    first, rows = task.candidates[0], sample.rows
+    params = {name: _weighted(own, sample) for name, own in first.score_params.items()}
+    dataset = Dataset(rows, rows, {0: Split(None, None, rows.places)})
+    task = replace(task, candidates={0: replace(first, score_params=params)}, dataset=dataset)
+    return measure_baseline(task), sample.size
+
+
+def _weighted(params: Params, block: Block) -> Params:
+    return {} if block.weights is None else {name: block.weights.copy() for name in params}

@@ -1,0 +1,214 @@
+"""The decisions of a streamed search, as functions of the runs so far."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from sk_fcft._data.settings import Settings
+from sk_fcft._procedure.arrays import Floats
+from sk_fcft._search.pruner import Standings
+from sk_fcft._search.store import TrialStore
+from sk_fcft._search.trial import Outcome, Trial
+from sk_fcft._stream.batches import Batches
+from sk_fcft._stream.comparison import N_FIRST, paired_deficit
+from sk_fcft._stream.runs import Run
+
+# Training stops for a candidate that cannot beat the leader on the sample by this share of ε. The
+# rest of ε leaves room for the sample's error, so that few have to come back.
+_SHARE_ON_SAMPLE = 0.5
+_UNDEFINED = "The score is not a number: the metric is undefined, or the model diverged."
+
+
+class _Estimate(NamedTuple):
+    """A loss on all the validation batches, and the bound on the error from scoring only some."""
+
+    loss: float
+    width: float
+
+
+class Referee:
+    """Says who leads, who is pruned, and who must be scored on another validation batch."""
+
+    def __init__(
+        self,
+        runs: Mapping[int, Run],
+        store: TrialStore,
+        batches: Batches,
+        settings: Settings,
+    ) -> None:
+        self._runs, self._store = runs, store
+        self._n_steps, self._n_batches = batches.n_steps, len(batches.validation)
+        self._may_estimate = settings.may_estimate
+        # Only the best candidate's bounds matter: against any winner, each time that it is pruned.
+        n_tests = max(len(runs) - 1, 1) * max(math.log2(batches.n_steps), 1)
+        self._significance = settings.alpha / 2 / n_tests
+        self._n_recorded = dict.fromkeys(runs, 0)
+
+    def unfinished(self) -> list[int]:
+        """List the candidates that remain and have training left."""
+        return [i for i, run in self._live().items() if not (run.is_pruned or self._ended(run))]
+
+    def best_loss(self) -> float:
+        """Give the leader's loss on the sample."""
+        leader = self._leader_on_sample()
+        return math.nan if leader is None else self._runs[leader].loss
+
+    def prune(self, epsilon: float) -> None:
+        """Stop training those whose optimistic bound is little better than the leader's loss."""
+        if (leader := self._leader_on_sample()) is None:
+            return
+        threshold = np.mean(self._runs[leader].curve.losses[-N_FIRST:]) - _SHARE_ON_SAMPLE * epsilon
+        for index in self.unfinished():
+            run = self._runs[index]
+            if index != leader and run.n_steps >= run.least_steps:
+                run.is_pruned = bool(run.loss - run.below >= threshold)
+
+    def to_validate(self, epsilon: float) -> list[int]:
+        """List those to score on one same batch. None is left once no score could help.
+
+        Pruned candidates that the scores do not rule out are then brought back.
+        """
+        self._fail_undefined()
+        live, winner, back = self._live(), self._winner(), list[int]()
+        least = self._n_batches
+        if self._may_estimate and (winner is not None or not self._weights().size):
+            least = min(N_FIRST, least)
+        wanted = [index for index, run in live.items() if len(run.validated) < least]
+        if not any(map(self._ended, live.values())):  # The leader has failed.
+            wanted, back = [], list(live)
+        elif not wanted and winner is not None:
+            estimates = self._validated(winner, epsilon)
+            threshold = estimates[winner].loss - epsilon
+            hopes = {i: own.loss - live[i].below for i, own in estimates.items()}
+            rivals = [i for i, own in estimates.items() if not hopes[i] - own.width >= threshold]
+            # Where the bound fails even at the far end of the sampling error, it takes training.
+            back = [i for i in rivals if not hopes[i] + estimates[i].width >= threshold]
+            back = [index for index in back if live[index].is_pruned]
+            rivals = [index for index in rivals if len(live[index].validated) < self._n_batches]
+            wanted = [winner, *rivals] if rivals and not back else []
+        for index in back:
+            live[index].is_pruned, live[index].least_steps = False, 2 * live[index].n_steps
+        place = min((len(live[index].validated) for index in wanted), default=0)
+        return [index for index in wanted if len(live[index].validated) == place]
+
+    def standings(self, epsilon: float) -> Standings:
+        """Put each candidate's present trial into the store, and give the standings."""
+        store, winner = self._store, self._winner()
+        is_validated = winner is not None and all(run.validated for run in self._live().values())
+        leader = winner if is_validated else self._leader_on_sample()
+        estimates = self._validated(winner, epsilon) if winner is not None else {}
+        for index, run in self._runs.items():
+            own = estimates[index] if is_validated and index in estimates else None
+            if run.n_steps:
+                store.accept(Outcome(self._trial(index, run, own)))
+        ran, final, loss = store.ran[:, 0], store.final[:, 0].copy(), store.loss[:, 0].copy()
+        below, above = (np.where(ran, side[:, 0], np.inf) for side in (store.below, store.above))
+        with np.errstate(invalid="ignore"):
+            worse = loss - below > (np.inf if leader is None else loss[leader] + epsilon / 10)
+        is_pruned = np.array([self._runs[store.original(i)].is_pruned for i in range(len(loss))])
+        is_over = is_validated and not self.unfinished()
+        remaining = ~(store.erred | is_pruned | (worse & final & is_over))
+        return Standings(
+            *(epsilon, leader, loss, below, above, below, above, ran.astype(int), ~ran, final),
+            *(store.erred.copy(), ~(final | np.isnan(loss)), ~final, worse, remaining),
+        )
+
+    def notes(self) -> list[str]:
+        """Say which validation batches the scores are of, unless that is all of them."""
+        weights = self._weights()
+        n_scored = np.count_nonzero(weights)
+        if n_scored in (0, self._n_batches):
+            return []
+        cause = "The comparison needed no more"
+        if n_scored < len(weights):
+            cause = f"{len(weights) - n_scored} had no rows, or no defined score"
+        return [
+            f"The scores are of {n_scored} of the {self._n_batches} validation batches. {cause}."
+        ]
+
+    def _live(self) -> dict[int, Run]:
+        return {index: run for index, run in self._runs.items() if run.failure is None}
+
+    def _ended(self, run: Run) -> bool:
+        return run.n_steps == self._n_steps
+
+    def _leader_on_sample(self) -> int | None:
+        """Lead with the lowest mean of the last few losses, since a single one may be lucky."""
+        levels = {
+            index: np.mean(run.curve.losses[-N_FIRST:])
+            for index, run in self._live().items()
+            if run.curve.losses and not run.is_pruned
+        }
+        return min(levels, key=levels.__getitem__, default=None)
+
+    def _weights(self) -> Floats:
+        """Weigh the batches scored so far. One on which no candidate has a score has no weight."""
+        weights = np.zeros(max(len(run.losses) for run in self._runs.values()))
+        for run in self._runs.values():
+            for place in np.flatnonzero(~np.isnan(run.losses) & (weights[: len(run.losses)] == 0)):
+                weights[place] = run.validated[place].weight
+        return weights
+
+    def _fail_undefined(self) -> None:
+        has_weight = self._weights() > 0
+        for run in self._live().values():
+            undefined = np.isnan(run.losses)
+            never = len(undefined) == self._n_batches and undefined.all() and self._ended(run)
+            if never or (self._ended(run) and (undefined & has_weight[: len(undefined)]).any()):
+                run.failure = _UNDEFINED
+
+    def _winner(self) -> int | None:
+        """Give the best of the fully trained candidates that have been scored on most batches."""
+        weights, ranks = self._weights(), {}
+        for index, run in self._live().items():
+            if self._ended(run) and weights[: len(run.losses)].any():
+                ranks[index] = len(run.losses), -_mean(run.losses, weights)
+        return max(ranks, key=ranks.__getitem__, default=None)
+
+    def _validated(self, leader: int, epsilon: float) -> dict[int, _Estimate]:
+        """Estimate each loss as the leader's, plus its deficit on the batches that both had."""
+        weights, theirs = self._weights(), self._runs[leader].losses
+        loss = _mean(theirs, weights)
+        estimates = {leader: _Estimate(loss, 0.0)}
+        for index, run in self._live().items():
+            own = run.losses[: len(theirs)]
+            deficit, width = paired_deficit(
+                own - theirs[: len(own)],
+                weights[: len(own)],
+                self._n_batches,
+                epsilon=epsilon,
+                significance=self._significance,
+            )
+            estimates.setdefault(index, _Estimate(loss + deficit, width))
+        return estimates
+
+    def _trial(self, index: int, run: Run, validated: _Estimate | None) -> Trial:
+        loss, width = validated or _Estimate(run.loss, 0.0)
+        n_scored, self._n_recorded[index] = (
+            run.work.n_scored - self._n_recorded[index],
+            run.work.n_scored,
+        )
+        is_whole = self._ended(run) and len(run.validated) == self._n_batches
+        return Trial(
+            index,
+            0,
+            math.nan if run.failure else loss,
+            run.below + width,
+            run.above + width,
+            final=self._ended(run) or run.failure is not None,
+            basis="proved" if is_whole else "estimated",
+            scores={"test": run.mean_scores(self._weights())} if validated else None,
+            complaints=tuple(dict.fromkeys(run.work.complaints)),
+            failure=run.failure,
+            n_train_samples=run.work.n_rows,
+            n_validation_samples=n_scored,
+            fit_seconds=run.work.fit_seconds,
+            score_seconds=run.work.score_seconds,
+        )
+
+
+def _mean(losses: Floats, weights: Floats) -> float:
+    weights = weights[: len(losses)]
+    return float(np.average(losses[weights > 0], weights=weights[weights > 0]))

@@ -1,0 +1,107 @@
+"""All that is known of one streamed candidate."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._families.forecast import Curve
+from sk_fcft._procedure.arrays import Floats
+from sk_fcft._scoring.metrics import limits
+from sk_fcft._scoring.scorers import Scores, Scoring
+from sk_fcft._scoring.targets import reads_classes
+from sk_fcft._stream.estimators import is_linear
+from sk_fcft._stream.jobs import Result
+
+
+@dataclass
+class Run:
+    """One candidate's training and validation so far.
+
+    Attributes
+    ----------
+    is_learning : bool or None
+        True if its curve cannot begin on a plateau, as `Curve.can_forecast` takes it.
+    n_steps, least_steps : int
+        The batches that it has been trained on, and that it must have before it is pruned again.
+    loss, below, above : float
+        Its last loss on the sample, and how far below and above that it may end.
+    validated, losses
+        The results of its present model on the first validation batches, and the loss on each,
+        which is NaN where it is not defined.
+    work : Result
+        The rows and the seconds of all its results.
+    """
+
+    curve: Curve
+    is_learning: bool | None
+    n_steps: int = 0
+    loss: float = math.nan
+    below: float = math.inf
+    above: float = math.inf
+    is_pruned: bool = False
+    least_steps: int = 0
+    failure: str | None = None
+    validated: list[Result] = field(default_factory=list)
+    losses: Floats = field(default_factory=lambda: np.zeros(0))
+    work: Result = field(default_factory=Result)
+    _standard_error: float = math.nan
+
+    @classmethod
+    def start(cls, candidate: Candidate, scoring: Scoring, chance: float) -> "Run":
+        """Begin a run. `chance` is the loss of a constant prediction."""
+        name = scoring.for_candidate(candidate).likely_name
+        perfect = limits(scoring.for_candidate(candidate).name)[0]
+        chance = chance if math.isfinite(perfect) else math.nan
+        curve = Curve(chance, perfect, is_convex=is_linear(candidate.last))
+        return cls(curve, _has_no_plateau(candidate.last, name) or None)
+
+    def add_training(self, result: Result) -> None:
+        """Take in one more batch of training."""
+        self._count(result)
+        self.n_steps, self.validated, self.losses = self.n_steps + 1, [], np.zeros(0)
+        for call, loss, error in result.points:
+            self.curve.add(call, loss)
+            self.loss, self._standard_error = loss, error
+
+    def add_validation(self, result: Result, scoring: Scoring) -> None:
+        """Take in the next validation batch."""
+        self._count(result)
+        self.validated.append(result)
+        loss = -result.scores[scoring.key(result.scores)] if result.scores else math.nan
+        self.losses = np.append(self.losses, loss if math.isfinite(loss) else math.nan)
+
+    def forecast(self, n_calls: int, limit: int, n_rows: int, significance: float) -> None:
+        """Bound where its loss will be after `limit` calls, now that it has had `n_calls`."""
+        curve, error = self.curve, self._standard_error
+        self.below, self.above = math.inf, math.inf
+        if n_calls == limit:
+            self.below = self.above = 0.0
+        elif significance and curve.epochs[-1:] == [n_calls]:
+            error = curve.room / math.sqrt(n_rows) if math.isnan(error) else error
+            if curve.can_forecast(limit, error, self.is_learning):
+                self.below, self.above = curve.forecast(limit, n_rows, error, significance)
+
+    def mean_scores(self, weights: Floats) -> Scores:
+        """Give each score's weighted mean over the validation batches so far."""
+        pairs = [(r.scores, w) for r, w in zip(self.validated, weights, strict=False) if w > 0]
+        total = sum(weight for _, weight in pairs)
+        return {
+            name: sum(scores.get(name, math.nan) * weight for scores, weight in pairs) / total
+            for name in dict.fromkeys(name for scores, _ in pairs for name in scores)
+        }
+
+    def _count(self, result: Result) -> None:
+        for name in ("n_rows", "n_scored", "fit_seconds", "score_seconds", "complaints"):
+            setattr(self.work, name, getattr(self.work, name) + getattr(result, name))
+        self.failure = self.failure or result.failure
+
+
+def _has_no_plateau(estimator: Any, metric: str | None) -> bool:
+    """A convex model with small steps can predict one class for long, but its margins move."""
+    if not is_linear(estimator):
+        return type(estimator).__module__ == "sklearn.naive_bayes" and not reads_classes(metric)
+    starts_fast = getattr(estimator, "learning_rate", None) == "optimal"
+    return metric is not None and (starts_fast or not reads_classes(metric))

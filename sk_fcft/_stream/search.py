@@ -1,0 +1,170 @@
+"""The streamed search: train in one order of batches, prune on the way, and then validate."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from sk_fcft._data.settings import Settings
+from sk_fcft._families import own_fit_group
+from sk_fcft._procedure.progress import Bar
+from sk_fcft._procedure.schedule import Stage
+from sk_fcft._scoring.tolerance import Tolerance
+from sk_fcft._search.base import BaseSearch, OutOfTimeError
+from sk_fcft._search.callbacks import Watcher
+from sk_fcft._search.plan import Plan
+from sk_fcft._search.storage.file import TrialFile
+from sk_fcft._search.task import Task
+from sk_fcft._stream.batches import Batches
+from sk_fcft._stream.estimators import Learner
+from sk_fcft._stream.referee import Referee
+from sk_fcft._stream.runs import Run
+from sk_fcft._stream.trainer import Trainer
+
+# Batches differ, so a curve must span this many before it shows how much that moves it.
+_LEAST_STEPS = 3
+
+
+class StreamedSearch(BaseSearch):
+    """A search whose rows stay on Dask's workers.
+
+    A pruned candidate's bound is held against the winner's final score on the validation batches.
+    If it does not hold there, the candidate comes back and its training is at least doubled.
+
+    Parameters
+    ----------
+    n_rows : (int, int or None)
+        The rows of X, and of `X_val` if that validates.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        batches: Batches,
+        learners: Sequence[Learner],
+        n_rows: tuple[int, int | None],
+        settings: Settings,
+        started: float,
+        file: TrialFile | None,
+        watcher: Watcher | None,
+    ) -> None:
+        deadline = started + (settings.max_time or math.inf)
+        plan = Plan([0], skips_splits=False, deadline=deadline)
+        firsts = [index for index, each in task.candidates.items() if each.repeats is None]
+        super().__init__(task, list(map(own_fit_group, firsts)), settings, plan)
+        self._batches, self._n_rows, self._firsts = batches, n_rows, firsts
+        self._trainer = Trainer(task, batches, learners, file)
+        self._first_pass: dict[int, int] = {}
+
+    def __exit__(self, *exception: Any) -> None:
+        self._trainer.close()
+
+    def run(self) -> None:
+        baseline, self._n_sample_rows = self._trainer.start()
+        task, batches = self.task, self._batches
+        self.tolerance = Tolerance.of(self._settings.epsilon, baseline)
+        self._runs = {
+            index: Run.start(task.candidates[index], task.scoring, baseline.constant)
+            for index in self._firsts
+        }
+        self._referee = Referee(self._runs, self.store, batches, self._settings)
+        self._compare(1)
+        total = batches.n_steps + len(batches.validation)
+        with closing(Bar(self.names, self._settings.verbose, total)) as self._bar:
+            try:
+                self._train()
+                while self._validate():
+                    self._train()
+            except (OutOfTimeError, KeyboardInterrupt) as stop:
+                self.cut_short = stop
+                self._compare(self.stage.number)
+            self._show(total, "done" if self.cut_short is None else "stopped")
+        self.store.reused = {(index, 0) for index in set(self._firsts) - self._trainer.trained}
+
+    def solvers(self) -> list[str]:
+        return ["streamed"] * len(self.names)
+
+    def regret(self, index: int) -> float:
+        # Until the validation batches have been scored, the sample's own error is not allowed for.
+        return super().regret(index) if self.cut_short is None else math.inf
+
+    def count_validation_rows(self) -> int:
+        n_rows, n_held_out = self._n_rows
+        if n_held_out is None and len(self._first_pass) == len(self._batches.train):
+            return n_rows - sum(self._first_pass.values())
+        return n_held_out or round(self._settings.validation_fraction * n_rows)
+
+    def notes(self) -> list[str]:
+        return super().notes() + self._referee.notes()
+
+    def kept_model(self, index: int) -> Any:
+        return self.model(index)
+
+    def model(self, index: int) -> Any:
+        index = self.store.original(index)
+        return self._trainer.model(index, self._runs[index].n_steps)
+
+    def refit(self, index: int) -> tuple[Any, float]:
+        started = time.perf_counter()
+        return self._trainer.refit(self.store.original(index)), time.perf_counter() - started
+
+    def _train(self) -> None:
+        """Train the candidates that remain to their end, those that are furthest behind first."""
+        batches, runs = self._batches, self._runs
+        while unfinished := self._referee.unfinished():
+            step = min(runs[index].n_steps for index in unfinished)
+            indices = [index for index in unfinished if runs[index].n_steps == step]
+            self._check_time()
+            may_prune = self._settings.may_estimate and step + 1 >= _LEAST_STEPS
+            for index, result in self._trainer.train(indices, step).items():
+                runs[index].add_training(result)
+                runs[index].forecast(
+                    *((step + 1) * batches.n_calls, batches.n_steps * batches.n_calls),
+                    *(self._n_sample_rows, self._settings.alpha / 2 * may_prune),
+                )
+                if step < len(batches.train):
+                    self._first_pass[step] = result.n_rows
+            self._referee.prune(self.tolerance.working)
+            self._compare(max(self._stage_of(step), self.stage.number))
+            self._show(step + 1, f"trained on {step + 1:,} of {batches.n_steps:,} batches")
+
+    def _validate(self) -> bool:
+        """Score batches until the comparison is decided. Tell whether a candidate came back."""
+        referee, runs, n_steps = self._referee, self._runs, self._batches.n_steps
+        number = max(self._stage_of(n_steps - 1), self.stage.number) + 1
+        self.tolerance = self.tolerance.given_best(referee.best_loss())
+        while indices := referee.to_validate(self.tolerance.working):
+            self._check_time()
+            place = len(runs[indices[0]].validated)
+            results = self._trainer.score({i: runs[i].n_steps for i in indices}, place)
+            for index, result in results.items():
+                runs[index].add_validation(result, self.task.scoring)
+            n_batches = len(self._batches.validation)
+            self._show(n_steps + place, f"validated on {place + 1:,} of {n_batches:,} batches")
+        self._compare(number)
+        return bool(referee.unfinished())
+
+    def _stage_of(self, step: int) -> int:
+        """Each stage ends with twice the batches of the one before, and the last with all."""
+        n_steps = self._batches.n_steps
+        n_stages = self._settings.n_stages or max(int(math.log2(n_steps / _LEAST_STEPS)) + 1, 1)
+        return max(n_stages - int(math.log2(n_steps / (step + 1))), 1)
+
+    def _compare(self, number: int) -> None:
+        epsilon = self.tolerance.working
+        self.stage = Stage(number, epsilon, epsilon / 2, self._settings.alpha / 2)
+        self.standings = self._referee.standings(epsilon)
+        self.history.record(self.stage, self.standings, self.store)
+
+    def _check_time(self) -> None:
+        if time.time() > self.plan.deadline and not np.isnan(self.standings.loss).all():
+            raise OutOfTimeError
+
+    def _show(self, count: int, title: str) -> None:
+        self._bar.tell_of_prunings(self.history.entries.values())
+        self._bar.show(
+            count, title, f"{self.standings.remaining.sum()} left", self.standings.leader
+        )

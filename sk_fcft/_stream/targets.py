@@ -1,0 +1,79 @@
+"""What one reading of y alone shows: the number of rows, the classes, and whether it is sorted."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sk_fcft._data.rows import count_rows
+from sk_fcft._stream.collections import blocks_of, compute, is_collection, task
+
+# y counts as sorted if neighbouring rows differ by under this share of what random ones do.
+_SORTED = 0.5
+_MOST_CLASSES = 100_000
+
+
+@dataclass(frozen=True)
+class Targets:
+    """A summary of y. `counts` has the rows of each class, and is empty without classes."""
+
+    n_rows: int
+    counts: dict[Any, int]
+    is_sorted: bool
+
+    @property
+    def classes(self) -> Any:
+        """The classes, in order."""
+        return np.array(sorted(self.counts))
+
+
+def survey(y: Any, *, has_classes: bool) -> Targets:
+    """Summarise y where its blocks are."""
+    summarise = _of_classes if has_classes else _of_numbers
+    if is_collection(y):
+        parts = compute(*map(task(summarise), blocks_of(y, optimized=True)))
+    else:
+        parts = (summarise(y),)
+    sizes, steps = np.array([part[:2] for part in parts]).T
+    if (n_rows := int(sizes.sum())) == 0:
+        raise ValueError("X has 0 samples.")
+    counts: Counter[Any] = Counter()
+    if has_classes:
+        for part in parts:
+            counts.update(part[2])
+        at_random = 1 - sum((count / n_rows) ** 2 for count in counts.values())
+    else:
+        means, variances = np.array([part[2] for part in parts]).T
+        at_random = 2 * sizes @ (variances + (means - sizes @ means / n_rows) ** 2) / n_rows
+    return Targets(n_rows, dict(counts), bool(steps.sum() / n_rows < _SORTED * at_random))
+
+
+def count(X: Any) -> int:
+    """Count the rows of a collection, or of data in memory."""
+    if not is_collection(X):
+        return count_rows(X) or 0
+    return int(sum(compute(*map(task(count_rows), blocks_of(X, optimized=True)))))
+
+
+def _of_classes(y: Any) -> tuple[int, float, dict[Any, int]]:
+    """Give the rows, the changes of class from one row to the next, and the classes' counts."""
+    y = np.asarray(y)
+    if y.shape[1:] not in ((), (1,)):
+        raise ValueError(f"A streamed classifier needs one class per row; y has {y.shape[1:]}.")
+    codes, classes = pd.factorize(y.ravel())
+    if (codes < 0).any():
+        raise ValueError("y has missing values. Drop those rows first.")
+    if len(classes) > _MOST_CLASSES or (y.dtype.kind == "f" and (classes % 1).any()):
+        raise ValueError("Unknown label type: y is continuous, but the candidates are classifiers.")
+    counts = dict(zip(classes.tolist(), np.bincount(codes).tolist(), strict=True))
+    return len(y), float(np.count_nonzero(np.diff(codes))), counts
+
+
+def _of_numbers(y: Any) -> tuple[int, float, tuple[float, float]]:
+    """Give the rows, the squared steps from one row to the next, and the mean and the variance."""
+    if (y := np.asarray(y)).size == 0 or y.dtype.kind not in "biuf":
+        return len(y), 0.0, (0.0, 0.0)
+    y = y.reshape(len(y), -1)[:, 0].astype(float)
+    return len(y), float(np.square(np.diff(y)).sum()), (y.mean(), y.var())

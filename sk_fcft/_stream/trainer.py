@@ -1,0 +1,186 @@
+"""Send the models to the batches, or find in a file of trials what they would report."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sk_fcft._families.forecast import is_checkpoint
+from sk_fcft._scoring.tolerance import Baseline
+from sk_fcft._search.storage.archive import identify
+from sk_fcft._search.storage.digest import Digester
+from sk_fcft._search.storage.file import TrialFile
+from sk_fcft._search.task import Task
+from sk_fcft._stream import jobs
+from sk_fcft._stream.batches import Batches
+from sk_fcft._stream.blocks import Block
+from sk_fcft._stream.collections import compute
+from sk_fcft._stream.collections import task as dask_task
+from sk_fcft._stream.estimators import Learner
+from sk_fcft._stream.jobs import Context, Result
+
+Results = dict[int, Result]
+
+
+@dataclass(frozen=True)
+class _Model:
+    """A candidate after `n_steps` batches. `steps` are None until they have seen a row."""
+
+    learner: Learner
+    steps: tuple[Any, ...] | None = None
+    n_steps: int = 0
+
+
+class Trainer:
+    """Runs one Dask graph for each batch, in which it is read once for all the candidates.
+
+    Only models and scores come back. A model is trained only when a result is not in the file, so
+    it may first have to catch up on the batches whose results were.
+
+    Attributes
+    ----------
+    trained : set of int
+        The candidates that have had a result that was not read from the file.
+    """
+
+    def __init__(
+        self, task: Task, batches: Batches, learners: Sequence[Learner], file: TrialFile | None
+    ) -> None:
+        self._task, self._batches, self._file = task, batches, file
+        self._models = dict(enumerate(map(_Model, learners)))
+        self._sample: Any = None
+        self._keys: dict[int, str] = {}
+        self.trained: set[int] = set()
+
+    def start(self) -> tuple[Baseline, int]:
+        """Draw the sample for the learning curves. Give its baseline and its number of rows."""
+        batches = self._batches
+        if self._file is not None:
+            groups = (*batches.train, *batches.validation)
+            data = compute(*(dask_task(_digest)(block) for group in groups for block in group))
+            layout = [list(map(len, groups)), len(batches.train), batches.n_calls]
+            layout.append(batches.n_sample_rows)
+            arguments = [model.learner.arguments for model in self._models.values()]
+            self._keys = identify(self._task, Digester(), (data, layout, arguments[:1]))
+        self._sample = batches.keep_sample()
+        found: tuple[Baseline, int] = compute(dask_task(jobs.baseline, self._task)(self._sample))[0]
+        return found
+
+    def close(self) -> None:
+        """Release the sample."""
+        self._sample = None
+
+    def train(self, indices: Sequence[int], step: int) -> Results:
+        """Train candidates that have had `step` batches on the next one."""
+
+        def run(unknown: list[int]) -> Results:
+            self._catch_up(dict.fromkeys(unknown, step))
+            return self._step(unknown, step)
+
+        return self._remembered(dict.fromkeys(indices, f"train {step}"), run)
+
+    def score(self, n_steps: dict[int, int], place: int) -> Results:
+        """Score candidates, each as it is after so many batches, on one validation batch."""
+
+        def run(unknown: list[int]) -> Results:
+            self._catch_up({index: n_steps[index] for index in unknown})
+            features = self._features(unknown, None, self._batches.to_validate(place), False)
+            scored = (self._job(jobs.score, index)(features[index]) for index in unknown)
+            return dict(zip(unknown, compute(*scored), strict=True))
+
+        return self._remembered({i: f"score {n} {place}" for i, n in n_steps.items()}, run)
+
+    def model(self, index: int, n_steps: int) -> Any:
+        """Give a candidate's whole estimator after so many batches."""
+        self._catch_up({index: n_steps})
+        own = self._models[index]
+        return self._task.candidates[index].around(own.steps or (), own.learner.export())
+
+    def refit(self, index: int) -> Any:
+        """Train a fully trained candidate on the validation rows too, and give its estimator."""
+        batches = self._batches
+        self._catch_up({index: batches.n_steps})
+        for place in range(len(batches.validation)):
+            calls = range(batches.n_calls)
+            self._train_on([index], batches.to_refit(place), calls, [], is_new=True, raises=True)
+        return self.model(index, 0)
+
+    def _remembered(self, names: dict[int, str], run: Callable[[list[int]], Results]) -> Results:
+        keys = {i: f"{self._keys[i]}/{name}" for i, name in names.items() if i in self._keys}
+        records = {i: self._file.read(key) for i, key in keys.items()} if self._file else {}
+        known = {i: Result(**json.loads(record[0])) for i, record in records.items() if record}
+        unknown = [index for index in names if index not in known]
+        new = run(unknown) if unknown else {}
+        self.trained.update(new)
+        if self._file is not None:
+            good = {i: own for i, own in new.items() if not (own.failure or own.complaints)}
+            self._file.write(
+                [(keys[i], (json.dumps(vars(good[i])), b"")) for i in good if i in keys]
+            )
+        return {index: (known | new)[index] for index in names}
+
+    def _catch_up(self, wanted: dict[int, int]) -> None:
+        while behind := [i for i, n_steps in wanted.items() if self._models[i].n_steps < n_steps]:
+            step = min(self._models[index].n_steps for index in behind)
+            indices = [index for index in behind if self._models[index].n_steps == step]
+            self._step(indices, step, is_repeat=True)
+
+    def _step(self, indices: list[int], step: int, *, is_repeat: bool = False) -> Results:
+        batches = self._batches
+        calls = range(step * batches.n_calls + 1, (step + 1) * batches.n_calls + 1)
+        scored = [] if is_repeat else list(filter(is_checkpoint, calls))
+        scored += [calls[-1]] * bool(scored)
+        is_new = step < len(batches.train)
+        # An error in training that once succeeded would leave a model that its scores are not of.
+        return self._train_on(
+            indices, batches.to_train(step), calls, scored, is_new=is_new, raises=is_repeat
+        )
+
+    def _train_on(
+        self,
+        indices: list[int],
+        batch: Any,
+        calls: range,
+        scored: list[int],
+        *,
+        is_new: bool,
+        raises: bool,
+    ) -> Results:
+        sample = self._sample if scored else None
+        features = self._features(indices, batch, sample, is_new, raises=raises)
+        trained = [
+            self._job(jobs.train, i, calls, scored, raises=raises)(features[i]) for i in indices
+        ]
+        steps = {own.key: dask_task(jobs.steps_of)(own) for own in features.values()}
+        trained, steps = compute(trained, steps)
+        for index, (learner, _) in zip(indices, trained, strict=True):
+            n_steps = self._models[index].n_steps + 1
+            self._models[index] = _Model(learner, steps[features[index].key], n_steps)
+        return {index: result for index, (_, result) in zip(indices, trained, strict=True)}
+
+    def _features(
+        self, indices: list[int], batch: Any, held_out: Any, is_new: bool, *, raises: bool = False
+    ) -> dict[int, Any]:
+        """Give each candidate's features, which those with the same first steps share."""
+        alike = defaultdict(list)
+        for index in indices:
+            alike[self._task.candidates[index].prefix, self._models[index].n_steps].append(index)
+        features = {}
+        for members in alike.values():
+            context, steps = self._context(members[0], raises), self._models[members[0]].steps
+            shared = dask_task(jobs.prepare, context, steps, is_new)(batch, held_out)
+            features.update(dict.fromkeys(members, shared))
+        return features
+
+    def _job(self, job: Any, index: int, *arguments: Any, raises: bool = False) -> Any:
+        return dask_task(job, self._context(index, raises), self._models[index].learner, *arguments)
+
+    def _context(self, index: int, raises: bool) -> Context:
+        task, entropy = self._task, (self._task.seed, self._models[index].n_steps, 1)
+        raises |= task.error_score == "raise"
+        return Context(task.candidates[index], task.scoring, raises, entropy)
+
+
+def _digest(block: Block) -> str:
+    return Digester()(block.X, block.y, block.weights)
