@@ -3,6 +3,7 @@
     python examples/benchmarks/public.py
     python examples/benchmarks/public.py --cases SVC forest --skip-halving
     python examples/benchmarks/public.py --small    # the searches of small_cases.py
+    python examples/benchmarks/public.py --tall     # those of tall_cases.py
 
 Speeds are in CPU time on one thread, with the refit. A miss is a winner whose score in the
 original's table is more than our ε under the best.
@@ -17,6 +18,7 @@ from typing import Any
 
 import numpy as np
 import small_cases
+import tall_cases
 from public_cases import CASES, Public
 from scipy.stats import gmean
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
@@ -93,11 +95,13 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", default=[""], help="parts of their names")
     parser.add_argument("--skip-halving", action="store_true")
     parser.add_argument("--small", action="store_true")
+    parser.add_argument("--tall", action="store_true")
     args, methods = parser.parse_args(), ("ours", "halving")
+    cases = small_cases.CASES if args.small else tall_cases.CASES if args.tall else CASES
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         rows = {
             name: compare(case, with_halving=not args.skip_halving)
-            for name, case in (small_cases.CASES if args.small else CASES).items()
+            for name, case in cases.items()
             if any(part in name for part in args.cases)
         }
     table = [

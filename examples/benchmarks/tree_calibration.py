@@ -108,7 +108,8 @@ def _summary(runs: pd.DataFrame) -> dict[str, str]:
         by_case = runs.groupby(["case", "metric"])[key].agg(["sum", "count", "mean"])
         worst = by_case.iloc[by_case["mean"].argmax()]
         row[key] = (
-            f"{runs[key].sum()}/{len(runs):,} (worst {worst['sum']:.0f}/{worst['count']:.0f})"
+            f"{runs[key].sum()}/{len(runs):,} "
+            f"({worst.name[0]}: {worst['sum']:.0f}/{worst['count']:.0f})"
         )
     return row | {"fewer trees": f"{1 / runs['share'].mean():.1f}×"}
 

@@ -56,6 +56,11 @@ CASES = {
     "flights, as a time series": TreeCase(
         "flights", 1000, TimeSeriesSplit(3, test_size=150), in_order=True
     ),
+    "Benefits, as a time series": TreeCase(
+        "Ecdat/Benefits/ui", 1000, TimeSeriesSplit(3, test_size=150), in_order=True
+    ),
+    "SwissLabor": TreeCase("AER/SwissLabor/participation", 600, 3),
+    "HealthInsurance": TreeCase("AER/HealthInsurance/insurance", 600, 3),
     "diamond cuts": TreeCase("diamonds", 600, 3),
     "Boston": TreeCase("MASS/Boston/medv", 506, has_classes=False),
     "Hitters": TreeCase("ISLR/Hitters/Salary", 263, has_classes=False),

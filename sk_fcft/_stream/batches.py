@@ -3,13 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from sk_fcft._stream.blocks import Block, joined
-from sk_fcft._stream.collections import task
+from sk_fcft._stream.collections import persist, task
 from sk_fcft._stream.targets import Targets
 
 # A batch mixes up to this many blocks, as long as they take no more than this many bytes.
@@ -74,7 +73,7 @@ class Batches:
         blocks = [block for batch in self.validation for block in batch][:_SAMPLE_BLOCKS]
         size = math.ceil(self.n_sample_rows / len(blocks))
         parts = (task(_sample, (self.seed, n, 3), size)(block) for n, block in enumerate(blocks))
-        return import_module("dask").persist(task(joined)(*parts))[0]
+        return persist(task(joined)(*parts))
 
 
 def make_batches(

@@ -54,13 +54,22 @@ def task(function: Callable[..., Any], *arguments: Any) -> Any:
 
     Dask does not search `arguments` for collections. The task has scikit-learn's configuration.
     """
-    call = partial(_configured, get_config(), partial(function, *arguments))
-    return import_module("dask").delayed(call, name=function.__name__.strip("_"), traverse=False)
+    return import_module("dask").delayed(_Call(function, arguments), traverse=False)
 
 
-def _configured(config: dict[str, Any], call: Callable[..., Any], *data: Any) -> Any:
-    with config_context(**config):
-        return call(*data)
+class _Call:
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self._call, self._config = partial(function, *arguments), get_config()
+        self.__name__ = function.__name__.strip("_")  # Dask times and shows tasks by their names.
+
+    def __call__(self, *data: Any) -> Any:
+        with config_context(**self._config):
+            return self._call(*data)
+
+
+def persist(delayed: Any) -> Any:
+    """Start to compute a value that stays where it is. If it is lost, Dask computes it again."""
+    return import_module("dask").persist(delayed)[0]
 
 
 def compute(*delayed: Any) -> tuple[Any, ...]:

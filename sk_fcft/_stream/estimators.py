@@ -108,11 +108,14 @@ class Learner:
         The user's values of the parameters that have been changed for training.
     arguments : dict
         What every call of `partial_fit` is given.
+    columns : ndarray or None
+        The names of the features, if the model is given arrays in place of frames.
     """
 
     model: Any
     own_settings: Params
     arguments: Params
+    columns: Any = None
 
     @classmethod
     def start(cls, estimator: Any, targets: Targets, classes: Any) -> "Learner":
@@ -138,6 +141,8 @@ class Learner:
         model = copy.deepcopy(self.model)
         # skorch's `classes_` is its parameter, or else what the last call happened to see.
         vars(model).update({k: v for k, v in self.own_settings.items() if k != "classes"})
+        if self.columns is not None:
+            model.feature_names_in_ = self.columns
         return model
 
 

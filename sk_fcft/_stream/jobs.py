@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
 from sk_fcft._data.candidates import Candidate
@@ -65,6 +66,13 @@ class Context:
     raises: bool
     entropy: tuple[int, ...]
 
+    @property
+    def takes_arrays(self) -> bool:
+        """Whether the last step would convert a frame of numbers itself, again in every call."""
+        return _is_scikit_learns(self.candidate.last) and self.scoring.reads_predictions(
+            self.candidate
+        )
+
     @contextmanager
     def guarding(self, result: Result) -> Iterator[None]:
         """Seed the global generators, and make an exception the candidate's failure."""
@@ -92,12 +100,16 @@ class Context:
 
 @dataclass(frozen=True)
 class Features:
-    """A Pipeline's first steps after a batch, and the rows as they leave those steps."""
+    """A Pipeline's first steps after a batch, and the rows as they leave those steps.
+
+    `columns` are the names that the training rows had before they were made an array.
+    """
 
     steps: tuple[Any, ...] | None
     train: Block | None
     held_out: Block | None
     raw_held_out: Block | None
+    columns: Any
     failure: str | None = None
 
     def __sizeof__(self) -> int:
@@ -119,7 +131,22 @@ def prepare(
             steps, train = _through_steps(context.candidate, steps, is_new, train)
         if held_out is not None and held_out.has_weight and steps:
             held_out = replace(held_out, X=check_features(transform_by(steps, fresh(held_out.X))))
-    return Features(steps, train, held_out, raw, result.failure)
+    columns = None
+    if context.takes_arrays:
+        (train, columns), (held_out, _) = _as_array(train), _as_array(held_out)
+    return Features(steps, train, held_out, raw, columns, result.failure)
+
+
+def _as_array(block: Block | None) -> tuple[Block | None, Any]:
+    if block is None or not isinstance(X := block.X, pd.DataFrame) or X.empty:
+        return block, None
+    dtypes = set(X.dtypes)
+    is_numeric = all(isinstance(each, np.dtype) and each.kind in "biuf" for each in dtypes)
+    if not (is_numeric and all(type(name) is str for name in X.columns)):
+        return block, None
+    array = np.ascontiguousarray(X.to_numpy(np.result_type(*dtypes)))
+    y = np.asarray(block.y) if isinstance(block.y, pd.Series) else block.y
+    return Block(array, y, block.weights), np.asarray(X.columns, dtype=object)
 
 
 def _through_steps(
@@ -152,7 +179,7 @@ def train(
     result, model = Result(batch.size, failure=features.failure), learner.model
     ends = np.linspace(0, batch.size, len(calls) + 1).astype(int)
     # scikit-learn's own estimators do not write to the rows, which the other candidates share.
-    is_safe = type(model).__module__.startswith("sklearn.")
+    is_safe = _is_scikit_learns(model)
     validation = context.validation(context.scoring.deciding, features) if scored else None
     with context.guarding(result):
         for call, start, stop in zip(() if result.failure else calls, ends, ends[1:], strict=False):
@@ -164,7 +191,9 @@ def train(
             result.fit_seconds += time.perf_counter() - started
             if validation is not None and call in scored:
                 _add_point(result, call, validation, model)
-    return learner, result
+    return learner if features.columns is None else replace(
+        learner, columns=features.columns
+    ), result
 
 
 def _add_point(result: Result, call: int, validation: Validation, model: Any) -> None:
@@ -187,7 +216,7 @@ def score(context: Context, learner: Learner, features: Features) -> Result:
         return Result(failure=features.failure)
     is_weighted = block.weights is not None and context.candidate.score_params[scoring.deciding]
     result = Result(0, block.size, weight=float(block.weights.sum() if is_weighted else block.size))
-    model = learner.export()
+    model = replace(learner, columns=None).export()
     responses = Responses(model, block.rows)
     for name in scoring.scorers:
         own = result if name == scoring.deciding else Result()
@@ -209,6 +238,10 @@ def baseline(task: Task, sample: Block) -> tuple[Baseline, int]:
     dataset = Dataset(rows, rows, {0: Split(None, None, rows.places)})
     task = replace(task, candidates={0: replace(first, score_params=params)}, dataset=dataset)
     return measure_baseline(task), sample.size
+
+
+def _is_scikit_learns(estimator: Any) -> bool:
+    return type(estimator).__module__.startswith("sklearn.")
 
 
 def _weighted(params: Params, block: Block) -> Params:

@@ -15,7 +15,7 @@ from sk_fcft._search.task import Task
 from sk_fcft._stream import jobs
 from sk_fcft._stream.batches import Batches
 from sk_fcft._stream.blocks import Block
-from sk_fcft._stream.collections import compute
+from sk_fcft._stream.collections import compute, persist
 from sk_fcft._stream.collections import task as dask_task
 from sk_fcft._stream.estimators import Learner
 from sk_fcft._stream.jobs import Context, Result
@@ -50,6 +50,7 @@ class Trainer:
         self._task, self._batches, self._file = task, batches, file
         self._models = dict(enumerate(map(_Model, learners)))
         self._sample: Any = None
+        self._ahead: dict[tuple[Any, int], Any] = {}
         self._keys: dict[int, str] = {}
         self.trained: set[int] = set()
 
@@ -68,8 +69,8 @@ class Trainer:
         return found
 
     def close(self) -> None:
-        """Release the sample."""
-        self._sample = None
+        """Release the rows that the workers hold."""
+        self._sample, self._ahead = None, {}
 
     def train(self, indices: Sequence[int], step: int) -> Results:
         """Train candidates that have had `step` batches on the next one."""
@@ -82,10 +83,12 @@ class Trainer:
 
     def score(self, n_steps: dict[int, int], place: int) -> Results:
         """Score candidates, each as it is after so many batches, on one validation batch."""
+        batches = self._batches
 
         def run(unknown: list[int]) -> Results:
             self._catch_up({index: n_steps[index] for index in unknown})
-            features = self._features(unknown, None, self._batches.to_validate(place), False)
+            batch = self._reading_ahead(batches.to_validate, place, len(batches.validation))
+            features = self._features(unknown, None, batch, False)
             scored = (self._job(jobs.score, index)(features[index]) for index in unknown)
             return dict(zip(unknown, compute(*scored), strict=True))
 
@@ -102,9 +105,17 @@ class Trainer:
         batches = self._batches
         self._catch_up({index: batches.n_steps})
         for place in range(len(batches.validation)):
-            calls = range(batches.n_calls)
-            self._train_on([index], batches.to_refit(place), calls, [], is_new=True, raises=True)
+            batch = self._reading_ahead(batches.to_refit, place, len(batches.validation))
+            self._train_on([index], batch, range(batches.n_calls), [], is_new=True, raises=True)
         return self.model(index, 0)
+
+    def _reading_ahead(self, batch_at: Callable[[int], Any], place: int, end: int) -> Any:
+        """Give a batch, and have the next one read while it is used."""
+        batch, self._ahead = self._ahead.get((batch_at, place)), {}
+        batch = persist(batch_at(place)) if batch is None else batch
+        if place + 1 < end:
+            self._ahead[batch_at, place + 1] = persist(batch_at(place + 1))
+        return batch
 
     def _remembered(self, names: dict[int, str], run: Callable[[list[int]], Results]) -> Results:
         keys = {i: f"{self._keys[i]}/{name}" for i, name in names.items() if i in self._keys}
@@ -131,11 +142,10 @@ class Trainer:
         calls = range(step * batches.n_calls + 1, (step + 1) * batches.n_calls + 1)
         scored = [] if is_repeat else list(filter(is_checkpoint, calls))
         scored += [calls[-1]] * bool(scored)
+        batch = self._reading_ahead(batches.to_train, step, batches.n_steps)
         is_new = step < len(batches.train)
         # An error in training that once succeeded would leave a model that its scores are not of.
-        return self._train_on(
-            indices, batches.to_train(step), calls, scored, is_new=is_new, raises=is_repeat
-        )
+        return self._train_on(indices, batch, calls, scored, is_new=is_new, raises=is_repeat)
 
     def _train_on(
         self,
@@ -165,7 +175,9 @@ class Trainer:
         """Give each candidate's features, which those with the same first steps share."""
         alike = defaultdict(list)
         for index in indices:
-            alike[self._task.candidates[index].prefix, self._models[index].n_steps].append(index)
+            context = self._context(index, raises)
+            key = context.candidate.prefix, context.takes_arrays, self._models[index].n_steps
+            alike[key].append(index)
         features = {}
         for members in alike.values():
             context, steps = self._context(members[0], raises), self._models[members[0]].steps

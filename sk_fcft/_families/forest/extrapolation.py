@@ -50,6 +50,8 @@ class Reading:
         Whether one vote can move the loss by a step.
     unvoted : float
         What `loss` leaves out: the rest of the log loss of rows whose class has no vote.
+    undecided : float
+        For a metric of predicted classes, what the rows on which two halves disagree are worth.
     """
 
     n_trees: int
@@ -59,6 +61,7 @@ class Reading:
     variance: float
     is_jumpy: bool
     unvoted: float
+    undecided: float
 
     def extrapolate(self, size: int, significance: float) -> Estimate:
         """Estimate the loss of `size` trees, with a margin that holds at every step at once."""
@@ -68,9 +71,12 @@ class Reading:
         error = math.sqrt(variance * (_JUMPY if self.is_jumpy else 1))
         # A class that none of t trees has voted for stays without a vote with a chance of t / T.
         staying = (1 - left) * self.unvoted
+        # Where noise decides many votes, the loss falls more slowly than 1 / t and for longer. That
+        # is so on every split, so it cannot be part of the margin.
+        slow_gain = left * self.undecided**3
         return Estimate(
             max(self.loss - left * self.gain, self.evidence.limits[0]) + staying,
-            below=staying,
+            below=staying + slow_gain,
             above=self.unvoted - staying,
             margin=error * -float(stdtrit(len(_HALVES), significance / 2)),
         )
@@ -97,8 +103,12 @@ def read(
         if scored.evidence is None:
             return None
         whole: Any = evaluate(total, n_trees) if is_log else scored
-        sums = (parts[side].sum(axis=0) for half in _HALVES for side in (half, ~half))
-        halves = np.reshape([evaluate(each, n_trees // 2).loss for each in sums], (-1, 2))
+        losses, votes = [], []
+        for own in (parts[side].sum(axis=0) for half in _HALVES for side in (half, ~half)):
+            losses.append(evaluate(own, n_trees // 2).loss)
+            votes.append(own.argmax(axis=1) if reads_classes(name) else 0)
+        halves = np.reshape(losses, (-1, 2))
+        n_undecided = np.count_nonzero(np.not_equal(votes[::2], votes[1::2])) / len(_HALVES)
         variance = float(np.mean(np.diff(halves) ** 2)) / 4
         if 0 < variance + whole.evidence.step < math.inf:
             return Reading(
@@ -109,5 +119,6 @@ def read(
                 variance=variance,
                 is_jumpy=is_log or reads_classes(name),
                 unvoted=max(scored.loss - whole.loss, 0.0),
+                undecided=min(float(n_undecided * whole.evidence.step), 1.0),
             )
     return None
