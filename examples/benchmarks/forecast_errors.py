@@ -49,11 +49,11 @@ def _largest_error(
         curve.add(epoch, scores[epoch].loss)
         if epoch < due:
             continue
-        due, noise = epoch * GROWTH, np.linalg.norm(scores[epoch].evidence.contributions)
+        due, noise = epoch * GROWTH, np.linalg.norm(scores[epoch].terms.contributions)
         noise = noise if curve.knows_chance else curve.room / math.sqrt(n_rows)
         if curve.can_forecast(limit, noise, min(run.losses[:epoch]) < LEARNING * constant):
-            level, hope, _ = curve.hope(limit, n_rows, noise)
-            errors.append((level - scores[end].loss - HARMLESS) / hope)
+            level, fall, _ = curve.scales(limit, n_rows, noise)
+            errors.append((level - scores[end].loss - HARMLESS) / fall)
     return max(errors[1:] or errors)
 
 

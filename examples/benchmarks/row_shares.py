@@ -6,8 +6,8 @@
 Each candidate is fitted on 1/16 and 1/4 of a split's training rows, for scores a and b. It gets all
 the rows only if b + c · max(b − a, 0) + m standard errors beats the leader by ε. The gain is in the
 time of a five-fold search with its refit, over fitting every candidate on the whole first split.
-LCDB is Mohr, Viering, Loog and van Rijn's database of learning curves. Its curves are read at 4,096,
-16,384 and 65,536 rows. A miss rate is over random lists of six candidates.
+LCDB is Mohr, Viering, Loog and van Rijn's database of learning curves. Its curves are read at
+4,096, 16,384 and 65,536 rows. A miss rate is over random lists of six candidates.
 """
 
 import argparse

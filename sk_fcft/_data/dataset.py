@@ -18,13 +18,13 @@ class Split:
 
     Attributes
     ----------
-    units : ndarray of int
-        The independent unit that each validation row belongs to: its group, or itself.
+    row_groups : ndarray of int
+        The group of each validation row. Without `groups`, each row is a group of its own.
     """
 
     train: Indices | None
     validation: Indices | None
-    units: Indices
+    row_groups: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Dataset:
 
 
 def count_distinct(numbers: Indices) -> int:
-    """Count the different rows, or units, among some."""
+    """Count the different rows, or groups, among some."""
     return int(np.count_nonzero(np.bincount(numbers - numbers.min())))
 
 
@@ -69,10 +69,13 @@ def all_rows(X: Any, y: Any, suffix: str = "") -> Rows:
 
 def split_by(rows: Rows, pairs: list[IndexPair], groups: Any) -> Dataset:
     """Make a split of each pair of training and validation rows."""
-    units = None
+    row_groups = None
     if np.ndim(groups) == 1:
-        units = pd.factorize(np.asarray(groups), use_na_sentinel=False)[0]
-    splits = [Split(train, held, held if units is None else units[held]) for train, held in pairs]
+        row_groups = pd.factorize(np.asarray(groups), use_na_sentinel=False)[0]
+    splits = [
+        Split(train, held, held if row_groups is None else row_groups[held])
+        for train, held in pairs
+    ]
     return Dataset(rows, None, dict(enumerate(splits)))
 
 

@@ -28,17 +28,17 @@ def are_alike(dataset: Dataset) -> bool:
     if max(sizes) > _MOST_SIZE_RATIO * min(sizes):
         return False
     numbers = list(dataset.splits)[:: -(-len(sizes) // _MOST_SPLITS)]
-    places, labels, units = [], [], []
+    places, labels, row_groups = [], [], []
     for label, number in enumerate(numbers):
         rows = dataset.validation(number)
         chosen = slice(None, None, -(-rows.size // _MOST_ROWS))
         places.append(rows.places[chosen])
-        units.append(dataset.splits[number].units[chosen])
-        labels.append(np.full(len(units[-1]), label))
+        row_groups.append(dataset.splits[number].row_groups[chosen])
+        labels.append(np.full(len(row_groups[-1]), label))
     sample = dataset.rows.subset(np.concatenate(places))
     ranks, splits = np.array([_ranks(each) for each in _columns(sample)]), np.concatenate(labels)
     cells, places_in_cells = np.unique(
-        np.concatenate(units) * len(numbers) + splits, return_inverse=True
+        np.concatenate(row_groups) * len(numbers) + splits, return_inverse=True
     )
     if len(ranks) == 0 or len(cells) <= len(numbers):
         return True

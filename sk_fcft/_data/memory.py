@@ -1,12 +1,15 @@
 """Measure what is kept between fits, and keep it within a budget."""
 
 import math
+import os
 import pickle
 import threading
 import time
 import uuid
 from collections import OrderedDict
 from collections.abc import Hashable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -47,6 +50,16 @@ def pickled_size(value: Any) -> tuple[int, bool]:
     except Exception:
         return counter.total, False
     return counter.total, True
+
+
+def memory_limit() -> float:
+    """Give the bytes that this machine, or its container, has; infinity if that is unknown."""
+    limits = [math.inf]
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(OSError, ValueError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)
 
 
 def budget_for(X: Any) -> int:

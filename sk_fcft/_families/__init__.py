@@ -12,7 +12,7 @@ from sk_fcft._data.settings import Settings
 from sk_fcft._families.ensemble.family import EnsembleFamily
 from sk_fcft._families.forest.family import ForestFamily
 from sk_fcft._families.incremental.family import IncrementalFamily
-from sk_fcft._families.interface import Family, Group, Outline
+from sk_fcft._families.interface import Family, Group, SearchShape
 from sk_fcft._families.kernel.family import KernelFamily
 from sk_fcft._families.linear.family import LinearFamily
 from sk_fcft._families.neighbours.family import NeighboursFamily
@@ -42,14 +42,14 @@ def make_groups(
 ) -> list[Group]:
     """Give each candidate to the first family that recognises it. A repeated point needs none."""
     left = {index: each for index, each in enumerate(candidates) if each.repeats is None}
-    groups, outline = [], _outline(dataset, settings)
+    groups, shape = [], _shape_of(dataset, settings)
     for kind in _FAMILIES:
         family = kind(
             settings.solver,
             settings.exact,
             settings.whole_table,
             settings.like_grid_search,
-            outline,
+            shape,
         )
         for members in family.group(left, scoring):
             first, sizes = left[members[0]], {i: family.size(left[i]) for i in members}
@@ -60,13 +60,13 @@ def make_groups(
     return groups
 
 
-def _outline(dataset: Dataset, settings: Settings) -> Outline:
+def _shape_of(dataset: Dataset, settings: Settings) -> SearchShape:
     X, y, train_scores = dataset.rows.X, dataset.rows.y, bool(settings.return_train_score)
     n_train = max(dataset.train(split).size for split in dataset.splits)
     n_held_out = max(dataset.validation(split).size for split in dataset.splits)
     shape: Any = () if sparse.issparse(X) else getattr(X, "shape", ())
     first = y[0] if type(y) in (list, tuple) and len(y) else None
-    return Outline(
+    return SearchShape(
         n_train,
         max(n_held_out, n_train * train_scores),
         shape[1] if len(shape) == 2 else 0,

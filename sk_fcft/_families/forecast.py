@@ -13,9 +13,9 @@ import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
 
-# For each probability, the multiple of `Curve.hope` that as many good curves outdid at some epoch:
-# where a perfect loss is known, and where it is not. examples/benchmarks/forecast_errors.py
-# measures these.
+# For each probability p, the factor by which the predicted fall must be multiplied for only a share
+# p of recorded curves ever to end lower: with a known perfect loss, and without one.
+# examples/benchmarks/forecast_errors.py measures these.
 ERROR_QUANTILES = {
     0.005: (1.58, 1.79),
     0.0125: (1.24, 1.39),
@@ -30,10 +30,10 @@ _FASTEST_GROWTH = 2.0
 _ASCENT = 0.25
 # A curve that has levelled off can resume. Each doubling may gain this share of the loss left,
 # or of the gain so far if that is less.
-_SECOND_WIND = 0.075
+_LATE_GAIN = 0.075
 _NOISE_WIDTHS = 2.0
 # A curve is still at the level of chance until it has covered this share of the way to perfect.
-_TAKE_OFF = 0.1
+_ABOVE_CHANCE = 0.1
 _SETTLING = 1.5
 # A training step takes a model to this many times the epochs that it had.
 GROWTH = 1.15
@@ -104,14 +104,14 @@ class Curve:
             return False
         if is_learning or not (self.knows_chance or is_learning is None):
             return bool(is_learning)
-        return self._has_taken_off(standard_error)
+        return self._has_left_chance(standard_error)
 
-    def _has_taken_off(self, standard_error: float) -> bool:
+    def _has_left_chance(self, standard_error: float) -> bool:
         """Tell whether the curve clearly left the level of chance, and long enough ago.
 
         Until then it may be on a plateau, or just off one, which says nothing of what follows.
         """
-        clear = self.chance - max(3 * standard_error, _TAKE_OFF * self.room)
+        clear = self.chance - max(3 * standard_error, _ABOVE_CHANCE * self.room)
         settled = self.epochs[-1] / _SETTLING
         return any(
             e <= settled and v < clear for e, v in zip(self.epochs, self.losses, strict=True)
@@ -124,27 +124,29 @@ class Curve:
 
         `significance` is the probability allowed for ever ending below.
         """
-        level, hope, fear = self.hope(limit, n_rows, standard_error)
+        level, fall, rise = self.scales(limit, n_rows, standard_error)
         quantiles = [each[math.isinf(self.perfect)] for each in ERROR_QUANTILES.values()]
         width = np.interp(math.log(significance), np.log(list(ERROR_QUANTILES)), quantiles)
-        best, worst = max(level - width * hope, self.perfect), level + width * fear
+        best, worst = max(level - width * fall, self.perfect), level + width * rise
         return max(self.losses[-1] - best, 0.0), max(worst - self.losses[-1], 0.0)
 
-    def hope(self, limit: int, n_rows: int, standard_error: float) -> tuple[float, float, float]:
-        """Give the curve's level, and the scale of what it may yet gain, and lose."""
+    def scales(self, limit: int, n_rows: int, standard_error: float) -> tuple[float, float, float]:
+        """Give the curve's level, and the scales by which its loss may yet fall, and rise."""
         now, losses = self.epochs[-1], np.array(self.losses)
         doublings = math.log2(limit / now)
         level, gain, noise = self._line(losses, now // 2, now)
         lowest = float(losses.min())
-        wind = _SECOND_WIND * max(min(self.chance - lowest, lowest - self.perfect), 0) * doublings
-        wind *= not self.is_convex
+        late_gain = (
+            _LATE_GAIN * max(min(self.chance - lowest, lowest - self.perfect), 0) * doublings
+        )
+        late_gain *= not self.is_convex
         # A curve over few rows can hide what a few of them will gain in each doubling.
         row_worth = 1.0 if self.perfect == -1 else self.room / 2
         hidden = _HIDDEN_ROWS * row_worth / n_rows * doublings
-        wobble = max(_NOISE_WIDTHS * noise, standard_error / 2)
+        jitter = max(_NOISE_WIDTHS * noise, standard_error / 2)
         # Overfitting speeds up, and can undo gains nearly as fast as they were made.
-        fear = max(-4 * gain, gain / 2) * doublings + wind + wobble
-        return level, max(self._trend(losses, doublings), wind, hidden) + wobble, fear
+        rise = max(-4 * gain, gain / 2) * doublings + late_gain + jitter
+        return level, max(self._trend(losses, doublings), late_gain, hidden) + jitter, rise
 
     def _trend(self, losses: Floats, doublings: float) -> float:
         """Extrapolate the gains so far over the doublings that are left."""
@@ -156,7 +158,7 @@ class Curve:
             return latest.gain * 2 * (2**doublings - 1)
         if (growth := min(growth, _FASTEST_GROWTH)) > 1.001:
             doublings = growth * (growth**doublings - 1) / (growth - 1)
-        # A curve that has just taken off shows its pace only in its last few epochs.
+        # A curve that has just left chance shows its slope only in its last few epochs.
         start = now - max(3, now // 4)
         if self._line(losses, start, now).gain <= latest.gain + 4 * latest.noise:
             start = now // 2
@@ -165,7 +167,7 @@ class Curve:
         if bounded:
             losses = np.log(np.maximum(losses - self.perfect, 0) + 1e-4 * self.room + 1e-300)
         pace = self._line(losses, start, now).gain
-        # A curve that has just slowed may be on a shoulder, and return to its earlier pace.
+        # A curve that has just slowed may return to its earlier slope.
         pace = max(pace, self._line(losses, now // 4, now // 2).gain, 0)
         total = pace * doublings
         return -math.expm1(-total) * max(latest.level - self.perfect, 0) if bounded else total

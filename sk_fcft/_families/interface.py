@@ -12,8 +12,8 @@ from sk_fcft._data.fingerprint import has_callbacks, is_estimator
 from sk_fcft._data.pipelines import identity
 from sk_fcft._families.fold import Fold
 from sk_fcft._procedure.guarantee import Basis
-from sk_fcft._scoring.evidence import Evidence
 from sk_fcft._scoring.scorers import Scoring
+from sk_fcft._scoring.terms import RowTerms
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Report:
     below: float = 0.0
     above: float = 0.0
     final: bool = True
-    evidence: Evidence | None = None
+    terms: RowTerms | None = None
     basis: Basis = "proved"
     n_train_samples: int = 0
     n_validation_samples: int = 0
@@ -101,7 +101,7 @@ class Report:
 
 
 @dataclass(frozen=True)
-class Outline:
+class SearchShape:
     """What a family may know of a search when it takes its candidates.
 
     Attributes
@@ -171,7 +171,7 @@ class Family(ABC):
     exact: bool = False
     whole_table: bool = False
     like_grid_search: bool = False
-    outline: Outline = field(default=Outline(), repr=False)
+    shape: SearchShape = field(default=SearchShape(), repr=False)
 
     @abstractmethod
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:

@@ -11,9 +11,9 @@ from sklearn.base import is_classifier
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.forecast import GROWTH, Curve, first_epochs, is_checkpoint
 from sk_fcft._families.interface import Report, Request
-from sk_fcft._scoring.evidence import Evaluation
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
+from sk_fcft._scoring.terms import Evaluation
 
 # A training loss under this share of a constant's is off any plateau.
 LEARNING = 0.8
@@ -101,8 +101,8 @@ class TrainingStep:
         assert now is not None
         n_rows = self.fold.validation(gathered=True).rows.size
         standard_error = curve.room / math.sqrt(n_rows)
-        if now.evidence is not None:
-            standard_error = float(np.linalg.norm(now.evidence.contributions.astype(float)))
+        if now.terms is not None:
+            standard_error = float(np.linalg.norm(now.terms.contributions.astype(float)))
         below, above = now.loss - curve.perfect, math.inf
         if curve.can_forecast(self.limit, standard_error, is_learning):
             below, above = curve.forecast(
@@ -117,7 +117,7 @@ class TrainingStep:
             below=below,
             above=above,
             final=False,
-            evidence=now.evidence,
+            terms=now.terms,
             basis="estimated",
             n_validation_samples=self._n_scored,
         )
@@ -128,7 +128,7 @@ class TrainingStep:
 
     def _new_curve(self, first: Evaluation) -> Curve:
         fold, validation = self.fold, self.fold.validation(gathered=True)
-        perfect = (first.evidence.limits if first.evidence else limits(validation.scorer.name))[0]
+        perfect = (first.terms.limits if first.terms else limits(validation.scorer.name))[0]
         if math.isinf(perfect):
             return Curve(math.nan, perfect)
         chance = fold.features.derive(

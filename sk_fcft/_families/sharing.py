@@ -14,7 +14,7 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import fingerprint, is_estimator
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Family, Outline, Report, Request, fold_key, is_watched
+from sk_fcft._families.interface import Family, Report, Request, SearchShape, fold_key, is_watched
 from sk_fcft._scoring.responses import StandIn
 from sk_fcft._scoring.scorers import Scoring
 
@@ -73,7 +73,7 @@ class SharingFamily(Family):
         groups = alike(
             candidates,
             scoring,
-            self.outline,
+            self.shape,
             self.fit_params,
             lambda last: self.key(last) if type(last) in self.types else None,
         )
@@ -104,16 +104,16 @@ class SharingFamily(Family):
         """Score by row where that is the only score, and is the scorer's but for rounding."""
         fitted, scoring, validation = time.perf_counter(), fold.scoring, fold.validation()
         scored: dict[str, Any] = {}
-        is_only = not (scoring.is_multiple or self.outline.train_scores)
+        is_only = not (scoring.is_multiple or self.shape.train_scores)
         targets = validation.targets if is_only and validation.scorer.name else None
         if targets is not None and targets.y.dtype != np.float32:
             evaluation = validation.evaluate(predictor.stand_in(fold))
-            scored = {"loss": evaluation.loss, "evidence": evaluation.evidence}
+            scored = {"loss": evaluation.loss, "terms": evaluation.terms}
         return Report(
             predictor,
             **scored,
             n_train_samples=fold.train.size,
-            n_validation_samples=validation.rows.size * bool(scored.get("evidence")),
+            n_validation_samples=validation.rows.size * bool(scored.get("terms")),
             fit_seconds=fitted - started,
             score_seconds=time.perf_counter() - fitted,
             is_stand_in=True,
@@ -124,7 +124,7 @@ class SharingFamily(Family):
 def alike(
     candidates: Mapping[int, Candidate],
     scoring: Scoring,
-    outline: Outline,
+    shape: SearchShape,
     fit_params: Set[str],
     key_of: Callable[[Any], Hashable],
 ) -> list[list[int]]:
@@ -134,17 +134,17 @@ def alike(
         if (
             set(each.last_params) <= fit_params
             and (key := key_of(each.last)) is not None
-            and _needs_only_predictions(each, scoring, outline)
+            and _needs_only_predictions(each, scoring, shape)
         ):
             groups[type(each.last), key, fold_key(each, scoring)].append(index)
     return list(groups.values())
 
 
-def _needs_only_predictions(candidate: Candidate, scoring: Scoring, outline: Outline) -> bool:
+def _needs_only_predictions(candidate: Candidate, scoring: Scoring, shape: SearchShape) -> bool:
     """Tell whether its last step's predictions, on rows that are transformed once, will do."""
     if is_watched(candidate) or not scoring.reads_predictions(candidate):
         return False
-    if not (scoring.is_multiple or outline.train_scores):
+    if not (scoring.is_multiple or shape.train_scores):
         return True
     # GridSearchCV would call `transform` again, and a step from elsewhere may change with each.
     steps = [step.transformer for step in candidate.steps if is_estimator(step.transformer)]

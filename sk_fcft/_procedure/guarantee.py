@@ -25,7 +25,16 @@ _USUAL_ASSUMPTIONS = (
 
 
 class GuaranteeWarning(UserWarning):
-    """A run ended short of the requested tolerance."""
+    """A run ended short of the requested tolerance, for instance because `max_time` ran out.
+
+    Examples
+    --------
+    To make that an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", GuaranteeWarning)
+    """
 
 
 @dataclass(frozen=True)
@@ -40,14 +49,14 @@ class Guarantee:
         The tolerance reached: the requested one if `met`, otherwise a larger one. It is smaller
         where the requested one would not have told the winner from a constant prediction.
     confidence : float
-        One minus `alpha`, or less where that is more than the estimates relied on have earned.
+        One minus `alpha`; at most 0.99 if the basis is "estimated".
     basis : {"proved", "asymptotic", "estimated"}
         The weakest kind of bound that was relied on.
     generalization_epsilon : float or None
         The tolerance that the validation rows support on new data, at the same confidence. It
         covers the models that were fitted on the splits, and not the refit, which is one more fit
         and can be luckier or unluckier. It is infinite if the rows are too few to tell, and None
-        for simulated systems, whose samples are new data.
+        for streamed data and for simulated systems.
     n_validation_samples : int or None
         The number of validation rows.
     n_validation_samples_needed : int or None
@@ -57,6 +66,15 @@ class Guarantee:
         Where the run departed from the request, or would advise another, and why.
     assumptions : tuple of str
         What must be true of simulated systems for the promise to hold.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> from sk_fcft import FCFTGridSearchCV
+    >>> search = FCFTGridSearchCV(SVC(), {"C": [0.01, 1]}).fit(*load_iris(return_X_y=True))
+    >>> search.guarantee_.met, search.guarantee_.epsilon, search.guarantee_.confidence
+    (True, 0.01, 0.95)
     """
 
     met: bool

@@ -1,1 +1,1 @@
-"""Scores, the evidence behind them row by row, and the tolerances that follow."""
+"""Scores, their per-row terms, and the tolerances that follow."""

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats, Indices
-from sk_fcft._scoring.evidence import Evaluation
 from sk_fcft._scoring.metrics import evaluation
+from sk_fcft._scoring.terms import Evaluation
 
 # The slopes take memory that grows with the square of this.
 MOST_CLASSES = 300

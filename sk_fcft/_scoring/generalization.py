@@ -14,9 +14,9 @@ from scipy.special import stdtrit
 
 from sk_fcft._data.dataset import Dataset, count_distinct
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._scoring.evidence import Evidence, paired
+from sk_fcft._scoring.terms import RowTerms, paired
 
-BySplit = Mapping[int, Evidence | None]
+BySplit = Mapping[int, RowTerms | None]
 
 # A tolerance of this share of the score's scale would accept nearly any model.
 _MOST_SHARE = 0.5
@@ -29,8 +29,8 @@ class Rival:
     """The winner's deficit on each split (NaN if not run), and what more training could add."""
 
     deficits: Floats
-    hope: float
-    evidence: BySplit
+    training_margin: float
+    terms: BySplit
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class _Noise:
 
     standard_error: float
     degrees_of_freedom: int
-    skew: float = 0.0  # How far one unit, seen or not, can move the difference.
+    skew: float = 0.0  # How far one group, seen or not, can move the difference.
 
 
 def generalization_bound(
@@ -60,9 +60,9 @@ def generalization_bound(
     for rival in rivals:
         splits = tuple(np.flatnonzero(np.isfinite(rival.deficits)).tolist())
         noise = _noise(dataset, winner, rival, splits, count_rows(splits)) if splits else None
-        if noise is None or not math.isfinite(rival.hope):
+        if noise is None or not math.isfinite(rival.training_margin):
             return math.inf, None
-        gap = float(np.nanmean(rival.deficits)) + rival.hope
+        gap = float(np.nanmean(rival.deficits)) + rival.training_margin
         if not math.isfinite(noise.standard_error):  # It diverged and overflowed, and is no threat.
             continue
         normal = -stdtrit(noise.degrees_of_freedom, significance) * noise.standard_error
@@ -70,7 +70,7 @@ def generalization_bound(
         skew = -math.log(significance) * noise.skew
         widest = max(widest, gap + normal + skew)
         # With s times the rows the error is normal / √s + skew / s. It must fit in ε, plus any
-        # lead that is already beyond doubt.
+        # lead that is already significant.
         room = epsilon - min(gap + normal, 0)
         if room == 0:
             needed = math.inf
@@ -88,24 +88,24 @@ def generalization_bound(
 def _noise(
     dataset: Dataset, winner: BySplit, rival: Rival, splits: Sequence[int], n_rows: int
 ) -> _Noise | None:
-    pairs = [paired(winner[split], rival.evidence[split]) for split in splits]
+    pairs = [paired(winner[split], rival.terms[split]) for split in splits]
     known = [pair for pair in pairs if pair is not None]
-    units = np.concatenate([dataset.splits[split].units for split in splits])
-    overlap = len(units) / n_rows
+    row_groups = np.concatenate([dataset.splits[split].row_groups for split in splits])
+    overlap = len(row_groups) / n_rows
     with np.errstate(over="ignore", invalid="ignore"):
         if len(known) == len(splits) and all(pair.by_row for pair in known):
-            # Add up each unit's contributions, over its rows and over the splits that it is in.
+            # Add up each group's contributions, over its rows and over the splits that it is in.
             by_row = np.concatenate([pair.contributions for pair in known]) / len(splits)
-            by_unit, n_units = np.bincount(units, by_row), count_distinct(units)
-            if n_units < 2:
+            by_group, n_groups = np.bincount(row_groups, by_row), count_distinct(row_groups)
+            if n_groups < 2:
                 return None
             # Two classifiers that agree on every row can still differ on a share
             # log(1 / significance) / n of new ones.
             unseen = (
-                np.mean([pair.step for pair in known]) * n_rows / n_units * overlap / len(splits)
+                np.mean([pair.step for pair in known]) * n_rows / n_groups * overlap / len(splits)
             )
-            error = math.sqrt(by_unit @ by_unit * n_units / (n_units - 1))
-            return _Noise(error, n_units - 1, max(np.abs(by_unit).max() / 3, unseen))
+            error = math.sqrt(by_group @ by_group * n_groups / (n_groups - 1))
+            return _Noise(error, n_groups - 1, max(np.abs(by_group).max() / 3, unseen))
         if len(known) == len(splits) and not any(pair.by_row for pair in known):
             n_blocks = min(len(pair.contributions) for pair in known)
             squares = sum(pair.contributions @ pair.contributions for pair in known)

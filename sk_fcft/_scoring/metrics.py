@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._scoring.evidence import Evaluation, Evidence
+from sk_fcft._scoring.terms import Evaluation, RowTerms
 
 Metric = Callable[[Any, Any, Floats], Evaluation]
 
@@ -39,11 +39,11 @@ def limits(name: str | None) -> tuple[float, float]:
 def evaluation(
     loss: float, contributions: Floats, step: float = 0.0, threshold_gain: float = 0.0
 ) -> Evaluation:
-    """Put a loss together with its evidence by row."""
+    """Put a loss together with its per-row terms."""
     # Single precision halves what a search stores, but a loss in large units can overflow it.
     fits = 1e-15 < np.abs(contributions).max() < 1e15
     stored = contributions.astype(np.float32 if fits else float)
-    return Evaluation(loss, Evidence(stored, step, threshold_gain=threshold_gain))
+    return Evaluation(loss, RowTerms(stored, step, threshold_gain=threshold_gain))
 
 
 def _mean(losses: Any, shares: Floats) -> Evaluation:

@@ -8,8 +8,8 @@ import pandas as pd
 from sk_fcft._data.rows import Params
 from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._scoring import confusion, metrics
-from sk_fcft._scoring.evidence import Evaluation
 from sk_fcft._scoring.responses import Responses
+from sk_fcft._scoring.terms import Evaluation
 
 _RANKINGS = {"roc_auc": metrics.roc_auc, "average_precision": metrics.average_precision}
 
@@ -27,10 +27,10 @@ class Targets:
         y = np.asarray(y)
         self.y = y[:, 0] if y.ndim == 2 and y.shape[1] == 1 else y
         if self.y.ndim != 1 or not set(params) <= {"sample_weight"}:
-            raise ValueError("There is no evidence by row for such targets.")
+            raise ValueError("There are no per-row terms for such targets.")
         weights = np.asarray(params.get("sample_weight", np.ones(len(y))), dtype=float)
         if weights.shape != self.y.shape or not (weights.min() >= 0 and weights.sum() > 0):
-            raise ValueError("There is no evidence by row for such weights.")
+            raise ValueError("There are no per-row terms for such weights.")
         self.shares: Floats = weights / weights.sum()
         self._numbers: dict[tuple[Any, ...], Indices] = {}
 

@@ -13,10 +13,10 @@ from scipy.special import chdtri, ndtri, stdtrit
 
 from sk_fcft._data.dataset import count_distinct
 from sk_fcft._procedure.arrays import Floats, Indices
-from sk_fcft._scoring.evidence import Evidence
+from sk_fcft._scoring.terms import RowTerms
 
-# With fewer independent units than this in a split, its rows are too few to go by.
-_LEAST_UNITS = 15
+# With fewer independent rows or groups than this in a split, its rows are too few to go by.
+_LEAST_GROUPS = 15
 # Two models that agree on every row so far may still differ. The variance allows for this many
 # disagreements that were not seen, as Agresti and Coull's interval for a proportion does.
 _UNSEEN_MISTAKES = 2
@@ -34,21 +34,24 @@ class Noise:
     """The sampling variance of a loss, or of a paired difference, on one split."""
 
     variance: float
-    n_units: int
+    n_groups: int
     step: float
 
     @classmethod
-    def of(cls, evidence: Evidence | None, units: Indices) -> "Noise | None":
-        """Add up the contributions of each independent unit."""
-        if evidence is None or not evidence.is_smooth:
+    def of(cls, terms: RowTerms | None, row_groups: Indices) -> "Noise | None":
+        """Add up the contributions of each group of rows."""
+        if terms is None or not terms.is_smooth:
             return None
-        by_unit, step = evidence.contributions.astype(float), evidence.step
-        n_units = len(by_unit)
-        if evidence.by_row and (n_units := count_distinct(units)) < len(units):
-            by_unit, step = np.bincount(units, by_unit), step * math.sqrt(len(units) / n_units)
+        by_group, step = terms.contributions.astype(float), terms.step
+        n_groups = len(by_group)
+        if terms.by_row and (n_groups := count_distinct(row_groups)) < len(row_groups):
+            by_group, step = (
+                np.bincount(row_groups, by_group),
+                step * math.sqrt(len(row_groups) / n_groups),
+            )
         with np.errstate(over="ignore", invalid="ignore"):
-            variance = float(by_unit @ by_unit) * n_units / max(n_units - 1, 1)
-        return cls(variance if variance >= 0 else math.inf, n_units, step)
+            variance = float(by_group @ by_group) * n_groups / max(n_groups - 1, 1)
+        return cls(variance if variance >= 0 else math.inf, n_groups, step)
 
 
 @dataclass(frozen=True)
@@ -119,12 +122,12 @@ def half_width(
 
     leaders = [each for each in leader.noise if each is not None]
     complete = len(known) == n_run and len(leaders) == len(deficits)
-    if (alike or n_run > 1) and complete and min(each.n_units for each in known) >= _LEAST_UNITS:
+    if (alike or n_run > 1) and complete and min(each.n_groups for each in known) >= _LEAST_GROUPS:
         variances = np.array([each.variance for each in leaders])
         seen, left = variances[run].mean(), variances[~run].mean()
         variance = max(by_rows * dispersion, scatter) + 2 * leader.unexplained_scatter
         variance += max(left - _OUTLYING * (seen + by_rows), 0)
-        df = sum(each.n_units - 1 for each in known)
+        df = sum(each.n_groups - 1 for each in known)
         return scale * -float(stdtrit(df, significance[0])) * math.sqrt(variance)
 
     if n_run < 2:

@@ -13,12 +13,12 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 from sk_fcft._data.rows import Params, Rows, count_rows, take_params
 from sk_fcft._procedure.arrays import Indices
 from sk_fcft._scoring.blocks import by_blocks
-from sk_fcft._scoring.evidence import Evaluation, Evidence
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.responses import Responses
 from sk_fcft._scoring.scorers import Scorer, Scoring
 from sk_fcft._scoring.targets import Targets
+from sk_fcft._scoring.terms import Evaluation, RowTerms
 
 # Scorers compute in the precision of the model, which may be single.
 _ROUNDING = 1e-5
@@ -29,7 +29,7 @@ _ODD_RESPONSE = (*UNDEFINED, AttributeError, LookupError, TypeError)
 class Validation:
     """Rows, and a scorer with its metadata for them.
 
-    The scorer has the last word. A metric by row stands in for it only once the two have agreed.
+    A metric that is computed by row replaces the scorer only once the two have agreed.
 
     Attributes
     ----------
@@ -73,13 +73,13 @@ class Validation:
         responses = Responses(model, self.rows)
         if self.scorer.name is None:
             loss = self.scoring.loss(self.call(model, responses))
-            return Evaluation(loss, self.evidence_by_row(responses, loss))
-        return self.vouched(
+            return Evaluation(loss, self.terms_by_row(responses, loss))
+        return self.verified(
             self._by_row(self.scorer.name, responses),
             lambda: self.scoring.loss(self.call(model, responses)),
         )
 
-    def vouched(self, by_row: Evaluation | None, ask: Callable[[], float]) -> Evaluation:
+    def verified(self, by_row: Evaluation | None, ask: Callable[[], float]) -> Evaluation:
         """Give `by_row` if such values are the scorer's, and otherwise the loss that it gives."""
         if by_row is None or not math.isfinite(by_row.loss):
             return Evaluation(ask())
@@ -90,18 +90,18 @@ class Validation:
                 return Evaluation(loss)
         return _within(by_row, self.scorer.name)
 
-    def evidence_by_row(self, responses: Responses, loss: float) -> Evidence | None:
-        """Give the evidence of a metric that is known here, if it comes to the scorer's `loss`."""
+    def terms_by_row(self, responses: Responses, loss: float) -> RowTerms | None:
+        """Give the terms of a metric that is known here, if it comes to the scorer's `loss`."""
         name = self.scorer.likely_name
         for flipped in (False, True):  # A made scorer may have its own `pos_label`.
             by_row = self._by_row(name, responses, flipped)
             if by_row is not None and _agree(by_row.loss, loss, name):
-                return _within(by_row, name).evidence
+                return _within(by_row, name).terms
         return None
 
-    def evidence_by_blocks(
-        self, model: Any, responses: Responses, loss: float, units: Indices
-    ) -> Evidence | None:
+    def terms_by_blocks(
+        self, model: Any, responses: Responses, loss: float, row_groups: Indices
+    ) -> RowTerms | None:
         """Call the scorer on parts of the rows; on the stored predictions, if it reads no more."""
         methods: set[str] = set()
 
@@ -112,12 +112,14 @@ class Validation:
             some.methods_called = methods
             return self.scoring.loss(part.call(model, some))
 
-        evidence = None
+        terms = None
         with quietly():  # The metric may be undefined on a part that lost a class.
-            evidence = by_blocks(loss_of, loss, units, thrifty=not self.scorer.reads_predictions)
-        if evidence is not None and "predict" in methods and hasattr(responses, "classes_"):
-            return replace(evidence, threshold_gain=math.inf)
-        return evidence
+            terms = by_blocks(
+                loss_of, loss, row_groups, is_costly=not self.scorer.reads_predictions
+            )
+        if terms is not None and "predict" in methods and hasattr(responses, "classes_"):
+            return replace(terms, threshold_gain=math.inf)
+        return terms
 
     def constant_loss(self, y_train: Any, *, classes: bool) -> float:
         """Score the best guess that ignores X: the usual class, or the mean. NaN if that fails."""
@@ -166,5 +168,5 @@ def _agree(ours: float, theirs: float, name: str | None) -> bool:
 
 
 def _within(evaluation: Evaluation, name: str | None) -> Evaluation:
-    assert evaluation.evidence is not None
-    return Evaluation(evaluation.loss, replace(evaluation.evidence, limits=limits(name)))
+    assert evaluation.terms is not None
+    return Evaluation(evaluation.loss, replace(evaluation.terms, limits=limits(name)))

@@ -26,7 +26,7 @@ def with_callbacks(fit: _Method) -> _Method:
 
 
 @dataclass(frozen=True)
-class Watcher:
+class CallbackTask:
     """A task of the selector's, as its callbacks see it.
 
     Attributes
@@ -43,7 +43,7 @@ class Watcher:
     owner: Any
     metadata: dict[str, Params]
 
-    def within(self, name: str, *, is_leaf: bool = True) -> "Watcher":
+    def within(self, name: str, *, is_leaf: bool = True) -> "CallbackTask":
         """Open the next subtask. One that is no leaf has an unknown number of its own."""
         context = self.context.subcontext(task_name=name, max_subtasks=0 if is_leaf else None)
         return replace(self, context=context)
@@ -71,6 +71,6 @@ class Watcher:
         return around
 
 
-def watched(watcher: Watcher | None, rows: Rows) -> AbstractContextManager[None]:
+def watched(watcher: CallbackTask | None, rows: Rows) -> AbstractContextManager[None]:
     """Give the context of a task, if any callback is to hear of it."""
     return nullcontext() if watcher is None else watcher.task(rows)

@@ -10,7 +10,7 @@ from itertools import islice
 
 from sk_fcft._families import own_fit_group
 from sk_fcft._families.interface import Group
-from sk_fcft._search.callbacks import Watcher
+from sk_fcft._search.callbacks import CallbackTask
 from sk_fcft._search.executors.base import Executor, Failed
 from sk_fcft._search.job import Done, Job
 from sk_fcft._search.jobs import make_jobs, remember, running_order
@@ -51,7 +51,7 @@ class Dispatcher:
         self._task, self._plan, self._store = task, plan, store
         self._executor, self._archive, self._models = executor, archive, models
         self.leader: int | None = None
-        self.watcher: Watcher | None = None
+        self.watcher: CallbackTask | None = None
         self._running: set[Job] = set()
         self._underway: set[tuple[Group, Need]] = set()
         self._not_early: set[Need] = set()

@@ -9,10 +9,10 @@ from sk_fcft._data.rows import Rows
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Family, Report
 from sk_fcft._scoring.blocks import N_BLOCKS
-from sk_fcft._scoring.evidence import Evidence
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.responses import Responses
 from sk_fcft._scoring.scorers import Scores, ScoringSetupError
+from sk_fcft._scoring.terms import RowTerms
 from sk_fcft._scoring.validation import Validation
 from sk_fcft._search.task import Task
 from sk_fcft._search.trial import Trial
@@ -20,7 +20,7 @@ from sk_fcft._search.trial import Trial
 # With fewer rows in a block, the splits' own scores say as much.
 _LEAST_BLOCK = 10
 _REPORTED = (
-    *("loss", "below", "above", "margin", "final", "evidence", "basis"),
+    *("loss", "below", "above", "margin", "final", "terms", "basis"),
     *("needs_confirming", "shared_work"),
 )
 
@@ -43,14 +43,14 @@ def evaluate(
         trial,
         **{name: getattr(report, name) for name in _REPORTED},
         n_validation_samples=report.n_validation_samples,
-        scores={} if is_all and report.evidence is not None else None,
+        scores={} if is_all and report.terms is not None else None,
     )
     model = family.model(fold, trial.candidate, report.state) if report.final else None
     if report.final and trial.scores is None:
         trial = _with_scores(task, fold, trial, model, must_score=family.is_fast_path)
     if trial.failure is not None and family.is_fast_path:
         return replace(trial, failure=None, declined=trial.failure), None
-    bounds = limits(scorer.name) if scorer.name or trial.evidence is None else trial.evidence.limits
+    bounds = limits(scorer.name) if scorer.name or trial.terms is None else trial.terms.limits
     is_usable = not (report.is_stand_in or report.needs_confirming or trial.failure)
     return replace(trial, limits=bounds), model if is_usable else None
 
@@ -66,7 +66,7 @@ def _with_scores(task: Task, fold: Fold, trial: Trial, model: Any, *, must_score
     started, scoring, index = time.perf_counter(), task.scoring, trial.candidate
     responses = Responses(model, fold.held_out)
     test, errors = _score_all(task, index, model, responses, fold.held_out, must_score)
-    loss, evidence, failure = trial.loss, trial.evidence, None
+    loss, terms, failure = trial.loss, trial.terms, None
     if trial.final:
         # GridSearchCV tells of a scorer's error in the same way whether or not that one decides.
         failure = (errors.get if scoring.like_grid_search else errors.pop)(scoring.deciding, None)
@@ -74,9 +74,9 @@ def _with_scores(task: Task, fold: Fold, trial: Trial, model: Any, *, must_score
         if not (failure or math.isfinite(loss)):
             failure = f"The score is {-loss}: the metric is undefined, or the model diverged."
             loss = math.nan
-    if failure is None and evidence is None and task.wants_evidence:
+    if failure is None and terms is None and task.wants_terms:
         validation = validation_on(task, index, scoring.deciding, fold.held_out)
-        evidence = _evidence(task, trial.split, validation, model, responses, loss)
+        terms = _terms(task, trial.split, validation, model, responses, loss)
     seconds = time.perf_counter() - started
 
     scores, complaints = {"test": test}, [*errors.items()]
@@ -88,7 +88,7 @@ def _with_scores(task: Task, fold: Fold, trial: Trial, model: Any, *, must_score
         trial,
         loss=loss,
         failure=failure,
-        evidence=evidence,
+        terms=terms,
         scores=scores,
         complaints=tuple(f"{name!r}: {text}" for name, text in complaints),
         n_validation_samples=trial.n_validation_samples + fold.held_out.size,
@@ -121,14 +121,14 @@ def _score_all(
     return scores, errors
 
 
-def _evidence(
+def _terms(
     task: Task, split: int, validation: Validation, model: Any, responses: Responses, loss: float
-) -> Evidence | None:
-    """Find evidence by row, or else by blocks. Several splits can speak for an opaque scorer."""
-    if evidence := validation.evidence_by_row(responses, loss):
-        return evidence
-    units = task.dataset.splits[split].units
-    worth_it = validation.scorer.reads_predictions and len(units) >= _LEAST_BLOCK * N_BLOCKS
+) -> RowTerms | None:
+    """Find terms by row, or else by blocks. With several splits, an unknown scorer needs none."""
+    if terms := validation.terms_by_row(responses, loss):
+        return terms
+    row_groups = task.dataset.splits[split].row_groups
+    worth_it = validation.scorer.reads_predictions and len(row_groups) >= _LEAST_BLOCK * N_BLOCKS
     if worth_it or task.n_splits == 1:
-        return validation.evidence_by_blocks(model, responses, loss, units)
+        return validation.terms_by_blocks(model, responses, loss, row_groups)
     return None

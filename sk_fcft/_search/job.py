@@ -16,7 +16,7 @@ from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Group, Report, Request
 from sk_fcft._scoring.scorers import ScoringSetupError
-from sk_fcft._search.callbacks import Watcher, watched
+from sk_fcft._search.callbacks import CallbackTask, watched
 from sk_fcft._search.evaluation import describe_error, evaluate, score_unfinished
 from sk_fcft._search.task import Task
 from sk_fcft._search.trial import Checkpoint, Goal, Need, Outcome, Trial
@@ -69,7 +69,7 @@ class Job:
     checkpoints: Checkpoints = field(default_factory=dict)
     replay: tuple["Job", ...] = ()
     previous: Mapping[int, Trial] = field(default_factory=dict)
-    watcher: Watcher | None = None
+    watcher: CallbackTask | None = None
     may_skip: bool = False
     is_speculative: bool = False
 

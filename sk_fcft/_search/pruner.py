@@ -79,8 +79,8 @@ class Pruner:
     ----------
     plan : Plan
         What may be skipped, and the share of α for it.
-    units : sequence of ndarray
-        For each split, the independent unit that each validation row belongs to.
+    row_groups : sequence of ndarray
+        For each split, the group of each validation row.
     break_tie : callable
         Picks the leader from the tied candidates, which come in order of loss.
     """
@@ -88,10 +88,10 @@ class Pruner:
     def __init__(
         self,
         plan: Plan,
-        units: Sequence[Indices],
+        row_groups: Sequence[Indices],
         break_tie: Callable[[list[int]], int] = lambda tied: tied[0],
     ) -> None:
-        self._plan, self._break_tie, self._bounds = plan, break_tie, SplitBounds(plan, units)
+        self._plan, self._break_tie, self._bounds = plan, break_tie, SplitBounds(plan, row_groups)
 
     @np.errstate(invalid="ignore", divide="ignore", over="ignore")
     def judge(self, store: TrialStore, epsilon: float, tolerance: float) -> Standings:

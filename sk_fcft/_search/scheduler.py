@@ -89,9 +89,9 @@ class _Scheduler:
         unsettled = now.remaining & now.unsettled & ~extrapolated
         if now.partial[leader]:
             # The first split is to find a leader that is worth all the others.
-            hopes = now.loss - now.training_below
-            threats = unsettled & self._threatens(hopes)
-            return self._step(threats, unsettled, hopes) or self._run(leader, n_splits)
+            bounds = now.loss - now.training_below
+            contenders = unsettled & self._contenders(bounds)
+            return self._step(contenders, unsettled, bounds) or self._run(leader, n_splits)
         short = now.remaining & now.partial & (now.n_splits < self.stage.n_splits)
         if not (short | unsettled).any():
             return self._refine(leader) if self.stage.n_splits in (0, n_splits) else []
@@ -175,26 +175,26 @@ class _Scheduler:
         free = [other for other in group.smaller(index) if self.store.groups[other] is group]
         return needs + self.finish(free, count)
 
-    def _threatens(self, hopes: Floats) -> Mask:
+    def _contenders(self, bounds: Floats) -> Mask:
         """Mark the leader, and those whose optimistic bound beats it by more than ε."""
         now = self.standings
-        threats: Mask = hopes < now.loss[now.leader] - now.epsilon
-        threats[now.leader] = True
-        return threats
+        contenders: Mask = bounds < now.loss[now.leader] - now.epsilon
+        contenders[now.leader] = True
+        return contenders
 
-    def _step(self, asked: Mask, unfinished: Mask, hopes: Floats) -> list[Need]:
+    def _step(self, asked: Mask, unfinished: Mask, bounds: Floats) -> list[Need]:
         """Train some candidates a little further on the splits that they have begun.
 
-        Of those that can train one at a time, the leader and its most hopeful rivals go first. They
-        need training whoever wins, and may raise the leader's score so far that the rest need none.
+        Of those that can train one at a time, the leader and the rivals with the best bounds go
+        first. They need training whoever wins, and the rest may then need none.
         """
         now, groups = self.standings, self.store.groups
         alone = [
             i
-            for i in _indices(unfinished & self._threatens(hopes))
+            for i in _indices(unfinished & self._contenders(bounds))
             if groups[i].family.is_separable
         ]
-        rivals = sorted(set(alone) - {now.leader}, key=lambda i: (hopes[i], now.loss[i], i))
+        rivals = sorted(set(alone) - {now.leader}, key=lambda i: (bounds[i], now.loss[i], i))
         first = rivals[: max(len(rivals) // 3, 3)] + [i for i in alone if i == now.leader]
         others = [i for i in _indices(asked) if not (first and groups[i].family.is_separable)]
         return self._steps(sorted(first + others))

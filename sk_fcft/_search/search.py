@@ -17,10 +17,10 @@ from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search import scheduler, speculation
 from sk_fcft._search.base import BaseSearch, OutOfTimeError
 from sk_fcft._search.baseline import BaselineCall
-from sk_fcft._search.callbacks import Watcher, watched
+from sk_fcft._search.callbacks import CallbackTask, watched
 from sk_fcft._search.dispatcher import Dispatcher
 from sk_fcft._search.executors import make_executor
-from sk_fcft._search.executors.parcels import Parcel
+from sk_fcft._search.executors.pickling import PickledModel
 from sk_fcft._search.executors.remote import Caller
 from sk_fcft._search.history import History
 from sk_fcft._search.models import KeptModels
@@ -43,13 +43,13 @@ class Search(BaseSearch):
         settings: Settings,
         started: float,
         file: TrialFile | None,
-        watcher: Watcher | None,
+        watcher: CallbackTask | None,
     ) -> None:
         super().__init__(task, groups, settings, make_plan(task, groups, settings, started))
         self._watcher = watcher
-        units = [split.units for split in task.dataset.splits.values()]
+        row_groups = [split.row_groups for split in task.dataset.splits.values()]
         tie_break = partial(break_tie, task.candidates, self.store.groups)
-        self._pruner = Pruner(self.plan, units, tie_break)
+        self._pruner = Pruner(self.plan, row_groups, tie_break)
         needs_models = not self.will_refit or settings.max_time is not None
         self._models = KeptModels(task.cache.budget * needs_models, self.plan.largest)
         archive = Archive(file, task, self.plan)
@@ -171,4 +171,4 @@ class Search(BaseSearch):
 
     def _opened(self, index: int, model: Any) -> Any:
         unfitted = self.task.candidates[index].estimator
-        return model.open(unfitted) if isinstance(model, Parcel) else model
+        return model.open(unfitted) if isinstance(model, PickledModel) else model

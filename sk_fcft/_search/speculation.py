@@ -95,12 +95,12 @@ def _further_steps(
             last = steps[-1].trial
             for_splits = float(standings.below[index]) - float(standings.training_below[index])
             has_room = math.isfinite(for_splits) and not standings.partial[standings.leader]
-            hope = gaps[index] + last.loss - steps[0].trial.loss - last.below
-            hope -= last.margin / math.sqrt(store.ran[index].sum())
-            hope -= for_splits if has_room else 0.0
-            is_hopeful = gaps[index] == 0 or hope < -standings.epsilon
-            if is_hopeful and not last.final and len(steps) <= _MOST_STEPS_AHEAD:
-                rank = len(steps), gaps[index] > 0, hope
+            bound = gaps[index] + last.loss - steps[0].trial.loss - last.below
+            bound -= last.margin / math.sqrt(store.ran[index].sum())
+            bound -= for_splits if has_room else 0.0
+            may_win = gaps[index] == 0 or bound < -standings.epsilon
+            if may_win and not last.final and len(steps) <= _MOST_STEPS_AHEAD:
+                rank = len(steps), gaps[index] > 0, bound
                 ranked.append((rank, Need(index, split, Goal.STEP, last.step)))
     yield from (need for _, need in sorted(ranked))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sk_fcft._procedure.arrays import Indices
 from sk_fcft._procedure.schedule import looks
-from sk_fcft._scoring.evidence import paired
+from sk_fcft._scoring.terms import paired
 from sk_fcft._scoring.unseen import Leader, Noise, half_width, may_all_be_unlucky
 from sk_fcft._search.plan import Plan
 from sk_fcft._search.store import TrialStore
@@ -25,15 +25,15 @@ class SplitBounds:
     splits are alike, the K - 1 bounds from rows tend to fail together, and count as √(K - 1).
     """
 
-    def __init__(self, plan: Plan, units: Sequence[Indices]) -> None:
-        self._plan, self._units, self._looks = plan, units, looks(len(plan.order))[:-1]
+    def __init__(self, plan: Plan, row_groups: Sequence[Indices]) -> None:
+        self._plan, self._row_groups, self._looks = plan, row_groups, looks(len(plan.order))[:-1]
         self._noise: dict[tuple[int, int, bool], tuple[Trial, Trial | None, Noise | None]] = {}
 
     def half_widths(self, store: TrialStore, rivals: Sequence[int], leader: int) -> list[float]:
         """Give how far each rival's mean deficit over all the splits can be from what was seen."""
         if not rivals:
             return []
-        leaders = [store.latest[leader][split] for split in range(len(self._units))]
+        leaders = [store.latest[leader][split] for split in range(len(self._row_groups))]
         summary = Leader(store.loss[leader], [self._noise_of(each, None) for each in leaders])
         noise = {
             index: [self._noise_of(own[split], leaders[split]) for split in sorted(own)]
@@ -66,8 +66,8 @@ class SplitBounds:
 
     def _threshold_allowance(self, trials: Sequence[Trial]) -> float:
         """Allow for later fits that draw their decision threshold better than those seen."""
-        n_run, n_splits = len(trials), len(self._units)
-        gain = math.fsum(each.evidence.threshold_gain for each in trials if each.evidence) / n_run
+        n_run, n_splits = len(trials), len(self._row_groups)
+        gain = math.fsum(each.terms.threshold_gain for each in trials if each.terms) / n_run
         is_open = gain > 0 and may_all_be_unlucky(n_run, n_splits, self._plan.split_alpha)
         return gain * (1 - n_run / n_splits) if is_open else 0.0
 
@@ -76,8 +76,8 @@ class SplitBounds:
         key = trial.candidate, trial.split, leader is None
         known = self._noise.get(key)
         if known is None or known[0] is not trial or known[1] is not leader:
-            evidence = trial.evidence if leader is None else paired(trial.evidence, leader.evidence)
-            known = self._noise[key] = trial, leader, Noise.of(evidence, self._units[trial.split])
+            terms = trial.terms if leader is None else paired(trial.terms, leader.terms)
+            known = self._noise[key] = trial, leader, Noise.of(terms, self._row_groups[trial.split])
         return known[2]
 
 

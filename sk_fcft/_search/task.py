@@ -27,7 +27,7 @@ class Task:
     ----------
     n_candidates, n_splits : int
         Of the whole search, where this is a `part` of it.
-    wants_evidence : bool
+    wants_terms : bool
         Whether there may be rivals to compare a trial with, now or in a later search.
     fold_keys : dict
         Each candidate's `fold_key`, as a number, which means the same in every process.
@@ -43,7 +43,7 @@ class Task:
     seed: int
     error_score: float | Literal["raise"]
     train_scores: bool
-    wants_evidence: bool
+    wants_terms: bool
     n_candidates: int
     n_splits: int
     cache: Cache

@@ -6,8 +6,8 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from sk_fcft._procedure.guarantee import Basis
-from sk_fcft._scoring.evidence import Evidence
 from sk_fcft._scoring.scorers import Scores
+from sk_fcft._scoring.terms import RowTerms
 
 
 class Goal(StrEnum):
@@ -66,7 +66,7 @@ class Trial:
     step: int = 1
     finished_to: float = math.inf
     limits: tuple[float, float] = (-math.inf, math.inf)
-    evidence: Evidence | None = None
+    terms: RowTerms | None = None
     basis: Basis = "proved"
     needs_confirming: bool = False
     margin: float = 0.0

@@ -38,7 +38,22 @@ def _winner_has(method: str) -> Callable[["SelectorBase"], bool]:
     return check
 
 
-def _delegated(method: str) -> Any:
+_DELEGATED_DOC = """Call `{method}` of `best_estimator_`. It is available if the winner has it.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask collection of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        {result}
+            What the winner returns. It is a lazy Dask collection if X is one that is too large to
+            gather, or if X is one and the selector was fitted on streamed data.
+        """
+
+
+def _delegated(method: str, result: str) -> Any:
     def call(self: "SelectorBase", X: Any) -> Any:
         check_is_fitted(self)
         if self._goes_by_blocks(X):
@@ -46,7 +61,7 @@ def _delegated(method: str) -> Any:
         return getattr(self.best_estimator_, method)(*gathered(X))
 
     call.__name__ = call.__qualname__ = method
-    call.__doc__ = f"Call `{method}` of `best_estimator_` on X. Available if the winner has it."
+    call.__doc__ = _DELEGATED_DOC.format(method=method, result=result)
     return available_if(_winner_has(method))(call)
 
 
@@ -66,18 +81,36 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
     storage: Any = None
     n_passes: int = 1
 
-    predict = _delegated("predict")
-    predict_proba = _delegated("predict_proba")
-    predict_log_proba = _delegated("predict_log_proba")
-    decision_function = _delegated("decision_function")
-    score_samples = _delegated("score_samples")
-    transform = _delegated("transform")
-    inverse_transform = _delegated("inverse_transform")
+    predict = _delegated("predict", "y : ndarray of shape (n_samples,)")
+    predict_proba = _delegated("predict_proba", "p : ndarray of shape (n_samples, n_classes)")
+    predict_log_proba = _delegated(
+        "predict_log_proba", "log_p : ndarray of shape (n_samples, n_classes)"
+    )
+    decision_function = _delegated(
+        "decision_function", "scores : ndarray of shape (n_samples,) or (n_samples, n_classes)"
+    )
+    score_samples = _delegated("score_samples", "scores : ndarray of shape (n_samples,)")
+    transform = _delegated("transform", "Xt : array-like of shape (n_samples, n_features_out)")
+    inverse_transform = _delegated(
+        "inverse_transform", "X : array-like of shape (n_samples, n_features_in_)"
+    )
 
     def score(self, X: Any, y: Any = None, **params: Any) -> float:
         """Score `best_estimator_` by the metric that selected it.
 
-        `params`, such as `sample_weight`, go to the scorer.
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask collection of shape (n_samples, n_features)
+            The rows. A Dask collection is scored by blocks wherever `predict` would be lazy.
+        y : array-like or Dask collection of shape (n_samples,) or (n_samples, n_outputs)
+            The target; None for an unsupervised winner.
+        **params : dict
+            Arguments for the scorer, such as `sample_weight`.
+
+        Returns
+        -------
+        score : float
+            Higher is better.
         """
         check_is_fitted(self)
         scoring = resolve_scoring(self.scoring, self.refit)
@@ -103,7 +136,18 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
         return self.best_estimator_.classes_
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Give the parameters; with `deep`, those of listed candidates too, as ``name__param``."""
+        """Give the parameters.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to add those of the candidates, as ``name__param``.
+
+        Returns
+        -------
+        params : dict
+            The value of each parameter, by its name.
+        """
         params: dict[str, Any] = super().get_params(deep)
         if deep and is_estimator(self.estimators):
             params.update({f"estimator__{k}": v for k, v in self.estimators.get_params().items()})
@@ -114,7 +158,18 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
         return params
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. A listed candidate's name replaces it, and ``name__param`` changes it."""
+        """Set parameters.
+
+        Parameters
+        ----------
+        **params : dict
+            A listed candidate's name replaces that candidate, and ``name__param`` changes it.
+
+        Returns
+        -------
+        self : object
+            The selector.
+        """
         if "estimators" in params:
             self.estimators = params.pop("estimators")
         # One estimator answers to both names, whichever it was given by.
@@ -135,7 +190,13 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
         return self
 
     def get_metadata_routing(self) -> Any:
-        """Describe how metadata reaches the candidates, the scorers and the splitter."""
+        """Describe how metadata reaches the candidates, the scorers and the splitter.
+
+        Returns
+        -------
+        routing : MetadataRouter
+            The routes.
+        """
         scorers = resolve_scoring(self.scoring, self.refit).functions
         router = make_router(type(self).__name__, self._estimators(), scorers, self.cv)
         if self.cv is None:  # With splits of its own, `X_val` is for the candidates to request.

@@ -26,9 +26,23 @@ from sk_fcft._selector.streaming import Data, gather_or_stream
 from sk_fcft._selector.verdict import warn_of_faults, warn_of_tolerance
 
 _COMMON_DOC = """
-    scoring, n_jobs, refit, cv, pre_dispatch, error_score, return_train_score
-        As for scikit-learn's class. A callable `refit`, or several metrics with ``refit=False``,
-        may read any score, so then nothing is pruned.
+    scoring : str, callable, list or dict, default=None
+        The metric or metrics. None means the estimator's own `score`.
+    n_jobs : int, default=None
+        How many fits run at once. None means 1, unless joblib's configuration says otherwise, and
+        -1 means all the cores. The result does not depend on it.
+    refit : bool, str or callable, default=True
+        Whether to train the winner on all of X; with several metrics, the name of the one that
+        decides. A callable, or several metrics with ``refit=False``, may read any score, so then
+        nothing is pruned.
+    cv : int, splitter or iterable of splits, default=None
+        The splits. None means five folds, which are stratified for classifiers.
+    pre_dispatch : int or str, default="2*n_jobs"
+        How many jobs may be sent to the workers at once.
+    error_score : float or "raise", default=np.nan
+        The score that is recorded for a fit that fails.
+    return_train_score : bool, default=False
+        Whether to add training scores to `cv_results_`.
     verbose : int, default=0
         1 shows a progress bar. From 2, each fit prints a line instead, as in scikit-learn.
     epsilon : float or "auto", default="auto"
@@ -50,19 +64,37 @@ _COMMON_DOC = """
         scikit-learn's table, with `n_splits_run`: the splits on which each was fully trained.
         Where that is less than `n_splits_`, its other splits and its deviations are NaN, and its
         means are estimates.
-    best_estimator_, best_index_, best_params_, best_score_, refit_time_
-        As for scikit-learn's class. The winner's scores are estimates only if the search was
-        stopped early.
-    scorer_, multimetric_, n_splits_, classes_, n_features_in_, feature_names_in_
-        As for scikit-learn's class.
+    best_estimator_ : estimator
+        The winner, trained on all of X.
+    best_index_ : int
+        Its row in `cv_results_`.
+    best_params_ : dict
+        Its parameters.
+    best_score_ : float
+        Its mean validation score, which is an estimate only if the search was stopped early.
+    refit_time_ : float
+        The seconds that the refit took.
+    scorer_ : callable or dict of callables
+        The scorer, or one for each metric.
+    multimetric_ : bool
+        Whether there are several metrics.
+    n_splits_ : int
+        The number of splits.
+    classes_ : ndarray of shape (n_classes,)
+        The winner's classes, if it is a classifier.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if the winner has kept them.
     guarantee_ : Guarantee
         What is promised of the winner.
     epsilon_ : float
-        The tolerance that was worked to.
+        The tolerance that the search used.
     pruning_history_ : DataFrame
         One row for each candidate in each stage that it entered.
-    survivors_ : ndarray of int
-        The candidates that were not pruned when the search ended, the winner among them.
+    survivors_ : ndarray of int of shape (n_survivors,)
+        The candidates that remained when the search ended, the winner among them. One of them may
+        have been pruned earlier, and brought back.
 """
 
 

@@ -17,7 +17,7 @@ from sk_fcft._procedure.history import history_frame
 from sk_fcft._procedure.storage import State, stamped, upgraded
 from sk_fcft._scoring.scorers import SINGLE
 from sk_fcft._search.base import BaseSearch
-from sk_fcft._search.callbacks import Watcher, watched
+from sk_fcft._search.callbacks import CallbackTask, watched
 from sk_fcft._search.storage.file import TrialFile
 from sk_fcft._selector import report
 from sk_fcft._selector.migrations import MIGRATIONS, history_as_arrays, history_from_arrays
@@ -61,7 +61,7 @@ class RacingMixin:
             watcher = None
             if has_callbacks(self):
                 context = self._init_callback_context(max_subtasks=1 + bool(self.refit))  # type: ignore[attr-defined]
-                watcher = Watcher(context, self, hooks)
+                watcher = CallbackTask(context, self, hooks)
             stack.enter_context(watched(watcher, task.dataset.rows))
             search = stack.enter_context(start(settings, started, file, watcher))
             search.run()

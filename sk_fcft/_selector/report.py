@@ -94,7 +94,7 @@ class Outcome:
             sentences.append(
                 f"For {count} of the {len(scores)} candidates the mean score is an estimate, which "
                 "can be far off for one that is far behind. To measure them all, fit again with "
-                "epsilon=0. If both fits have the same storage, only what is missing is run."
+                "epsilon=0. If both fits have the same storage, finished fits are not run again."
             )
         return " ".join(sentences)
 

@@ -24,66 +24,73 @@ from sk_fcft._selector.streaming import Data, gather_or_stream, set_up_streaming
 class FCFTModelSelector(SelectorBase):
     """Select a model within `epsilon` of the best, with probability ``1 - alpha``.
 
-    Candidates are trained in stages, and those that the evidence rules out are pruned. "Best"
-    means the highest validation score, fully trained and over all the splits. `guarantee_` says
-    what was shown and what it rests on.
+    Candidates are trained in stages. After each stage, those that are unlikely to beat the leader
+    by more than `epsilon` are pruned. "Best" means the highest validation score, fully trained and
+    averaged over all the splits. `guarantee_` says what was shown and what it rests on.
 
     Parameters
     ----------
-    estimators : list or estimator
-        A list of estimators or of (name, estimator) pairs, or one estimator with `param_grid`.
-        They are cloned, never changed.
-    param_grid : dict or list of dicts, optional
-        As for GridSearchCV.
+    estimators : list of estimators, list of (str, estimator), or estimator
+        The candidates, or one estimator whose settings are listed in `param_grid`. They are
+        cloned, and never changed.
+    param_grid : dict or list of dicts, default=None
+        The values to try for each parameter, as for GridSearchCV.
     epsilon : float or "auto", default=0.01
         The loss of score that is acceptable, in the units of `scoring`. "auto" is 0.01 for a score
-        without units, and otherwise 1% of a constant prediction's loss. 0 prunes nothing, and
-        gives the whole table.
+        without units, and otherwise 1% of a constant prediction's loss. 0 prunes nothing.
     alpha : float, default=0.05
-        The probability of failure, at most 0.5. A smaller one prunes later. Below 0.01, every
-        candidate is trained to its end on every split.
-    scoring : str, callable, list or dict, optional
-        As for GridSearchCV. By default the estimator's own score: accuracy or R².
-    cv : int, splitter or list of splits, optional
-        By default one hold-out, stratified for classifiers, or by group if `groups` is passed.
+        The probability that the winner is more than `epsilon` under the best; at most 0.5. A
+        smaller one prunes later. Below 0.01, every candidate is trained to its end on every split.
+    scoring : str, callable, list or dict, default=None
+        The metric, as for GridSearchCV. None means the estimator's own `score`.
+    cv : int, splitter or iterable of splits, default=None
+        None means one hold-out, which is stratified for classifiers, or made of whole groups if
+        `groups` is passed to `fit`. Anything else is as for GridSearchCV.
     validation_fraction : float, default=0.2
-        The share of rows (or groups) in that hold-out.
-    n_stages : int, optional
-        By default one for each split (fewer beyond five), or with a single split,
-        ceil(log2(number of candidates)) and at least 1.
+        The share of the rows, or of the groups, in that hold-out.
+    n_stages : int, default=None
+        The number of stages. Where splits can be skipped, the default is one stage for each split,
+        and fewer beyond five splits. With one split, or where every split is run, as under
+        ``optimization="exact"``, it is ``ceil(log2(n_candidates))`` and at least 1. For streamed
+        data, each stage doubles the rows, and validation adds a stage.
     optimization : {"asymptotic", "exact"}, default="asymptotic"
-        Whether what is skipped is estimated or proved. "exact" runs every split, trains networks
-        to their end, and refuses SGD candidates that are not smooth and L2-penalised.
+        "asymptotic" skips work on the strength of estimates. "exact" skips only what is proved not
+        to matter: it runs every split, trains networks and forests to their end, and refuses SGD
+        candidates that are not smooth and L2-penalised.
     solver : {"auto", "batched", "partial_fit"}, default="auto"
-        "auto" solves linear candidates together, to the minimum of their objectives, where that
-        is faster than their own `fit`. "batched" does so whatever it costs. "partial_fit" leaves
-        each to its own optimiser, and also trains estimators of unknown types in epochs, if they
-        have `partial_fit`, `max_iter` and no `tol`.
+        "auto" solves linear candidates together, to the minimum of their objectives, where that is
+        faster than their own `fit`. "batched" always does so. "partial_fit" leaves each linear
+        candidate, SGD included, to its own `fit`; trains estimators of unknown types in epochs, if
+        they have `partial_fit`, `max_iter` and no `tol`; and streams a Dask collection of any size.
     refit : bool, str or callable, default=True
-        Train the winner on all of X. With several metrics, the name of the one that decides.
-        A callable picks an index from `cv_results_`; every candidate is then fully trained.
-    max_time : float, optional
-        Seconds after which to stop with the best model so far, without a refit. A `fit`, an epoch
-        or a pass that has begun is completed.
+        Whether to train the winner on all of X. With several metrics, the name of the one that
+        decides. A callable picks an index from `cv_results_`, and nothing is then pruned.
+    max_time : float, default=None
+        Seconds after which to stop with the best model so far, without a refit. A fit, an epoch or
+        a batch that has begun is completed.
     error_score : float or "raise", default=np.nan
-        The score recorded for a candidate that fails. It is never selected.
-    n_jobs : int, optional
+        The score that is recorded for a candidate that fails. Such a candidate is never selected.
+    n_jobs : int, default=None
         How many fits run at once, on joblib's workers. None means 1, unless joblib's configuration
-        says otherwise, and -1 means all the cores. The result does not depend on it.
+        says otherwise, and -1 means all the cores. The result does not depend on it. Streamed data
+        use Dask's scheduler instead.
     verbose : int, default=0
-        1 shows a progress bar; 2 also prints each pruning.
-    random_state : int or RandomState, optional
-        Seeds the hold-out, and the randomness of candidates that have no seed of their own.
-    estimator : estimator, optional
+        1 shows a progress bar, and 2 also prints a line for each pruning.
+    random_state : int or RandomState, default=None
+        Seeds the hold-out, the order of streamed blocks, and the candidates that have no seed.
+    estimator : estimator, default=None
         GridSearchCV's name for the first argument.
     return_train_score : bool, default=False
-        Add training scores to `cv_results_`.
+        Whether to add training scores to `cv_results_`.
     pre_dispatch : int or str, default="2*n_jobs"
-        As for GridSearchCV.
-    storage : str or path, optional
+        How many jobs may be sent to the workers at once, as for GridSearchCV.
+    storage : str or path, default=None
         A SQLite file to which each trial is committed as it ends. A later `fit` reuses the trials
         whose candidate, data, split, metadata and scorer are the same, so a search that was killed
         resumes, and more candidates or a smaller `epsilon` cost only what is new.
+    n_passes : int, default=1
+        For streamed data, the passes over the training rows after which a candidate is fully
+        trained. It has no effect on data in memory.
 
     Attributes
     ----------
@@ -91,24 +98,41 @@ class FCFTModelSelector(SelectorBase):
         The winner, an ordinary scikit-learn estimator. Without a refit, it is the model of the
         split with the most training rows.
     best_index_ : int
-        Its place among the candidates.
+        The winner's place among the candidates.
     best_params_ : dict
         Its point of the grid; for a list, the parameters that differ among candidates of its kind.
     best_score_ : float
-        Its validation score.
+        Its mean validation score.
     guarantee_ : Guarantee
         What is promised of it.
     epsilon_ : float
-        The tolerance that was worked to.
+        The tolerance that the search used.
     pruning_history_ : DataFrame
-        One row per candidate per stage that it entered.
-    survivors_ : ndarray of int
-        The candidates that were not pruned when the search ended, the winner among them.
-    cv_results_ : dict
+        One row for each candidate in each stage that it entered. The user guide lists the columns.
+    survivors_ : ndarray of int of shape (n_survivors,)
+        The candidates that remained when the search ended, the winner among them. One of them may
+        have been pruned earlier, and brought back.
+    cv_results_ : dict of ndarray of shape (n_candidates,)
         GridSearchCV's keys, with `name`, `last_stage` and `n_splits_run`. A pruned candidate has
         NaN on the splits that it did not run. Its means are then estimates, and its deviations NaN.
-    scorer_, multimetric_, n_splits_, refit_time_, n_features_in_, feature_names_in_
-        As for GridSearchCV.
+    scorer_ : callable or dict of callables
+        The scorer, or one for each metric.
+    multimetric_ : bool
+        Whether there are several metrics.
+    n_splits_ : int
+        The number of splits.
+    refit_time_ : float
+        The seconds that the refit took, if there was one.
+    classes_ : ndarray of shape (n_classes,)
+        The winner's classes, if it is a classifier.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X has names that are all strings.
+
+    See Also
+    --------
+    FCFTGridSearchCV : The same search, with the conventions of GridSearchCV.
 
     Examples
     --------
@@ -180,13 +204,18 @@ class FCFTModelSelector(SelectorBase):
 
         Parameters
         ----------
-        X, y
-            The data, in any form that the candidates take.
-        X_val, y_val : optional
+        X : array-like, sparse matrix or Dask collection of shape (n_samples, n_features)
+            The data, in any form that the candidates take. A Dask array or DataFrame is gathered
+            if it fits easily in memory, and otherwise streamed through `partial_fit`.
+        y : array-like or Dask collection of shape (n_samples,) or (n_samples, n_outputs)
+            The target; None for unsupervised candidates.
+        X_val : array-like or Dask collection of shape (n_validation, n_features), default=None
             Validation rows. The candidates then train on all of X, and on nothing else. Together
             with `cv`, they are passed on to the candidates' `fit` instead.
-        **params
-            `sample_weight` weighs training and validation; `sample_weight_val` weighs `X_val`;
+        y_val : array-like or Dask collection of shape (n_validation,), default=None
+            Their target.
+        **params : dict
+            `sample_weight` weighs training and validation, `sample_weight_val` weighs `X_val`, and
             `groups` goes to the splitter. Anything else goes to the candidates' `fit`.
 
         Returns

@@ -39,7 +39,7 @@ def make_guarantee(search: BaseSearch, winner: int, settings: Settings) -> Guara
     if isinstance(search, Search):  # A streamed search keeps no per-row terms.
         wider, needed = generalization_bound(
             search.task.dataset,
-            _evidence(search, winner),
+            _terms(search, winner),
             _rivals(search, winner),
             epsilon=tolerance.working,
             alpha=alpha,
@@ -92,8 +92,8 @@ def _basis(search: BaseSearch) -> Basis:
     )
 
 
-def _evidence(search: BaseSearch, index: int) -> BySplit:
-    return {split: trial.evidence for split, trial in search.store.latest[index].items()}
+def _terms(search: BaseSearch, index: int) -> BySplit:
+    return {split: trial.terms for split, trial in search.store.latest[index].items()}
 
 
 def _rivals(search: BaseSearch, winner: int) -> list[Rival]:
@@ -102,7 +102,7 @@ def _rivals(search: BaseSearch, winner: int) -> list[Rival]:
         Rival(
             losses[winner] - losses[index],
             standings.training_above[winner] + standings.training_below[index],
-            _evidence(search, index),
+            _terms(search, index),
         )
         for index in np.flatnonzero(~standings.failed).tolist()
         if index != winner

@@ -14,7 +14,7 @@ _FIRST_ODDS = 4.0
 
 
 def normal_bound(
-    first_variance: Floats, n_first: int, n: int, slack: float, significance: float
+    first_variance: Floats, n_first: int, n: float, slack: float, significance: float
 ) -> Floats:
     """Bound normal differences by a straight line, which comes down to half of `slack`.
 

@@ -8,7 +8,7 @@ from sk_fcft._procedure.arrays import Floats
 from sk_fcft._simulation import curvature
 from sk_fcft._simulation.oracle import N_GROUPS, Oracle
 
-# A constant that passes on few samples is left at that. One in doubt gets more.
+# A constant that passes on few samples is left at that. One that does not gets more.
 _SIZES = (N_GROUPS, 128, 2048)
 # Secants are not derivatives, and x is not yet x*, so a constant must be wrong by these factors.
 _CURVATURE, _VARIANCE, _SLOPE, _SLOPE_AT_OPTIMUM = 1.5, 2.0, 1.25, 4.0

@@ -13,7 +13,7 @@ import numpy as np
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._simulation.oracle import Oracle
 
-# A gradient that passes on few samples is left at that. One in doubt gets more.
+# A gradient that passes on few samples is left at that. One that does not gets more.
 _SIZES = (4, 16, 64, 256, 1024, 4096)
 # A smaller loss than this many tolerances may be the solver's own, and is not looked for.
 _MOST_LOSS = 2.0

@@ -92,15 +92,15 @@ class NewtonDescent:
         self.x, self._error, self._significance = end, error, significance
         self._is_sure, self._n_probes = fits and is_trusted, secants.size
 
-        doubt = self._spans.doubt(accuracy.reach(), end - x)
-        is_short = is_trusted or bool(np.all(secants.lengths[free] <= 4 * doubt[free]))
+        uncertainty = self._spans.uncertainty(accuracy.reach(), end - x)
+        is_short = is_trusted or bool(np.all(secants.lengths[free] <= 4 * uncertainty[free]))
         self._needs_samples = accuracy.is_noise_like and is_short
         if is_kink:
             self._spans.straddle(end, 8 * np.abs(step) / 2**_MOST_HALVINGS)
         elif seems_done and not is_trusted:
             self._spans.shorten(end, secants)
         else:
-            self._spans.follow(end, secants, doubt, may_fall)
+            self._spans.follow(end, secants, uncertainty, may_fall)
         if np.linalg.norm(model.whitened(end - x)) > self._gain_at:
             self._gain = self._gain_at = math.inf
         if oracle.differences is not None and secants.is_precise:

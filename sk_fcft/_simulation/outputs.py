@@ -36,7 +36,7 @@ class Outputs:
 
     Attributes
     ----------
-    doubt : str or None
+    non_normality : str or None
         How the samples have shown that they are not normal.
     constants : set of int
         The systems that were watched, and never varied.
@@ -45,7 +45,7 @@ class Outputs:
     n_first: int
     batch_size: int = 1
     width: float | None = None
-    doubt: str | None = field(default=None, init=False)
+    non_normality: str | None = field(default=None, init=False)
     constants: set[int] = field(default_factory=set, init=False)
     _spreads: dict[int, float] = field(default_factory=dict, init=False)
 
@@ -64,7 +64,7 @@ class Outputs:
                 more = draw(systems[[place]], min(n_drawn, n_most - n_drawn))
                 spread, n_drawn = float(np.abs(more - value).max()), n_drawn + len(more)
             if spread > 0:
-                self.doubt = "have ties"
+                self.non_normality = "have ties"
             else:
                 self.constants.add(index)
             # A count that has not moved yet will move by at least one.
@@ -72,12 +72,12 @@ class Outputs:
 
     def inspect(self, tally: Tally) -> None:
         """Look for signs that the samples are not normal."""
-        if self.width is None and self.doubt is None:
-            self.doubt = departure(tally.kept)
-        if self.width is None and self.doubt is None:
+        if self.width is None and self.non_normality is None:
+            self.non_normality = departure(tally.kept)
+        if self.width is None and self.non_normality is None:
             variance = np.where(self._is_constant(tally, tally.squares / tally.n), 0, tally.squares)
             if has_outgrown(variance / tally.n, tally.first_variance, self.n_first):
-                self.doubt = "have rare large values"
+                self.non_normality = "have rare large values"
 
     def bound(self, systems: Indices, tally: Tally, slack: float, significance: float) -> Floats:
         """Bound how far each pair's mean difference can be under the true one."""
@@ -88,7 +88,7 @@ class Outputs:
             return range_bound(tally.squares + first, width, tally.n, slack, significance)
         spreads = self._spreads_of(systems, tally)
         widths = np.maximum.outer(spreads, spreads)
-        if self.doubt is not None:
+        if self.non_normality is not None:
             reaches = _reaches(tally, spreads)
             widths = np.maximum.outer(reaches, reaches)
             return range_bound(tally.squares, widths, tally.n, slack, significance)
@@ -101,7 +101,7 @@ class Outputs:
         """Give the half-width of a confidence interval for each system's own mean."""
         quantile = -stdtrit(max(tally.n - 1, 1), significance / 2)
         errors = quantile * np.sqrt(tally.variance / tally.n)
-        if self.width is None and self.doubt is None:
+        if self.width is None and self.non_normality is None:
             return np.asarray(errors)
         spreads = self._spreads_of(systems, tally) if self.width is None else self.width
         return np.asarray(errors + spreads * math.log(2 / significance) / tally.n)

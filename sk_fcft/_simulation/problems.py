@@ -26,6 +26,16 @@ def make_drug_selection(
         The number of drugs.
     same_objective : bool, default=False
         Judge a drug by its effect alone. Otherwise its dose is added, as a cost.
+
+    Returns
+    -------
+    drugs : list of SimulatedSystem
+        One system for each drug, with all its constants.
+
+    Examples
+    --------
+    >>> [drug.name for drug in make_drug_selection(2)]
+    ['drug 1', 'drug 2']
     """
     cost = 0.0 if same_objective else 1.0
     drugs = []

@@ -18,19 +18,28 @@ class SelectionResult:
     ----------
     best_index : int
         The selected system.
-    x : ndarray
+    x : ndarray of shape (d,)
         Its decision.
-    survivors : ndarray of int
-        The systems that were never pruned. The guarantee holds for each of them.
+    survivors : ndarray of int of shape (n_survivors,)
+        The systems that remained at the end. If the guarantee was met, it holds for each of them.
     pruning_history : DataFrame
         As the selector's, but `score` is the mean of the upper level;
         `n_train_samples` counts gradients, and `n_validation_samples` evaluations.
     guarantee : Guarantee
         What is promised of the selection.
-    n_gradients, n_evaluations : int
-        All the samples drawn, those of pilot runs included.
+    n_gradients : int
+        All the gradients drawn, those of pilot runs included.
+    n_evaluations : int
+        All the samples of the upper level.
     maximize : bool
         Whether a higher score is better.
+
+    Examples
+    --------
+    >>> from sk_fcft import make_drug_selection, select_best
+    >>> result = select_best(make_drug_selection(3), epsilon=0.1, alpha=0.1, random_state=0)
+    >>> result.name, result.guarantee.met
+    ('drug 1', True)
     """
 
     best_index: int

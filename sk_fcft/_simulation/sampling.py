@@ -1,4 +1,4 @@
-"""Compare systems by samples, for no longer than it takes to vouch for a winner."""
+"""Compare systems by samples, for no longer than it takes to bound a winner's regret."""
 
 import time
 from collections.abc import Callable
@@ -64,7 +64,7 @@ class RegretComparison:
             remain = self._drop_beaten(race, systems, regrets)
             systems, worst = systems[remain], regrets[np.ix_(remain, remain)].max(axis=1)
             tally.keep(remain)
-            # In case the run is cut short, an earlier stage's word stands until it is bettered.
+            # In case the run is cut short, an earlier stage's bound stands until a better one.
             if worst.min() < race.reached or race.leader not in systems:
                 race.leader, race.reached = int(systems[worst.argmin()]), float(worst.min())
             if worst.min() <= self.epsilon:
@@ -80,7 +80,7 @@ class RegretComparison:
                 raise
 
     def rank(self, race: Race) -> None:
-        """Keep the leader that was vouched for; without one, lead with the lowest mean."""
+        """Keep the leader whose regret was bounded; without one, lead with the lowest mean."""
         sampled = race.remaining & ~np.isnan(race.loss)
         if race.leader is None and sampled.any():
             race.leader = int(np.where(sampled, race.loss, np.inf).argmin())
@@ -107,13 +107,13 @@ class RegretComparison:
             race.prune(int(systems[place]), by, "clearly worse than another system")
         return np.asarray(~beaten)
 
-    def _settle(self, race: Race, systems: Indices, tally: Tally, vouched: Mask) -> None:
+    def _settle(self, race: Race, systems: Indices, tally: Tally, is_close: Mask) -> None:
         """Lead with the lowest mean of the systems that keep the promise, and drop the others."""
         self._observe(race, systems, tally)
-        race.leader = int(systems[np.where(vouched, tally.mean, np.inf).argmin()])
+        race.leader = int(systems[np.where(is_close, tally.mean, np.inf).argmin()])
         race.reached, is_last = self.epsilon, race.stage.resolution <= self.epsilon
         # Before the last stage the run can end only with one system left.
-        for index in systems[~vouched if is_last else systems != race.leader].tolist():
+        for index in systems[~is_close if is_last else systems != race.leader].tolist():
             race.prune(index, race.leader, "cannot beat the leader by more than epsilon")
 
     def _sample(self, race: Race, systems: Indices, size: int) -> Floats:

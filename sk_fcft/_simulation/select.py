@@ -95,9 +95,15 @@ def select_best(
         A limit in seconds. A call that has begun is completed, and if the systems have not been
         compared yet, each is sampled twice.
     n_jobs : int, optional
-        The number of joblib workers, each of which takes whole systems. The result is the same.
+        How many systems are optimised or sampled at once. None means 1, unless joblib's
+        configuration says otherwise, and -1 means all the cores. The result does not depend on it.
     verbose : int, default=0
         1 shows a progress bar; 2 also prints each pruning.
+
+    Returns
+    -------
+    result : SelectionResult
+        The selected system, its decision, the guarantee and the history.
 
     Examples
     --------

@@ -24,7 +24,7 @@ class Selection:
     ----------
     outputs : Outputs
         What was assumed of the outputs, and what they showed.
-    is_wary : bool
+    allows_non_normal : bool
         Whether the comparison allows for what they showed. The paper's does not.
     cut_short : OutOfBudgetError, KeyboardInterrupt or None
         What ended the run early, if anything did.
@@ -36,7 +36,7 @@ class Selection:
         limits = request.output_range
         width = None if limits is None else limits[1] - limits[0]
         self.outputs = Outputs(request.n_first, request.batch_size, width)
-        self.is_wary = limits is not None or not request.paper
+        self.allows_non_normal = limits is not None or not request.paper
         self.cut_short: OutOfBudgetError | KeyboardInterrupt | None = None
 
     def run(self, verbose: int) -> None:
@@ -52,14 +52,14 @@ class Selection:
         except (OutOfBudgetError, KeyboardInterrupt) as stop:
             self.cut_short, systems.tick = stop, lambda: None
             if race.leader is None:
-                self._glance()
+                self._pick_from_few_samples()
             for index in race.survivors.tolist():
                 n_gradients, n_evaluations = systems.unreported(index)
                 race.charge(index, n_evaluations, 0.0, n_gradients)
 
     def _comparison(self) -> Comparison:
         request = self.request
-        if self.is_wary:
+        if self.allows_non_normal:
             return RegretComparison(
                 self.systems.draw, self.outputs, request.schedule[-1].resolution
             )
@@ -67,12 +67,12 @@ class Selection:
 
     def _draw_and_inspect(self, indices: Indices, size: int) -> Floats:
         samples = self.systems.draw(indices, size)
-        if size == self.request.n_first and self.outputs.doubt is None:
+        if size == self.request.n_first and self.outputs.non_normality is None:
             is_still = (samples == samples[0]).all(axis=0).any()
-            self.outputs.doubt = "have ties" if is_still else departure(samples)
+            self.outputs.non_normality = "have ties" if is_still else departure(samples)
         return samples
 
-    def _glance(self) -> None:
+    def _pick_from_few_samples(self) -> None:
         """Pick a leader among systems that were never compared, from what samples can be had."""
         race, systems, request = self.race, self.systems, self.request
         left = request.max_evaluations - systems.n_evaluations

@@ -13,7 +13,7 @@ _FASTEST_SHRINK, _STRETCH = 8.0, 4.0
 
 
 class Spans:
-    """Follows the distance over which each coordinate of x is in doubt.
+    """Follows the distance over which each coordinate of x is uncertain.
 
     A secant that is too long can hide a curvature that is larger, or smaller, close to x. So it is
     trusted once a span of another length has given the same, or if no shorter one is to be had.
@@ -29,11 +29,15 @@ class Spans:
         self._earlier_lengths, self._earlier = np.zeros((2, oracle.x0.size))
         self._is_at_kink = False
 
-    def doubt(self, reach: Floats, move: Floats) -> Floats:
+    def uncertainty(self, reach: Floats, move: Floats) -> Floats:
         """Give the distance that matters, from what noise leaves open and from a step."""
-        doubt = np.maximum(reach, np.abs(move) / 2)
+        uncertainty = np.maximum(reach, np.abs(move) / 2)
         # A projection mixes the coordinates, as if they had one unit.
-        return doubt if self._oracle.system.projection is None else np.full_like(doubt, doubt.max())
+        return (
+            uncertainty
+            if self._oracle.system.projection is None
+            else np.full_like(uncertainty, uncertainty.max())
+        )
 
     def trust(self, secants: Secants) -> bool:
         """Take in a measurement, and tell whether it speaks for the curvature close to x."""
@@ -51,9 +55,9 @@ class Spans:
         is_shortest = (lengths > self.lengths[free]) | self._is_at_kink
         return bool(np.all((agrees & is_other) | is_shortest))
 
-    def follow(self, x: Floats, secants: Secants, doubt: Floats, may_fall: Mask) -> None:
-        """Set the next spans to the doubt, and lengthen those with a flat side that `may_fall`."""
-        lengths = np.maximum(doubt, secants.lengths / _FASTEST_SHRINK)
+    def follow(self, x: Floats, secants: Secants, uncertainty: Floats, may_fall: Mask) -> None:
+        """Set the next spans to the uncertainty, or longer where a flat side `may_fall`."""
+        lengths = np.maximum(uncertainty, secants.lengths / _FASTEST_SHRINK)
         if not secants.is_precise:
             lengths = np.minimum(lengths, _STRETCH * secants.lengths)
         flat = secants.free[(secants.flatter_sides(_FLAT) & may_fall).any(axis=0)]
@@ -61,7 +65,7 @@ class Spans:
         self._set(x, lengths, is_at_kink=False)
 
     def shorten(self, x: Floats, secants: Secants) -> None:
-        """Get a second opinion on a measurement."""
+        """Repeat a measurement over a shorter span."""
         self._set(x, secants.lengths / 3, is_at_kink=False)
 
     def straddle(self, x: Floats, lengths: Floats) -> None:

@@ -70,6 +70,19 @@ class SimulatedSystem:
     vectorized : bool, default=True
         With False, the functions are called as ``evaluate(x, rng)`` and give one replication, each
         from a generator of its own. Replication i then gets the same numbers in every system.
+
+    Examples
+    --------
+    A system whose lower level is (x - 2)² / 2, and whose upper level is x itself, both with noise:
+
+    >>> from sk_fcft import select_best
+    >>> system = SimulatedSystem(
+    ...     gradient=lambda x, rng, size: x - 2 + rng.normal(size=(size, 1)),
+    ...     evaluate=lambda x, rng, size: x + rng.normal(size=size),
+    ...     x0=[0.0],
+    ... )
+    >>> select_best([system], epsilon=0.5, alpha=0.05, random_state=0).x.round()
+    array([2.])
     """
 
     gradient: Sampler | str | None

@@ -50,7 +50,7 @@ def _guarantee(selection: Selection) -> Guarantee:
     bases: list[Basis] = [solver.basis for solver in solvers]
     if request.output_range is not None:
         assumptions = ["outputs are independent, and within output_range"]
-    elif outputs.doubt or outputs.constants:
+    elif outputs.non_normality or outputs.constants:
         bases.append("estimated")
         assumptions = ["outputs are independent, and seldom beyond the range that they have shown"]
     elif request.batch_size > 1:
@@ -66,7 +66,7 @@ def _guarantee(selection: Selection) -> Guarantee:
         )
     if any(each.solver and not each.oracle.differences for each in selection.systems.optimizers):
         assumptions.append("each gradient that was given is unbiased")
-    is_unfounded = bool(outputs.doubt) and not selection.is_wary
+    is_unfounded = bool(outputs.non_normality) and not selection.allows_non_normal
     met = selection.cut_short is None and not is_unfounded
     reached = math.inf if is_unfounded else selection.race.reached
     return Guarantee(
@@ -83,13 +83,13 @@ def _notes(selection: Selection) -> Iterable[str]:
     optimizers, outputs = selection.systems.optimizers, selection.outputs
     if selection.cut_short is not None and selection.race.reached <= selection.request.epsilon:
         yield "The winner had been found, but its x was not yet solved to the last tolerance."
-    if outputs.doubt and selection.is_wary:
+    if (how := outputs.non_normality) and selection.allows_non_normal:
         yield (
-            f"The outputs {outputs.doubt}, so they were not taken for normal. If you know their "
+            f"The outputs {how}, so they were not taken for normal. If you know their "
             "limits, pass output_range for a bound that holds whatever their distribution."
         )
-    elif outputs.doubt:
-        yield f"The outputs {outputs.doubt}, and settings='paper' has a bound only for normal ones."
+    elif how:
+        yield f"The outputs {how}, and settings='paper' has a bound only for normal ones."
     if outputs.constants:
         names = listing(optimizers[index].oracle.name for index in sorted(outputs.constants))
         yield f"{N_WATCHED:,} outputs of {names} were all equal; a rarer outcome would be missed."
@@ -124,9 +124,9 @@ def warn_of_outcome(selection: Selection) -> None:
             f"The run needs more than {limit}={getattr(selection.request, limit):.3g}. It stopped "
             f"in stage {selection.race.stage.number}, with the best system so far. {remedy}"
         )
-    elif selection.outputs.doubt and not selection.is_wary:
+    elif (how := selection.outputs.non_normality) and not selection.allows_non_normal:
         problem = (
-            f"The outputs {selection.outputs.doubt}, so the paper's bound does not hold. Pass "
+            f"The outputs {how}, so the paper's bound does not hold. Pass "
             "output_range or evaluation_batch_size, or use settings='default'."
         )
     if problem is not None:

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -11,12 +12,10 @@ import numpy as np
 import pandas as pd
 from sklearn import config_context, get_config
 
-from sk_fcft._data.memory import weigh
+from sk_fcft._data.memory import memory_limit, weigh
 
 # A search in memory takes two to three times the size of X.
 _SHARE_OF_MEMORY = 1 / 4
-# Without `distributed`, which knows of containers' limits, the machine is taken to have this much.
-_USUAL_MEMORY = 2**34
 _BLOCKS_MEASURED = 3
 
 
@@ -112,15 +111,9 @@ def weigh_block(block: Any) -> int:
 
 def most_gathered() -> float:
     """Give the bytes that fit easily in the memory of this machine, and in that of every worker."""
-    try:
-        distributed, limits = import_module("distributed"), []
-    except ImportError:
-        return _SHARE_OF_MEMORY * _USUAL_MEMORY
-    try:
-        client = distributed.get_client()
-    except ValueError:  # There is no cluster.
-        pass
-    else:
-        limits = [each["memory_limit"] for each in client.scheduler_info()["workers"].values()]
-    machine = import_module("distributed.system").MEMORY_LIMIT
-    return float(_SHARE_OF_MEMORY * min(filter(None, [machine, *limits])))
+    limits = [memory_limit()]
+    with suppress(ImportError, ValueError):  # There may be no `distributed`, or no cluster.
+        limits.append(import_module("distributed.system").MEMORY_LIMIT)
+        workers = import_module("distributed").get_client().scheduler_info()["workers"]
+        limits += [each["memory_limit"] for each in workers.values()]
+    return float(_SHARE_OF_MEMORY * min(filter(None, limits)))

@@ -1,4 +1,4 @@
-"""The paper's Algorithm 2, over a finite number of validation batches.
+"""The sequential comparison of `select_best`, over a finite number of validation batches.
 
 docs/large-data.md has the formula.
 """
@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._simulation.pruning import boundary_constant
+from sk_fcft._simulation.bounds import normal_bound
 
 # The batches from which the variance of a difference is estimated (r0).
 N_FIRST = 8
@@ -38,7 +38,7 @@ def paired_deficit(
         return mean, math.inf if share_left else 0.0
     first, shares = differences[:N_FIRST], weights[:N_FIRST] / weights[:N_FIRST].mean()
     with np.errstate(over="ignore", invalid="ignore"):
-        variance = float(np.var(shares * (first - np.average(first, weights=shares)), ddof=1))
-    # The paper's region closes, which halves its error. This one stays open until the last batch.
-    eta, slack = boundary_constant(significance, 2, N_FIRST), _SLACK * epsilon
-    return mean, (N_FIRST - 1) * eta * variance / slack * share_left / len(weights) + slack / 2
+        variance = np.asarray(np.var(shares * (first - np.average(first, weights=shares)), ddof=1))
+    # Sampling without replacement is as precise as sampling n / share_left times with it.
+    n = len(weights) / share_left
+    return mean, float(normal_bound(variance, N_FIRST, n, _SLACK * epsilon, significance))

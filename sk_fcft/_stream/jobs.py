@@ -201,7 +201,7 @@ def _add_point(result: Result, call: int, validation: Validation, model: Any) ->
     started = time.perf_counter()
     with quietly(*UNDEFINED, AttributeError):
         scored = validation.evaluate(model)
-        terms = math.nan if scored.evidence is None else scored.evidence.contributions
+        terms = math.nan if scored.terms is None else scored.terms.contributions
         if math.isfinite(scored.loss):
             result.points.append((call, scored.loss, float(np.linalg.norm(np.float64(terms)))))
     result.n_scored += validation.rows.size

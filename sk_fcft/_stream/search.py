@@ -14,13 +14,13 @@ from sk_fcft._procedure.progress import Bar
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search.base import BaseSearch, OutOfTimeError
-from sk_fcft._search.callbacks import Watcher
+from sk_fcft._search.callbacks import CallbackTask
 from sk_fcft._search.plan import Plan
 from sk_fcft._search.storage.file import TrialFile
 from sk_fcft._search.task import Task
 from sk_fcft._stream.batches import Batches
 from sk_fcft._stream.estimators import Learner
-from sk_fcft._stream.referee import Referee
+from sk_fcft._stream.pruner import StreamPruner
 from sk_fcft._stream.runs import Run
 from sk_fcft._stream.trainer import Trainer
 
@@ -49,7 +49,7 @@ class StreamedSearch(BaseSearch):
         settings: Settings,
         started: float,
         file: TrialFile | None,
-        watcher: Watcher | None,
+        watcher: CallbackTask | None,
     ) -> None:
         deadline = started + (settings.max_time or math.inf)
         plan = Plan([0], skips_splits=False, deadline=deadline)
@@ -70,7 +70,7 @@ class StreamedSearch(BaseSearch):
             index: Run.start(task.candidates[index], task.scoring, baseline.constant)
             for index in self._firsts
         }
-        self._referee = Referee(self._runs, self.store, batches, self._settings)
+        self._pruner = StreamPruner(self._runs, self.store, batches, self._settings)
         self._compare(1)
         total = batches.n_steps + len(batches.validation)
         with closing(Bar(self.names, self._settings.verbose, total)) as self._bar:
@@ -98,7 +98,7 @@ class StreamedSearch(BaseSearch):
         return n_held_out or round(self._settings.validation_fraction * n_rows)
 
     def notes(self) -> list[str]:
-        return super().notes() + self._referee.notes()
+        return super().notes() + self._pruner.notes()
 
     def kept_model(self, index: int) -> Any:
         return self.model(index)
@@ -114,7 +114,7 @@ class StreamedSearch(BaseSearch):
     def _train(self) -> None:
         """Train the candidates that remain to their end, those that are furthest behind first."""
         batches, runs = self._batches, self._runs
-        while unfinished := self._referee.unfinished():
+        while unfinished := self._pruner.unfinished():
             step = min(runs[index].n_steps for index in unfinished)
             indices = [index for index in unfinished if runs[index].n_steps == step]
             self._check_time()
@@ -127,16 +127,16 @@ class StreamedSearch(BaseSearch):
                 )
                 if step < len(batches.train):
                     self._first_pass[step] = result.n_rows
-            self._referee.prune(self.tolerance.working)
+            self._pruner.prune(self.tolerance.working)
             self._compare(max(self._stage_of(step), self.stage.number))
             self._show(step + 1, f"trained on {step + 1:,} of {batches.n_steps:,} batches")
 
     def _validate(self) -> bool:
         """Score batches until the comparison is decided. Tell whether a candidate came back."""
-        referee, runs, n_steps = self._referee, self._runs, self._batches.n_steps
+        pruner, runs, n_steps = self._pruner, self._runs, self._batches.n_steps
         number = max(self._stage_of(n_steps - 1), self.stage.number) + 1
-        self.tolerance = self.tolerance.given_best(referee.best_loss())
-        while indices := referee.to_validate(self.tolerance.working):
+        self.tolerance = self.tolerance.given_best(pruner.best_loss())
+        while indices := pruner.to_validate(self.tolerance.working):
             self._check_time()
             place = len(runs[indices[0]].validated)
             results = self._trainer.score({i: runs[i].n_steps for i in indices}, place)
@@ -145,7 +145,7 @@ class StreamedSearch(BaseSearch):
             n_batches = len(self._batches.validation)
             self._show(n_steps + place, f"validated on {place + 1:,} of {n_batches:,} batches")
         self._compare(number)
-        return bool(referee.unfinished())
+        return bool(pruner.unfinished())
 
     def _stage_of(self, step: int) -> int:
         """Each stage ends with twice the batches of the one before, and the last with all."""
@@ -156,7 +156,7 @@ class StreamedSearch(BaseSearch):
     def _compare(self, number: int) -> None:
         epsilon = self.tolerance.working
         self.stage = Stage(number, epsilon, epsilon / 2, self._settings.alpha / 2)
-        self.standings = self._referee.standings(epsilon)
+        self.standings = self._pruner.standings(epsilon)
         self.history.record(self.stage, self.standings, self.store)
 
     def _check_time(self) -> None:

@@ -147,10 +147,10 @@ def test_the_interval_covers_the_loss_of_all_the_trees(name):
         votes = (rng.random((96, 300)) < chances).astype(float)
         votes = votes if name == "r2" else np.stack([1 - votes, votes], axis=-1)
         parts = votes[:16].reshape(2, 8, *votes.shape[1:]).sum(axis=0)
-        reading = read(validation, mean_of, parts, 16)
-        estimate = reading.extrapolate(96, significance=0.1)
+        partial_score = read(validation, mean_of, parts, 16)
+        estimate = partial_score.extrapolate(96, significance=0.1)
         truth = validation.evaluate(mean_of(votes.sum(axis=0), 96)).loss
-        errors.append((estimate.loss - truth, reading.loss + reading.unvoted - truth))
+        errors.append((estimate.loss - truth, partial_score.loss + partial_score.unvoted - truth))
         below.append(estimate.below + estimate.margin)
     errors, without_extrapolation = np.transpose(errors)
     assert binomtest(int(np.sum(errors > below)), 100, 0.1, "greater").pvalue > 0.05

@@ -40,6 +40,6 @@ def test_solving_in_groups_selects_the_same(monkeypatch, multiclass):
 
 
 def test_a_request_that_cannot_fit_is_refused(monkeypatch, binary):
-    monkeypatch.setattr(memory, "_memory_limit", lambda: 1000)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 1000)
     with pytest.raises(MemoryError, match="fewer candidates"):
         FCFTModelSelector(logistic(), ALPHAS).fit(*binary)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sk_fcft._families.interface import Group
 from sk_fcft._families.plain.family import PlainFamily
-from sk_fcft._scoring.evidence import Evidence
+from sk_fcft._scoring.terms import RowTerms
 from sk_fcft._search import scheduler
 from sk_fcft._search.history import History
 from sk_fcft._search.plan import Plan
@@ -39,11 +39,11 @@ class Script:
 
     def add_splits(self, candidate, losses, deviation=0.0, **fields):
         for split, loss in enumerate(losses):
-            self.add(candidate, split, loss, evidence=evidence(deviation, **fields))
+            self.add(candidate, split, loss, terms=terms(deviation, **fields))
 
     def judge(self, epsilon=0.01, tolerance=0.002):
-        units = [np.arange(N_ROWS)] * len(self.plan.order)
-        return Pruner(self.plan, units).judge(self.store, epsilon, tolerance)
+        row_groups = [np.arange(N_ROWS)] * len(self.plan.order)
+        return Pruner(self.plan, row_groups).judge(self.store, epsilon, tolerance)
 
     def run(self, stages, answer):
         """Give each comparison's needs, the standings and the history. `answer` gives trials."""
@@ -60,6 +60,6 @@ class Script:
         return asked, standings, history
 
 
-def evidence(deviation, **fields):
+def terms(deviation, **fields):
     """Give per-row terms whose sum has this standard deviation."""
-    return Evidence(np.resize([1.0, -1.0], N_ROWS) * deviation / np.sqrt(N_ROWS), **fields)
+    return RowTerms(np.resize([1.0, -1.0], N_ROWS) * deviation / np.sqrt(N_ROWS), **fields)

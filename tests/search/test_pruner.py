@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import binomtest, t
 
 from sk_fcft._procedure.schedule import split_schedule
-from sk_fcft._scoring.evidence import Evidence
+from sk_fcft._scoring.terms import RowTerms
 from sk_fcft._search.trial import Goal, Need, Outcome, Trial
-from tests.search.scripted import N_ROWS, Script, evidence
+from tests.search.scripted import N_ROWS, Script, terms
 
 
 def test_the_bound_on_splits_not_run_is_the_documented_formula():
@@ -92,7 +92,7 @@ def test_trials_that_wait_change_nothing():
     script.add_splits(0, [0.1, 0.1], deviation=0.01)
     script.add_splits(1, [0.3], deviation=0.01)
     before = script.judge()
-    script.store.hold(Need(1, 1, Goal.FINISH), Outcome(Trial(1, 1, -5.0, evidence=evidence(0.01))))
+    script.store.hold(Need(1, 1, Goal.FINISH), Outcome(Trial(1, 1, -5.0, terms=terms(0.01))))
     for name, value in vars(script.judge()).items():
         np.testing.assert_array_equal(value, getattr(before, name), err_msg=name)
 
@@ -116,14 +116,14 @@ def test_an_extrapolated_loss_leads_only_if_it_is_well_ahead(loss, leader):
 @pytest.mark.parametrize("n_candidates", [2, 12])
 def test_the_best_is_kept_where_every_rival_is_just_over_epsilon_worse(n_candidates):
     rng, stages, n_missed = np.random.default_rng(0), split_schedule(5, 0.01, 0.2, None), 0
-    noise = [Evidence(rng.normal(0, 0.007 / 20, N_ROWS)) for _ in range(n_candidates)]
+    noise = [RowTerms(rng.normal(0, 0.007 / 20, N_ROWS)) for _ in range(n_candidates)]
     for _ in range(150):
         losses = rng.normal(0, 0.007, (n_candidates, 5))
         losses -= losses.mean(axis=1, keepdims=True)
         losses[0] -= 0.0101
 
         def answer(need, losses=losses):
-            return {"loss": losses[need.candidate, need.split], "evidence": noise[need.candidate]}
+            return {"loss": losses[need.candidate, need.split], "terms": noise[need.candidate]}
 
         n_missed += Script.of(n_candidates, 5, split_alpha=0.2).run(stages, answer)[1].leader != 0
     assert n_missed > 0

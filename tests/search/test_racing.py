@@ -165,7 +165,7 @@ def test_an_opaque_scorer_is_called_once_a_fit_and_has_only_its_split_scores():
     assert calls == [1000] * 12
 
 
-def test_a_made_scorer_has_evidence_where_it_behaves_like_a_mean():
+def test_a_made_scorer_has_terms_where_it_behaves_like_a_mean():
     def first_run(metric):
         scorer = make_scorer(metric, greater_is_better=False)
         # At so large an alpha, one unlucky threshold is a risk that may be taken.

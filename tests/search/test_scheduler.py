@@ -16,7 +16,7 @@ from sk_fcft._search.scheduler import needed
 from sk_fcft._search.speculation import likely
 from sk_fcft._search.store import TrialStore
 from sk_fcft._search.trial import Goal, Need, Trial
-from tests.search.scripted import BySteps, Script, evidence
+from tests.search.scripted import BySteps, Script, terms
 
 FIVE_SPLITS = split_schedule(5, 0.01, 0.05)
 
@@ -27,8 +27,8 @@ def race(losses, script=None, **fields):
     def answer(need):
         loss = losses[need.candidate][need.split]
         failure = "broken" if np.isnan(loss) else None
-        terms = evidence(0.01 * need.candidate)
-        return {"loss": loss, "evidence": terms, "failure": failure, **fields}
+        own_terms = terms(0.01 * need.candidate)
+        return {"loss": loss, "terms": own_terms, "failure": failure, **fields}
 
     asked, standings, _ = (script or Script.of(len(losses), 5)).run(FIVE_SPLITS, answer)
     return [[need[:2] for need in needs] for needs in asked], standings
@@ -71,7 +71,7 @@ def test_a_candidate_whose_fast_path_raised_runs_again_up_to_that_split():
 def test_only_the_winner_is_confirmed_and_on_its_largest_split():
     def answer(need):
         is_fast = need.goal is not Goal.CONFIRM
-        return {"loss": need.candidate, "evidence": evidence(0), "needs_confirming": is_fast}
+        return {"loss": need.candidate, "terms": terms(0), "needs_confirming": is_fast}
 
     asked, _, _ = Script.of(2, 5, largest=3).run(FIVE_SPLITS, answer)
     assert [n for needs in asked for n in needs if n.goal is Goal.CONFIRM] == asked[-1]
@@ -110,10 +110,10 @@ def test_honest_intervals_always_give_a_winner_within_epsilon(optima, epsilon, n
     assert [last[index] == "kept" for index in sorted(last)] == standings.remaining.tolist()
 
 
-def test_of_many_that_train_by_steps_the_most_hopeful_third_go_first():
+def test_of_many_that_train_by_steps_the_third_with_the_best_bounds_go_first():
     def answer(need):
-        hope = {"below": 0.1 + need.candidate / 100, "above": 0.1, "final": False}
-        return {"loss": 0.5, **(hope if need.step == 0 and need.goal is Goal.STEP else {})}
+        bound = {"below": 0.1 + need.candidate / 100, "above": 0.1, "final": False}
+        return {"loss": 0.5, **(bound if need.step == 0 and need.goal is Goal.STEP else {})}
 
     asked, _, _ = Script.of(13, family=BySteps()).run(make_schedule(1, 0.01, 0.05), answer)
     assert [need.candidate for need in asked[1]] == [0, 9, 10, 11, 12]

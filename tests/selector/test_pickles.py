@@ -6,6 +6,7 @@ import pickle
 import pkgutil
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,6 +67,7 @@ def test_every_format_opens_whole(version):
     np.testing.assert_allclose(selector.predict_proba(X), expected["probabilities"])
     assert (selector.best_params_, selector.guarantee_.met) == (expected["best_params"], True)
     assert selector.pruning_history_["score"].tolist() == expected["scores"]
+    assert vars(selector)["n_passes"] == 1
     assert "Selected" in selector.summary()
     assert f"of {selector.n_splits_}" in selector._repr_html_()
     assert selector.epsilon_ == selector.guarantee_.epsilon
@@ -118,6 +120,15 @@ def test_the_drop_in_classes_of_format_4_open_whole():
         # scikit-learn does not promise that its own estimators can be cloned in a later release.
         search.estimator = LogisticRegression(max_iter=1000)
         assert clone(search).fit(X, y).best_params_ == search.best_params_
+
+
+@pytest.mark.skipif(OLDER_THAN_STORED, reason="stored with scikit-learn 1.9")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_streamed_selector_of_format_5_opens_whole():
+    selector, expected, summary = pickle.loads((STORED / "format_5_streamed.pickle").read_bytes())
+    X = da.from_array(load_iris().data, (50, 4))
+    np.testing.assert_allclose(selector.predict_proba(X).compute(), expected)
+    assert (selector.n_passes, selector.summary().split()[:4]) == (2, summary.split()[:4])
 
 
 def test_a_newer_format_is_refused(monkeypatch):

@@ -10,10 +10,10 @@ from scipy.linalg import hadamard
 from scipy.special import stdtrit
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._scoring.evidence import Evidence
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.responses import Responses
 from sk_fcft._scoring.targets import reads_classes
+from sk_fcft._scoring.terms import RowTerms
 from sk_fcft._scoring.validation import Validation
 
 N_PARTS = 8
@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reading:
+class PartialScore:
     """The loss of t trees, and what their halves show.
 
     Attributes
@@ -56,7 +56,7 @@ class Reading:
 
     n_trees: int
     loss: float
-    evidence: Evidence
+    terms: RowTerms
     gain: float
     variance: float
     is_jumpy: bool
@@ -66,7 +66,7 @@ class Reading:
     def extrapolate(self, size: int, significance: float) -> Estimate:
         """Estimate the loss of `size` trees, with a margin that holds at every step at once."""
         left = 1 - self.n_trees / size
-        variance = (self.variance + self.evidence.step**2) * math.sqrt(left)
+        variance = (self.variance + self.terms.step**2) * math.sqrt(left)
         variance += (_GAIN_ERROR * left * self.gain) ** 2
         error = math.sqrt(variance * (_JUMPY if self.is_jumpy else 1))
         # A class that none of t trees has voted for stays without a vote with a chance of t / T.
@@ -75,7 +75,7 @@ class Reading:
         # is so on every split, so it cannot be part of the margin.
         slow_gain = left * self.undecided**3
         return Estimate(
-            max(self.loss - left * self.gain, self.evidence.limits[0]) + staying,
+            max(self.loss - left * self.gain, self.terms.limits[0]) + staying,
             below=staying + slow_gain,
             above=self.unvoted - staying,
             margin=error * -float(stdtrit(len(_HALVES), significance / 2)),
@@ -84,7 +84,7 @@ class Reading:
 
 def read(
     validation: Validation, mean_of: Callable[[Floats, int], Any], parts: Floats, n_trees: int
-) -> Reading | None:
+) -> PartialScore | None:
     """Score all the trees and their halves. Give None if that shows no error to go by.
 
     ``mean_of(total, n)`` gives the model of n trees whose predictions add up to `total`.
@@ -100,7 +100,7 @@ def read(
 
     with quietly(*UNDEFINED):
         scored = validation.evaluate(mean_of(total, n_trees))
-        if scored.evidence is None:
+        if scored.terms is None:
             return None
         whole: Any = evaluate(total, n_trees) if is_log else scored
         losses, votes = [], []
@@ -110,15 +110,15 @@ def read(
         halves = np.reshape(losses, (-1, 2))
         n_undecided = np.count_nonzero(np.not_equal(votes[::2], votes[1::2])) / len(_HALVES)
         variance = float(np.mean(np.diff(halves) ** 2)) / 4
-        if 0 < variance + whole.evidence.step < math.inf:
-            return Reading(
+        if 0 < variance + whole.terms.step < math.inf:
+            return PartialScore(
                 n_trees,
                 whole.loss,
-                replace(whole.evidence, limits=scored.evidence.limits),
+                replace(whole.terms, limits=scored.terms.limits),
                 gain=float(halves.mean()) - whole.loss,
                 variance=variance,
                 is_jumpy=is_log or reads_classes(name),
                 unvoted=max(scored.loss - whole.loss, 0.0),
-                undecided=min(float(n_undecided * whole.evidence.step), 1.0),
+                undecided=min(float(n_undecided * whole.terms.step), 1.0),
             )
     return None

@@ -50,11 +50,11 @@ class ForestFamily(Family):
     extrapolates = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
-        if not (self.outline.may_stop_early and self.outline.has_flat_target):
+        if not (self.shape.may_stop_early and self.shape.has_flat_target):
             return []
         return [
             members
-            for members in alike(candidates, scoring, self.outline, Forest.fit_params, _key)
+            for members in alike(candidates, scoring, self.shape, Forest.fit_params, _key)
             if max(size_of(candidates[index]) for index in members) >= _LEAST_SIZE
             and all(
                 is_known_by_row(scoring.for_candidate(candidates[index]).likely_name)
@@ -77,8 +77,10 @@ class ForestFamily(Family):
             for index, state in before.items()
         }
         growth = self._grown(fold, before.values(), set(counts.values()))
-        # Without a reading there is no estimate, and the whole forest is needed.
-        if unread := [i for i, n in counts.items() if n < sizes[i] and not growth.readings.get(n)]:
+        # Without a partial score there is no estimate, and the whole forest is needed.
+        if unread := [
+            i for i, n in counts.items() if n < sizes[i] and not growth.partial_scores.get(n)
+        ]:
             counts.update({index: sizes[index] for index in unread})
             growth = self._grown(fold, [State(growth=growth)], set(counts.values()))
         added = {index: counts[index] - before[index].n_trees for index in counts}
@@ -121,14 +123,15 @@ class ForestFamily(Family):
         def serves(growth: Growth) -> bool:
             passed = (count for count in counts if count <= growth.n_trees)
             return all(
-                n in growth.totals and (n in growth.readings or n not in pauses) for n in passed
+                n in growth.totals and (n in growth.partial_scores or n not in pauses)
+                for n in passed
             )
 
         usable = filter(serves, filter(None, [*(state.growth for state in states), *known]))
         growth = max(usable, key=lambda each: each.n_trees, default=Growth())
         if growth.n_trees < max(counts):
             stops = sorted(n for n in {*sizes, *pauses} if n <= max(counts))
-            growth = growth.grown(fold, stops, pauses, 1 + self.outline.train_scores)
+            growth = growth.grown(fold, stops, pauses, 1 + self.shape.train_scores)
             fold.cache.put(keys[growth.depth < limit], growth)
         return growth
 
@@ -155,13 +158,13 @@ def _stops(size: int, finish: bool = False) -> list[int]:
 
 def _paused(report: Report, size: int, request: Request) -> Report:
     count, growth = report.state
-    reading = growth.readings[count]
+    partial_score = growth.partial_scores[count]
     return replace(
         report,
         state=State(count, growth if growth.parts[0].size <= _MOST_PREDICTIONS else None),
-        **reading.extrapolate(size, request.significance)._asdict(),
+        **partial_score.extrapolate(size, request.significance)._asdict(),
         final=False,
-        evidence=reading.evidence,
+        terms=partial_score.terms,
         basis="estimated",
-        n_validation_samples=len(reading.evidence.contributions),
+        n_validation_samples=len(partial_score.terms.contributions),
     )

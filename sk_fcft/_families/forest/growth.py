@@ -10,7 +10,7 @@ import numpy as np
 
 from sk_fcft._families.ensemble.forests import response_of
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.forest.extrapolation import N_PARTS, Reading, read
+from sk_fcft._families.forest.extrapolation import N_PARTS, PartialScore, read
 from sk_fcft._families.forest.trees import grow_trees
 from sk_fcft._families.sharing import Predictor, copy_with
 from sk_fcft._procedure.arrays import Floats
@@ -31,7 +31,7 @@ class Growth:
     totals : dict
         By number of trees, the sums of their predictions on the validation rows and, if those are
         scored, on the training rows.
-    readings : dict
+    partial_scores : dict
         By number of trees, what they show of a larger forest.
     """
 
@@ -40,7 +40,7 @@ class Growth:
     depth: float = 0.0
     parts: Any = None
     totals: dict[int, list[Floats]] = field(default_factory=dict)
-    readings: dict[int, Reading | None] = field(default_factory=dict)
+    partial_scores: dict[int, PartialScore | None] = field(default_factory=dict)
 
     @cached_property
     def nbytes(self) -> int:
@@ -55,11 +55,11 @@ class Growth:
     def grown(
         self, fold: Fold, stops: Sequence[int], pauses: Sequence[int], sides: int
     ) -> "Growth":
-        """Grow on to the last of `stops`. Keep the sums at each, and a reading at each pause.
+        """Grow on to the last of `stops`. Keep the sums at each, and a score at each pause.
 
         `sides` is 2 if the training rows are scored too.
         """
-        totals, readings, depth = dict(self.totals), dict(self.readings), self.depth
+        totals, partial_scores, depth = dict(self.totals), dict(self.partial_scores), self.depth
         fitted, trees = grow_trees(fold, self.n_trees, stops[-1], sides)
         classes = {"classes_": fitted.classes_} if hasattr(fitted, "classes_") else {}
         like = copy_with(fold.candidate.last, **classes)
@@ -75,13 +75,13 @@ class Growth:
             if count in stops:
                 totals[count] = sums
             if count in pauses:
-                readings[count] = read(
+                partial_scores[count] = read(
                     fold.validation(),
                     lambda total, n: _mean(like, [total], n).stand_in(fold),
                     parts,
                     count,
                 )
-        return Growth(like, count, depth, parts, totals, readings)
+        return Growth(like, count, depth, parts, totals, partial_scores)
 
 
 def _mean(like: Any, totals: Sequence[Floats], n_trees: int) -> Predictor:

@@ -41,7 +41,7 @@ class KernelFamily(SharingFamily):
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         groups = super().group(candidates, scoring)
-        if self.outline.n_train_rows <= MOST_ROWS:
+        if self.shape.n_train_rows <= MOST_ROWS:
             return groups
         return [own for own in groups if len({self.part(candidates[i]) for i in own}) < len(own)]
 

@@ -16,11 +16,11 @@ from sk_fcft._families.linear.problems import Problem
 from sk_fcft._families.linear.templates import Solution, with_solution
 from sk_fcft._families.linear.training import Training, read_table
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._scoring.evidence import Evaluation
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
+from sk_fcft._scoring.terms import Evaluation
 
 # The solver's next step and its drift are two guesses at the way left to go. Each is taken at
-# three times its size. A leg that shrinks the error fourfold then counts for all it moved.
+# three times its size. A phase that shrinks the error fourfold then counts for all it moved.
 _SAFETY = 3.0
 _FEW_ROWS = 1000
 _LEAST_SHARE = 1 / 24

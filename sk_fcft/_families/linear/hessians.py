@@ -37,12 +37,8 @@ class Hessians:
 
         objective, matrix = self._objective, self._objective.matrix
         if sampled:
-            chance = curvature * matrix.leverage
-            chance *= self._n_drawn * effort / chance.sum()
-            # Rows that are certain to be drawn must not use up the sample.
-            chance *= self._n_drawn * effort / np.minimum(chance, 1).sum()
-            rows = np.flatnonzero(objective.lottery < chance)
-            weights: Floats = curvature[rows] / np.minimum(chance[rows], 1)
+            rows, chance = objective.sample_rows(curvature, self._n_drawn * effort)
+            weights: Floats = curvature[rows] / chance[rows]
         else:
             rows = np.flatnonzero(matters)
             weights = curvature[rows]

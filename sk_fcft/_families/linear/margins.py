@@ -12,10 +12,10 @@ from sk_fcft._families.linear.losses import Logistic
 from sk_fcft._families.linear.problems import Problem
 from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._scoring.confusion import FORMULAS
-from sk_fcft._scoring.evidence import Evaluation
 from sk_fcft._scoring.metrics import REGRESSION_METRICS, log_loss
 from sk_fcft._scoring.quiet import quietly
 from sk_fcft._scoring.responses import Responses
+from sk_fcft._scoring.terms import Evaluation
 from sk_fcft._scoring.validation import Validation
 
 # These never get worse when a row's margins move towards its target.
@@ -55,7 +55,7 @@ class MarginScores:
         """Score the margins."""
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             by_row = self._by_row(model, margins)
-            return self._validation.vouched(by_row, lambda: self._ask(model, margins))
+            return self._validation.verified(by_row, lambda: self._ask(model, margins))
 
     def loss_range(self, model: Any, margins: Floats, radius: Floats) -> tuple[float, float]:
         """Give the lowest and the highest loss of any margins within `radius` of these."""

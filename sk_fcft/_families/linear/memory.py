@@ -1,9 +1,6 @@
 """How much memory the solver takes, and whether the machine has it."""
 
-import os
-from contextlib import suppress
-from pathlib import Path
-
+from sk_fcft._data.memory import memory_limit
 from sk_fcft._families.linear.lbfgs import MEMORY
 from sk_fcft._families.linear.objective import Objective
 from sk_fcft._families.linear.solver import uses_newton
@@ -22,21 +19,12 @@ def check_memory(objective: Objective, n_candidates: int, n_folds: int) -> None:
     """Refuse a batch that cannot fit, on `n_folds` splits at once, even in groups."""
     working = working_bytes(objective) * objective.n_outputs
     weights = 8 * (objective.matrix.n_features + 1) * objective.n_outputs
-    crowded = n_candidates * working > WORKING_BYTES
-    needed = n_folds * n_candidates * (weights if crowded else working)
-    peak = max(working, WORKING_BYTES) * crowded
-    if needed + peak > (limit := _memory_limit()):
+    in_groups = n_candidates * working > WORKING_BYTES
+    needed = n_folds * n_candidates * (weights if in_groups else working)
+    peak = max(working, WORKING_BYTES) * in_groups
+    if needed + peak > (limit := memory_limit()):
         raise MemoryError(
             f"The linear candidates need about {(needed + peak) / 2**30:,.1f} GB for their weights "
             f"and solver state, and this machine has {limit / 2**30:,.1f} GB. Use fewer "
             "candidates, splits, classes or columns."
         )
-
-
-def _memory_limit() -> float:
-    limits = [float("inf")]
-    with suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)

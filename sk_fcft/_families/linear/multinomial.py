@@ -139,21 +139,14 @@ class _Softmax:
 
     def _sample_hessian(self, effort: int) -> Floats:
         n, width, objective = self._n_classes, self._matrix.n_features + 1, self._objective
-        chance = (
-            (1 - np.square(self._chances).sum(axis=0) + 1e-12)
-            * self._shares
-            * self._matrix.leverage
-        )
-        n_drawn = _ROWS_PER_WEIGHT * n * width * effort
-        chance *= n_drawn / chance.sum()
-        chance *= n_drawn / np.minimum(chance, 1).sum()
-        rows = np.flatnonzero(objective.lottery < chance)
+        importance = (1 - np.square(self._chances).sum(axis=0) + 1e-12) * self._shares
+        rows, chance = objective.sample_rows(importance, _ROWS_PER_WEIGHT * n * width * effort)
         hessian, size = np.zeros((n, width, n, width)), max(64, _BLOCK_CELLS // (n * width))
         for start in range(0, len(rows), size):
             own = rows[start : start + size]
             block = self._matrix.take(own)
             block = (block.toarray() if sparse.issparse(block) else block) - objective.centre
-            roots = np.sqrt(self._shares[own] / np.minimum(chance[own], 1))[:, np.newaxis]
+            roots = np.sqrt(self._shares[own] / chance[own])[:, np.newaxis]
             block = np.column_stack([block * roots, roots])
             by_class = (self._chances[:, own].T[:, :, np.newaxis] * block[:, np.newaxis]).reshape(
                 len(own), -1
@@ -164,9 +157,8 @@ class _Softmax:
         order = np.append(places[:, :-1], places[:, -1])
         flat = hessian.reshape(n * width, -1)[np.ix_(order, order)]
         if objective.fit_intercept:
-            flat[-n:, -n:] += (
-                flat[-n:, -n:].trace() / n**2
-            )  # This pins the intercepts' common shift.
+            # This pins the intercepts' common shift.
+            flat[-n:, -n:] += flat[-n:, -n:].trace() / n**2
         else:
             flat[-n:], flat[:, -n:] = 0, 0
             flat[-n:, -n:] = np.eye(n)

@@ -182,7 +182,14 @@ class Objective:
         values, vectors = np.linalg.eigh(gram[:-1, :-1] + np.diag(self.least_spread))
         return np.maximum(values, 1e-14 * values[-1]), vectors
 
+    def sample_rows(self, importance: Floats, n_drawn: int) -> tuple[Indices, Floats]:
+        """Draw about `n_drawn` rows by importance and leverage. Give them and their chances."""
+        chance = importance * self.matrix.leverage
+        chance *= n_drawn / chance.sum()
+        # Rows that are certain to be drawn must not use up the sample.
+        chance *= n_drawn / np.minimum(chance, 1).sum()
+        return np.flatnonzero(self._uniforms < chance), np.minimum(chance, 1)
+
     @cached_property
-    def lottery(self) -> Floats:
-        """A fixed uniform number for each row, by which Hessians sample the rows."""
+    def _uniforms(self) -> Floats:
         return np.random.default_rng(0).random(self.matrix.n_rows)

@@ -112,7 +112,7 @@ def _iterate(objective: Objective, columns: Sequence[Column]) -> None:
     if stale:
         _renew_curvature(objective, stale, margins, row_of)
     for column in moved:
-        column.take_stock()
+        column.update_gap()
 
 
 def _is_cold(objective: Objective, column: Column) -> bool:
@@ -122,8 +122,8 @@ def _is_cold(objective: Objective, column: Column) -> bool:
 def _trial_points(objective: Objective, columns: Sequence[Column]) -> Floats:
     """Take a whole step, or where the last one was not near that length, search."""
     lengths = {column: 1.0 for column in columns if column.gradient is not None}
-    doubtful = [column for column in lengths if column.needs_search]
-    for chunk in in_chunks(doubtful, 2 * objective.matrix.n_rows):
+    to_search = [column for column in lengths if column.needs_search]
+    for chunk in in_chunks(to_search, 2 * objective.matrix.n_rows):
         for column, length in zip(chunk, step_lengths(objective, chunk), strict=True):
             lengths[column], column.needs_search = length, not 0.8 < length < 1.25
     points = np.array([column.point for column in columns])

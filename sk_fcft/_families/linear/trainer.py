@@ -109,7 +109,7 @@ class BatchedTrainer:
             index: Report(
                 replace(states[index], solved=solution),
                 evaluation.loss,
-                evidence=evaluation.evidence,
+                terms=evaluation.terms,
                 basis="proved" if is_exact else "estimated",
                 n_train_samples=(1 if is_exact else solution.n_iterations) * fold.train.size,
                 n_validation_samples=data.validation.n_rows,
@@ -135,12 +135,12 @@ class BatchedTrainer:
                 penalties = training.penalties(problems[index])
                 state.columns = new_columns(objective, *penalties, training.points(start))
         bytes_each = working_bytes(objective) * objective.n_outputs
-        crowded = len(fold.members) * bytes_each > WORKING_BYTES
+        in_groups = len(fold.members) * bytes_each > WORKING_BYTES
         reports = {}
         for group in _groups(problems, max(1, WORKING_BYTES // bytes_each)):
-            reports.update(self._solve_group(request, {i: states[i] for i in group}, crowded))
+            reports.update(self._solve_group(request, {i: states[i] for i in group}, in_groups))
             for index in group:
-                for column in states[index].columns if crowded or reports[index].final else ():
+                for column in states[index].columns if in_groups or reports[index].final else ():
                     column.release()
             if request.out_of_time():
                 break
@@ -154,12 +154,12 @@ class BatchedTrainer:
         return reports
 
     def _solve_group(
-        self, request: Request, states: Mapping[int, State], crowded: bool
+        self, request: Request, states: Mapping[int, State], in_groups: bool
     ) -> dict[int, Report]:
         data, objective, started = self._data, self._data.objective, time.perf_counter()
         columns = [column for state in states.values() for column in state.columns]
         before = {column: column.n_iterations for column in columns}
-        solve(objective, columns, self._goal(request, columns, crowded), request.out_of_time)
+        solve(objective, columns, self._goal(request, columns, in_groups), request.out_of_time)
         solved = time.perf_counter()
         intervals = self._intervals(list(states.values()))
         score_seconds = (time.perf_counter() - solved) / len(states)
@@ -188,7 +188,7 @@ class BatchedTrainer:
                 below,
                 above,
                 all(column.is_stalled or reaches(column, gap) for column in own),
-                evaluation.evidence,
+                evaluation.terms,
                 "proved" if self._exact else "estimated",
                 n_train_samples=n_passes * objective.matrix.n_rows,
                 n_validation_samples=data.validation.n_rows,
@@ -198,7 +198,7 @@ class BatchedTrainer:
         return reports
 
     def _goal(
-        self, request: Request, columns: Sequence[Column], crowded: bool
+        self, request: Request, columns: Sequence[Column], in_groups: bool
     ) -> Callable[[Column], bool]:
         """Say when a column's training step is over."""
         data = self._data
@@ -210,11 +210,11 @@ class BatchedTrainer:
         # A score of unknown form is only probed, which means little until the end is near. State
         # that is about to be released should earn its cost first.
         far = request.finish or not data.reads_margins
-        legs = {c: c.n_legs + (0 if request.finish else 1 + crowded) for c in columns}
+        phases = {c: c.n_phases + (0 if request.finish else 1 + in_groups) for c in columns}
         return lambda column: (
             column.relative_gap <= solved
             or (
-                column.n_legs >= legs[column]
+                column.n_phases >= phases[column]
                 and column.drift is not None
                 and (not far or column.relative_gap <= finished)
             )

@@ -28,9 +28,9 @@ class NeighboursFamily(SharingFamily):
     def key(self, estimator: Any) -> Hashable:
         k, weights = estimator.n_neighbors, estimator.weights
         is_known = (
-            self.outline.has_flat_target
+            self.shape.has_flat_target
             and is_count(k)
-            and k * self.outline.n_scored_rows <= _MOST_VALUES
+            and k * self.shape.n_scored_rows <= _MOST_VALUES
             and (weights is None or (isinstance(weights, str) and weights in _WEIGHTS))
             and estimator.metric != "precomputed"
         )

@@ -34,11 +34,11 @@ class PathFamily(SharingFamily):
     fit_params = frozenset()
 
     def key(self, estimator: Any) -> Hashable:
-        outline, ratio = self.outline, getattr(estimator, "l1_ratio", 0)
-        is_small = 0 < outline.n_train_rows * outline.n_columns < LEAST_CELLS
+        shape, ratio = self.shape, getattr(estimator, "l1_ratio", 0)
+        is_small = 0 < shape.n_train_rows * shape.n_columns < LEAST_CELLS
         is_known = (
             self.solver == "auto"
-            and (is_small or self.whole_table or not outline.has_flat_target)
+            and (is_small or self.whole_table or not shape.has_flat_target)
             and is_number(estimator.alpha)
             and estimator.alpha > 0
             and is_number(ratio)
@@ -51,7 +51,7 @@ class PathFamily(SharingFamily):
         return settings_of(estimator, "alpha", "l1_ratio") if is_known else None
 
     def part(self, candidate: Candidate) -> Hashable:
-        is_large = self.outline.n_train_rows * self.outline.n_columns >= LEAST_CELLS
+        is_large = self.shape.n_train_rows * self.shape.n_columns >= LEAST_CELLS
         return (
             settings_of(candidate.last) if is_large and type(candidate.last) is not Ridge else None
         )

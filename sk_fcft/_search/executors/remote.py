@@ -17,7 +17,7 @@ from sklearn import config_context, get_config
 from threadpoolctl import threadpool_limits
 
 from sk_fcft._search.executors.base import Call, Failed
-from sk_fcft._search.executors.parcels import Parcel
+from sk_fcft._search.executors.pickling import PickledModel
 from sk_fcft._search.job import Done, Job
 from sk_fcft._search.task import Task
 from sk_fcft._search.trial import Goal
@@ -156,8 +156,10 @@ def _packed(done: Done, task: Task, most_bytes: float, caught: Any) -> Done:
     for need, outcome in done.outcomes.items():
         unfitted, model = task.candidates[need.candidate].estimator, outcome.model
         is_worth_it = most_bytes == math.inf or outcome.trial.fit_seconds > _QUICK_FIT
-        parcel = (
-            Parcel.of(model, unfitted, most_bytes) if model is not None and is_worth_it else None
+        pickled = (
+            PickledModel.of(model, unfitted, most_bytes)
+            if model is not None and is_worth_it
+            else None
         )
-        outcomes[need], shown = replace(outcome, model=parcel, warnings=shown), ()
+        outcomes[need], shown = replace(outcome, model=pickled, warnings=shown), ()
     return replace(done, outcomes=outcomes)

@@ -5,28 +5,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from sk_fcft._scoring.evidence import Evidence
+from sk_fcft._scoring.terms import RowTerms
 from sk_fcft._search.storage.file import Record
 from sk_fcft._search.trial import Goal, Need, Trial
+
+# The name that the file's format gives to `Trial.terms`.
+_TERMS = "evidence"
 
 
 def to_record(trial: Trial) -> Record:
     """Give a trial's fields as JSON, and its per-row terms as little-endian floats."""
-    fields, terms = dict(vars(trial)), b""
-    del fields["candidate"], fields["split"], fields["traceback"]
-    if trial.evidence is not None:
-        details = dict(vars(trial.evidence))
+    fields, data = dict(vars(trial)), b""
+    del fields["candidate"], fields["split"], fields["traceback"], fields["terms"]
+    fields[_TERMS] = None
+    if trial.terms is not None:
+        details = dict(vars(trial.terms))
         values = details.pop("contributions")
         dtype = values.dtype.newbyteorder("<")
-        fields["evidence"], terms = {**details, "dtype": dtype.str}, values.astype(dtype).tobytes()
-    return json.dumps(fields, default=lambda number: number.item()), terms
+        fields[_TERMS], data = {**details, "dtype": dtype.str}, values.astype(dtype).tobytes()
+    return json.dumps(fields, default=lambda number: number.item()), data
 
 
 def from_record(record: Record, need: Need) -> Trial:
     """Give the trial of a record, numbered as this search numbers its candidate and its split."""
     fields = json.loads(record[0])
-    if (details := fields["evidence"]) is not None:
-        evidence = Evidence(np.frombuffer(record[1], details.pop("dtype")), **details)
-        fields["evidence"] = replace(evidence, limits=tuple(details["limits"]))
+    if (details := fields.pop(_TERMS)) is not None:
+        terms = RowTerms(np.frombuffer(record[1], details.pop("dtype")), **details)
+        fields["terms"] = replace(terms, limits=tuple(details["limits"]))
     fields.update({name: tuple(fields[name]) for name in ("limits", "complaints")})
     return Trial(need.candidate, need.split, **{**fields, "goal": Goal(fields["goal"])})

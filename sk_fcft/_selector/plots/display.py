@@ -34,8 +34,10 @@ class PruningDisplay:
         The width of the band that is drawn from the winner's score.
     greater_is_better : bool, default=True
         Whether a higher score is better.
-    score_name, work_name : str
-        The labels of the axes.
+    score_name : str, default="validation score"
+        The label of the axis of scores.
+    work_name : str, default="training rows processed"
+        The label of the axis of work.
 
     Attributes
     ----------
@@ -43,6 +45,17 @@ class PruningDisplay:
         Where it was drawn.
     figure_ : Figure
         The figure of `ax_`.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> from sk_fcft import FCFTGridSearchCV
+    >>> search = FCFTGridSearchCV(SVC(), {"C": [0.01, 0.1, 1]}).fit(*load_iris(return_X_y=True))
+    >>> display = PruningDisplay.from_estimator(search, ax=Figure().subplots(), param_name="C")
+    >>> display.ax_.get_xlabel()
+    'C'
     """
 
     # A display of a search knows more than its history.
@@ -76,8 +89,12 @@ class PruningDisplay:
         ----------
         selector : FCFTGridSearchCV, FCFTRandomizedSearchCV or FCFTModelSelector
             The fitted search.
-        ax, kind, param_name
-            As for `plot`.
+        ax : Axes or pair of Axes, optional
+            By default a new figure is made.
+        kind : {"race", "work", "both", "score", "heatmap"}, optional
+            What to draw, as for `plot`.
+        param_name : str or pair of str, optional
+            The parameter for "score", or the two for "heatmap".
 
         Returns
         -------
@@ -96,7 +113,22 @@ class PruningDisplay:
 
     @classmethod
     def from_result(cls, result: Any, *, ax: Any = None, kind: str | None = None) -> Self:
-        """Plot the result of `select_best`. See `plot` for `ax` and `kind`."""
+        """Plot the result of `select_best`.
+
+        Parameters
+        ----------
+        result : SelectionResult
+            The result.
+        ax : Axes or pair of Axes, optional
+            By default a new figure is made.
+        kind : {"race", "work", "both"}, optional
+            What to draw, as for `plot`.
+
+        Returns
+        -------
+        display : PruningDisplay
+            It holds the figure.
+        """
         display = cls(
             result.pruning_history,
             epsilon=result.guarantee.epsilon,

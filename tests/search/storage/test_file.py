@@ -102,6 +102,6 @@ def test_every_format_opens_whole(binary, tmp_path, version):
         trials = [from_record(opened.read(key), Need(0, 0, Goal.FINISH)) for key in keys]
         assert opened.remember_seed(1) == 209652396
     assert sorted(round(-trial.loss * 75) for trial in trials) == [50, 50, 71, 72]
-    assert {len(trial.evidence.contributions) for trial in trials} == {75}
+    assert {len(trial.terms.contributions) for trial in trials} == {75}
     search(binary, path)
     assert len(execute(path, "SELECT key FROM records")) > len(keys) + 1

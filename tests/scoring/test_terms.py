@@ -1,4 +1,4 @@
-"""Each metric by row against scikit-learn's value, and its evidence against nudged weights."""
+"""Each metric by row against scikit-learn's value, and its terms against nudged weights."""
 
 import numpy as np
 import pytest
@@ -27,11 +27,11 @@ def problem(labels):
     return LogisticRegression().fit(X, y), X, y
 
 
-def evidence_of(scoring, model, X, y, params):
+def terms_of(scoring, model, X, y, params):
     scoring, rows = resolve_scoring(scoring, True), Rows(X, y, N_ROWS)
     validation = Validation(rows, scoring, scoring.scorers["score"], params)
     loss = -scoring.scorers["score"].function(model, X, y, **params)
-    return loss, validation.evidence_by_row(Responses(model, rows), loss)
+    return loss, validation.terms_by_row(Responses(model, rows), loss)
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -49,21 +49,19 @@ def evidence_of(scoring, model, X, y, params):
 def test_a_contribution_is_the_slope_by_the_rows_weight(scoring, labels, weighted):
     model, X, y = problem(labels)
     weights = np.random.default_rng(1).uniform(0.2, 2, N_ROWS) if weighted else np.ones(N_ROWS)
-    loss, evidence = evidence_of(
-        scoring, model, X, y, {"sample_weight": weights} if weighted else {}
-    )
-    assert evidence.limits[0] <= loss <= evidence.limits[1]
+    loss, terms = terms_of(scoring, model, X, y, {"sample_weight": weights} if weighted else {})
+    assert terms.limits[0] <= loss <= terms.limits[1]
     for row in (0, 7, 21, 40):
         nudged = weights * (1 + 1e-6 * (np.arange(N_ROWS) == row))
         slope = (-get_scorer(scoring)(model, X, y, sample_weight=nudged) - loss) / 1e-6
-        assert evidence.contributions[row] == pytest.approx(slope, rel=1e-3, abs=1e-7)
+        assert terms.contributions[row] == pytest.approx(slope, rel=1e-3, abs=1e-7)
 
 
-def test_a_metric_that_only_looks_familiar_has_no_evidence_by_row():
+def test_a_metric_that_only_looks_familiar_has_no_terms():
     def f1_score(y, predicted):
         return np.mean(y == predicted) ** 2
 
-    assert evidence_of(make_scorer(f1_score), *problem([0, 1]), {})[1] is None
+    assert terms_of(make_scorer(f1_score), *problem([0, 1]), {})[1] is None
 
 
 def test_a_ratio_is_not_taken_to_end_at_one():
@@ -79,4 +77,4 @@ def test_the_threshold_gain_is_that_of_the_cheapest_kind_of_mistake(name):
 
     y = (np.arange(100) < 30).astype(int)
     best = min(loss(n_missed, 12 - n_missed).loss for n_missed in range(13))
-    assert loss(8, 4).evidence.threshold_gain == pytest.approx(loss(8, 4).loss - best, abs=1e-9)
+    assert loss(8, 4).terms.threshold_gain == pytest.approx(loss(8, 4).loss - best, abs=1e-9)

@@ -7,8 +7,10 @@ from sk_fcft._procedure.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Evidence:
+class RowTerms:
     """What each validation row, or each block of rows, adds to the deviation of a loss.
+
+    These are the influence values of the rows, divided by their number.
 
     Attributes
     ----------
@@ -38,17 +40,17 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A model's negated score, with its evidence if there is any."""
+    """A model's negated score, with its per-row terms if those are known."""
 
     loss: float
-    evidence: Evidence | None = None
+    terms: RowTerms | None = None
 
 
-def paired(first: Evidence | None, second: Evidence | None) -> Evidence | None:
-    """Give the evidence of the difference of two losses on the same rows, if theirs is alike."""
+def paired(first: RowTerms | None, second: RowTerms | None) -> RowTerms | None:
+    """Give the terms of the difference of two losses on the same rows, if theirs are alike."""
     if first is None or second is None or first.by_row != second.by_row:
         return None
-    return Evidence(
+    return RowTerms(
         first.contributions.astype(float) - second.contributions,
         max(first.step, second.step),
         first.by_row,

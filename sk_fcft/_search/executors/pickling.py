@@ -18,7 +18,7 @@ from sk_fcft._data.memory import pickled_size
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PickledModel:
     """A pickled model, which is opened only if it is wanted."""
 
     pickled: bytes

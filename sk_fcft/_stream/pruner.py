@@ -28,7 +28,7 @@ class _Estimate(NamedTuple):
     width: float
 
 
-class Referee:
+class StreamPruner:
     """Says who leads, who is pruned, and who must be scored on another validation batch."""
 
     def __init__(
@@ -81,10 +81,10 @@ class Referee:
         elif not wanted and winner is not None:
             estimates = self._validated(winner, epsilon)
             threshold = estimates[winner].loss - epsilon
-            hopes = {i: own.loss - live[i].below for i, own in estimates.items()}
-            rivals = [i for i, own in estimates.items() if not hopes[i] - own.width >= threshold]
+            bounds = {i: own.loss - live[i].below for i, own in estimates.items()}
+            rivals = [i for i, own in estimates.items() if not bounds[i] - own.width >= threshold]
             # Where the bound fails even at the far end of the sampling error, it takes training.
-            back = [i for i in rivals if not hopes[i] + estimates[i].width >= threshold]
+            back = [i for i in rivals if not bounds[i] + estimates[i].width >= threshold]
             back = [index for index in back if live[index].is_pruned]
             rivals = [index for index in rivals if len(live[index].validated) < self._n_batches]
             wanted = [winner, *rivals] if rivals and not back else []
