@@ -1,11 +1,15 @@
-"""Pick the number of boosting rounds by cross-validation, with no `eval_set`.
+"""
+The number of boosting rounds
+=============================
+
+Pick the number of boosting rounds by cross-validation, with no `eval_set`.
 
 The encoder learns from the target, so it must not see the rows that judge the rounds. An `eval_set`
 would have to be encoded beforehand. Here the whole Pipeline is fitted inside each fold, and every
 number of rounds is scored from the fit of the largest. XGBoost's and LightGBM's classes work alike,
 with `n_estimators`.
 
-It needs the `datasets` extra. Give a file name to save the picture, which needs the `plot` extra.
+It needs the `datasets` and `plot` extras. Give a file name to save the picture.
 """
 
 import sys
@@ -32,6 +36,6 @@ folds = KFold(5, shuffle=True, random_state=0)
 selector = FCFTModelSelector(pipeline, grid, cv=folds, epsilon=0.002, random_state=0).fit(X, y)
 
 print(selector.summary())
+display = PruningDisplay.from_estimator(selector, param_name="max_iter")
 if len(sys.argv) > 1:
-    display = PruningDisplay.from_estimator(selector, param_name="max_iter")
     display.figure_.savefig(sys.argv[1], dpi=90)

@@ -1,4 +1,8 @@
-"""Choose an order quantity by the CVaR of its cost, when the demand rate is itself uncertain.
+"""
+An order quantity by CVaR
+=========================
+
+Choose an order quantity by the CVaR of its cost, when the demand rate is itself uncertain.
 
 CVaR is the minimum over x of x + E[(cost - x)⁺] / (1 - level), so each quantity is a system with
 h = f, and its optimal x is the value at risk.
@@ -12,7 +16,7 @@ batch means.
 
 import numpy as np
 
-from sk_fcft import SimulatedSystem, select_best
+from sk_fcft import PruningDisplay, SimulatedSystem, select_best
 
 LEVEL = 0.9
 PAST_DEMANDS = np.array([8.2, 11.9, 9.4, 13.1, 7.7, 10.6, 12.3, 9.0])
@@ -51,3 +55,4 @@ costs = np.sort([cost(quantity, np.random.default_rng(1), 10**6) for quantity in
 direct = costs[:, int(LEVEL * 10**6) :].mean(axis=1)
 print(f"CVaR of {quantities}, by sorting a million costs: {direct.round(2)}")
 assert direct[result.best_index] <= direct.min() + 0.1
+PruningDisplay.from_result(result)

@@ -1,4 +1,9 @@
-"""Train the candidates on a Dask cluster. Needs the `dask` extra."""
+"""
+Fits on a Dask cluster
+======================
+
+Train the candidates on a Dask cluster. Needs the `dask` extra.
+"""
 
 import joblib
 from distributed import Client, LocalCluster

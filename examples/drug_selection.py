@@ -1,6 +1,11 @@
-"""The paper's study: the best of twenty drugs, each at its best dose."""
+"""
+The paper's drug study
+======================
 
-from sk_fcft import make_drug_selection, select_best
+The paper's study: the best of twenty drugs, each at its best dose.
+"""
+
+from sk_fcft import PruningDisplay, make_drug_selection, select_best
 
 for same_objective, judged_by in [(True, "effect"), (False, "effect plus cost")]:
     result = select_best(
@@ -14,3 +19,4 @@ for same_objective, judged_by in [(True, "effect"), (False, "effect plus cost")]
     print(f"By {judged_by}: drug {result.best_index + 1} at a dose of {result.x[0]:.2f},")
     print(f"after {result.n_gradients:,} gradients and {result.n_evaluations:,} evaluations.")
     print(result.guarantee, end="\n\n")
+PruningDisplay.from_result(result)

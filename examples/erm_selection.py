@@ -1,4 +1,8 @@
-"""Model selection as the paper states it, with one row per SGD step, beside FCFTModelSelector.
+"""
+Model selection as a simulation
+===============================
+
+Model selection as the paper states it, with one row per SGD step, beside FCFTModelSelector.
 
 The paper's counts grow as 1 / penalty², so this is affordable only for strong penalties. That is
 why the selector measures each candidate's error instead.

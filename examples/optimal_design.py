@@ -1,4 +1,8 @@
-"""Choose a support for a loaded walkway: the stiffer designs cost more, and sag less.
+"""
+The design of a walkway
+=======================
+
+Choose a support for a loaded walkway: the stiffer designs cost more, and sag less.
 
 A design is a chain of springs between two walls. Its lower level is physics: the joints settle
 where the expected potential energy is least. Its upper level is money: material, plus a charge for
@@ -7,7 +11,7 @@ sag. The designs have different numbers of joints, so their decisions differ in 
 
 import numpy as np
 
-from sk_fcft import SimulatedSystem, select_best
+from sk_fcft import PruningDisplay, SimulatedSystem, select_best
 
 TOTAL_LOAD, SAG_CHARGE = 6.0, 4.0
 
@@ -47,3 +51,4 @@ true_costs = [
 ]
 print(f"Costs in closed form: {np.round(true_costs, 2)}")
 assert true_costs[result.best_index] <= min(true_costs) + 0.1
+PruningDisplay.from_result(result)

@@ -1,4 +1,9 @@
-"""Select among linear models and networks on the handwritten digits that scikit-learn ships."""
+"""
+Quickstart
+==========
+
+Select among linear models and networks on the handwritten digits that scikit-learn ships.
+"""
 
 from sklearn.datasets import load_digits
 from sklearn.linear_model import SGDClassifier

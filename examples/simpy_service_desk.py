@@ -1,4 +1,8 @@
-"""Staff a service desk, simulated with SimPy: how many clerks, and how fast should they work?
+"""
+A SimPy model
+=============
+
+Staff a service desk, simulated with SimPy: how many clerks, and how fast should they work?
 
 A replication is one day. It has no gradient, so each staffing's pace is found by finite
 differences. It needs `pip install simpy`.

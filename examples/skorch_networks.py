@@ -1,4 +1,9 @@
-"""PyTorch networks as candidates, through skorch. Needs the `skorch` extra."""
+"""
+PyTorch networks
+================
+
+PyTorch networks as candidates, through skorch. Needs the `skorch` extra.
+"""
 
 import numpy as np
 import torch

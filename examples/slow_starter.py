@@ -1,6 +1,10 @@
-"""The best network starts slowest. Successive halving drops it, and the selector waits for it.
+"""
+A network that starts slowly
+============================
 
-Give a file name to save the picture of the race, which needs the `plot` extra.
+The best network starts slowest. Successive halving drops it, and the selector waits for it.
+
+It needs the `plot` extra. Give a file name to save the picture of the race.
 """
 
 import sys
@@ -30,5 +34,6 @@ selector = FCFTModelSelector(network, grids, cv=split).fit(X / 16, y)
 
 for name, search in [("Successive halving", halving), ("FCFTModelSelector", selector)]:
     print(f"{name}: accuracy {search.best_score_:.3f} with {search.best_params_}")
+display = PruningDisplay.from_estimator(selector)
 if len(sys.argv) > 1:
-    PruningDisplay.from_estimator(selector).figure_.savefig(sys.argv[1], dpi=90)
+    display.figure_.savefig(sys.argv[1], dpi=90)
