@@ -92,7 +92,7 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
     score_samples = _delegated("score_samples", "scores : ndarray of shape (n_samples,)")
     transform = _delegated("transform", "Xt : array-like of shape (n_samples, n_features_out)")
     inverse_transform = _delegated(
-        "inverse_transform", "X : array-like of shape (n_samples, n_features_in_)"
+        "inverse_transform", "X : array-like of shape (n_samples, n_features)"
     )
 
     def score(self, X: Any, y: Any = None, **params: Any) -> float:

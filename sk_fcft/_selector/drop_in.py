@@ -84,7 +84,7 @@ _COMMON_DOC = """
         The winner's classes, if it is a classifier.
     n_features_in_ : int
         The number of columns of X.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if the winner has kept them.
     guarantee_ : Guarantee
         What is promised of the winner.

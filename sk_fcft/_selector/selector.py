@@ -127,7 +127,7 @@ class FCFTModelSelector(SelectorBase):
         The winner's classes, if it is a classifier.
     n_features_in_ : int
         The number of columns of X.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X has names that are all strings.
 
     See Also

@@ -100,9 +100,13 @@ def set_up_streaming(
         if not is_collection(X_val):
             y_val, val_weights = gathered(y_val, val_weights)
         held_out = delayed_blocks(X_val, y_val, val_weights, "_val")
-    summary = targets.Targets(targets.count(X), {}, False) if y is None else None
     has_classes = any(task_of(each.estimator) == "classifier" for each in candidates)
-    summary = summary or targets.survey(y, has_classes=has_classes)
+    summary, n_held_out = targets.survey(X, y, has_classes=has_classes), None
+    if held_out is not None:
+        theirs = targets.survey(X_val, y_val, has_classes=has_classes)
+        if has_classes and not set(summary.counts) & set(theirs.counts):
+            raise ValueError(f"y_val has none of the classes of y, which are {summary.classes}.")
+        n_held_out = theirs.n_rows
     batches = make_batches(
         *(blocks, held_out, summary, data.n_bytes or 0),
         fraction=settings.validation_fraction,
@@ -117,9 +121,7 @@ def set_up_streaming(
         )
     classes = summary.classes if params.get("classes") is None else np.unique(params["classes"])
     learners = [estimators.Learner.start(each.last, summary, classes) for each in candidates]
-    rows, n_held_out = Rows(_without_rows(X), None, 0), None
-    if held_out is not None:
-        n_held_out = targets.count(X_val if y_val is None else y_val)
+    rows = Rows(_without_rows(X), None, 0)
     dataset = Dataset(rows, None if held_out is None else rows, {0: Split(None, None, rows.places)})
     task = make_task(candidates, [], dataset, scoring, settings, seed)
     start = partial(StreamedSearch, task, batches, learners, (summary.n_rows, n_held_out))

@@ -126,8 +126,10 @@ def _shuffled(entropy: tuple[int, ...], *blocks: Block) -> Block:
 
 
 def _side(entropy: tuple[int, ...], fraction: float, is_held_out: bool, block: Block) -> Block:
-    ranks = np.random.default_rng(entropy).permutation(block.size)
-    return block.take(np.flatnonzero((ranks < round(fraction * block.size)) == is_held_out))
+    generator = np.random.default_rng(entropy)
+    # Rounding at random keeps the share, however few rows a block has.
+    count = math.floor(fraction * block.size + generator.random())
+    return block.take(np.flatnonzero((generator.permutation(block.size) < count) == is_held_out))
 
 
 def _sample(entropy: tuple[int, ...], size: int, block: Block) -> Block:

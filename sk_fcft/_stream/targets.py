@@ -29,18 +29,18 @@ class Targets:
         return np.array(sorted(self.counts))
 
 
-def survey(y: Any, *, has_classes: bool) -> Targets:
-    """Summarise y where its blocks are."""
-    summarise = _of_classes if has_classes else _of_numbers
-    if is_collection(y):
-        parts = compute(*map(task(summarise), blocks_of(y, optimized=True)))
+def survey(X: Any, y: Any, *, has_classes: bool) -> Targets:
+    """Summarise y where its blocks are. Without y, count the rows of X."""
+    summarise = _of_nothing if y is None else _of_classes if has_classes else _of_numbers
+    if is_collection(data := X if y is None else y):
+        parts = compute(*map(task(summarise), blocks_of(data, optimized=True)))
     else:
-        parts = (summarise(y),)
+        parts = (summarise(data),)
     sizes, steps = np.array([part[:2] for part in parts]).T
     if (n_rows := int(sizes.sum())) == 0:
         raise ValueError("X has 0 samples.")
     counts: Counter[Any] = Counter()
-    if has_classes:
+    if summarise is _of_classes:
         for part in parts:
             counts.update(part[2])
         at_random = 1 - sum((count / n_rows) ** 2 for count in counts.values())
@@ -50,11 +50,8 @@ def survey(y: Any, *, has_classes: bool) -> Targets:
     return Targets(n_rows, dict(counts), bool(steps.sum() / n_rows < _SORTED * at_random))
 
 
-def count(X: Any) -> int:
-    """Count the rows of a collection, or of data in memory."""
-    if not is_collection(X):
-        return count_rows(X) or 0
-    return int(sum(compute(*map(task(count_rows), blocks_of(X, optimized=True)))))
+def _of_nothing(X: Any) -> tuple[int, float, tuple[float, float]]:
+    return count_rows(X) or 0, 0.0, (0.0, 0.0)
 
 
 def _of_classes(y: Any) -> tuple[int, float, dict[Any, int]]:

@@ -156,3 +156,26 @@ def test_the_interval_covers_the_loss_of_all_the_trees(name):
     assert binomtest(int(np.sum(errors > below)), 100, 0.1, "greater").pvalue > 0.05
     assert abs(errors.mean()) < without_extrapolation.mean() / 2
     assert np.mean(below) < 6 * errors.std()
+
+
+def test_the_bound_allows_for_a_slow_gain_where_noise_decides_the_votes():
+    rng, y = np.random.default_rng(0), np.zeros(2000, dtype=int)
+    like, scoring = (
+        RandomForestClassifier(1).fit([[0], [1]], [0, 1]),
+        resolve_scoring("accuracy", 1),
+    )
+    validation = Validation(
+        Rows(np.zeros((2000, 1)), y, 2000), scoring, scoring.scorers[SINGLE], {}
+    )
+
+    def mean_of(total, n_trees):
+        return StandIn(like, lambda method, rows: total.argmax(axis=1))
+
+    # Every row leans a little towards its class, and so ends right only with many trees.
+    votes = 0.5 + rng.normal(0.005, 0.1, (128, 2000))
+    votes = np.stack([votes, 1 - votes], axis=2)
+    estimate = read(validation, mean_of, votes[:8], 8).extrapolate(128, 0.025)
+    final = validation.evaluate(mean_of(votes.sum(axis=0), 128)).loss
+    assert (
+        estimate.loss - estimate.margin > final > estimate.loss - estimate.margin - estimate.below
+    )

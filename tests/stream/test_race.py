@@ -42,7 +42,9 @@ def test_poor_penalties_are_pruned_within_the_pass_and_the_winner_is_unchanged(c
 
 def test_a_curve_that_is_behind_but_still_falling_is_not_pruned():
     slow = Following(lambda n: 1 + 100 / np.sqrt(n + 200))
-    assert scripted(Following(lambda n: 2.2), slow).best_index_ == 1
+    history = scripted(Following(lambda n: 2.2), slow).pruning_history_.query("candidate == 1")
+    assert set(history["status"]) == {"kept", "selected"}
+    assert set(history["reason"]) == {""}
 
 
 def test_a_curve_that_has_not_left_the_level_of_chance_is_not_pruned():

@@ -104,3 +104,17 @@ def test_arrays_are_brought_to_the_same_blocks_of_whole_rows():
         selector.fit(da.from_array(X, 100), y[1:])
     with pytest.raises(ValueError, match="the same 4 blocks as X"):
         selector.fit(dd.from_pandas(pd.DataFrame(X), npartitions=4), y)
+
+
+def test_blocks_of_two_rows_still_give_validation_rows():
+    selector = streaming([Remembering()]).fit(*in_blocks(*table(36), n_blocks=18))
+    assert 3 <= selector.guarantee_.n_validation_samples <= 12
+
+
+@pytest.mark.filterwarnings("ignore::sk_fcft.GuaranteeWarning")
+def test_a_candidate_that_writes_to_its_rows_does_not_harm_the_others():
+    selector = streaming([Remembering(), Remembering(), GaussianNB(), Remembering()])
+    for index in range(4):
+        selector.set_params(refit=lambda results, index=index: index)
+        winner = selector.fit(*in_blocks(*table(400), n_blocks=2)).best_estimator_
+        assert np.isfinite(winner.theta_ if index == 2 else winner.seen).all()
