@@ -4,9 +4,11 @@
     python examples/benchmarks/public.py --cases SVC forest --skip-halving
     python examples/benchmarks/public.py --small    # the searches of small_cases.py
     python examples/benchmarks/public.py --tall     # those of tall_cases.py
+    python examples/benchmarks/public.py --jobs 2 --skip-halving
 
-Speeds are in CPU time on one thread, with the refit. A miss is a winner whose score in the
-original's table is more than our ε under the best.
+Speeds are in CPU time on one thread, with the refit; with `--jobs`, in wall time on workers that
+have been started. A miss is a winner whose score in the original's table is more than our ε under
+the best.
 """
 
 import argparse
@@ -14,6 +16,7 @@ import statistics
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +24,7 @@ import small_cases
 import tall_cases
 from public_cases import CASES, Public
 from scipy.stats import gmean
+from sklearn.datasets import load_iris
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.model_selection import (
     GridSearchCV,
@@ -29,6 +33,7 @@ from sklearn.model_selection import (
     RandomizedSearchCV,
     cross_validate,
 )
+from sklearn.svm import SVC
 from tables import markdown
 from threadpoolctl import threadpool_limits
 
@@ -41,14 +46,15 @@ _PATIENCE = 1.0
 def run(case: Public, make: Callable[[], Any]) -> tuple[float, list[Any]]:
     """Give the median CPU time of a search, and the fitted search of each outer fold."""
     (X, y), times = case.data(), []
+    clock = time.perf_counter if "n_jobs" in case.settings else time.process_time
     while sum(times) < _PATIENCE:
-        started = time.process_time()
+        started = clock()
         if case.outer_folds:
             outer = KFold(case.outer_folds, shuffle=True, random_state=0)
             searches = cross_validate(make(), X, y, cv=outer, return_estimator=True)["estimator"]
         else:
             searches = [make().fit(X, y)]
-        times.append(time.process_time() - started)
+        times.append(clock() - started)
     return statistics.median(times), searches
 
 
@@ -96,8 +102,13 @@ def main() -> None:
     parser.add_argument("--skip-halving", action="store_true")
     parser.add_argument("--small", action="store_true")
     parser.add_argument("--tall", action="store_true")
+    parser.add_argument("--jobs", type=int)
     args, methods = parser.parse_args(), ("ours", "halving")
     cases = small_cases.CASES if args.small else tall_cases.CASES if args.tall else CASES
+    if args.jobs:
+        more = {"n_jobs": args.jobs}
+        cases = {name: replace(own, settings=own.settings | more) for name, own in cases.items()}
+        FCFTGridSearchCV(SVC(), {"C": [1, 2]}, **more).fit(*load_iris(return_X_y=True))
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         rows = {
             name: compare(case, with_halving=not args.skip_halving)

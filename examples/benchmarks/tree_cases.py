@@ -38,7 +38,8 @@ class TreeCase:
     in_order: bool = False
 
 
-# Constants were chosen on the cases that are marked †. The others only report.
+# Constants were chosen on the cases that are marked †, and the allowance for undecided votes on the
+# flights. The others only report.
 CASES = {
     "breast cancer †": TreeCase("breast cancer", 569),
     "vote †": TreeCase("vote", 900),

@@ -38,6 +38,8 @@ class Batches:
         About how many validation rows the learning curves are measured on.
     is_mixed : bool
         False if y is sorted, and the blocks are too large to mix.
+    reads_ahead : bool
+        Whether batches are small enough for a worker to read one while it holds another.
     """
 
     train: list[list[Any]]
@@ -47,6 +49,7 @@ class Batches:
     seed: int
     n_sample_rows: int
     is_mixed: bool
+    reads_ahead: bool
 
     @property
     def n_steps(self) -> int:
@@ -114,10 +117,11 @@ def make_batches(
 
     n_rows = np.clip(_SAMPLE_SHARE * targets.n_rows, *_SAMPLE_ROWS)
     n_rows = min(n_rows, max(_MOST_BYTES * targets.n_rows / max(n_bytes, 1), _SAMPLE_ROWS[0]))
+    is_small = n_bytes <= _MOST_BYTES * n_blocks
     is_mixed = not targets.is_sorted or most > 1 or n_blocks == 1
     train, validation = in_batches(train), in_batches(validation)
     n_calls = math.ceil(np.clip(targets.n_rows / _CALL_ROWS, *_CALLS) / len(train))
-    return Batches(train, validation, n_passes, n_calls, seed, int(n_rows), is_mixed)
+    return Batches(train, validation, n_passes, n_calls, seed, int(n_rows), is_mixed, is_small)
 
 
 def _shuffled(entropy: tuple[int, ...], *blocks: Block) -> Block:

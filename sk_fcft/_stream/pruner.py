@@ -186,10 +186,8 @@ class StreamPruner:
 
     def _trial(self, index: int, run: Run, validated: _Estimate | None) -> Trial:
         loss, width = validated or _Estimate(run.loss, 0.0)
-        n_scored, self._n_recorded[index] = (
-            run.work.n_scored - self._n_recorded[index],
-            run.work.n_scored,
-        )
+        n_scored = run.work.n_scored - self._n_recorded[index]
+        self._n_recorded[index] += n_scored
         is_whole = self._ended(run) and len(run.validated) == self._n_batches
         return Trial(
             index,

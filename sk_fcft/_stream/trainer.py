@@ -111,6 +111,8 @@ class Trainer:
 
     def _reading_ahead(self, batch_at: Callable[[int], Any], place: int, end: int) -> Any:
         """Give a batch, and have the next one read while it is used."""
+        if not self._batches.reads_ahead:
+            return batch_at(place)
         batch, self._ahead = self._ahead.get((batch_at, place)), {}
         batch = persist(batch_at(place)) if batch is None else batch
         if place + 1 < end:
