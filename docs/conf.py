@@ -14,6 +14,7 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"
 default_role = "literal"
 napoleon_use_ivar = True
+strip_signature_backslash = True  # This keeps the trailing underscores of attributes.
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",

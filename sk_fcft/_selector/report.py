@@ -121,7 +121,9 @@ class Outcome:
             sentences.append(f"Of {which}, {', and '.join(listed)}.")
         elif n_run == n_all:
             sentences.append("None could be skipped.")
-        sentences += [f"Fitting and scoring took {table['seconds'].sum():.2f} s.", self.obstacle]
+        stored = ", the stored fits included" * bool(self.n_reused)
+        seconds = f"Fitting and scoring took {table['seconds'].sum():.2f} s{stored}."
+        sentences += [seconds, self.obstacle]
         return " ".join(sentences).strip()
 
 
