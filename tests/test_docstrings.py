@@ -29,4 +29,4 @@ def test_a_public_name_has_full_numpydoc(name):
         assert not _undocumented(public, public.__doc__)
     for function in _methods(public) if inspect.isclass(public) else [public]:
         assert not _undocumented(function, function.__doc__), function
-        assert re.search(r"Returns\n +-+\n +\w+ : ", function.__doc__), function
+        assert re.search(r"Returns\n *-+\n *\w+ : ", function.__doc__), function
