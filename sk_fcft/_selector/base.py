@@ -18,6 +18,7 @@ from sk_fcft._scoring.own import own_metric
 from sk_fcft._scoring.scorers import Scorer, resolve_scoring, warn_unweighted
 from sk_fcft._search.callbacks import CallbackSupport
 from sk_fcft._selector.racing import RacingMixin
+from sk_fcft._selector.streaming import Data
 from sk_fcft._stream.collections import gathered, is_collection, measure, most_gathered
 from sk_fcft._stream.prediction import respond_by_blocks, score_by_blocks
 
@@ -126,9 +127,8 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
             if scorer.function is None:
                 scorer = Scorer(None, own_metric(self.best_estimator_, params))
             return score_by_blocks(self.best_estimator_, scoring, scorer, X, y, params)
-        X, y, *values = gathered(X, y, *params.values())
-        params = dict(zip(params, values, strict=True))
-        return 0.0 - scoring.loss(scorer(self.best_estimator_, X, y, params))
+        data = Data(X, y, params).gathered()
+        return 0.0 - scoring.loss(scorer(self.best_estimator_, data.X, data.y, data.params))
 
     @property
     def classes_(self) -> Any:

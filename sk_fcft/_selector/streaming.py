@@ -29,7 +29,7 @@ _STREAMED_PARAMS = {"X_val", "y_val", "sample_weight", "sample_weight_val", "cla
 
 @dataclass(frozen=True)
 class Data:
-    """The arguments of `fit`. `n_bytes` is the size of X if it is to be streamed, or else None."""
+    """The arguments of `fit` or `score`. `n_bytes` is the size of X if it is to be streamed."""
 
     X: Any
     y: Any

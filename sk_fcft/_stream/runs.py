@@ -26,8 +26,8 @@ class Run:
         True if its curve cannot begin on a plateau, as `Curve.can_forecast` takes it.
     n_steps, least_steps : int
         The batches that it has been trained on, and that it must have before it is pruned again.
-    loss, below, above : float
-        Its last loss on the sample, and how far below and above that it may end.
+    below, above : float
+        How far below and above `loss` it may end.
     validated, losses
         The results of its present model on the first validation batches, and the loss on each,
         which is NaN where it is not defined.
@@ -38,7 +38,6 @@ class Run:
     curve: Curve
     is_learning: bool | None
     n_steps: int = 0
-    loss: float = math.nan
     below: float = math.inf
     above: float = math.inf
     is_pruned: bool = False
@@ -58,13 +57,18 @@ class Run:
         curve = Curve(chance, perfect, is_convex=is_linear(candidate.last))
         return cls(curve, _has_no_plateau(candidate.last, name) or None)
 
+    @property
+    def loss(self) -> float:
+        """Its last loss on the sample; NaN if it has none yet."""
+        return self.curve.losses[-1] if self.curve.losses else math.nan
+
     def add_training(self, result: Result) -> None:
         """Take in one more batch of training."""
         self._count(result)
         self.n_steps, self.validated, self.losses = self.n_steps + 1, [], np.zeros(0)
         for call, loss, error in result.points:
             self.curve.add(call, loss)
-            self.loss, self._standard_error = loss, error
+            self._standard_error = error
 
     def add_validation(self, result: Result, scoring: Scoring) -> None:
         """Take in the next validation batch."""
