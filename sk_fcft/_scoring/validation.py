@@ -42,7 +42,9 @@ class Validation:
     scorer: Scorer
     params: Params
     assemble: Callable[[Any], Any] = lambda model: model
-    _agrees: bool | None = field(default=None, init=False)
+    # Threads share these. Each is only ever set to True, so no check can undo another.
+    _has_agreed: bool = field(default=False, init=False)
+    _has_disagreed: bool = field(default=False, init=False)
 
     @property
     def nbytes(self) -> int:
@@ -83,11 +85,12 @@ class Validation:
         """Give `by_row` if such values are the scorer's, and otherwise the loss that it gives."""
         if by_row is None or not math.isfinite(by_row.loss):
             return Evaluation(ask())
-        if not self._agrees:
+        if self._has_disagreed or not self._has_agreed:
             loss = ask()
-            self._agrees = self._agrees is None and _agree(by_row.loss, loss, self.scorer.name)
-            if not self._agrees:
+            if self._has_disagreed or not _agree(by_row.loss, loss, self.scorer.name):
+                self._has_disagreed = True
                 return Evaluation(loss)
+            self._has_agreed = True
         return _within(by_row, self.scorer.name)
 
     def terms_by_row(self, responses: Responses, loss: float) -> RowTerms | None:
