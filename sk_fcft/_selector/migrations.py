@@ -72,10 +72,4 @@ def _from_format_3(state: State) -> None:
         state["_n_reused"], state["_is_estimate"] = 0, (is_open & last["score"].notna()).to_numpy()
 
 
-def _from_format_4(state: State) -> None:
-    """Format 4 streamed nothing. Only the selector, which has `estimators`, has `n_passes`."""
-    if "estimators" in state:
-        state.setdefault("n_passes", 1)
-
-
-MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3, 4: _from_format_4}
+MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}

@@ -11,6 +11,7 @@ from sklearn.utils.validation import validate_data
 
 from sk_fcft._data.candidates import make_candidates
 from sk_fcft._data.settings import Settings
+from sk_fcft._procedure.storage import State
 from sk_fcft._scoring.scorers import resolve_scoring
 from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.callbacks import with_callbacks
@@ -192,6 +193,10 @@ class FCFTModelSelector(SelectorBase):
         self.pre_dispatch = pre_dispatch
         self.storage = storage
         self.n_passes = n_passes
+
+    def __setstate__(self, state: State) -> None:
+        # Selectors that were stored before 0.5.0 have no `n_passes`.
+        super().__setstate__({"n_passes": 1, **state})
 
     @with_callbacks
     def fit(

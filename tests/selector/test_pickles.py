@@ -124,8 +124,8 @@ def test_the_drop_in_classes_of_format_4_open_whole():
 
 @pytest.mark.skipif(OLDER_THAN_STORED, reason="stored with scikit-learn 1.9")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_a_streamed_selector_of_format_5_opens_whole():
-    selector, expected, summary = pickle.loads((STORED / "format_5_streamed.pickle").read_bytes())
+def test_a_streamed_selector_of_format_4_opens_whole():
+    selector, expected, summary = pickle.loads((STORED / "format_4_streamed.pickle").read_bytes())
     X = da.from_array(load_iris().data, (50, 4))
     np.testing.assert_allclose(selector.predict_proba(X).compute(), expected)
     assert (selector.n_passes, selector.summary().split()[:4]) == (2, summary.split()[:4])
