@@ -11,7 +11,7 @@ from sklearn.base import is_classifier
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.forecast import GROWTH, Curve, first_epochs, is_checkpoint
 from sk_fcft._families.interface import Report, Request
-from sk_fcft._scoring.metrics import limits
+from sk_fcft._scoring.metrics import has_no_ceiling, limits
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.terms import Evaluation
 
@@ -45,10 +45,8 @@ class TrainingStep:
     _seconds: float = 0.0
 
     def __post_init__(self) -> None:
-        # A ratio that has no ceiling leaps with single rows, and cannot be forecast.
         name = self.fold.scoring.for_candidate(self.fold.candidate).likely_name
-        leaps = name is not None and math.isinf(limits(name)[0])
-        self._to_the_end = self.request.finish or self.exact or leaps
+        self._to_the_end = self.request.finish or self.exact or has_no_ceiling(name)
 
     def is_due(self, epoch: int) -> bool:
         """Tell whether to score after this epoch."""

@@ -35,7 +35,7 @@ class Dispatcher:
     ----------
     leader : int or None
         The candidate whose model is the last to be dropped.
-    watcher : Watcher or None
+    watcher : CallbackTask or None
         The task under which callbacks hear of each job. Nothing is run early for them to hear of.
     """
 

@@ -9,7 +9,7 @@ import numpy as np
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.forecast import Curve
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._scoring.metrics import limits
+from sk_fcft._scoring.metrics import has_no_ceiling, limits
 from sk_fcft._scoring.scorers import Scores, Scoring
 from sk_fcft._scoring.targets import reads_classes
 from sk_fcft._stream.estimators import is_linear
@@ -24,6 +24,8 @@ class Run:
     ----------
     is_learning : bool or None
         True if its curve cannot begin on a plateau, as `Curve.can_forecast` takes it.
+    may_forecast : bool
+        Whether its score allows a forecast at all.
     n_steps, least_steps : int
         The batches that it has been trained on, and that it must have before it is pruned again.
     below, above : float
@@ -37,6 +39,7 @@ class Run:
 
     curve: Curve
     is_learning: bool | None
+    may_forecast: bool
     n_steps: int = 0
     below: float = math.inf
     above: float = math.inf
@@ -55,7 +58,7 @@ class Run:
         perfect = limits(scoring.for_candidate(candidate).name)[0]
         chance = chance if math.isfinite(perfect) else math.nan
         curve = Curve(chance, perfect, is_convex=is_linear(candidate.last))
-        return cls(curve, _has_no_plateau(candidate.last, name) or None)
+        return cls(curve, _has_no_plateau(candidate.last, name) or None, not has_no_ceiling(name))
 
     @property
     def loss(self) -> float:
@@ -83,7 +86,7 @@ class Run:
         self.below, self.above = math.inf, math.inf
         if n_calls == limit:
             self.below = self.above = 0.0
-        elif significance and curve.epochs[-1:] == [n_calls]:
+        elif self.may_forecast and significance and curve.epochs[-1:] == [n_calls]:
             error = curve.room / math.sqrt(n_rows) if math.isnan(error) else error
             if curve.can_forecast(limit, error, self.is_learning):
                 self.below, self.above = curve.forecast(limit, n_rows, error, significance)

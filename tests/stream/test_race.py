@@ -150,3 +150,15 @@ def test_a_worker_that_is_killed_in_mid_pass_changes_nothing(client, tmp_path):
     assert len(log.read_text().split()) > 25
     client.wait_for_workers(2, timeout=60)
     assert_same_search(killed, selector.fit(*in_blocks(X, y, n_blocks=40)), X)
+
+
+@pytest.mark.parametrize("scoring", ["positive_likelihood_ratio", "roc_auc"])
+def test_a_score_without_a_ceiling_is_not_forecast(scoring):
+    candidates = [SGDClassifier(alpha=alpha) for alpha in (1e-3, 1e-2, 10)]
+    X, y = table(20_000)
+    selector = streaming(candidates, scoring=scoring).fit(*in_blocks(X, y, n_blocks=40))
+    history = selector.pruning_history_
+    trained = history.groupby("candidate")["n_train_samples"].cumsum()
+    early = history[trained < trained.max()]
+    assert len(early) > 0
+    assert np.isfinite(early["score_upper"]).any() == (scoring == "roc_auc")
