@@ -2,15 +2,11 @@
 
 import numpy as np
 import pytest
+from sklearn.dummy import DummyRegressor
 
 from sk_fcft._data.rows import Rows
 from sk_fcft._scoring.scorers import SINGLE, resolve_scoring
 from sk_fcft._scoring.validation import Validation
-
-
-class Zero:
-    def predict(self, X):
-        return np.zeros(len(X))
 
 
 @pytest.mark.parametrize("second_error", [0, 1])
@@ -20,7 +16,8 @@ def test_checks_that_overlap_keep_the_terms_unless_one_disagrees(first_error, se
     alone, shared = (
         Validation(Rows(y[:, None], y, 5), scoring, scoring.scorers[SINGLE], {}) for _ in range(2)
     )
-    by_row = alone.evaluate(Zero())
+    model = DummyRegressor().fit(y[:, None], y)
+    by_row = alone.evaluate(model)
 
     def ask():
         # A second check begins and ends while the first waits for the scorer.
@@ -28,5 +25,5 @@ def test_checks_that_overlap_keep_the_terms_unless_one_disagrees(first_error, se
         return by_row.loss + first_error
 
     shared.verified(by_row, ask)
-    has_terms = shared.evaluate(Zero()).terms is not None
+    has_terms = shared.evaluate(model).terms is not None
     assert has_terms == (first_error == second_error == 0)
