@@ -2,6 +2,7 @@
 
 import os
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -136,18 +137,21 @@ def test_a_search_that_was_interrupted_resumes_from_its_storage(tmp_path, monkey
 
 @pytest.mark.slow
 def test_a_worker_that_is_killed_in_mid_pass_changes_nothing(client, tmp_path):
-    (X, y), log, caller = table(), tmp_path / "reads", os.getpid()
+    (X, y), caller = table(), os.getpid()
+    log, death = tmp_path / "reads", tmp_path / "death"
 
     def read(number):
         assert os.getpid() != caller
         with log.open("a") as file:
             print(number, file=file)
-        if len(log.read_text().split()) == 25:
-            os._exit(1)
+        if len(log.read_text().split()) >= 25:
+            with suppress(FileExistsError):  # Only the first worker to get here dies.
+                death.touch(exist_ok=False)
+                os._exit(1)
 
     selector = streaming(*PENALTIES)
     killed = clone(selector).fit(watched(X, 40, read), y)
-    assert len(log.read_text().split()) > 25
+    assert death.exists()
     client.wait_for_workers(2, timeout=60)
     assert_same_search(killed, selector.fit(*in_blocks(X, y, n_blocks=40)), X)
 

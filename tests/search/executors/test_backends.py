@@ -1,8 +1,10 @@
 """The result does not depend on where the candidates train."""
 
+import itertools
 import os
 import pickle
 import threading
+import time
 import traceback
 import warnings
 from concurrent.futures.process import BrokenProcessPool
@@ -258,21 +260,47 @@ def test_prefixes_are_fitted_on_the_workers(binary, tmp_path, last):
     assert {int(path.name) for path in tmp_path.iterdir()} - {os.getpid()}
 
 
-class FragileStump(DecisionTreeClassifier):
-    """A stump ends its process unless it trains without the first row, as on the first split."""
-
-    def fit(self, X, y, check_input=True):
-        if self.max_depth == 1 and X[0, -1] == 0:
-            os._exit(1)
-        return super().fit(X, y)
+def wait_for(path):
+    deadline = time.monotonic() + 120
+    while not path.exists():
+        assert time.monotonic() < deadline, f"{path.name} did not happen."
+        time.sleep(0.01)
 
 
 @pytest.mark.slow
-def test_a_crash_in_a_job_that_was_never_needed_changes_nothing(monkeypatch):
+@pytest.mark.parametrize("moment", ["during the race", "after the refit"])
+def test_a_crash_in_a_job_that_was_never_needed_changes_nothing(monkeypatch, tmp_path, moment):
+    class FragileStump(DecisionTreeClassifier):
+        """A stump ends its process on every split but the first, which lacks the first row.
+
+        Workers start at unknown times, so the fits wait for each other to fix the crash's moment.
+        """
+
+        def fit(self, X, y, check_input=True):
+            if self.max_depth == 1 and X[0, -1] == 0:
+                if moment == "after the refit":
+                    wait_for(tmp_path / "the refit")
+                (tmp_path / "the crash").touch()
+                os._exit(1)
+            if self.max_depth is None and moment == "during the race":
+                wait_for(tmp_path / "pool 2")
+            super().fit(X, y)
+            if self.max_depth is None and len(y) == 900:
+                (tmp_path / "the refit").touch()
+            return self
+
+    def opening(self):
+        (tmp_path / f"pool {next(numbers)}").touch()
+        return open_pool(self)
+
     X = np.random.default_rng(0).normal(size=(900, 3))
     X[:, -1], y = np.arange(900) > 0, (X[:, 0] * X[:, 1] > 0).astype(int)
-    opened, open_pool = [], Pool._open
-    monkeypatch.setattr(Pool, "_open", lambda self: opened.append(1) or open_pool(self))
-    selector = FCFTModelSelector(FragileStump(), {"max_depth": [1, None]}, cv=3, n_jobs=3)
+    numbers, open_pool = itertools.count(1), Pool._open
+    monkeypatch.setattr(Pool, "_open", opening)
+    selector = FCFTModelSelector(
+        FragileStump(), {"max_depth": [1, None]}, cv=3, n_jobs=3, error_score="raise"
+    )
     assert selector.fit(X, y).cv_results_["n_splits_run"].tolist() == [1, 3]
-    assert len(opened) == 2
+    assert selector.score(X, y) == 1
+    assert (tmp_path / "the crash").exists()
+    assert not (tmp_path / "pool 3").exists()
