@@ -136,3 +136,10 @@ class Spy(TransformerMixin, ClassifierMixin, BaseEstimator):
 
     def predict(self, X):
         return np.full(len(X), self.classes_[0])
+
+
+def too_hard_for_a_stump():
+    """Give 900 rows. X[0, -1] is 0 in every fit but that of the first split, which lacks row 0."""
+    X = np.random.default_rng(0).normal(size=(900, 3))
+    X[:, -1] = np.arange(900) > 0
+    return X, (X[:, 0] * X[:, 1] > 0).astype(int)

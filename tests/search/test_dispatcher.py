@@ -3,11 +3,9 @@
 import threading
 import time
 import warnings
-from typing import ClassVar
 
 import joblib
 import numpy as np
-import pandas as pd
 import pytest
 from sklearn.datasets import make_classification
 from sklearn.ensemble import RandomForestClassifier
@@ -17,7 +15,15 @@ from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._search.executors.pool import Pool
-from tests.fakes import Scripted, assert_same_search, in_epochs, logistic, rising, scripted_data
+from tests.fakes import (
+    Scripted,
+    assert_same_search,
+    in_epochs,
+    logistic,
+    rising,
+    scripted_data,
+    too_hard_for_a_stump,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -96,43 +102,37 @@ def test_every_family_ends_alike_on_many_workers(multiclass, early, n_jobs, refi
     assert "finish" in early
 
 
-class Logged(DecisionTreeClassifier):
-    """Takes a moment. `log` gets (depth, rows, start, end) of each fit."""
+def test_the_refit_runs_beside_the_race():
+    class Patient(DecisionTreeClassifier):
+        """The winner's fits on the later splits end only once its refit has begun."""
 
-    log: ClassVar[list] = []
+        def fit(self, X, y, check_input=True):
+            if self.max_depth is None and len(y) == 900:
+                assert not refitted.is_set()
+                refitted.set()
+            elif self.max_depth is None and X[0, -1] == 0:
+                assert refitted.wait(timeout=30)
+            return super().fit(X, y)
 
-    def fit(self, X, y, check_input=True):
-        entry = [self.max_depth, len(y), time.time(), np.inf]
-        Logged.log.append(entry)
-        time.sleep(0.1)
-        super().fit(X, y)
-        entry[3] = time.time()
-        return self
-
-
-def test_the_refit_runs_beside_the_race_and_nothing_is_left_running(binary):
-    Logged.log.clear()
-    selector = FCFTModelSelector(Logged(random_state=0), {"max_depth": [4, 5, 6]}, cv=5, n_jobs=4)
+    refitted = threading.Event()
+    selector = FCFTModelSelector(
+        Patient(), {"max_depth": [1, None]}, cv=3, n_jobs=4, error_score="raise"
+    )
     with joblib.parallel_config(backend="threading"):
-        selector.fit(*binary)
-    ended, fits = time.time(), pd.DataFrame(Logged.log, columns=["depth", "rows", "start", "end"])
-    refit = fits.query(f"rows == 400 and depth == {selector.best_params_['max_depth']}")
-    assert len(refit) == 1
-    assert refit["start"].item() < fits.query("rows < 400")["end"].max()
-    assert fits["end"].max() < ended
+        assert selector.fit(*too_hard_for_a_stump()).best_index_ == 1
+    assert refitted.is_set()
 
 
-def test_a_job_that_was_never_needed_is_waited_for(binary):
+def test_a_job_that_was_never_needed_is_waited_for():
     class SlowWhenEarly(DecisionTreeClassifier):
         def fit(self, X, y, check_input=True):
-            if self.max_depth == 1 and X[0, 0] == binary[0][0, 0]:
+            if self.max_depth == 1 and X[0, -1] == 0:
                 running.set()
                 time.sleep(0.5)
                 running.clear()
             return super().fit(X, y)
 
-    running, X = threading.Event(), binary[0]
-    y = (X[:, 0] * X[:, 1] > 0).astype(int)
+    running, (X, y) = threading.Event(), too_hard_for_a_stump()
     selector = FCFTModelSelector(SlowWhenEarly(), {"max_depth": [1, None]}, cv=3, n_jobs=6)
     with joblib.parallel_config(backend="threading"):
         assert selector.fit(X, y).cv_results_["n_splits_run"].tolist() == [1, 3]
@@ -152,8 +152,7 @@ class Moody(DecisionTreeClassifier):
 
 @pytest.mark.parametrize("raises", [False, True])
 def test_a_job_that_was_never_needed_neither_warns_nor_raises(early, recwarn, raises):
-    X = np.random.default_rng(0).normal(size=(900, 3))
-    X[:, -1], y = np.arange(900) > 0, (X[:, 0] * X[:, 1] > 0).astype(int)
+    X, y = too_hard_for_a_stump()
     selector = FCFTModelSelector(
         [Moody(max_depth=1, ccp_alpha=raises * 1e-9)], cv=3, n_jobs=2, error_score="raise"
     )

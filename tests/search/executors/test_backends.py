@@ -29,7 +29,7 @@ from threadpoolctl import threadpool_info
 from sk_fcft import FCFTModelSelector
 from sk_fcft._search.executors.cluster import Cluster
 from sk_fcft._search.executors.pool import Pool
-from tests.fakes import logistic
+from tests.fakes import logistic, too_hard_for_a_stump
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 CANDIDATES = [
@@ -293,8 +293,7 @@ def test_a_crash_in_a_job_that_was_never_needed_changes_nothing(monkeypatch, tmp
         (tmp_path / f"pool {next(numbers)}").touch()
         return open_pool(self)
 
-    X = np.random.default_rng(0).normal(size=(900, 3))
-    X[:, -1], y = np.arange(900) > 0, (X[:, 0] * X[:, 1] > 0).astype(int)
+    X, y = too_hard_for_a_stump()
     numbers, open_pool = itertools.count(1), Pool._open
     monkeypatch.setattr(Pool, "_open", opening)
     selector = FCFTModelSelector(
