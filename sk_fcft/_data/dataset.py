@@ -6,7 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sk_fcft._data.inputs import check_features, check_same_columns, check_target
+from sk_fcft._data.inputs import (
+    check_features,
+    check_same_columns,
+    check_shared_classes,
+    check_target,
+)
 from sk_fcft._data.rows import Rows, count_rows
 from sk_fcft._data.splits import IndexPair, class_labels
 from sk_fcft._procedure.arrays import Indices
@@ -82,10 +87,8 @@ def split_by(rows: Rows, pairs: list[IndexPair], groups: Any) -> Dataset:
 def held_out_by(rows: Rows, X_val: Any, y_val: Any, *, classes: bool) -> Dataset:
     """Make the one split that trains on all the rows and validates on `X_val`."""
     held_out = all_rows(X_val, y_val, "_val")
-    if rows.y is not None and y_val is None:
-        raise ValueError("X_val requires y_val to be passed, as y was.")
     check_same_columns(rows.X, held_out.X)
     own, theirs = (class_labels(each.y) if classes else None for each in (rows, held_out))
-    if own is not None and theirs is not None and not set(own.tolist()) & set(theirs.tolist()):
-        raise ValueError(f"y_val has none of the classes of y, which are {np.unique(own)}.")
+    if own is not None and theirs is not None:
+        check_shared_classes(own.tolist(), theirs.tolist())
     return Dataset(rows, held_out, {0: Split(None, None, held_out.places)})

@@ -1,5 +1,6 @@
 """Check what the selector itself needs of the data. The rest is for the candidates to judge."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from sk_fcft._data.rows import Params, count_rows
+
+VALIDATION_PARAMS = ("X_val", "y_val", "sample_weight_val")
 
 
 def check_features(X: Any, name: str = "X") -> Any:
@@ -84,3 +87,18 @@ def _indexable(data: Any) -> Any:
     if isinstance(data, np.matrix) or (hasattr(data, "__array__") and not sliceable):
         return np.asarray(data)
     return data
+
+
+def check_validation_arguments(y: Any, params: Params) -> None:
+    """Check that X_val, y_val and sample_weight_val are passed together where they must be."""
+    X_val, y_val, weights = map(params.get, VALIDATION_PARAMS)
+    if X_val is None and not (y_val is None and weights is None):
+        raise ValueError("y_val and sample_weight_val go with X_val, which is missing.")
+    if X_val is not None and y is not None and y_val is None:
+        raise ValueError("X_val requires y_val to be passed, as y was.")
+
+
+def check_shared_classes(labels: Iterable[Any], validation_labels: Iterable[Any]) -> None:
+    """Refuse a y_val on which every classifier would be wrong in every row."""
+    if (classes := set(labels)).isdisjoint(validation_labels):
+        raise ValueError(f"y_val has none of the classes of y, which are {np.unique([*classes])}.")

@@ -19,7 +19,12 @@ from sklearn.utils.validation import has_fit_parameter
 from sk_fcft._data.candidates import Candidate, candidates_at, make_candidates, task_of
 from sk_fcft._data.dataset import Dataset, all_rows, held_out_by, split_by
 from sk_fcft._data.fingerprint import is_estimator
-from sk_fcft._data.inputs import check_params, per_row
+from sk_fcft._data.inputs import (
+    VALIDATION_PARAMS,
+    check_params,
+    check_validation_arguments,
+    per_row,
+)
 from sk_fcft._data.routing import Routes, route, route_like_grid_search
 from sk_fcft._data.rows import Params, Rows, count_rows
 from sk_fcft._data.seeds import seed_unseeded, seeded
@@ -30,8 +35,6 @@ from sk_fcft._scoring.scorers import Scoring, check_scorable, resolve_scoring
 from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.search import Search
 from sk_fcft._search.task import Task, equip, make_task
-
-_VALIDATION = ("X_val", "y_val", "sample_weight_val")
 
 
 class SetUp(NamedTuple):
@@ -73,9 +76,10 @@ def set_up(
     estimators = [candidate.estimator for candidate in candidates]
     kind = next(filter(None, map(task_of, estimators)), None)
     rows = all_rows(X, y)
-    params = {k: v for k, v in params.items() if v is not None or k not in _VALIDATION}
+    params = {k: v for k, v in params.items() if v is not None or k not in VALIDATION_PARAMS}
     params = check_params(params, rows.X)
-    own = {} if settings.cv is not None else {k: params.pop(k) for k in _VALIDATION if k in params}
+    own = {k: params.pop(k) for k in VALIDATION_PARAMS if k in params and settings.cv is None}
+    check_validation_arguments(y, own)
     routes = route(owner, estimators, scoring.functions, settings.cv, params)
     if "X_val" in own:
         dataset = held_out_by(rows, own["X_val"], own.get("y_val"), classes=kind == "classifier")
@@ -85,8 +89,6 @@ def set_up(
             weights["sample_weight"] = per_row(own["sample_weight_val"], X_val, "sample_weight_val")
         routes.scores[:] = [dict.fromkeys(scoring.scorers, weights)] * len(candidates)
         _warn_of_kept_rows(candidates)
-    elif own:
-        raise ValueError("y_val and sample_weight_val go with X_val, which is missing.")
     else:
         # As in GridSearchCV, the estimator as it was given says whether to stratify.
         as_given = settings.cv is not None and is_estimator(given)

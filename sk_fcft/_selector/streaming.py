@@ -11,7 +11,12 @@ import pandas as pd
 
 from sk_fcft._data.candidates import Candidate, task_of
 from sk_fcft._data.dataset import Dataset, Split
-from sk_fcft._data.inputs import check_same_columns
+from sk_fcft._data.inputs import (
+    VALIDATION_PARAMS,
+    check_same_columns,
+    check_shared_classes,
+    check_validation_arguments,
+)
 from sk_fcft._data.routing import Routes, route
 from sk_fcft._data.rows import Params, Rows
 from sk_fcft._data.settings import Settings
@@ -24,7 +29,7 @@ from sk_fcft._stream.blocks import delayed_blocks
 from sk_fcft._stream.collections import gathered, is_array, is_collection, measure, most_gathered
 from sk_fcft._stream.search import StreamedSearch
 
-_STREAMED_PARAMS = {"X_val", "y_val", "sample_weight", "sample_weight_val", "classes"}
+_STREAMED_PARAMS = {*VALIDATION_PARAMS, "sample_weight", "classes"}
 
 
 @dataclass(frozen=True)
@@ -79,11 +84,8 @@ def set_up_streaming(
 ) -> SetUp:
     """Check the candidates before anything is read, and then survey y and lay out the batches."""
     X, y, params = data.X, data.y, data.params
-    X_val, y_val, val_weights = map(params.get, ("X_val", "y_val", "sample_weight_val"))
-    if X_val is None and not (y_val is None and val_weights is None):
-        raise ValueError("y_val and sample_weight_val go with X_val, which is missing.")
-    if X_val is not None and y is not None and y_val is None:
-        raise ValueError("X_val requires y_val to be passed, as y was.")
+    check_validation_arguments(y, params)
+    X_val, y_val, val_weights = map(params.get, VALIDATION_PARAMS)
     candidates = checked_candidates(given, owner.param_grid, scoring, y, seed)
     routes = _routes(owner, candidates, scoring, params)
     candidates = equip(candidates, routes, scoring)
@@ -104,8 +106,8 @@ def set_up_streaming(
     summary, n_held_out = targets.survey(X, y, has_classes=has_classes), None
     if held_out is not None:
         theirs = targets.survey(X_val, y_val, has_classes=has_classes)
-        if has_classes and not set(summary.counts) & set(theirs.counts):
-            raise ValueError(f"y_val has none of the classes of y, which are {summary.classes}.")
+        if has_classes:
+            check_shared_classes(summary.counts, theirs.counts)
         n_held_out = theirs.n_rows
     batches = make_batches(
         *(blocks, held_out, summary, data.n_bytes or 0),

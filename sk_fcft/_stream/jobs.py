@@ -191,9 +191,9 @@ def train(
             result.fit_seconds += time.perf_counter() - started
             if validation is not None and call in scored:
                 _add_point(result, call, validation, model)
-    return learner if features.columns is None else replace(
-        learner, columns=features.columns
-    ), result
+    if features.columns is not None:
+        learner = replace(learner, columns=features.columns)
+    return learner, result
 
 
 def _add_point(result: Result, call: int, validation: Validation, model: Any) -> None:

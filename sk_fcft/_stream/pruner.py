@@ -99,10 +99,11 @@ class StreamPruner:
         is_validated = winner is not None and all(run.validated for run in self._live().values())
         leader = winner if is_validated else self._leader_on_sample()
         estimates = self._validated(winner, epsilon) if winner is not None else {}
+        weights = self._weights()
         for index, run in self._runs.items():
             own = estimates[index] if is_validated and index in estimates else None
             if run.n_steps:
-                store.accept(Outcome(self._trial(index, run, own)))
+                store.accept(Outcome(self._trial(index, run, own, weights)))
         ran, final, loss = store.ran[:, 0], store.final[:, 0].copy(), store.loss[:, 0].copy()
         below, above = (np.where(ran, side[:, 0], np.inf) for side in (store.below, store.above))
         with np.errstate(invalid="ignore"):
@@ -184,7 +185,7 @@ class StreamPruner:
             estimates.setdefault(index, _Estimate(loss + deficit, width))
         return estimates
 
-    def _trial(self, index: int, run: Run, validated: _Estimate | None) -> Trial:
+    def _trial(self, index: int, run: Run, validated: _Estimate | None, weights: Floats) -> Trial:
         loss, width = validated or _Estimate(run.loss, 0.0)
         n_scored = run.work.n_scored - self._n_recorded[index]
         self._n_recorded[index] += n_scored
@@ -197,7 +198,7 @@ class StreamPruner:
             run.above + width,
             final=self._ended(run) or run.failure is not None,
             basis="proved" if is_whole else "estimated",
-            scores={"test": run.mean_scores(self._weights())} if validated else None,
+            scores={"test": run.mean_scores(weights)} if validated else None,
             complaints=tuple(dict.fromkeys(run.work.complaints)),
             failure=run.failure,
             n_train_samples=run.work.n_rows,

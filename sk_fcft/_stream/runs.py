@@ -54,8 +54,8 @@ class Run:
     @classmethod
     def start(cls, candidate: Candidate, scoring: Scoring, chance: float) -> "Run":
         """Begin a run. `chance` is the loss of a constant prediction."""
-        name = scoring.for_candidate(candidate).likely_name
-        perfect = limits(scoring.for_candidate(candidate).name)[0]
+        scorer = scoring.for_candidate(candidate)
+        name, perfect = scorer.likely_name, limits(scorer.name)[0]
         chance = chance if math.isfinite(perfect) else math.nan
         curve = Curve(chance, perfect, is_convex=is_linear(candidate.last))
         return cls(curve, _has_no_plateau(candidate.last, name) or None, not has_no_ceiling(name))
