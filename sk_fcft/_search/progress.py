@@ -35,7 +35,7 @@ class FitsBar(Bar):
         n_open = (~store.final).sum(axis=1) * racing
         n_skipped = int((~store.ran)[~racing].sum())
         n_done = store.ran.size - int(n_open.sum()) - n_skipped
-        news = f"{standings.remaining.sum()} left"
+        news = f"candidates left: {standings.remaining.sum()}"
         if n_open.any() and n_run.any():
             # It is the time of every fit that is not ruled out yet, so pruning only shortens it.
             seconds = store.work[:, 2] / n_run.clip(1)

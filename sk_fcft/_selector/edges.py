@@ -22,18 +22,20 @@ def rising_edges(
         rivals = [index for index, point in enumerate(params) if name in point]
         values = [params[index][name] for index in rivals]
         levels = sorted(set(values)) if all(map(is_number, values)) else []
-        # In a random search each value is drawn once, so its neighbour differs in other ways too.
-        is_scattered = len(levels) == len(rivals) and len(other_names(params, [name])) > 0
-        if len(levels) < 2 or is_scattered or best not in (levels[0], levels[-1]):
+        if len(levels) < 2 or best not in (levels[0], levels[-1]):
             continue
         is_largest = best == levels[-1]
         beside = levels[-2] if is_largest else levels[1]
-        theirs = np.fmax.reduce([scores[i] for i in rivals if params[i][name] == beside])
+        neighbours = [index for index in rivals if params[index][name] == beside]
+        # In a random search the neighbours differ in other ways too, which may explain the gain.
+        if all(other_names([params[winner], params[index]], [name]) for index in neighbours):
+            continue
+        theirs = np.fmax.reduce(scores[neighbours])
         if scores[winner] - theirs > least_gain and not _is_limit(name, best, is_largest):
             end, direction = ("largest", "larger") if is_largest else ("smallest", "smaller")
             yield (
                 f"{name}={best:.4g} is the {end} value that was tried, and the score is still "
-                f"rising there (from {theirs:.4g} at {beside:.4g}). Try {direction} values."
+                f"rising there (from about {theirs:.4g} at {beside:.4g}). Try {direction} values."
             )
 
 

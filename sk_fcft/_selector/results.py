@@ -38,7 +38,7 @@ def make_cv_results(search: BaseSearch) -> dict[str, Any]:
             results.update({f"split{number}_{key}": own for number, own in enumerate(splits)})
             means, deviations = _summarise(scores, store.ran, standings)
             if side == "test" and metric == deciding:
-                means = _held_below_leader(means, np.asarray(~shown.all(axis=1)), standings)
+                means = _held_below_leader(means, scores, ~shown.all(axis=1), standings)
             results[f"mean_{key}"] = means
             results[f"std_{key}"] = np.where(shown.all(axis=1), deviations, np.nan)
             if side == "test":
@@ -103,15 +103,25 @@ def _summarise(scores: Floats, ran: Mask, standings: Standings) -> tuple[Floats,
                 leaders = scores[standings.leader]
                 allowance = leaders.mean() - leaders[ran[index]].mean()
                 means[index] += allowance if np.isfinite(allowance) else 0.0
-    return means, deviations
+    return _in_range(means, scores), deviations
 
 
-def _held_below_leader(means: Floats, is_estimate: Mask, standings: Standings) -> Floats:
+def _in_range(means: Floats, scores: Floats) -> Floats:
+    """Let no mean cross 0 or 1 unless a score does, since most metrics end there."""
+    lowest = -np.inf if (scores < 0).any() else 0.0
+    highest = next((end for end in (0.0, 1.0) if not (scores > end).any()), np.inf)
+    return np.clip(means, lowest, highest)
+
+
+def _held_below_leader(
+    means: Floats, scores: Floats, is_estimate: Any, standings: Standings
+) -> Floats:
     """Take the pruner's estimates, and let none put a candidate over the leader."""
     leader = standings.leader
     if leader is None:
         return means
-    estimates = np.minimum(0.0 - standings.loss, np.nextafter(means[leader], -np.inf))
+    ceiling = np.nextafter(means[leader], -np.inf)
+    estimates = np.minimum(_in_range(0.0 - standings.loss, scores), ceiling)
     is_held = is_estimate & ~standings.failed & (np.arange(len(means)) != leader)
     return np.where(is_held, estimates, means)
 

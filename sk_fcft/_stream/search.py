@@ -165,6 +165,5 @@ class StreamedSearch(BaseSearch):
 
     def _show(self, count: int, title: str) -> None:
         self._bar.tell_of_prunings(self.history.entries.values())
-        self._bar.show(
-            count, title, f"{self.standings.remaining.sum()} left", self.standings.leader
-        )
+        news = f"candidates left: {self.standings.remaining.sum()}"
+        self._bar.show(count, title, news, self.standings.leader)

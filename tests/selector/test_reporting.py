@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from sklearn.datasets import make_classification
 from sklearn.linear_model import SGDClassifier
+from sklearn.metrics import f1_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
@@ -110,7 +111,7 @@ def test_progress(verbose, binary, capsys):
     assert lines.count(" pruned by ") == (history["status"] == "pruned").sum() * (verbose == 2)
     assert bool(bar) == bool(verbose)
     if verbose:
-        assert f"{len(selector.survivors_)} left, leader" in bar
+        assert f"candidates left: {len(selector.survivors_)}, leader" in bar
         assert f"leader {selector.cv_results_['name'][selector.best_index_]}" in bar
 
 
@@ -178,3 +179,29 @@ def test_the_summary_says_when_the_score_is_still_rising_at_an_edge(grid, advice
     selector = FCFTModelSelector(DecisionTreeClassifier(random_state=0), grid, cv=3).fit(X, y)
     summary = " ".join(selector.summary().split())
     assert re.search(advice, summary) if advice else "still rising" not in summary
+
+
+def test_an_edge_is_not_credited_with_what_another_parameter_does():
+    X, y = make_classification(1500, 8, n_informative=6, flip_y=0.2, random_state=3)
+    points = [(4, 1), (3, 500), (3, 600), (2, 1)]
+    grid = [{"max_depth": [depth], "min_samples_leaf": [leaf]} for depth, leaf in points]
+    selector = FCFTModelSelector(DecisionTreeClassifier(random_state=0), grid, cv=3).fit(X, y)
+    assert selector.best_index_ == 0
+    assert "still rising" not in " ".join(selector.summary().split())
+
+
+@pytest.mark.parametrize("scoring", ["f1", lambda model, X, y: f1_score(y, model.predict(X))])
+def test_estimated_means_stay_within_the_range_of_the_metric(scoring):
+    lowest, highest = [], []
+    for seed in range(6):
+        X, y = make_classification(1000, 8, weights=[0.7], flip_y=0.3, random_state=seed)
+        grid = {"min_samples_leaf": [1, 60, 500]}
+        selector = FCFTModelSelector(
+            DecisionTreeClassifier(random_state=0), grid, cv=10, scoring=scoring
+        )
+        table = pd.DataFrame(selector.set_params(return_train_score=True).fit(X, y).cv_results_)
+        means = table.query("n_splits_run < 10")[["mean_train_score", "mean_test_score"]]
+        lowest.extend(means.min())
+        highest.extend(means.max())
+    assert np.nanmin(lowest) == 0
+    assert np.nanmax(highest) == 1
