@@ -120,9 +120,9 @@ class Guarantee:
         if not math.isfinite(wider):
             return "The validation rows are too few to tell how far it could trail on new data."
         caveat = (
-            "Scores on so few rows are noisy: on new data, the winner's models of the splits could "
-            f"trail by up to {wider:.2g}. That does not cover a refit, which is one more fit and "
-            "can differ from them."
+            "Scores on so few rows are noisy: on new data, the winner could trail the best "
+            f"candidate by up to {wider:.2g}. That holds for the models that were fitted on the "
+            "splits. It does not cover a refit, which can differ from them."
         )
         if self.n_validation_samples_needed is None:
             return caveat
