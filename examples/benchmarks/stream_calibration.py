@@ -42,6 +42,9 @@ class Case:
 
 CASES = {
     "flights, penalties †": Case("flights", _PENALTIES, _BINARY),
+    "flights, other metrics †": Case(
+        "flights", _PENALTIES, ("f1", "average_precision", "balanced_accuracy")
+    ),
     "vote, penalties": Case("vote", _PENALTIES, _BINARY),
     "vote, learning rates": Case("vote", _RATES, _BINARY),
     "diamond price": Case("diamond price", _SQUARES, ("r2",)),

@@ -66,7 +66,10 @@ def gather_or_stream(data: Data, settings: Settings) -> Data:
         return Data(data.X, data.y, data.params, n_bytes)
     problems = f"A streamed search has one hold-out, and cannot take {problems}."
     if n_bytes > most:
-        raise ValueError(f"{size} {problems} To choose the validation rows, pass X_val and y_val.")
+        raise ValueError(
+            f"{size} {problems} Pass weights as sample_weight, and rows to validate on as X_val "
+            "and y_val."
+        )
     warnings.warn(f"{problems} X is small, so it is gathered instead.", stacklevel=4)
     return data.gathered()
 
@@ -103,14 +106,13 @@ def set_up_streaming(
             y_val, val_weights = gathered(y_val, val_weights)
         held_out = delayed_blocks(X_val, y_val, val_weights, "_val")
     has_classes = any(task_of(each.estimator) == "classifier" for each in candidates)
-    summary, n_held_out = targets.survey(X, y, has_classes=has_classes), None
+    summary, theirs = targets.survey(X, y, has_classes=has_classes), None
     if held_out is not None:
         theirs = targets.survey(X_val, y_val, has_classes=has_classes)
         if has_classes:
             check_shared_classes(summary.counts, theirs.counts)
-        n_held_out = theirs.n_rows
     batches = make_batches(
-        *(blocks, held_out, summary, data.n_bytes or 0),
+        *(blocks, held_out, summary, theirs, data.n_bytes or 0),
         fraction=settings.validation_fraction,
         n_passes=settings.n_passes,
         seed=seed,
@@ -118,7 +120,8 @@ def set_up_streaming(
     if not batches.is_mixed:
         warnings.warn(
             "The rows are sorted by y, and the blocks are too large to mix, so each model will "
-            "favour the last block that it sees. Shuffle the rows, or use blocks of up to 4 MB.",
+            "favour the last rows that it sees. Shuffle the rows, or use blocks of up to "
+            f"{min(4, 16 / max(len(summary.counts), 1)):.2g} MB.",
             stacklevel=5,
         )
     classes = summary.classes if params.get("classes") is None else np.unique(params["classes"])
@@ -126,7 +129,8 @@ def set_up_streaming(
     rows = Rows(_without_rows(X), None, 0)
     dataset = Dataset(rows, None if held_out is None else rows, {0: Split(None, None, rows.places)})
     task = make_task(candidates, [], dataset, scoring, settings, seed)
-    start = partial(StreamedSearch, task, batches, learners, (summary.n_rows, n_held_out))
+    n_rows = summary.n_rows, theirs.n_rows if theirs else None
+    start = partial(StreamedSearch, task, batches, learners, n_rows)
     return SetUp(task, start, {hook: {} for hook in routes.hooks})
 
 

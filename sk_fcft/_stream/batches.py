@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from pandas.util import hash_pandas_object
 
+from sk_fcft._procedure.arrays import Indices
 from sk_fcft._stream.blocks import Block, joined
 from sk_fcft._stream.collections import persist, task
 from sk_fcft._stream.targets import Targets
 
-# A batch mixes up to this many blocks, as long as they take no more than this many bytes.
+# A batch mixes up to this many blocks, as long as they take no more than this many bytes. If y is
+# sorted, it may mix two for each class.
 _MOST_MIXED, _MOST_BYTES = 8, 2**25
 # Candidates are compared between batches, so blocks are mixed only while this many are left.
 _LEAST_BATCHES = 24
@@ -37,9 +41,11 @@ class Batches:
     n_sample_rows : int
         About how many validation rows the learning curves are measured on.
     is_mixed : bool
-        False if y is sorted, and the blocks are too large to mix.
+        False if y is sorted, and the blocks are too large for a batch to have every class.
     reads_ahead : bool
         Whether batches are small enough for a worker to read one while it holds another.
+    n_rarest : float
+        The rows of the rarest class that a validation batch has on average; inf without classes.
     """
 
     train: list[list[Any]]
@@ -50,6 +56,7 @@ class Batches:
     n_sample_rows: int
     is_mixed: bool
     reads_ahead: bool
+    n_rarest: float
 
     @property
     def n_steps(self) -> int:
@@ -73,7 +80,8 @@ class Batches:
 
     def keep_sample(self) -> Any:
         """Draw the rows of the learning curves, and have Dask keep them where they are."""
-        blocks = [block for batch in self.validation for block in batch][:_SAMPLE_BLOCKS]
+        blocks = [block for batch in self.validation for block in batch]
+        blocks = blocks[: max(_SAMPLE_BLOCKS, len(self.validation[0]))]
         size = math.ceil(self.n_sample_rows / len(blocks))
         parts = (task(_sample, (self.seed, n, 3), size)(block) for n, block in enumerate(blocks))
         return persist(task(joined)(*parts))
@@ -83,6 +91,7 @@ def make_batches(
     blocks: Sequence[Any],
     held_out: Sequence[Any] | None,
     targets: Targets,
+    held_out_targets: Targets | None,
     n_bytes: int,
     *,
     fraction: float,
@@ -91,7 +100,8 @@ def make_batches(
 ) -> Batches:
     """Validate on `held_out` if there is any, and otherwise on a `fraction` of `blocks`."""
     generator, n_blocks = np.random.default_rng(seed), len(blocks)
-    most = int(np.clip(_MOST_BYTES * n_blocks // max(n_bytes, 1), 1, _MOST_MIXED))
+    n_needed = max(len(targets.counts), 2) if targets.is_sorted else 1
+    most = min(max(_MOST_BYTES * n_blocks // max(n_bytes, 1), 1), max(_MOST_MIXED, 2 * n_needed))
     train, validation = blocks, held_out or []
     if held_out is None and (targets.is_sorted or n_blocks < _LEAST_BLOCKS):
         train, validation = (
@@ -118,10 +128,16 @@ def make_batches(
     n_rows = np.clip(_SAMPLE_SHARE * targets.n_rows, *_SAMPLE_ROWS)
     n_rows = min(n_rows, max(_MOST_BYTES * targets.n_rows / max(n_bytes, 1), _SAMPLE_ROWS[0]))
     is_small = n_bytes <= _MOST_BYTES * n_blocks
-    is_mixed = not targets.is_sorted or most > 1 or n_blocks == 1
+    is_mixed = most >= min(n_needed, n_blocks)
     train, validation = in_batches(train), in_batches(validation)
     n_calls = math.ceil(np.clip(targets.n_rows / _CALL_ROWS, *_CALLS) / len(train))
-    return Batches(train, validation, n_passes, n_calls, seed, int(n_rows), is_mixed, is_small)
+    counts, share = (
+        (held_out_targets.counts, 1.0) if held_out_targets else (targets.counts, fraction)
+    )
+    n_rarest = share * min(counts.values(), default=math.inf) / len(validation)
+    return Batches(
+        train, validation, n_passes, n_calls, seed, int(n_rows), is_mixed, is_small, n_rarest
+    )
 
 
 def _shuffled(entropy: tuple[int, ...], *blocks: Block) -> Block:
@@ -133,7 +149,28 @@ def _side(entropy: tuple[int, ...], fraction: float, is_held_out: bool, block: B
     generator = np.random.default_rng(entropy)
     # Rounding at random keeps the share, however few rows a block has.
     count = math.floor(fraction * block.size + generator.random())
-    return block.take(np.flatnonzero((generator.permutation(block.size) < count) == is_held_out))
+    is_wanted = (generator.permutation(block.size) < count) == is_held_out
+    return block.take(_fixed_order(block)[is_wanted])
+
+
+def _fixed_order(block: Block) -> Indices:
+    """Order the rows by their values, since after a merge each read gives them in another order."""
+    if block.size == 0 or not isinstance(block.X, np.ndarray | pd.DataFrame | pd.Series):
+        return np.arange(block.size)
+    return np.lexsort([_sort_keys(each) for each in (block.X, block.y) if each is not None])
+
+
+def _sort_keys(data: Any) -> Any:
+    """Give one value for each row: its bytes, or else a hash of it."""
+    if not hasattr(data, "iloc"):
+        rows = np.ascontiguousarray(data).reshape(len(data), -1)
+        if rows.dtype != object:
+            return rows.view(f"S{rows[0].nbytes}").ravel()
+        data = rows
+    frame = pd.DataFrame(data)
+    if any(dtype == np.dtype(object) for dtype in frame.dtypes):  # pandas cannot hash a list.
+        frame = frame.apply(lambda column: column.map(str) if column.dtype == object else column)
+    return hash_pandas_object(frame, index=False, categorize=False)
 
 
 def _sample(entropy: tuple[int, ...], size: int, block: Block) -> Block:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sk_fcft._data.inputs import check_features, check_length, check_target
+from sk_fcft._data.inputs import check_features, check_length, check_target, per_row
 from sk_fcft._data.memory import weigh
 from sk_fcft._data.rows import Rows, count_rows
 from sk_fcft._stream.collections import block_sizes, blocks_of, is_array, is_collection, task
@@ -56,11 +56,10 @@ def joined(*blocks: Block) -> Block:
     """Put blocks together."""
     blocks = tuple(each for each in blocks if each.size) or blocks[:1]
     parts = zip(*((each.X, each.y, each.weights) for each in blocks), strict=True)
-    return blocks[0] if len(blocks) == 1 else Block(*map(concatenated, parts))
+    return blocks[0] if len(blocks) == 1 else Block(*map(_concatenated, parts))
 
 
-def concatenated(parts: Any) -> Any:
-    """Put containers of one kind together, row after row."""
+def _concatenated(parts: Any) -> Any:
     if isinstance(parts[0], pd.DataFrame | pd.Series):
         return pd.concat(parts)
     if sparse.issparse(parts[0]):
@@ -83,26 +82,28 @@ def delayed_blocks(X: Any, y: Any, weights: Any, suffix: str = "") -> list[Any]:
 
 def _matching(values: Any, X: Any, n_blocks: int, name: str) -> list[Any]:
     """Divide values as the rows of X are divided."""
-    if values is None:
-        return [None] * n_blocks
+    if values is None or np.isscalar(values):
+        return [values] * n_blocks
     sizes = block_sizes(X)
     if sizes and (not is_collection(values) or block_sizes(values)):
         check_length(values, X, name)
-        array = import_module("dask.array")
-        values = array.asarray(values if is_collection(values) else np.asarray(values))
+        if not is_collection(values):
+            values = import_module("dask.array").from_array(np.asarray(values), chunks=-1)
         values = values.rechunk({0: sizes})
     if not is_collection(values) or len(blocks := blocks_of(values)) != n_blocks:
         raise ValueError(
             f"{name} must be a Dask collection with the same {n_blocks} blocks as X. Take both "
-            "from one DataFrame, or make them arrays whose chunks have known sizes."
+            "from one DataFrame, without .values, or make them arrays and call "
+            "compute_chunk_sizes() on each."
         )
     return blocks
 
 
 def _checked(dtype: Any, suffix: str, X: Any, y: Any, weights: Any) -> Block:
-    for name, values in (("y", y), ("sample_weight", weights)):
-        if values is not None:
-            check_length(values, X, name + suffix)
+    if y is not None:
+        check_length(y, X, f"y{suffix}")
+    if weights is not None:
+        weights = per_row(weights, X, f"sample_weight{suffix}")
     if count_rows(X) == 0:
         return Block(X, y, weights)
     # `partial_fit` refuses a change of precision between calls.

@@ -2,8 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 from sklearn import config_context, get_config
 
 from sk_fcft._data.memory import memory_limit, weigh
+from sk_fcft._data.rows import count_rows
 
 # A search in memory takes two to three times the size of X.
 _SHARE_OF_MEMORY = 1 / 4
@@ -67,16 +68,26 @@ class _Call:
 
 
 def persist(delayed: Any) -> Any:
-    """Start to compute a value that stays where it is. If it is lost, Dask computes it again."""
-    return import_module("dask").persist(delayed)[0]
+    """Start to compute a value, or a list of them, that stays where it is.
+
+    If it is lost, Dask computes it again.
+    """
+    with _sending_models():
+        return import_module("dask").persist(delayed)[0]
 
 
 def compute(*delayed: Any) -> tuple[Any, ...]:
     """Compute on the current client's cluster, or without one on Dask's own threads."""
-    with warnings.catch_warnings():
-        # The models are part of the graph, so that Dask can repeat a task whose worker was lost.
-        warnings.filterwarnings("ignore", "Sending large graph")
+    with _sending_models():
         return tuple(import_module("dask").compute(*delayed))
+
+
+@contextmanager
+def _sending_models() -> Iterator[None]:
+    """The models are part of the graph, so that Dask can repeat a task whose worker was lost."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        yield
 
 
 def gathered(*values: Any) -> list[Any]:
@@ -88,20 +99,27 @@ def gathered(*values: Any) -> list[Any]:
 
 
 def measure(collection: Any) -> int:
-    """Give a collection's bytes in memory: from its shape, or else from a few of its blocks."""
+    """Give a collection's bytes in memory: from its shape, or else from some of its blocks."""
     if (
         block_sizes(collection)
         and collection.dtype != object
         and "numpy.ndarray" in str(collection)
     ):
         return int(collection.nbytes)
-    blocks = blocks_of(collection)
-    places = np.unique(np.linspace(0, len(blocks) - 1, _BLOCKS_MEASURED).astype(int))
-    return int(np.mean(compute(*(task(weigh_block)(blocks[i]) for i in places))) * len(blocks))
+    blocks, count = blocks_of(collection), _BLOCKS_MEASURED
+    while True:
+        places = np.unique(np.linspace(0, len(blocks) - 1, count).astype(int))
+        sizes = np.array(compute(*(task(weigh_block)(blocks[i]) for i in places)))
+        # A filter can leave most blocks empty, and then a few say nothing of the rest.
+        if count >= len(blocks) or np.count_nonzero(sizes > sizes.max() / 4) >= _BLOCKS_MEASURED:
+            return int(sizes.mean() * len(blocks))
+        count *= 8
 
 
 def weigh_block(block: Any) -> int:
     """Estimate a block's bytes, its strings included."""
+    if count_rows(block) == 0:
+        return 0
     if isinstance(block, np.ndarray) and block.dtype == object:
         block = pd.Series(block.ravel())
     if isinstance(block, pd.DataFrame | pd.Series):

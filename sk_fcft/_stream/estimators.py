@@ -45,8 +45,11 @@ def obstacles(candidates: Sequence[Candidate]) -> list[str]:
 def _obstacles(candidate: Candidate) -> Iterator[str]:
     last, name = candidate.last, type(candidate.last).__name__
     for step in candidate.steps:
-        if not (hasattr(step.transformer, "partial_fit") or is_stateless(step.transformer)):
-            yield f"the step {type(step.transformer).__name__} needs all the rows at once"
+        own, kind = step.transformer, type(step.transformer).__name__
+        if inner := [type(part).__name__ for part in _parts(own) if not is_stateless(part)]:
+            yield f"{inner[0]} learns from the rows, so it cannot be inside a {kind}"
+        elif not (hasattr(own, "partial_fit") or is_stateless(own)):
+            yield f"the step {kind} needs all the rows at once"
     if isinstance(last, NETWORKS) and last.solver == "lbfgs":
         yield f"{name} needs solver='adam' or 'sgd'"
     elif not hasattr(last, "partial_fit") or candidate.pairwise:
@@ -62,14 +65,21 @@ def is_stateless(step: Any) -> bool:
     if not is_estimator(step) or type(step) in _FITTED_BY_SHAPE:
         return True
     if type(step) in _PARTS:
-        parts = [entry[1] for entry in getattr(step, _PARTS[type(step)])]
-        return all(map(is_stateless, [*parts, getattr(step, "remainder", None)]))
+        return all(map(is_stateless, _parts(step)))
     if type(step) in (preprocessing.OneHotEncoder, preprocessing.OrdinalEncoder):
         is_given = not isinstance(step.categories, str)
         return is_given and step.min_frequency is None and step.max_categories is None
     if type(step) is kernel_approximation.RBFSampler:
         return bool(step.gamma != "scale")
     return hasattr(step, "__sklearn_tags__") and not get_tags(step).requires_fit
+
+
+def _parts(step: Any) -> list[Any]:
+    """List what a ColumnTransformer, a FeatureUnion or a Pipeline is made of."""
+    if type(step) not in _PARTS:
+        return []
+    parts = [entry[1] for entry in getattr(step, _PARTS[type(step)])]
+    return [*parts, getattr(step, "remainder", None)]
 
 
 def warn_of_differences(candidates: Sequence[Candidate]) -> None:

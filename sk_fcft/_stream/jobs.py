@@ -1,4 +1,4 @@
-"""What the workers run. No job changes its arguments, so Dask can run any of them again."""
+"""What the workers run to train. No job changes its arguments, so Dask can run any again."""
 
 import copy
 import math
@@ -15,13 +15,13 @@ from sklearn.base import clone
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.dataset import Dataset, Split
 from sk_fcft._data.features import transform_by
+from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.inputs import check_features
 from sk_fcft._data.pipelines import is_passthrough
 from sk_fcft._data.rows import Params, fresh
 from sk_fcft._data.seeds import seeded
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
-from sk_fcft._scoring.responses import Responses
 from sk_fcft._scoring.scorers import Scores, Scoring
 from sk_fcft._scoring.tolerance import Baseline
 from sk_fcft._scoring.validation import Validation
@@ -43,7 +43,7 @@ class Result:
     points : list of (int, float, float)
         For the learning curve: the number of calls so far, the loss, and its standard error.
     scores, weight
-        Of a validation batch: every score, and the rows' total weight.
+        Of a validation batch, or of several that are pooled: the scores, and the rows' weight.
     """
 
     n_rows: int = 0
@@ -69,9 +69,9 @@ class Context:
     @property
     def takes_arrays(self) -> bool:
         """Whether the last step would convert a frame of numbers itself, again in every call."""
-        return _is_scikit_learns(self.candidate.last) and self.scoring.reads_predictions(
-            self.candidate
-        )
+        last = self.candidate.last
+        is_plain = _is_scikit_learns(last) and not any(map(is_estimator, vars(last).values()))
+        return is_plain and self.scoring.reads_predictions(self.candidate)
 
     @contextmanager
     def guarding(self, result: Result) -> Iterator[None]:
@@ -206,27 +206,6 @@ def _add_point(result: Result, call: int, validation: Validation, model: Any) ->
             result.points.append((call, scored.loss, float(np.linalg.norm(np.float64(terms)))))
     result.n_scored += validation.rows.size
     result.score_seconds += time.perf_counter() - started
-
-
-def score(context: Context, learner: Learner, features: Features) -> Result:
-    """Call every scorer on a validation batch."""
-    block, scoring, started = features.held_out, context.scoring, time.perf_counter()
-    assert block is not None
-    if features.failure or not block.has_weight:
-        return Result(failure=features.failure)
-    is_weighted = block.weights is not None and context.candidate.score_params[scoring.deciding]
-    result = Result(0, block.size, weight=float(block.weights.sum() if is_weighted else block.size))
-    model = replace(learner, columns=None).export()
-    responses = Responses(model, block.rows)
-    for name in scoring.scorers:
-        own = result if name == scoring.deciding else Result()
-        with context.guarding(own):
-            returned = context.validation(name, features).call(model, responses)
-            result.scores.update(scoring.read(name, returned))
-        if own.failure and own is not result:
-            result.complaints.append(f"{name!r}: {own.failure}")
-    result.score_seconds = time.perf_counter() - started
-    return result
 
 
 def baseline(task: Task, sample: Block) -> tuple[Baseline, int]:

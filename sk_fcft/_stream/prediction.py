@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sk_fcft._data.rows import Params, Rows, count_rows, fresh
-from sk_fcft._scoring.responses import Responses, StandIn
+from sk_fcft._data.rows import Params, count_rows, fresh
 from sk_fcft._scoring.scorers import Scorer, Scoring
-from sk_fcft._stream.blocks import Block, concatenated, delayed_blocks
+from sk_fcft._stream.blocks import Block, delayed_blocks, joined
 from sk_fcft._stream.collections import block_sizes, blocks_of, compute, task
-
-# Each of these is the weighted mean of its values on the blocks.
-_MEANS = "accuracy", "neg_mean_squared_error", "neg_mean_absolute_error"
+from sk_fcft._stream.pooling import is_pooled, predicted, responses_of
 
 
 def respond_by_blocks(model: Any, method: str, X: Any) -> Any:
@@ -43,18 +40,21 @@ def score_by_blocks(
     """
     if others := sorted(set(params) - {"sample_weight"}):
         raise ValueError(f"A score by blocks can take sample_weight, but not {others}.")
+    if y is None and scorer.reads_predictions:
+        raise ValueError("This score requires y to be passed, but the target y is None.")
     blocks, shared = delayed_blocks(X, y, params.get("sample_weight")), _shared(model)
-    if scorer.name in _MEANS or not scorer.reads_predictions:
+    # scikit-learn's log loss refuses a block that lacks a class.
+    if not (is_pooled(scorer) or scorer.name == "neg_log_loss"):
         scored = compute(*(task(_score, scoring, scorer)(shared, block) for block in blocks))
         scores, totals = np.array(scored).T
         if not totals.any():
             raise ValueError("X has 0 samples.")
         return float(np.average(scores, weights=totals))
-    parts = [each for each in compute(*map(task(_without_features), blocks)) if len(each[0])]
-    y, weights = map(concatenated, zip(*parts, strict=True))
-    stand_in = StandIn(model, lambda method, _: compute(respond_by_blocks(model, method, X))[0])
-    responses = Responses(stand_in, Rows(None, y, len(y)))
-    return 0.0 - scoring.loss(scorer(responses, None, y, _params(weights)))
+    rows = joined(*compute(*(task(_predicted, scorer)(shared, block) for block in blocks)))
+    if rows.size == 0:
+        raise ValueError("X has 0 samples.")
+    returned = scorer(responses_of(model, rows), None, rows.y, _params(rows.weights))
+    return 0.0 - scoring.loss(returned)
 
 
 def _shared(model: Any) -> Any:
@@ -82,8 +82,8 @@ def _score(scoring: Scoring, scorer: Scorer, model: Any, block: Block) -> tuple[
     return -scoring.loss(returned), block.size if block.weights is None else block.weights.sum()
 
 
-def _without_features(block: Block) -> tuple[Any, Any]:
-    return block.y, block.weights
+def _predicted(scorer: Scorer, model: Any, block: Block) -> Block:
+    return predicted(scorer, model, block) if block.size else block
 
 
 def _params(weights: Any) -> Params:

@@ -18,6 +18,10 @@ from sk_fcft._stream.runs import Run
 # Training stops for a candidate that cannot beat the leader on the sample by this share of ε. The
 # rest of ε leaves room for the sample's error, so that few have to come back.
 _SHARE_ON_SAMPLE = 0.5
+# With fewer rows of a class in each batch, the differences of an F1 or an AUC are far from normal.
+_LEAST_RAREST = 10
+# Pooled scores are computed again when the batches have grown by this factor.
+_GROWTH = 1.25
 _UNDEFINED = "The score is not a number: the metric is undefined, or the model diverged."
 
 
@@ -40,7 +44,8 @@ class StreamPruner:
     ) -> None:
         self._runs, self._store = runs, store
         self._n_steps, self._n_batches = batches.n_steps, len(batches.validation)
-        self._may_estimate = settings.may_estimate
+        is_skewed = batches.n_rarest < _LEAST_RAREST and any(r.is_pooled for r in runs.values())
+        self._may_estimate = settings.may_estimate and not is_skewed
         # Only the best candidate's bounds matter: against any winner, each time that it is pruned.
         n_tests = max(len(runs) - 1, 1) * max(math.log2(batches.n_steps), 1)
         self._significance = settings.alpha / 2 / n_tests
@@ -93,17 +98,24 @@ class StreamPruner:
         place = min((len(live[index].validated) for index in wanted), default=0)
         return [index for index in wanted if len(live[index].validated) == place]
 
+    def next_look(self, count: int) -> int:
+        """Give the number of batches at which to pool the predictions again, after `count`.
+
+        Pooling takes time in proportion to the rows so far, so it is done less and less often.
+        """
+        has_variance = np.count_nonzero(self._weights()[:count]) >= N_FIRST
+        return min(math.ceil(_GROWTH * count) if has_variance else count + 1, self._n_batches)
+
     def standings(self, epsilon: float) -> Standings:
         """Put each candidate's present trial into the store, and give the standings."""
         store, winner = self._store, self._winner()
         is_validated = winner is not None and all(run.validated for run in self._live().values())
         leader = winner if is_validated else self._leader_on_sample()
         estimates = self._validated(winner, epsilon) if winner is not None else {}
-        weights = self._weights()
         for index, run in self._runs.items():
             own = estimates[index] if is_validated and index in estimates else None
             if run.n_steps:
-                store.accept(Outcome(self._trial(index, run, own, weights)))
+                store.accept(Outcome(self._trial(index, run, own)))
         ran, final, loss = store.ran[:, 0], store.final[:, 0].copy(), store.loss[:, 0].copy()
         below, above = (np.where(ran, side[:, 0], np.inf) for side in (store.below, store.above))
         with np.errstate(invalid="ignore"):
@@ -119,7 +131,9 @@ class StreamPruner:
     def notes(self) -> list[str]:
         """Say which validation batches the scores are of, unless that is all of them."""
         weights = self._weights()
-        n_scored = np.count_nonzero(weights)
+        n_scored = int(np.count_nonzero(weights))
+        if n_scored and all(run.is_pooled for run in self._runs.values()):
+            n_scored = len(weights)
         if n_scored in (0, self._n_batches):
             return []
         cause = "The comparison needed no more"
@@ -185,7 +199,7 @@ class StreamPruner:
             estimates.setdefault(index, _Estimate(loss + deficit, width))
         return estimates
 
-    def _trial(self, index: int, run: Run, validated: _Estimate | None, weights: Floats) -> Trial:
+    def _trial(self, index: int, run: Run, validated: _Estimate | None) -> Trial:
         loss, width = validated or _Estimate(run.loss, 0.0)
         n_scored = run.work.n_scored - self._n_recorded[index]
         self._n_recorded[index] += n_scored
@@ -198,8 +212,8 @@ class StreamPruner:
             run.above + width,
             final=self._ended(run) or run.failure is not None,
             basis="proved" if is_whole else "estimated",
-            scores={"test": run.mean_scores(weights)} if validated else None,
-            complaints=tuple(dict.fromkeys(run.work.complaints)),
+            scores={"test": run.scores()} if validated else None,
+            complaints=tuple(dict.fromkeys(run.work.complaints + run.pooled.complaints)),
             failure=run.failure,
             n_train_samples=run.work.n_rows,
             n_validation_samples=n_scored,

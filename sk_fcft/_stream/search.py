@@ -20,6 +20,7 @@ from sk_fcft._search.storage.file import TrialFile
 from sk_fcft._search.task import Task
 from sk_fcft._stream.batches import Batches
 from sk_fcft._stream.estimators import Learner
+from sk_fcft._stream.jobs import Result
 from sk_fcft._stream.pruner import StreamPruner
 from sk_fcft._stream.runs import Run
 from sk_fcft._stream.trainer import Trainer
@@ -98,7 +99,14 @@ class StreamedSearch(BaseSearch):
         return n_held_out or round(self._settings.validation_fraction * n_rows)
 
     def notes(self) -> list[str]:
-        return super().notes() + self._pruner.notes()
+        notes = super().notes() + self._pruner.notes()
+        scorers = map(self.task.scoring.for_candidate, self.task.candidates.values())
+        if len(self._batches.validation) > 1 and not all(s.reads_predictions for s in scorers):
+            notes.append(
+                "A score is the mean of the scorer's values on the batches. A scoring that is "
+                "given by name, or by make_scorer, would score their rows together."
+            )
+        return notes
 
     def kept_model(self, index: int) -> Any:
         return self.model(index)
@@ -137,15 +145,23 @@ class StreamedSearch(BaseSearch):
         number = max(self._stage_of(n_steps - 1), self.stage.number) + 1
         self.tolerance = self.tolerance.given_best(pruner.best_loss())
         while indices := pruner.to_validate(self.tolerance.working):
-            self._check_time()
-            place = len(runs[indices[0]].validated)
-            results = self._trainer.score({i: runs[i].n_steps for i in indices}, place)
-            for index, result in results.items():
-                runs[index].add_validation(result, self.task.scoring)
-            n_batches = len(self._batches.validation)
-            self._show(n_steps + place, f"validated on {place + 1:,} of {n_batches:,} batches")
+            self._score({i: runs[i].n_steps for i in indices}, len(runs[indices[0]].validated))
         self._compare(number)
         return bool(pruner.unfinished())
+
+    def _score(self, n_steps: dict[int, int], start: int) -> None:
+        """Score candidates that have had `start` validation batches, until the next comparison."""
+        trainer, n_batches, results = self._trainer, len(self._batches.validation), []
+        stop = self._pruner.next_look(start) if trainer.pools else start + 1
+        for place in range(start, stop):
+            self._check_time()
+            results.append(trainer.score(n_steps, place))
+            title = f"validated on {place + 1:,} of {n_batches:,} batches"
+            self._show(self._batches.n_steps + place, title)
+        pooled = trainer.pool(n_steps, stop) if trainer.pools else {}
+        for index in n_steps:
+            own = [each[index] for each in results]
+            self._runs[index].add_validation(own, pooled.get(index, Result()), self.task.scoring)
 
     def _stage_of(self, step: int) -> int:
         """Each stage ends with twice the batches of the one before, and the last with all."""

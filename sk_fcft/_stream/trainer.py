@@ -12,13 +12,14 @@ from sk_fcft._search.storage.archive import identify
 from sk_fcft._search.storage.digest import Digester
 from sk_fcft._search.storage.file import TrialFile
 from sk_fcft._search.task import Task
-from sk_fcft._stream import jobs
+from sk_fcft._stream import jobs, scoring
 from sk_fcft._stream.batches import Batches
 from sk_fcft._stream.blocks import Block
 from sk_fcft._stream.collections import compute, persist
 from sk_fcft._stream.collections import task as dask_task
 from sk_fcft._stream.estimators import Learner
 from sk_fcft._stream.jobs import Context, Result
+from sk_fcft._stream.pooling import is_pooled
 
 Results = dict[int, Result]
 
@@ -40,6 +41,8 @@ class Trainer:
 
     Attributes
     ----------
+    pools : bool
+        Whether any score comes from `pool`.
     trained : set of int
         The candidates that have had a result that was not read from the file.
     """
@@ -51,7 +54,13 @@ class Trainer:
         self._models = dict(enumerate(map(_Model, learners)))
         self._sample: Any = None
         self._ahead: dict[tuple[Any, int], Any] = {}
+        self._kept: dict[int, dict[int, Any]] = defaultdict(dict)
         self._keys: dict[int, str] = {}
+        self.pools = any(
+            is_pooled(task.scoring.for_candidate(candidate, name))
+            for candidate in task.candidates.values()
+            for name in task.scoring.scorers
+        )
         self.trained: set[int] = set()
 
     def start(self) -> tuple[Baseline, int]:
@@ -71,6 +80,7 @@ class Trainer:
     def close(self) -> None:
         """Release the rows that the workers hold."""
         self._sample, self._ahead = None, {}
+        self._kept.clear()
 
     def train(self, indices: Sequence[int], step: int) -> Results:
         """Train candidates that have had `step` batches on the next one."""
@@ -83,16 +93,29 @@ class Trainer:
 
     def score(self, n_steps: dict[int, int], place: int) -> Results:
         """Score candidates, each as it is after so many batches, on one validation batch."""
-        batches = self._batches
 
         def run(unknown: list[int]) -> Results:
-            self._catch_up({index: n_steps[index] for index in unknown})
-            batch = self._reading_ahead(batches.to_validate, place, len(batches.validation))
-            features = self._features(unknown, None, batch, False)
-            scored = (self._job(jobs.score, index)(features[index]) for index in unknown)
-            return dict(zip(unknown, compute(*scored), strict=True))
+            scored = self._scored({index: n_steps[index] for index in unknown}, place)
+            results = compute(*map(dask_task(scoring.result_of), scored))
+            return dict(zip(unknown, results, strict=True))
 
         return self._remembered({i: f"score {n} {place}" for i, n in n_steps.items()}, run)
+
+    def pool(self, n_steps: dict[int, int], count: int) -> Results:
+        """Score candidates by their predictions on the first `count` validation batches."""
+
+        def run(unknown: list[int]) -> Results:
+            for place in range(count):
+                if lacking := {i: n_steps[i] for i in unknown if place not in self._kept[i]}:
+                    self._scored(lacking, place)
+            is_last = count == len(self._batches.validation)
+            pooled = (
+                self._job(scoring.pool, i, is_last)(*(self._kept[i][n] for n in range(count)))
+                for i in unknown
+            )
+            return dict(zip(unknown, compute(*pooled), strict=True))
+
+        return self._remembered({i: f"pool {n} {count}" for i, n in n_steps.items()}, run)
 
     def model(self, index: int, n_steps: int) -> Any:
         """Give a candidate's whole estimator after so many batches."""
@@ -108,6 +131,19 @@ class Trainer:
             batch = self._reading_ahead(batches.to_refit, place, len(batches.validation))
             self._train_on([index], batch, range(batches.n_calls), [], is_new=True, raises=True)
         return self.model(index, 0)
+
+    def _scored(self, n_steps: dict[int, int], place: int) -> list[Any]:
+        """Give a task for each candidate. The workers keep predictions that are to be pooled."""
+        batches, indices = self._batches, list(n_steps)
+        self._catch_up(n_steps)
+        batch = self._reading_ahead(batches.to_validate, place, len(batches.validation))
+        features = self._features(indices, None, batch, False)
+        scored = [self._job(scoring.score, index)(features[index]) for index in indices]
+        if self.pools:
+            scored = persist(scored)
+            for index, own in zip(indices, scored, strict=True):
+                self._kept[index][place] = own
+        return scored
 
     def _reading_ahead(self, batch_at: Callable[[int], Any], place: int, end: int) -> Any:
         """Give a batch, and have the next one read while it is used."""
@@ -169,6 +205,7 @@ class Trainer:
         for index, (learner, _) in zip(indices, trained, strict=True):
             n_steps = self._models[index].n_steps + 1
             self._models[index] = _Model(learner, steps[features[index].key], n_steps)
+            self._kept.pop(index, None)
         return {index: result for index, (_, result) in zip(indices, trained, strict=True)}
 
     def _features(

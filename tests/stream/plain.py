@@ -2,7 +2,9 @@
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
 from sk_fcft import FCFTModelSelector
@@ -35,6 +37,14 @@ def watched(X, n_blocks, on_read):
     )
 
 
+def reordered_at_every_read(X, y, n_blocks):
+    """Give a frame that behaves like the result of a merge: its blocks have no fixed row order."""
+    frame, rng = pd.DataFrame(X, columns=list("abcde")).assign(y=y), np.random.default_rng(0)
+    parts = np.array_split(np.arange(len(y)), n_blocks)
+    read = dask.delayed(lambda number: frame.iloc[rng.permutation(parts[number])])
+    return dd.from_delayed([read(number) for number in range(n_blocks)], meta=frame[:0])
+
+
 def streaming(*candidates, **settings):
     return FCFTModelSelector(*candidates, **{"solver": "partial_fit", "random_state": 0} | settings)
 
@@ -51,7 +61,7 @@ class Remembering(ClassifierMixin, BaseEstimator):
 
     def partial_fit(self, X, y, classes=None, sample_weight=None):
         self.classes_ = classes
-        self.calls_ = [*getattr(self, "calls_", []), (X.copy(), y.copy(), sample_weight)]
+        self.calls_ = [*getattr(self, "calls_", []), (np.array(X), y.copy(), sample_weight)]
         X[:] = np.nan  # It may write to what it is given.
         return self
 

@@ -1,5 +1,6 @@
 """What is gathered, what is streamed, and what is refused."""
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -8,9 +9,11 @@ from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
 from sklearn.exceptions import FitFailedWarning
+from sklearn.feature_extraction import FeatureHasher
 from sklearn.feature_extraction.text import HashingVectorizer
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, SGDClassifier, SGDRegressor
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.naive_bayes import GaussianNB, MultinomialNB
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
@@ -44,10 +47,29 @@ def test_large_collections_are_streamed_or_refused():
     assert set(FCFTModelSelector([GaussianNB()]).fit(*data).pruning_history_.solver) == {"streamed"}
     with pytest.raises(ValueError, match=r"cannot take cv; groups.*X_val"):
         FCFTModelSelector([GaussianNB()], cv=3).fit(*data, groups=y)
+    with pytest.raises(ValueError, match=r"last__sample_weight.*Pass weights as sample_weight"):
+        FCFTModelSelector([GaussianNB()]).fit(*data, last__sample_weight=y)
     with pytest.raises(ValueError, match="FCFTModelSelector can stream"):
         FCFTGridSearchCV(GaussianNB(), {}).fit(dd.from_pandas(pd.DataFrame(X), npartitions=3), y)
     with pytest.warns(UserWarning, match="Each fit will gather"):
         FCFTGridSearchCV(GaussianNB(), {}, cv=2).fit(*data)
+
+
+@pytest.mark.usefixtures("_little_memory")
+@pytest.mark.parametrize(("end", "solver"), [(0.3, "streamed"), (0.14, "fit")])
+def test_a_filtered_frame_is_measured_by_the_blocks_that_have_rows(end, solver):
+    X, y = table(6000)
+    frame = dd.from_pandas(pd.DataFrame(X, columns=list("abcde")).assign(y=y), npartitions=50)
+    frame = frame[frame["a"].between(0.1, end, inclusive="left")]
+    selector = FCFTModelSelector([GaussianNB()]).fit(frame[list("abcde")], frame["y"])
+    assert set(selector.pruning_history_.solver) == {solver}
+
+
+def test_a_wrapped_estimator_knows_the_names_of_its_features():
+    X, y = table(600)
+    frame = dd.from_pandas(pd.DataFrame(X, columns=list("abcde")).assign(y=y), npartitions=2)
+    selector = streaming([OneVsRestClassifier(SGDClassifier())]).fit(frame[["b", "c"]], frame["y"])
+    assert selector.best_estimator_.estimators_[0].feature_names_in_.tolist() == ["b", "c"]
 
 
 def test_a_small_collection_with_cv_is_still_searched_in_memory():
@@ -63,7 +85,7 @@ def test_a_small_collection_with_cv_is_still_searched_in_memory():
         (make_pipeline(OneHotEncoder(), SGDClassifier()), "the step OneHotEncoder needs"),
         (
             make_pipeline(make_column_transformer((StandardScaler(), [0])), GaussianNB()),
-            "the step ColumnTransformer needs",
+            "StandardScaler learns from the rows, so it cannot be inside a ColumnTransformer",
         ),
         (SGDClassifier(early_stopping=True), "needs early_stopping=False"),
         (MLPClassifier(solver="lbfgs"), "needs solver='adam'"),
@@ -116,6 +138,15 @@ def test_text_is_hashed_block_by_block():
     np.testing.assert_allclose(
         selector.best_estimator_[-1].feature_count_, model.fit(texts, y)[-1].feature_count_
     )
+
+
+def test_rows_may_be_lists_of_tokens():
+    y = np.arange(200) % 2
+    tokens = pd.Series([["film", ["dull", "fine"][own]] for own in y])
+    with dask.config.set({"dataframe.convert-string": False}):
+        data = [dd.from_pandas(each, npartitions=2) for each in (tokens, pd.Series(y))]
+        model = make_pipeline(FeatureHasher(16, input_type="string"), SGDClassifier())
+        assert streaming([model]).fit(*data).best_score_ == 1
 
 
 def test_settings_that_partial_fit_does_not_follow_are_named():

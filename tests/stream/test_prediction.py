@@ -9,7 +9,7 @@ from sklearn.cluster import MiniBatchKMeans
 from sklearn.linear_model import SGDClassifier, SGDRegressor
 
 from sk_fcft import FCFTModelSelector
-from tests.stream.plain import in_blocks, streaming, table, watched
+from tests.stream.plain import in_blocks, reordered_at_every_read, streaming, table, watched
 
 
 def test_predictions_are_lazy_and_have_the_shape_of_the_rows():
@@ -38,3 +38,13 @@ def test_a_score_is_that_of_all_the_rows_even_if_they_are_sorted(scoring, monkey
     X, y, weights = in_blocks(X, y, weights, n_blocks=7)
     assert selector.score(X, y, sample_weight=weights) == pytest.approx(expected)
     assert isinstance(selector.predict(X), da.Array)
+
+
+def test_a_score_pairs_each_row_with_its_target_though_blocks_come_in_any_order():
+    X, y = table(600)
+    frame = reordered_at_every_read(X, y, n_blocks=3)
+    selector = streaming([SGDRegressor()]).fit(frame[list("abcde")], frame["y"])
+    expected = selector.score(pd.DataFrame(X, columns=list("abcde")), y)
+    assert selector.score(frame[list("abcde")], frame["y"]) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="requires y"):
+        selector.score(frame[list("abcde")])

@@ -90,17 +90,6 @@ def test_the_bound_on_the_batches_not_scored_holds_at_every_look(spread):
     assert n_failed > 0 or spread < 0.02
 
 
-def test_several_metrics_and_batches_without_a_score():
-    X, y = table()
-    y[: len(y) // 4] = 0
-    selector = streaming(*PENALTIES, scoring=["accuracy", "roc_auc"], refit="roc_auc")
-    with pytest.warns(UserWarning, match="one class"):
-        selector.fit(*in_blocks(X, y, n_blocks=40))
-    assert "6 of the 8 validation batches. 2 had no rows, or no" in str(selector.guarantee_)
-    assert selector.best_score_ > 0.85
-    assert selector.cv_results_["mean_test_accuracy"][selector.best_index_] > 0.5
-
-
 def test_max_time_keeps_the_best_model_so_far():
     X, y = table()
     selector = streaming(*PENALTIES, max_time=0.5)

@@ -13,7 +13,14 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from tests.stream.plain import Remembering, in_blocks, streaming, table, watched
+from tests.stream.plain import (
+    Remembering,
+    in_blocks,
+    reordered_at_every_read,
+    streaming,
+    table,
+    watched,
+)
 
 
 @pytest.mark.parametrize("n_blocks", [1, 5, 30])
@@ -69,6 +76,40 @@ def test_rows_that_are_sorted_by_class_are_mixed_in_every_batch(monkeypatch):
     monkeypatch.setattr("sk_fcft._stream.batches._MOST_BYTES", 1000)
     with pytest.warns(UserWarning, match="sorted by y, and the blocks are too large"):
         streaming([Remembering()]).fit(*data)
+
+
+def test_a_batch_of_sorted_rows_has_each_of_many_classes(monkeypatch):
+    X, y = table()[0], np.repeat(np.arange(20), 600)
+    data = in_blocks(X, y, n_blocks=130)
+    calls = streaming([Remembering()], refit=False).fit(*data).best_estimator_.calls_
+    assert min(len(set(classes)) for _, classes, _ in calls) >= 17
+    monkeypatch.setattr("sk_fcft._stream.batches._MOST_BYTES", X.nbytes // 130 * 10)
+    with pytest.warns(UserWarning, match="sorted by y, and the blocks are too large"):
+        streaming([Remembering()]).fit(*data)
+
+
+@pytest.mark.parametrize("as_arrays", [False, True])
+def test_no_row_both_trains_and_validates_though_blocks_come_in_any_order(as_arrays):
+    def scorer(model, X, y):
+        scored.update(np.asarray(X)[:, 0])
+        return 1.0
+
+    frame, scored = reordered_at_every_read(*table(1000), n_blocks=5), set()
+    selector = streaming([Remembering()], scoring=scorer, refit=False)
+    X, y = frame[list("abcde")], frame["y"]
+    if as_arrays:
+        rows = frame.to_dask_array([200] * 5)
+        X, y = rows[:, :5], rows[:, 5]
+    trained = set(selector.fit(X, y).best_estimator_.seen[:, 0])
+    assert (len(trained), len(scored), len(trained | scored)) == (800, 200, 1000)
+
+
+def test_labels_in_memory_may_be_strings_and_a_weight_one_number():
+    X, y = table(600)
+    labels, (blocks,) = pd.Series(np.array(["no", "yes"])[y], dtype=object), in_blocks(X)
+    selector = streaming([GaussianNB()]).fit(blocks, labels, sample_weight=2.0)
+    np.testing.assert_array_equal(selector.best_estimator_.class_count_, 2 * np.bincount(y))
+    assert selector.score(blocks, labels) == pytest.approx(selector.score(X, labels))
 
 
 @pytest.mark.parametrize("n_blocks", [None, 3])
