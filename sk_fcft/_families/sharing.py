@@ -101,10 +101,13 @@ class SharingFamily(Family):
         return state.stand_in(fold)
 
     def _report(self, fold: Fold, predictor: Predictor, started: float) -> Report:
-        """Score by row where that is the only score, and is the scorer's but for rounding."""
+        """Score by row where that is the only score, and is the scorer's but for rounding.
+
+        A whole table is left to the scorer, since its rounding decides how ties are ranked.
+        """
         fitted, scoring, validation = time.perf_counter(), fold.scoring, fold.validation()
         scored: dict[str, Any] = {}
-        is_only = not (scoring.is_multiple or self.shape.train_scores)
+        is_only = not (scoring.is_multiple or self.shape.train_scores or self.whole_table)
         targets = validation.targets if is_only and validation.scorer.name else None
         if targets is not None and targets.y.dtype != np.float32:
             evaluation = validation.evaluate(predictor.stand_in(fold))

@@ -6,7 +6,12 @@ from scipy import sparse
 from scipy.stats import binomtest
 from sklearn.base import clone
 from sklearn.datasets import make_classification
-from sklearn.ensemble import ExtraTreesRegressor, RandomForestClassifier, RandomForestRegressor
+from sklearn.ensemble import (
+    ExtraTreesClassifier,
+    ExtraTreesRegressor,
+    RandomForestClassifier,
+    RandomForestRegressor,
+)
 from sklearn.model_selection import TimeSeriesSplit, cross_validate
 from sklearn.tree import DecisionTreeClassifier
 
@@ -179,3 +184,14 @@ def test_the_bound_allows_for_a_slow_gain_where_noise_decides_the_votes():
     assert (
         estimate.loss - estimate.margin > final > estimate.loss - estimate.margin - estimate.below
     )
+
+
+def test_an_estimate_is_never_worse_than_the_worst_score():
+    X, y = make_classification(
+        240, 30, n_informative=3, weights=[0.8], flip_y=0.3, class_sep=0.6, random_state=2
+    )
+    forest = ExtraTreesClassifier(200, random_state=2)
+    grid = {"max_features": [1, 6], "min_samples_leaf": [1, 3]}
+    search = FCFTGridSearchCV(forest, grid, scoring="precision", cv=3, refit=False).fit(X, y)
+    assert search.cv_results_["n_splits_run"].min() == 0
+    assert min(*search.cv_results_["mean_test_score"], *search.pruning_history_["score"]) >= 0

@@ -92,3 +92,17 @@ def test_large_values_get_libsvms_own_rounding(binary, fits, scale, offset, gamm
 def test_rows_without_weight_do_not_shift_the_support_vectors(binary, least):
     weights = {"sample_weight": np.where(np.arange(400) % 5, 1.0, least)}
     whole_table(SVC(), {"C": [1, 2]}, *binary, fit_params=weights, scoring="adjusted_rand_score")
+
+
+@pytest.mark.parametrize(
+    ("n_values", "grid"),
+    [(2, {"svc__gamma": [1, 10]}), (3, {"svc__kernel": ["linear"], "svc__C": [0.01, 1]})],
+    ids=["rbf", "linear"],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_rows_that_nearly_tie_are_ranked_as_by_the_own_fit(n_values, grid, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.integers(n_values, size=(240, 7 - n_values))
+    y = X[:, 0] + rng.normal(0, n_values - 1, 240) > 2 * n_values - 3.5
+    model = make_pipeline(StandardScaler(), SVC())
+    whole_table(model, grid, X, y, scoring="roc_auc", return_train_score=True)

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.datasets import make_classification
+from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 
@@ -82,3 +84,14 @@ def test_more_neighbours_than_rows_fail_as_in_grid_search(binary):
             KNeighborsClassifier(), {"n_neighbors": [3, 200, 999]}, *binary, error_score=np.nan
         )
     assert solvers == {"shared", "fit"}
+
+
+@pytest.mark.parametrize("scoring", ["roc_auc", "balanced_accuracy"])
+def test_without_pruning_tied_scores_are_ranked_as_grid_search_ranks_them(scoring):
+    X, y = make_classification(100, 5, random_state=6)
+    search = {"estimator": KNeighborsClassifier(), "param_grid": {"n_neighbors": range(1, 16)}}
+    ours = FCFTGridSearchCV(**search, scoring=scoring, epsilon=0).fit(X, y)
+    theirs = GridSearchCV(**search, scoring=scoring).fit(X, y)
+    for column in ("mean_test_score", "rank_test_score"):
+        np.testing.assert_array_equal(ours.cv_results_[column], theirs.cv_results_[column])
+    assert ours.best_params_ == theirs.best_params_

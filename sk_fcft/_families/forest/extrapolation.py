@@ -75,7 +75,7 @@ class PartialScore:
         # is so on every split, so it cannot be part of the margin.
         slow_gain = left * self.undecided**3
         return Estimate(
-            max(self.loss - left * self.gain, self.terms.limits[0]) + staying,
+            float(np.clip(self.loss - left * self.gain, *self.terms.limits)) + staying,
             below=staying + slow_gain,
             above=self.unvoted - staying,
             margin=error * -float(stdtrit(len(_HALVES), significance / 2)),

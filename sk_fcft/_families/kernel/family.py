@@ -15,6 +15,7 @@ from sk_fcft._families.fold import Fold
 from sk_fcft._families.kernel.kernels import MOST_ROWS, Kernel, Products
 from sk_fcft._families.sharing import Predictor, SharingFamily, copy_with, settings_of
 from sk_fcft._families.table import Table, checked_once
+from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.schedule import is_number
 from sk_fcft._scoring.quiet import quietly
 from sk_fcft._scoring.scorers import Scoring
@@ -29,6 +30,8 @@ _USED = {
 # share of them that beats a whole matrix, unless the rows are few or have many columns.
 _LEAST_SUPPORT, _FEW_ROWS, _MANY_COLUMNS = 0.2, 1500, 100
 _SAMPLED_ROWS = 200
+# Decisions from the shared matrix differ from libsvm's own by less than this share.
+_ROUNDING = 1e-9
 
 # From a member's index to its fitted model, and its `Predictor.respond`.
 _Fit = Callable[[int], tuple[Any, Any]]
@@ -107,9 +110,13 @@ def _on_matrix(fold: Fold, products: Products, kernel: Kernel) -> _Fit:
     table, square = products.table, cache(lambda: products.matrix(kernel))
     to_predict = cache(lambda on_train: products.matrix(kernel, table.features(fold, on_train)))
 
-    def respond(model: Any, method: str, on_train: bool) -> Any:
+    def respond(model: Any, own_fit: Callable[[], Any], method: str, on_train: bool) -> Any:
         with config_context(assume_finite=True):
-            return getattr(model, method)(to_predict(on_train))
+            response = getattr(model, method)(to_predict(on_train))
+        is_ranked = method == "decision_function" and response.ndim == 1
+        if is_ranked and _nearly_ties(response, table.features(fold, on_train)):
+            return own_fit()[1](method, on_train)
+        return response
 
     def fit(index: int) -> tuple[Any, Any]:
         estimator = fold.members[index].last
@@ -117,9 +124,17 @@ def _on_matrix(fold: Fold, products: Products, kernel: Kernel) -> _Fit:
             return _own_fit(fold, index)
         with checked_once(fold, index):
             model = copy_with(estimator, kernel="precomputed").fit(square(), table.y, **fold.params)
-        return model, partial(respond, model)
+        return model, partial(respond, model, cache(partial(_own_fit, fold, index)))
 
     return fit
+
+
+def _nearly_ties(decisions: Floats, X: Floats) -> bool:
+    """Tell whether rounding decides the order of two rows, which can move a ROC AUC far."""
+    order = np.argsort(decisions)
+    gaps = np.diff(decisions[order])
+    close = np.flatnonzero(gaps <= _ROUNDING * (1 + np.abs(decisions).max()))
+    return bool(gaps[close].any() or (X[order[close]] != X[order[close + 1]]).any())
 
 
 def _has_few_support_vectors(estimator: Any, table: Table) -> bool:
