@@ -2,10 +2,15 @@
 
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 from sklearn.linear_model import SGDClassifier, SGDRegressor
 from sklearn.metrics import check_scoring, fbeta_score, make_scorer, roc_auc_score
 from sklearn.naive_bayes import GaussianNB
 
+from sk_fcft._scoring.scorers import resolve_scoring
+from sk_fcft._stream.comparison import paired_deficit
+from sk_fcft._stream.jobs import Result
+from sk_fcft._stream.runs import Run
 from tests.fakes import assert_same_search, record_calls
 from tests.stream.plain import in_blocks, streaming, table, watched
 
@@ -64,6 +69,28 @@ def test_a_comparison_that_ends_early_has_the_score_of_the_batches_that_were_rea
 def test_a_metric_that_rests_on_a_few_rare_rows_is_scored_on_every_batch(scoring):
     selector = validated(streaming(BAYES[1:], scoring=scoring), rare(1000, 0), *rare(2000, 1))
     assert ("of 8 of the 12" in str(selector.guarantee_)) == (scoring == "neg_log_loss")
+
+
+def test_the_bound_on_the_batches_not_scored_holds_for_a_pooled_f1():
+    rng, scoring, n_failed = np.random.default_rng(0), resolve_scoring("f1", True), 0
+    for _ in range(200):
+        y = rng.random((24, 500)) < 0.02
+        decisions = 2.5 * y + rng.normal(size=y.shape) + rng.normal(0, 0.2, (2, *y.shape))
+        # Each model's F1 on the first 1, 2, ... batches.
+        right, counted = (y & (decisions > 2)).sum(2), y.sum(1) + (decisions > 2).sum(2)
+        pooled = 2 * right.cumsum(1) / counted.cumsum(1)
+        runs = [Run(None, None, may_forecast=False, is_pooled=True) for _ in pooled]
+        for run, scores in zip(runs, pooled, strict=True):
+            for score in scores:
+                run.add_validation([Result(weight=500)], Result(scores={"score": score}), scoring)
+        differences, weights = runs[0].losses - runs[1].losses, np.full(24, 500)
+        bounds = [
+            paired_deficit(differences[:n], weights[:n], 24, epsilon=0.01, significance=0.05)
+            for n in range(1, 25)
+        ]
+        truth = pooled[1, -1] - pooled[0, -1]
+        n_failed += any(mean - width > truth + 1e-12 for mean, width in bounds)
+    assert binomtest(n_failed, 200, 0.05, alternative="greater").pvalue > 0.05
 
 
 def test_a_resumed_search_predicts_again_on_the_batches_that_it_had_scored(tmp_path, monkeypatch):
