@@ -2,7 +2,7 @@
 
     python examples/benchmarks/public.py
     python examples/benchmarks/public.py --cases SVC forest --skip-halving
-    python examples/benchmarks/public.py --small    # the searches of small_cases.py
+    python examples/benchmarks/public.py --small    # the searches of small_cases.py, without halving
     python examples/benchmarks/public.py --tall     # those of tall_cases.py
     python examples/benchmarks/public.py --jobs 2 --skip-halving
 
@@ -111,7 +111,7 @@ def main() -> None:
         FCFTGridSearchCV(SVC(), {"C": [1, 2]}, **more).fit(*load_iris(return_X_y=True))
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         rows = {
-            name: compare(case, with_halving=not args.skip_halving)
+            name: compare(case, with_halving=not (args.skip_halving or args.small))
             for name, case in cases.items()
             if any(part in name for part in args.cases)
         }
