@@ -21,6 +21,7 @@ def runs(kind, case, seeds):
     return pd.DataFrame([calibration.run_trial(kind, case, seed) for seed in seeds])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["linear", "exact"])
 @pytest.mark.parametrize(
     "case", ["breast cancer, unscaled", "rivals just over ε worse", "rare class", "heavy tails"]
@@ -71,6 +72,7 @@ def test_defaults_on_real_data(name, estimator):
     assert min(truth[selector.best_index_], selector.best_score_) >= max(truth) - 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["trees, 569 breast cancer †", "heavy tails in X and y"])
 def test_racing_over_splits(case, monkeypatch):
     recording = split_cases.record.func(case, 0)

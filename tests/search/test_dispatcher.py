@@ -41,6 +41,7 @@ def early(monkeypatch):
     return goals
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

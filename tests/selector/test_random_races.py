@@ -180,6 +180,7 @@ def race(kind, seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_winner_is_within_epsilon_and_the_scores_are_grid_searchs(kind):
     reached = sum((race(kind, seed) for seed in range(N_SEARCHES)), Counter())

@@ -22,6 +22,7 @@ def solve(problem, n_seeds):
     return np.mean([result.n_gradients for result in results])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, each in PROBLEMS.items() if each.cost])
 def test_textbook_problems(name):
     assert solve(PROBLEMS[name], 3 if "SPSA" in name or "0.001" in name else 10) < 3e6

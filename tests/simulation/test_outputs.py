@@ -22,6 +22,7 @@ def share_right(problem, results):
     return np.mean(values <= min(problem.values) + problem.epsilon)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [name for name in PROBLEMS if name.startswith("0 or 1") or "lognormal" in name]
 )

@@ -95,6 +95,7 @@ def test_ctrl_c_carries_the_best_so_far():
     assert 0.001 < result.guarantee.epsilon < np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "threading", "dask"])
 @pytest.mark.parametrize("limit", [1e9, 3000])
 @pytest.mark.filterwarnings("ignore::sk_fcft.GuaranteeWarning")

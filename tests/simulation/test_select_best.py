@@ -8,6 +8,7 @@ from sk_fcft import SimulatedSystem, make_drug_selection, select_best
 from tests.simulation.systems import REQUEST, bowl, constant
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize("same_objective", [True, False])
 def test_the_drug_study_is_cheap(same_objective, known):

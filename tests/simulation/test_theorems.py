@@ -132,6 +132,7 @@ class Adversarial:
         return self.means[indices] + self.rng.normal(0, 0.3, (size, len(indices)))
 
 
+@pytest.mark.slow
 def test_the_optimization_error_is_two_sided():
     def share_lost(share, admits_both_signs):
         lost = 0
