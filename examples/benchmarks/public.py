@@ -2,8 +2,9 @@
 
     python examples/benchmarks/public.py
     python examples/benchmarks/public.py --cases SVC forest --skip-halving
-    python examples/benchmarks/public.py --small    # the searches of small_cases.py, without halving
+    python examples/benchmarks/public.py --small    # the searches of small_cases.py; no halving
     python examples/benchmarks/public.py --tall     # those of tall_cases.py
+    python examples/benchmarks/public.py --tall --cases SGD --selector
     python examples/benchmarks/public.py --jobs 2 --skip-halving
 
 Speeds are in CPU time on one thread, with the refit; with `--jobs`, in wall time on workers that
@@ -17,6 +18,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,7 +39,7 @@ from sklearn.svm import SVC
 from tables import markdown
 from threadpoolctl import threadpool_limits
 
-from sk_fcft import FCFTGridSearchCV, FCFTRandomizedSearchCV
+from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
 
 # A quick search is repeated until it has taken this many seconds.
 _PATIENCE = 1.0
@@ -66,13 +68,13 @@ def regret(original: Any, params: dict[str, Any]) -> float:
     return float(original.best_score_ - table["mean_test_score"][table["params"].index(params)])
 
 
-def compare(case: Public, *, with_halving: bool) -> dict[str, Any]:
+def compare(case: Public, *, with_halving: bool, by_selector: bool) -> dict[str, Any]:
     """Give the original's seconds, and each method's speed and whether it missed."""
     is_random = "n_iter" in case.settings
     kinds = (
         (RandomizedSearchCV, FCFTRandomizedSearchCV)
         if is_random
-        else (GridSearchCV, FCFTGridSearchCV)
+        else (GridSearchCV, partial(FCFTModelSelector, cv=5) if by_selector else FCFTGridSearchCV)
     )
     (theirs, originals), (ours, searches) = (
         run(case, lambda kind=kind: kind(case.estimator, case.space, **case.settings))
@@ -102,6 +104,7 @@ def main() -> None:
     parser.add_argument("--skip-halving", action="store_true")
     parser.add_argument("--small", action="store_true")
     parser.add_argument("--tall", action="store_true")
+    parser.add_argument("--selector", action="store_true", help="FCFTModelSelector for grids")
     parser.add_argument("--jobs", type=int)
     args, methods = parser.parse_args(), ("ours", "halving")
     cases = small_cases.CASES if args.small else tall_cases.CASES if args.tall else CASES
@@ -111,7 +114,9 @@ def main() -> None:
         FCFTGridSearchCV(SVC(), {"C": [1, 2]}, **more).fit(*load_iris(return_X_y=True))
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         rows = {
-            name: compare(case, with_halving=not (args.skip_halving or args.small))
+            name: compare(
+                case, with_halving=not (args.skip_halving or args.small), by_selector=args.selector
+            )
             for name, case in cases.items()
             if any(part in name for part in args.cases)
         }

@@ -241,6 +241,16 @@ def test_auto_takes_the_batched_path_only_where_it_pays_and_applies(estimator, p
     assert is_classifier(selector) == is_classifier(estimator)
 
 
+@pytest.mark.parametrize(
+    ("n_rows", "n_candidates", "expected"),
+    [(2000, 4, "batched"), (2000, 3, "fit"), (1500, 4, "fit")],
+)
+def test_several_logistic_sgd_penalties_are_solved_on_fewer_rows(n_rows, n_candidates, expected):
+    X, y = sparse.random(n_rows, 300, 0.03, "csr", random_state=0), np.arange(n_rows) % 2
+    grid = {"alpha": np.logspace(-3, 0, n_candidates)}
+    assert solvers(FCFTModelSelector(SGDClassifier("log_loss"), grid).fit(X, y)) == {expected}
+
+
 def test_grids_over_the_optimiser_and_exact_mode_get_their_own_fit():
     X, y = data(2, 15_000)
     grid = {"solver": ["lbfgs", "newton-cholesky"]}

@@ -6,7 +6,7 @@ Only shapes, the loss and the penalty decide. examples/benchmarks/linear_sweep.p
 from dataclasses import dataclass
 from typing import Literal
 
-from sk_fcft._families.linear.losses import SQUARED_ERROR, Kink
+from sk_fcft._families.linear.losses import SQUARED_ERROR, Kink, Logistic
 from sk_fcft._families.linear.problems import Problem
 from sk_fcft._families.linear.solver import NEWTON_FEATURES
 
@@ -24,6 +24,8 @@ LEAST_CELLS = 2**16
 _TINY_CELLS = 2**13
 # With this many rows per weight, a problem is well enough conditioned for a few passes to solve.
 _TALL = 20
+# This many logistic losses share enough of each pass to beat SGD on a quarter of those rows.
+_SEVERAL = 4
 # A kink takes ten times the passes, so it needs that many more rows over which to spread Hessians.
 _TALL_FOR_KINKS = 200
 # A Gram matrix costs about as much as one fit by SGD or coordinate descent per this many columns.
@@ -82,4 +84,5 @@ def pays(method: Method, problem: Problem, shape: Shape, n_candidates: int) -> b
         return takes_newton_steps and n_rows >= _TALL_FOR_KINKS * width
     if takes_newton_steps:
         return n_rows >= (_TALL if problem.l1 else _TALL / 4) * width
-    return problem.l1 == 0 and n_rows >= _TALL * width
+    is_quick = problem.is_sgd and problem.loss == Logistic() and n_candidates >= _SEVERAL
+    return problem.l1 == 0 and n_rows >= (_TALL / 4 if is_quick else _TALL) * width
