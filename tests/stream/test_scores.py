@@ -1,5 +1,8 @@
 """A streamed score is that of the validation rows together, however they are cut into blocks."""
 
+import os
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy.stats import binomtest
@@ -131,3 +134,22 @@ def test_a_metric_that_does_not_suit_the_targets_is_reported(failing):
     assert np.isnan(selector.cv_results_[f"mean_test_{failing}"]).all()
     with pytest.raises(ValueError, match=r"(?s)All 1 candidates failed.*(multiclass|convert)"):
         validated(selector.set_params(refit=failing), (X, y), X, y)
+
+
+@pytest.mark.slow
+def test_predictions_that_are_lost_with_a_worker_are_made_again(client, tmp_path):
+    (X, y), log = table(4000, seed=1), tmp_path / "reads"
+
+    def read(number):
+        with log.open("a") as file:
+            print(number, file=file)
+        if len(log.read_text().split()) >= 8 + 10:  # The sample, and half of the batches.
+            with suppress(FileExistsError):
+                (tmp_path / "death").touch(exist_ok=False)
+                os._exit(1)
+
+    selector = streaming(BAYES, scoring="roc_auc", epsilon=0)
+    selector.fit(*in_blocks(*table(1000), n_blocks=2), X_val=watched(X, 20, read), y_val=y)
+    assert (tmp_path / "death").exists()
+    assert selector.best_score_ == pytest.approx(selector.score(X, y))
+    client.wait_for_workers(2, timeout=60)
