@@ -11,6 +11,7 @@ import numpy as np
 from sklearn import kernel_approximation, preprocessing
 from sklearn.base import clone, is_classifier
 from sklearn.compose import ColumnTransformer
+from sklearn.feature_extraction import FeatureHasher
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
@@ -27,9 +28,10 @@ ADVICE = (
     "StandardScaler does, or learn nothing from the rows, as HashingVectorizer does. Fit any other "
     "step on a sample, and wrap it in FrozenEstimator."
 )
-# Their `fit` reads only the number of columns.
+# Their `fit` reads at most the number of columns.
 _FITTED_BY_SHAPE = (
     FrozenEstimator,
+    FeatureHasher,  # The tags of scikit-learn 1.6 do not say that it is stateless.
     preprocessing.PolynomialFeatures,
     kernel_approximation.SkewedChi2Sampler,
 )
