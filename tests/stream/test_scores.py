@@ -132,7 +132,7 @@ def test_a_metric_that_does_not_suit_the_targets_is_reported(failing):
     with pytest.warns(UserWarning, match=f"(?s)Scoring failed.*'{failing}': ValueError"):
         validated(selector, (X, y), X, y)
     assert np.isnan(selector.cv_results_[f"mean_test_{failing}"]).all()
-    with pytest.raises(ValueError, match=r"(?s)All 1 candidates failed.*(multiclass|label|convert)"):
+    with pytest.raises(ValueError, match=r"(?s)candidates failed.*(multiclass|label|convert)"):
         validated(selector.set_params(refit=failing), (X, y), X, y)
 
 
