@@ -18,6 +18,7 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sk_fcft import FCFTModelSelector
 from sk_fcft._families.network.stack import Stack
 from tests.fakes import OLDEST
+from tests.seeds import seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -92,7 +93,7 @@ def assert_same_network(ours, theirs, tolerance):
         np.testing.assert_allclose(own, expected, tolerance, tolerance, err_msg=name)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", seeds(150))
 def test_the_loop_gives_what_fit_gives(seed):
     network, X, y, weights, scoring = draw(seed)
     tolerance = 1e-3 if getattr(X, "dtype", None) == np.float32 else 1e-9

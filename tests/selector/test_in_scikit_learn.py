@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import loguniform
 from sklearn import config_context
+from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.cluster import KMeans
 from sklearn.compose import make_column_transformer
@@ -136,8 +137,9 @@ def test_every_named_scorer_agrees_with_scikit_learn(name, binary, multiclass, r
         (SGDRegressor(), positive),
     ]:
         data = {"X": X[:200], "y": y[:200], "X_val": X[200:], "y_val": y[200:]}
+        model = clone(estimator).fit(X[:200], y[:200])
         try:
-            scorer(FCFTModelSelector([estimator]).fit(**data).best_estimator_, X[200:], y[200:])
+            scorer(model, X[200:], y[200:])
         except (ValueError, AttributeError):
             continue
         selector = FCFTModelSelector(estimator, {"alpha": [1e-3, 1]}, scoring=name).fit(**data)

@@ -16,6 +16,7 @@ from sklearn.utils import indexable
 
 from sk_fcft import FCFTModelSelector
 from tests.fakes import OLDEST
+from tests.seeds import seeds
 from tests.selector.random_searches import Composer
 
 OWN_FITS = ("fit", "shared")
@@ -41,7 +42,7 @@ def state(search):
     return repr(data), joblib.hash(search.params), repr(settings["estimator"].get_params()), fitted
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SK_FCFT_SEARCHES", 72))))
+@pytest.mark.parametrize("seed", seeds(int(os.environ.get("SK_FCFT_SEARCHES", 72))))
 def test_the_same_scores_the_same_failures_and_nothing_changed(seed):
     composer = Composer(seed)
     with config_context(enable_metadata_routing=composer.routing):
