@@ -3,9 +3,9 @@
 import pytest
 
 
-def seeds(n_all):
-    """Give `n_all` seeds. The suite runs the first third, and the rest are marked `slow`."""
+def seeds(n_all, n_quick):
+    """Give `n_all` seeds, of which all but the first `n_quick` are marked `slow`."""
     return [
-        pytest.param(seed, marks=pytest.mark.slow if seed >= n_all // 3 else ())
+        pytest.param(seed, marks=() if seed < n_quick else pytest.mark.slow)
         for seed in range(n_all)
     ]

@@ -93,7 +93,7 @@ def assert_same_network(ours, theirs, tolerance):
         np.testing.assert_allclose(own, expected, tolerance, tolerance, err_msg=name)
 
 
-@pytest.mark.parametrize("seed", seeds(150))
+@pytest.mark.parametrize("seed", seeds(150, n_quick=50))
 def test_the_loop_gives_what_fit_gives(seed):
     network, X, y, weights, scoring = draw(seed)
     tolerance = 1e-3 if getattr(X, "dtype", None) == np.float32 else 1e-9

@@ -42,7 +42,7 @@ def state(search):
     return repr(data), joblib.hash(search.params), repr(settings["estimator"].get_params()), fitted
 
 
-@pytest.mark.parametrize("seed", seeds(int(os.environ.get("SK_FCFT_SEARCHES", 72))))
+@pytest.mark.parametrize("seed", seeds(int(os.environ.get("SK_FCFT_SEARCHES", 120)), n_quick=24))
 def test_the_same_scores_the_same_failures_and_nothing_changed(seed):
     composer = Composer(seed)
     with config_context(enable_metadata_routing=composer.routing):
