@@ -1,6 +1,7 @@
 """Random searches that are large enough for every family, and for pruning, against GridSearchCV.
 
-For a long run, set SK_FCFT_RACES to the number of searches for each kind of estimator.
+For a long run, set SK_FCFT_RACES to the number of searches for each kind of estimator, and run
+`pytest -m ""`, since the test is `slow`.
 """
 
 import os

@@ -1,4 +1,7 @@
-"""Random searches against GridSearchCV. For a long run, set SK_FCFT_SEARCHES to their number."""
+"""Random searches against GridSearchCV.
+
+For a long run, set SK_FCFT_SEARCHES to their number and run `pytest -m ""`, since most are `slow`.
+"""
 
 import copy
 import os
