@@ -9,6 +9,10 @@ import numpy as np
 from sk_fcft._procedure.arrays import Floats
 
 _AUTO = 0.01
+# For a loss in the units of y, "auto" is at most this share of the best loss.
+_SHARE_OF_BEST = 0.03
+# A loss under this share of a constant prediction's is taken for rounding error.
+_ROUNDING = 1e-9
 # A tolerance swallows a gain if it is at least this share of all that could be gained.
 _MOST_SHARE = 0.5
 # Of a gain that was seen, this much may be given up.
@@ -43,21 +47,25 @@ class Tolerance:
     ----------
     gain : float
         What the candidates could gain over a constant prediction, where that made it tighter.
+    is_auto : bool
+        Whether the user asked for "auto", which may still become tighter.
     """
 
     requested: float
     working: float
     baseline: Baseline
     gain: float = math.nan
+    is_auto: bool = False
 
     @classmethod
     def of(cls, epsilon: float | Literal["auto"], baseline: Baseline) -> Self:
         """Resolve `epsilon`, and tighten it if it would swallow what even a perfect model gains."""
-        requested = baseline.auto if isinstance(epsilon, str) else float(epsilon)
+        is_auto = epsilon == "auto"
+        requested = baseline.auto if is_auto else float(epsilon)
         room = baseline.constant - baseline.perfect
         if 0 < _MOST_SHARE * room <= requested:
-            return cls(requested, _AUTO * room, baseline, room)
-        return cls(requested, requested, baseline)
+            return cls(requested, _AUTO * room, baseline, gain=room, is_auto=is_auto)
+        return cls(requested, requested, baseline, is_auto=is_auto)
 
     def given_first_losses(self, losses: Floats) -> Self:
         """Scale "auto" to a score of unknown size: by the best loss's lead over the median loss.
@@ -70,10 +78,14 @@ class Tolerance:
         return replace(self, requested=epsilon, working=epsilon) if lead > 1 else self
 
     def given_best(self, loss: float) -> Self:
-        """Tighten it if it would swallow what the best candidate gains."""
+        """Tighten it if it would swallow what the best candidate gains, or dwarf its loss."""
         gain = self.baseline.constant - loss
         if 1e-9 * abs(loss) < gain <= self.working:
             return replace(self, working=_SHARE_OF_GAIN * gain, gain=gain)
+        if self.is_auto and self.baseline.has_units and self.baseline.perfect == 0:
+            cap = _SHARE_OF_BEST * max(loss, _ROUNDING * self.baseline.scale)
+            if cap < self.working:
+                return replace(self, requested=cap, working=cap)
         return self
 
     @property
@@ -84,7 +96,8 @@ class Tolerance:
     @property
     def is_far_too_fine(self) -> bool:
         """Whether it is a speck beside a score in the units of y."""
-        return self.baseline.has_units and 0 < self.requested < _FAR_TOO_FINE * self.baseline.auto
+        is_speck = 0 < self.requested < _FAR_TOO_FINE * self.baseline.auto
+        return self.baseline.has_units and is_speck and not self.is_auto
 
     def notes(self) -> list[str]:
         """Say why it was tightened, if it was."""
@@ -100,6 +113,6 @@ class Tolerance:
     def advice(self) -> str:
         """Suggest "auto" for a score in the units of y."""
         return (
-            "This score is in the units of y: set epsilon='auto' for 1% of a constant prediction's "
-            f"loss, here {self.baseline.auto:.2g}."
+            "This score is in the units of y: set epsilon='auto' for at most 1% of a constant "
+            f"prediction's loss, here {self.baseline.auto:.2g}."
         )

@@ -149,10 +149,11 @@ class Search(BaseSearch):
         self.history.record(stage, self.standings, self.store)
 
     def _tighten(self) -> None:
-        """Run one more stage, if ε turns out to exceed all that the best candidate gains."""
-        if self.standings.leader is not None:
+        """Run one more stage, for as long as the best loss calls for a tighter tolerance."""
+        while self.standings.leader is not None:
             self.tolerance = self.tolerance.given_best(float(np.nanmin(self.standings.loss)))
-        if self.tolerance.working < self.standings.epsilon:
+            if self.tolerance.working >= self.standings.epsilon:
+                return
             (closer,) = make_schedule(1, self.tolerance.working, self._settings.alpha)
             n_splits = self.task.n_splits * self.plan.skips_splits
             self._run_stages([replace(closer, number=self.stage.number + 1, n_splits=n_splits)])

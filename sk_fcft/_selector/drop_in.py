@@ -47,9 +47,10 @@ _COMMON_DOC = """
         1 shows a progress bar. From 2, each fit prints a line instead, as in scikit-learn.
     epsilon : float or "auto", default="auto"
         The loss of score that is acceptable, in the units of `scoring`. "auto" is 0.01 for a score
-        such as accuracy or R², and 1% of a constant prediction's loss for one in the units of y.
-        For a score of unknown scale, it is 1% of the best candidate's lead over the median one on
-        the first split, within 0.01 and 1% of the best score. 0 prunes nothing.
+        such as accuracy or R². For a loss in the units of y, it is 1% of a constant prediction's
+        loss, or 3% of the best loss if that is less. For a score of unknown scale, it is 1% of the
+        best candidate's lead over the median one on the first split, within 0.01 and 1% of the
+        best score. 0 prunes nothing.
     alpha : float, default=0.05
         The probability that the winner is more than `epsilon` under the best; at most 0.5.
     max_time : float, optional

@@ -38,7 +38,8 @@ class FCFTModelSelector(SelectorBase):
         The values to try for each parameter, as for GridSearchCV.
     epsilon : float or "auto", default=0.01
         The loss of score that is acceptable, in the units of `scoring`. "auto" is 0.01 for a score
-        without units, and otherwise 1% of a constant prediction's loss. 0 prunes nothing.
+        without units. For a loss in the units of y, it is 1% of a constant prediction's loss, or 3%
+        of the best loss if that is less. 0 prunes nothing.
     alpha : float, default=0.05
         The probability that the winner is more than `epsilon` under the best; at most 0.5. A
         smaller one prunes later. Below 0.01, every candidate is trained to its end on every split.

@@ -4,11 +4,13 @@ import warnings
 
 import numpy as np
 import pytest
-from sklearn.datasets import make_classification
-from sklearn.linear_model import Ridge, SGDRegressor
+from sklearn.datasets import make_classification, make_regression
+from sklearn.linear_model import Lasso, LinearRegression, Ridge, SGDRegressor
 from sklearn.metrics import make_scorer, mean_squared_error, r2_score
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline
 
-from sk_fcft import FCFTModelSelector
+from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
 from tests.fakes import logistic
 
 GRID = {"alpha": [1e-4, 1e-2, 1, 100]}
@@ -17,6 +19,15 @@ SQUARED = [
     make_scorer(mean_squared_error, greater_is_better=False),
     lambda model, X, y: -mean_squared_error(y, model.predict(X)),
 ]
+
+
+class ShrunkLine(LinearRegression):
+    def __init__(self, share=1.0):
+        super().__init__()
+        self.share = share
+
+    def predict(self, X):
+        return self.share * super().predict(X)
 
 
 @pytest.mark.parametrize("cv", [None, 3])
@@ -53,11 +64,37 @@ def test_it_is_tightened_once_the_candidates_prove_to_gain_little():
     ],
 )
 def test_auto(regression, scoring, expected):
-    X, y = regression[0], (regression[1] + 3) * 1e5
+    noise = np.random.default_rng(0).normal(size=300)
+    X, y = regression[0], (regression[1] + noise + 9) * 1e5
     selector = FCFTModelSelector(Ridge(), GRID, scoring=scoring, epsilon="auto")
     with warnings.catch_warnings(action="error"):
         assert selector.fit(X, y, X_val=X, y_val=y).epsilon_ == pytest.approx(expected(y))
     assert selector.guarantee_.notes == ()
+
+
+@pytest.mark.parametrize("scoring", SQUARED, ids=["named", "made", "opaque"])
+def test_auto_is_at_most_three_percent_of_the_best_loss(scoring):
+    X, y = make_regression(300, 8, noise=10, random_state=0)
+    # At 1% of the variance of y, all of these would be within ε of the best.
+    models = [ShrunkLine(share) for share in (0.97, 0.98, 0.99, 1.0)]
+    grid = {"regressor": models}
+    pipeline = Pipeline([("regressor", models[0])])
+    search = FCFTGridSearchCV(pipeline, grid, scoring=scoring).fit(X, y)
+    best = -GridSearchCV(pipeline, grid, scoring=scoring).fit(X, y).best_score_
+    assert 0.029 * best < search.epsilon_ <= 0.03 * best * (1 + 1e-9)
+    assert -search.best_score_ <= 1.03 * best
+    assert (search.guarantee_.met, search.guarantee_.notes) == (True, ())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("estimator", [Ridge(), Lasso(), SGDRegressor()], ids=str)
+def test_auto_can_be_met_where_the_best_loss_is_rounding_error(estimator):
+    X, y = make_regression(300, 8, random_state=0)
+    selector = FCFTModelSelector(
+        estimator, {"alpha": [1e-12, 1e-6, 1]}, scoring=SQUARED[0], epsilon="auto", random_state=0
+    )
+    assert selector.fit(X, y).guarantee_.met
+    assert 0 < selector.epsilon_ < 1e-6 * y.var()
 
 
 def test_a_tolerance_that_is_far_too_fine_suggests_auto(regression):
