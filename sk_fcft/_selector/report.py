@@ -16,6 +16,8 @@ from sk_fcft._selector.edges import rising_edges
 
 _WIDTH = 96
 _MOST_NAMED = 10
+# An estimate whose interval is wider than this many times ε is shown as that interval.
+_WIDEST_POINT = 4
 _SHARED = {
     "shared": "shared work with other candidates",
     "batched": "{were} solved together with other penalties",
@@ -30,7 +32,7 @@ class Outcome:
     ----------
     table : DataFrame
         Each candidate's last row of the history, with the score of `cv_results_` and whether it
-        `is_estimate`. The winner comes first, and the others by score.
+        `is_estimate`, or `is_vague`. The winner comes first, and the others by score.
     split_scores : ndarray of shape (n_candidates, n_splits)
         Of the metric that decides.
     n_unfinished, n_reused
@@ -61,6 +63,7 @@ class Outcome:
         table = table.assign(
             score=np.where(table["status"] == "failed", np.nan, results[f"mean_{key}"]),
             is_estimate=search._is_estimate,
+            is_vague=search._is_estimate & has_wide_interval(table, search.epsilon_),
             won=table["status"] == "selected",
         )
         return cls(
@@ -127,6 +130,23 @@ class Outcome:
         return " ".join(sentences).strip()
 
 
+def has_wide_interval(rows: pd.DataFrame, epsilon: float) -> pd.Series:
+    """Mark the rows of a history, other than the winner's, for which one number would mislead."""
+    is_wide = rows["score_upper"] - rows["score_lower"] > _WIDEST_POINT * epsilon
+    return is_wide & (rows["status"] != "selected")
+
+
+def score_range(low: float, high: float) -> str:
+    """Write an interval, which may be open at either end.
+
+    >>> score_range(0.6234, 0.76), score_range(-np.inf, -1.5), score_range(-np.inf, np.inf)
+    ('0.623 to 0.76', 'up to -1.5', 'unknown')
+    """
+    if np.isinf(low):
+        return "unknown" if np.isinf(high) else f"up to {high:.3g}"
+    return f"from {low:.3g}" if np.isinf(high) else f"{low:.3g} to {high:.3g}"
+
+
 def _were(count: int) -> str:
     return "was" if count == 1 else "were"
 
@@ -140,18 +160,24 @@ def summary_text(outcome: Outcome) -> str:
 
 def _others(outcome: Outcome) -> Iterator[str]:
     table = outcome.table[1:]
-    if len(table):
-        legend = " (≈ marks an estimate)" * bool(table["is_estimate"].any())
-        yield f"The others, by {outcome.score_name}{legend}:"
     n_named = _MOST_NAMED if len(table) > _MOST_NAMED + 1 else len(table)
     failed = table[n_named:].query("status == 'failed'")[:1]
-    for row in (*table[:n_named].itertuples(), *failed.itertuples()):
-        yield f"  {_score(row):<10} {row.name}: {_fate(row, outcome.n_splits)}"
+    rows = [*table[:n_named].itertuples(), *failed.itertuples()]
+    if rows:
+        marks = ["≈ marks an estimate"] * any(r.is_estimate and not r.is_vague for r in rows)
+        marks += ["a range is where a full run would end"] * any(row.is_vague for row in rows)
+        legend = f" ({'; '.join(marks)})" if marks else ""
+        yield f"The others, by {outcome.score_name}{legend}:"
+    width = max([10, *(len(_score(row)) for row in rows)])
+    for row in rows:
+        yield f"  {_score(row):<{width}} {row.name}: {_fate(row, outcome.n_splits)}"
     if count := len(table) - n_named - len(failed):
         yield f"  and {count} more"
 
 
 def _score(row: Any) -> str:
+    if row.is_vague:
+        return f" {score_range(row.score_lower, row.score_upper)}"
     return f"{'≈' if row.is_estimate else ' '}{_span(row.score, row.score)}"
 
 

@@ -103,6 +103,14 @@ def svc_search():
     return FCFTGridSearchCV(SVC(), grid).fit(X, y)
 
 
+def last_rows(search):
+    return search.pruning_history_.groupby("candidate").last()
+
+
+def is_vague(search):
+    return last_rows(search).eval("score_upper - score_lower > 0.04").to_numpy()
+
+
 def test_the_heat_map_marks_estimates_and_the_winner(svc_search):
     results = svc_search.cv_results_
     ax = PruningDisplay.from_estimator(svc_search, ax=pair()[0], param_name=("gamma", "C")).ax_
@@ -115,7 +123,9 @@ def test_the_heat_map_marks_estimates_and_the_winner(svc_search):
     estimated = np.flatnonzero(results["n_splits_run"] < 5).tolist()
     assert cells(each for each in ax.patches if each.get_hatch()) == estimated != []
     assert cells(each for each in ax.patches if not each.get_hatch()) == [svc_search.best_index_]
-    assert sum(text.get_text().startswith("≈") for text in ax.texts) == len(estimated)
+    texts, n_vague = [text.get_text() for text in ax.texts], is_vague(svc_search).sum()
+    assert sum(" to\n" in text for text in texts) == n_vague > 0
+    assert sum(text.startswith("≈") for text in texts) == len(estimated) - n_vague > 0
     with pytest.raises(ValueError, match="takes 2 parameter"):
         PruningDisplay.from_estimator(svc_search, kind="heatmap", param_name="C")
 
@@ -130,8 +140,12 @@ def test_no_point_is_drawn_at_a_score_that_it_does_not_have(svc_search, settings
         if isinstance(each, PathCollection)
         for _, y in each.get_offsets()
     ]
-    assert sorted(points) == sorted(scores[(low <= scores) & (scores <= high)])
-    assert f"Off the axis: {len(scores) - len(points)} more" in ax.get_title("left")
+    is_inside, vague = (low <= scores) & (scores <= high), is_vague(svc_search)
+    assert sorted(points) == sorted(scores[is_inside & ~vague])
+    assert f"Off the axis: {np.sum(~is_inside)} more" in ax.get_title("left")
+    bars = [each for each in ax.collections if each.get_linewidth()[0] == 2.5]
+    tops = [top for each in bars for _, (_, top) in each.get_segments()]
+    assert sorted(tops) == sorted(last_rows(svc_search)["score_upper"][vague].clip(low, high))
 
 
 def test_a_race_over_folds_counts_folds_and_names_those_that_lasted(svc_search):

@@ -149,11 +149,16 @@ def test_rivals_come_by_score_and_every_estimate_is_the_tables():
     rivals = table.drop(selector.best_index_).sort_values(
         "mean_test_score", ascending=False, kind="stable"
     )
-    expected = [
-        ("≈" * (row.n_splits_run < 5) + f"{row.mean_test_score:.4g}", row.name)
-        for row in rivals.itertuples()
-    ]
-    assert re.findall(r"^ +(≈?[\d.]+) +(.+?):", summary, re.MULTILINE) == expected
+    ends = selector.pruning_history_.groupby("candidate").last()[["score_lower", "score_upper"]]
+
+    def shown(row):
+        if row.score_upper - row.score_lower > 0.04:
+            return f"{row.score_lower:.3g} to {row.score_upper:.3g}"
+        return "≈" * (row.n_splits_run < 5) + f"{row.mean_test_score:.4g}"
+
+    expected = [(shown(row), row.name) for row in rivals.join(ends).itertuples()]
+    assert re.findall(r"^ +(≈?[\d.]+(?: to [\d.]+)?) +(.+?):", summary, re.MULTILINE) == expected
+    assert any(" to " in score for score, _ in expected)
     assert "5 of 5" not in summary
     assert "epsilon=0" in summary
     last = selector.pruning_history_.drop_duplicates("candidate", keep="last")

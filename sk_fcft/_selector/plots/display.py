@@ -15,7 +15,7 @@ from sk_fcft._selector.plots.race import draw_race
 from sk_fcft._selector.plots.scene import Scene
 from sk_fcft._selector.plots.scores import draw_scores
 from sk_fcft._selector.plots.work import draw_work
-from sk_fcft._selector.report import Outcome
+from sk_fcft._selector.report import Outcome, has_wide_interval
 
 _PANELS = {"both": ["race", "work"], **{k: [k] for k in ("race", "work", "score", "heatmap")}}
 _N_PARAMETERS = {"score": 1, "heatmap": 2}
@@ -205,6 +205,8 @@ class PruningDisplay:
             history["n_train_samples"] += history["n_validation_samples"]
         history["work"] = history.groupby("candidate")["n_train_samples"].cumsum()
         final = self._outcome.table.sort_index() if self._outcome else standings(history)
+        if "is_vague" not in final:  # A simulated system's score is a measured mean.
+            final["is_vague"] = has_wide_interval(final, self.epsilon) & ("n_splits" in history)
         return Scene(history, final, self.epsilon, self.score_name, self.work_name)
 
 

@@ -27,22 +27,28 @@ def draw_folds(ax: Any, scene: Scene, split_scores: Floats) -> None:
         style = {"alpha": 1.0 if is_named else scene.faint, "zorder": 2 + is_named + (place == 0)}
         label = short(row["name"]) if is_named else None
         width = 2.5 if index == winner else 1.3 if is_named else 0.7
-        ax.plot(counts, scores, ".-", c=colour, lw=width, ms=5, label=label, **style)
+        dots = {"ms": 5, "markevery": slice(-1) if row["is_vague"] else None}
+        ax.plot(counts, scores, ".-", c=colour, lw=width, label=label, **dots, **style)
+        # Bars that end on the same fold are set a little apart.
+        beside = counts[-1] + (0.03 * place if is_named else -0.15 * place / len(final))
+        if row["is_vague"]:
+            style["alpha"] = 0.7 if is_named else scene.faint / 3
+            scene.draw_ranges(ax, [beside], final.loc[[index]], color=colour, **style)
+            continue
         if low <= row["score"] <= high:
             status = "selected" if index == winner else "pruned" if row["is_estimate"] else "kept"
             size = 220 if index == winner else 40 if is_named else 15
             ax.scatter(counts[-1], row["score"], size, colour, marker=STYLES[status][1], **style)
         if is_named and row["score_lower"] < row["score_upper"]:
-            # Bars that end on the same fold are set a little apart.
             ends = np.clip([row["score_lower"], row["score_upper"]], low, high)
-            ax.vlines(counts[-1] + 0.03 * place, *ends, color=colour, lw=1, linestyles=":")
+            ax.vlines(beside, *ends, color=colour, lw=1, linestyles=":")
     n_splits = split_scores.shape[1]
     ax.set(xlabel="folds run", xlim=(0.8, n_splits + 0.3))
     if n_splits <= _MOST_TICKS:
         ax.set_xticks(range(1, n_splits + 1))
     ax.set_ylabel(f"estimated mean {scene.score_name}", parse_math=False)
     ax.scatter([], [], 40, "#555555", marker=STYLES["pruned"][1], label="stopped here")
-    legend_below(ax)
+    legend_below(ax, scene)
 
 
 def _line(split_scores: Floats, index: int, winner: int, row: Any) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sk_fcft._selector.plots.parameters import levels_of, other_names
 from sk_fcft._selector.plots.scene import Scene, usual_range
+from sk_fcft._selector.report import score_range
 
 # Beyond these, the scores no longer fit in their cells.
 _MOST_COLUMNS, _MOST_ROWS = 8, 14
@@ -43,6 +44,8 @@ def draw_heat_map(
             )
         if len(x_labels) <= _MOST_COLUMNS and len(y_labels) <= _MOST_ROWS:
             text = f"{'≈' * cell.is_estimate}{cell.score:.3g}"
+            if cell.is_vague:
+                text = score_range(cell.score_lower, cell.score_upper).replace("to ", "to\n")
             size = "small" if len(x_labels) <= 6 else "x-small"
             ax.text(cell.column, cell.row, text, c=ink, ha="center", va="center", fontsize=size)
     for axis, name, labels in [(ax.xaxis, names[0], x_labels), (ax.yaxis, names[1], y_labels)]:

@@ -27,6 +27,10 @@ def draw_race(ax: Any, scene: Scene, trace: pd.DataFrame | None) -> None:
         for _, curve in trace[trace["candidate"].isin(members)].groupby("candidate"):
             width = 2.5 if chosen else 1
             ax.plot(curve["work"], curve["score"], c=colour, lw=width, alpha=alpha, zorder=layer)
+        is_vague = own["candidate"].isin(final.index[final["is_vague"]])
+        scene.draw_ranges(ax, own["work"][is_vague], own[is_vague], color=colour, alpha=alpha / 2)
+        if (own := own[~is_vague]).empty:
+            continue
         limits = own["score_lower"], own["score_upper"]
         ax.vlines(own["work"], *limits, color=colour, alpha=alpha, lw=1, linestyles=":")
         size = 220 if chosen else 45 * faint + 10
@@ -39,4 +43,4 @@ def draw_race(ax: Any, scene: Scene, trace: pd.DataFrame | None) -> None:
     ax.set_xticks(ticks[(first <= ticks) & (ticks <= last)])
     ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.xaxis.set_major_formatter(compact)
-    legend_below(ax)
+    legend_below(ax, scene)

@@ -64,6 +64,13 @@ class Scene:
         self.draw_title(ax, note)
         return low, high
 
+    def draw_ranges(self, ax: Any, places: Any, rows: pd.DataFrame, **style: Any) -> None:
+        """Draw a solid bar for each candidate that is too vague for a marker."""
+        low, high = ax.get_ylim()
+        bottoms, tops = (rows[end].clip(low, high) for end in ("score_lower", "score_upper"))
+        if len(rows):
+            ax.vlines(places, bottoms, tops, lw=2.5, **style)
+
     def draw_title(self, ax: Any, note: str) -> None:
         """Name the winner, with a note below."""
         name = self.final["name"][self.final["status"] == "selected"].iloc[0]
@@ -78,8 +85,10 @@ def usual_range(scores: pd.Series, best: float, band: float) -> tuple[float, flo
     return min(near), max(near)
 
 
-def legend_below(ax: Any, *, has_bars: bool = True) -> None:
-    """Explain the marks, the dotted bars among them."""
+def legend_below(ax: Any, scene: Scene, *, has_bars: bool = True) -> None:
+    """Explain the marks, the bars among them."""
+    if scene.final["is_vague"].any():
+        ax.plot([], [], lw=2.5, color="#999999", label="only a range is known")
     if has_bars:
         ax.plot([], [], ":", color="#555555", label="range if run in full")
     widest = max(map(len, ax.get_legend_handles_labels()[1]))

@@ -32,7 +32,9 @@ def draw_scores(ax: Any, scene: Scene, params: Points, name: str) -> None:
         ax.plot(line.index, line, c=colour, label=label or None, lw=1.5, zorder=3)
     for status, (colour, marker, label) in STYLES.items():
         own, chosen = final[final["status"] == status], status == "selected"
-        own = own[own["score"].between(low, high)]
+        vague = own[own["is_vague"]]
+        scene.draw_ranges(ax, vague["x"], vague, color=colour, alpha=scene.faint / 2)
+        own = own[own["score"].between(low, high) & ~own["is_vague"]]
         if not own.empty:
             size, layer = (220, 4) if chosen else (35 * scene.faint + 8, 2)
             style = {"marker": marker, "label": label, "zorder": layer, "clip_on": False}
@@ -41,7 +43,7 @@ def draw_scores(ax: Any, scene: Scene, params: Points, name: str) -> None:
                 limits = own["score_lower"], own["score_upper"]
                 ax.vlines(own["x"], *limits, color=colour, alpha=scene.faint, lw=1, linestyles=":")
     ax.set_xlabel(name, parse_math=False)
-    legend_below(ax, has_bars=len(final) <= _MOST_BARS)
+    legend_below(ax, scene, has_bars=len(final) <= _MOST_BARS)
 
 
 def _lines(final: pd.DataFrame, params: Points, name: str) -> Iterator[tuple[str, pd.Series]]:
