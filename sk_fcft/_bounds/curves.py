@@ -1,43 +1,38 @@
-"""Estimate, from a validation curve so far, where it will end.
+"""Bound where a validation curve will end. docs/how-it-works.md has the formula.
 
-Each doubling of the epochs tends to remove a like share of the loss that is left, so the curve is
-extended as a straight line between logarithms. That gives the shape of a forecast. Its width
-comes from the errors that the shape has been measured to make. docs/guarantee.md has the record.
+A flat curve can fall again at any time, so its slope alone bounds nothing. What does bound it is
+the training that is left: few steps, or little training loss. The constants were set on the
+development half of the corpus of examples/benchmarks/screen.py.
 """
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from sk_fcft._procedure.arrays import Floats
 
-# For each probability p, the factor by which the predicted fall must be multiplied for only a share
-# p of recorded curves ever to end lower: with a known perfect loss, and without one.
-# examples/benchmarks/forecast_errors.py measures these.
-ERROR_QUANTILES = {
-    0.005: (1.58, 1.79),
-    0.0125: (1.24, 1.39),
-    0.025: (1.06, 0.95),
-    0.05: (0.97, 0.67),
-    0.1: (0.91, 0.54),
-    0.25: (0.8, 0.33),
-}
-# Gains that are speeding up may go on doing so, by up to a straight line's factor per doubling.
-_FASTEST_GROWTH = 2.0
-# In this first share of the way from chance to perfect, a clear gain per epoch is taken to last.
-_ASCENT = 0.25
-# A curve that has levelled off can resume. Each doubling may gain this share of the loss left,
-# or of the gain so far if that is less.
-_LATE_GAIN = 0.075
-_NOISE_WIDTHS = 2.0
-# A curve is still at the level of chance until it has covered this share of the way to perfect.
-_ABOVE_CHANCE = 0.1
-_SETTLING = 1.5
 # A training step takes a model to this many times the epochs that it had.
 GROWTH = 1.15
-_HIDDEN_ROWS = 4
+# However flat it has been, the loss that is left may fall as 1 / t to this power.
+ANY_PACE = 1.25
+# A convex model has no plateaus to leave, so its classes and its ranking of the rows settle early.
+CONVEX_PACE = 0.4
+# A loss that has been falling may go on at this multiple of its pace.
+_SPEEDING_UP = 1.5
+# Validation gains at most this multiple of the training loss that is left, in like units.
+_PER_TRAIN_LOSS = 1.5
+_STANDARD_ERRORS = 0.5
+# The constants are those for this significance. Another scales them as it does a normal quantile.
+_USUAL_SIGNIFICANCE = 0.025
+_LEAST_WIDTH = 0.9
+# A curve has left chance once it has covered this share of the way to a perfect score.
+_ABOVE_CHANCE = 0.1
+# It must then go on for this many times the steps that it took to get there.
+_SETTLING = 1.5
+# Overfitting speeds up, to about this multiple of its pace.
+_OVERFITTING = 8.0
 
 
 def first_epochs(limit: int) -> int:
@@ -50,12 +45,24 @@ def is_checkpoint(epoch: int) -> bool:
     return epoch % (1 << max(epoch.bit_length() - 5, 0)) == 0
 
 
-class _Line(NamedTuple):
-    """A stretch of a curve: its level at the end, its gain per doubling, and its noise."""
+@dataclass(frozen=True)
+class Evidence:
+    """What is known of a model at the last point of its curve.
 
-    level: float
-    gain: float
-    noise: float
+    Attributes
+    ----------
+    standard_error, step : float
+        The sampling error of the validation loss, and how far one more mistake would move it.
+    is_learning : bool
+        Whether it is known to be off the plateau of a constant prediction.
+    train_share : float
+        Its training loss as a share of a constant prediction's; inf if that bounds nothing.
+    """
+
+    standard_error: float
+    step: float = 0.0
+    is_learning: bool = False
+    train_share: float = math.inf
 
 
 @dataclass
@@ -65,119 +72,69 @@ class Curve:
     Attributes
     ----------
     chance, perfect : float
-        The loss of a constant prediction, and the lowest possible: NaN and -inf if unknown.
-    is_convex : bool
-        Whether the model's objective is convex, so that a curve that has levelled off stays level.
+        The loss of a constant prediction, or NaN if that is unknown, and the lowest possible loss.
+    least_pace : float
+        `ANY_PACE` or `CONVEX_PACE`.
     """
 
     chance: float
     perfect: float
-    is_convex: bool = False
-    knows_chance: bool = field(init=False)
+    least_pace: float = ANY_PACE
     epochs: list[int] = field(default_factory=list)
     losses: list[float] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.knows_chance = not math.isnan(self.chance)
 
     def add(self, epoch: int, loss: float) -> None:
         """Extend the curve."""
         self.epochs.append(epoch)
         self.losses.append(loss)
-        if math.isnan(self.chance):
-            self.chance = loss
 
-    @property
-    def room(self) -> float:
-        """The scale of the losses: the way from chance to perfect, or else the size of chance."""
-        return abs(self.chance) if math.isinf(self.perfect) else self.chance - self.perfect
-
-    def can_forecast(self, limit: int, standard_error: float, is_learning: bool | None) -> bool:
-        """Tell whether the curve says anything of its end yet.
-
-        `is_learning` is what the training loss shows, if that is known. A first score is a poor
-        stand-in for chance, as a model may do no more than fall to chance from there.
-        """
-        now = self.epochs[-1]
-        read = set(filter(is_checkpoint, range(max(now // 4, 1), now)))
-        if now < first_epochs(limit) or not read <= set(self.epochs):
-            return False
-        if is_learning or not (self.knows_chance or is_learning is None):
-            return bool(is_learning)
-        return self._has_left_chance(standard_error)
-
-    def _has_left_chance(self, standard_error: float) -> bool:
-        """Tell whether the curve clearly left the level of chance, and long enough ago.
-
-        Until then it may be on a plateau, or just off one, which says nothing of what follows.
-        """
-        clear = self.chance - max(3 * standard_error, _ABOVE_CHANCE * self.room)
-        settled = self.epochs[-1] / _SETTLING
-        return any(
-            e <= settled and v < clear for e, v in zip(self.epochs, self.losses, strict=True)
-        )
-
-    def forecast(
-        self, limit: int, n_rows: int, standard_error: float, significance: float
-    ) -> tuple[float, float]:
+    def forecast(self, limit: int, evidence: Evidence, significance: float) -> tuple[float, float]:
         """Give how far below and above its last loss the curve may end, by epoch `limit`.
 
         `significance` is the probability allowed for ever ending below.
         """
-        level, fall, rise = self.scales(limit, n_rows, standard_error)
-        quantiles = [each[math.isinf(self.perfect)] for each in ERROR_QUANTILES.values()]
-        width = np.interp(math.log(significance), np.log(list(ERROR_QUANTILES)), quantiles)
-        best, worst = max(level - width * fall, self.perfect), level + width * rise
-        return max(self.losses[-1] - best, 0.0), max(worst - self.losses[-1], 0.0)
+        now, loss = self.epochs[-1], self.losses[-1]
+        if not self._can_forecast(limit, evidence):
+            return loss - self.perfect, math.inf
+        width = max(float(ndtri(significance) / ndtri(_USUAL_SIGNIFICANCE)), _LEAST_WIDTH)
+        latest = self._between(now * 3 // 4, now)
+        earlier = self._between(now * 3 // 8, now // 2)
+        noise = float(self._between(now // 2, now).std())
+        noise += width * _STANDARD_ERRORS * evidence.standard_error + evidence.step
 
-    def scales(self, limit: int, n_rows: int, standard_error: float) -> tuple[float, float, float]:
-        """Give the curve's level, and the scales by which its loss may yet fall, and rise."""
-        now, losses = self.epochs[-1], np.array(self.losses)
-        doublings = math.log2(limit / now)
-        level, gain, noise = self._line(losses, now // 2, now)
-        lowest = float(losses.min())
-        late_gain = (
-            _LATE_GAIN * max(min(self.chance - lowest, lowest - self.perfect), 0) * doublings
-        )
-        late_gain *= not self.is_convex
-        # A curve over few rows can hide what a few of them will gain in each doubling.
-        row_worth = 1.0 if self.perfect == -1 else self.room / 2
-        hidden = _HIDDEN_ROWS * row_worth / n_rows * doublings
-        jitter = max(_NOISE_WIDTHS * noise, standard_error / 2)
-        # Overfitting speeds up, and can undo gains nearly as fast as they were made.
-        rise = max(-4 * gain, gain / 2) * doublings + late_gain + jitter
-        return level, max(self._trend(losses, doublings), late_gain, hidden) + jitter, rise
+        left = max(latest.min() - self.perfect, 0.0)
+        left_before = max(earlier.min() - self.perfect, 0.0)
+        pace = math.log2(left_before / left) if left_before > left > 0 else 0.0
+        reducible = left
+        if self._room > 0:
+            reducible = min(left, width * _PER_TRAIN_LOSS * evidence.train_share * self._room)
+        late_fall = reducible * (1 - (now / limit) ** (width * self.least_pace))
+        steady_fall = left * (1 - (now / limit) ** (width * _SPEEDING_UP * pace))
+        lowest = max(latest.min() - max(late_fall, steady_fall) - noise, self.perfect)
 
-    def _trend(self, losses: Floats, doublings: float) -> float:
-        """Extrapolate the gains so far over the doublings that are left."""
+        rise = max(latest.mean() - earlier.mean(), 0.0) * math.log2(limit / now)
+        highest = latest.max() + _OVERFITTING * rise + noise
+        return max(float(loss - lowest), 0.0), float(highest - loss)
+
+    @property
+    def _room(self) -> float:
+        return self.chance - self.perfect
+
+    def _can_forecast(self, limit: int, evidence: Evidence) -> bool:
         now = self.epochs[-1]
-        latest = self._line(losses, now // 2, now)
-        earlier = self._line(losses, now // 4, now // 2)
-        growth = latest.gain / earlier.gain if earlier.gain > 2 * latest.noise else 1.0
-        if latest.gain > 2 * latest.noise and self.chance - latest.level < _ASCENT * self.room:
-            return latest.gain * 2 * (2**doublings - 1)
-        if (growth := min(growth, _FASTEST_GROWTH)) > 1.001:
-            doublings = growth * (growth**doublings - 1) / (growth - 1)
-        # A curve that has just left chance shows its slope only in its last few epochs.
-        start = now - max(3, now // 4)
-        if self._line(losses, start, now).gain <= latest.gain + 4 * latest.noise:
-            start = now // 2
+        wanted = set(filter(is_checkpoint, range(max(now // 4, 1), now)))
+        if now < first_epochs(limit) or not wanted <= set(self.epochs):
+            return False
+        return evidence.is_learning or self._has_left_chance(evidence.standard_error)
 
-        bounded = math.isfinite(self.perfect)
-        if bounded:
-            losses = np.log(np.maximum(losses - self.perfect, 0) + 1e-4 * self.room + 1e-300)
-        pace = self._line(losses, start, now).gain
-        # A curve that has just slowed may return to its earlier slope.
-        pace = max(pace, self._line(losses, now // 4, now // 2).gain, 0)
-        total = pace * doublings
-        return -math.expm1(-total) * max(latest.level - self.perfect, 0) if bounded else total
+    def _has_left_chance(self, standard_error: float) -> bool:
+        """Tell whether the curve clearly left the level of chance, and long enough ago.
 
-    def _line(self, values: Floats, first: int, last: int) -> _Line:
+        A model that is still at that level, or just off it, can gain everything in a few epochs.
+        """
+        clear = self.chance - max(3 * standard_error, _ABOVE_CHANCE * self._room)
+        return bool((self._between(0, self.epochs[-1] / _SETTLING) < clear).any())
+
+    def _between(self, first: float, last: float) -> Floats:
         epochs = np.array(self.epochs)
-        chosen = (epochs >= first) & (epochs <= last)
-        doublings, values = np.log2(epochs[chosen] / last), values[chosen]
-        offsets = doublings - doublings.mean()
-        slope = float(offsets @ values / (offsets @ offsets))
-        residuals = values - values.mean() - slope * offsets
-        noise = math.sqrt(residuals @ residuals / max(len(values) - 2, 1))
-        return _Line(float(values.mean() - slope * doublings.mean()), -slope, noise)
+        return np.array(self.losses)[(epochs >= first) & (epochs <= last)]

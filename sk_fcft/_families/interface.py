@@ -199,6 +199,10 @@ class Family(ABC):
         """Give a candidate's size, where training it gives its group's smaller ones for free."""
         return 0
 
+    def was_screened_on(self, candidate: Candidate) -> bool:
+        """Tell whether the family's bound was screened on such a model, or the user vouches."""
+        return True
+
     def part(self, candidate: Candidate) -> Hashable:
         """Give a key by which to divide a group's job, where there are workers to share it."""
         return None

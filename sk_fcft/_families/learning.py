@@ -8,15 +8,27 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
+from sk_fcft._bounds.curves import GROWTH, Curve, Evidence, first_epochs, is_checkpoint
+from sk_fcft._bounds.screened import Model, is_screened
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.forecast import GROWTH, Curve, first_epochs, is_checkpoint
 from sk_fcft._families.interface import Report, Request
-from sk_fcft._scoring.metrics import has_no_ceiling, limits
+from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
-from sk_fcft._scoring.terms import Evaluation
+from sk_fcft._scoring.terms import Evaluation, RowTerms
 
-# A training loss under this share of a constant's is off any plateau.
-LEARNING = 0.8
+# A training loss under this share of a constant prediction's has left that first plateau.
+_LEARNING = 0.8
+
+
+def evidence_of(terms: RowTerms, train_share: float, *, classes: bool) -> Evidence:
+    """Put together what bounds a curve. `train_share` is as in `Evidence`."""
+    return Evidence(
+        float(np.linalg.norm(terms.contributions.astype(float))),
+        terms.step,
+        is_learning=train_share < _LEARNING,
+        # A regressor that fits its training rows can still gain much on others.
+        train_share=train_share if classes else math.inf,
+    )
 
 
 @dataclass
@@ -25,6 +37,8 @@ class TrainingStep:
 
     Attributes
     ----------
+    model : str
+        The kind of model whose bound applies to it.
     curve : Curve or None
         Its validation losses so far, which this step extends.
     first, limit : int
@@ -35,6 +49,7 @@ class TrainingStep:
 
     fold: Fold
     request: Request
+    model: Model
     curve: Curve | None
     first: int
     limit: int
@@ -46,7 +61,8 @@ class TrainingStep:
 
     def __post_init__(self) -> None:
         name = self.fold.scoring.for_candidate(self.fold.candidate).likely_name
-        self._to_the_end = self.request.finish or self.exact or has_no_ceiling(name)
+        self._has_bound = is_screened(self.model, name)
+        self._to_the_end = self.request.finish or self.exact or not self._has_bound
 
     def is_due(self, epoch: int) -> bool:
         """Tell whether to score after this epoch."""
@@ -56,7 +72,7 @@ class TrainingStep:
         """Score the model. A score may be undefined early on, and say nothing of the end."""
         self._evaluation = self.evaluate(model)
         if self._evaluation is not None:
-            self.curve = self.curve or self._new_curve(self._evaluation)
+            self.curve = self.curve or self._new_curve()
             self.curve.add(epoch, self._evaluation.loss)
             self.is_over = self._may_pause(epoch)
 
@@ -78,13 +94,13 @@ class TrainingStep:
         state: Any,
         epoch: int,
         seconds: float,
-        is_learning: bool | None,
+        train_share: float,
         kept: Evaluation | None = None,
     ) -> Report:
         """Report the work, and where the curve may end. If the step is not over, training is.
 
-        `seconds` is the time of the epochs. `kept` is the score of an earlier epoch's model, which
-        the estimator returns unless it finds a better one.
+        `seconds` is the time of the epochs, and `train_share` is as in `Evidence`. `kept` is the
+        score of an earlier epoch's model, which the estimator returns unless it finds a better one.
         """
         report = Report(
             state,
@@ -97,15 +113,12 @@ class TrainingStep:
         curve, now = self.curve, self._evaluation
         assert curve is not None
         assert now is not None
-        n_rows = self.fold.validation(gathered=True).rows.size
-        standard_error = curve.room / math.sqrt(n_rows)
-        if now.terms is not None:
-            standard_error = float(np.linalg.norm(now.terms.contributions.astype(float)))
         below, above = now.loss - curve.perfect, math.inf
-        if curve.can_forecast(self.limit, standard_error, is_learning):
-            below, above = curve.forecast(
-                self.limit, n_rows, standard_error, self.request.significance
-            )
+        # A scorer that only looks like a screened one has no terms.
+        if self._has_bound and now.terms is not None:
+            classes = is_classifier(self.fold.candidate.last)
+            evidence = evidence_of(now.terms, train_share, classes=classes)
+            below, above = curve.forecast(self.limit, evidence, self.request.significance)
         if kept is not None:
             shift, now = kept.loss - now.loss, kept
             below, above = max(below + shift, 0.0), max(above - shift, 0.0)
@@ -124,10 +137,11 @@ class TrainingStep:
         far_enough = epoch >= max(first_epochs(self.limit), self.first * GROWTH)
         return self.request.out_of_time() or (far_enough and not self._to_the_end)
 
-    def _new_curve(self, first: Evaluation) -> Curve:
+    def _new_curve(self) -> Curve:
         fold, validation = self.fold, self.fold.validation(gathered=True)
-        perfect = (first.terms.limits if first.terms else limits(validation.scorer.name))[0]
-        if math.isinf(perfect):
+        has_terms = self._evaluation is not None and self._evaluation.terms is not None
+        perfect = limits(validation.scorer.likely_name if has_terms else validation.scorer.name)[0]
+        if not self._has_bound:
             return Curve(math.nan, perfect)
         chance = fold.features.derive(
             ("chance", fold.key),

@@ -36,11 +36,6 @@ def limits(name: str | None) -> tuple[float, float]:
     return 0.0 if name.startswith("neg_") else -math.inf, math.inf
 
 
-def has_no_ceiling(name: str | None) -> bool:
-    """Tell whether a named score is unbounded. One row can move it far, so it is not forecast."""
-    return name is not None and math.isinf(limits(name)[0])
-
-
 def evaluation(
     loss: float, contributions: Floats, step: float = 0.0, threshold_gain: float = 0.0
 ) -> Evaluation:

@@ -111,12 +111,6 @@ def _places(classes: Any, labels: Any) -> Indices:
     return np.asarray(pd.Index(classes).get_indexer(labels))
 
 
-def is_known_by_row(name: str | None) -> bool:
-    """Tell whether `Targets.evaluate` computes a metric, given suitable targets."""
-    others = *metrics.REGRESSION_METRICS, *_RANKINGS, "neg_log_loss", "neg_brier_score"
-    return reads_classes(name) or name in others
-
-
 def reads_classes(name: str | None) -> bool:
     """Tell whether a metric that is known by row is one of the predicted classes."""
     return name == "accuracy" or name in confusion.FORMULAS

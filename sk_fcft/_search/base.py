@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, Self
 
+from sk_fcft._bounds.check import BoundCheck
 from sk_fcft._data.settings import Settings
 from sk_fcft._families.interface import Group
 from sk_fcft._procedure.schedule import Stage
@@ -26,6 +27,8 @@ class BaseSearch(ABC):
     ----------
     tolerance : Tolerance
         What was requested, and what is worked to.
+    check : BoundCheck
+        How the bounds on further training have held.
     stage, standings
         Where the search stands, or ended.
     cut_short : OutOfTimeError, KeyboardInterrupt or None
@@ -44,6 +47,7 @@ class BaseSearch(ABC):
             task.n_splits,
             {i: each.repeats for i, each in task.candidates.items() if each.repeats is not None},
         )
+        self.check = BoundCheck(settings.alpha / 2)
         self.history = History(task.n_candidates)
         self.cut_short: OutOfTimeError | KeyboardInterrupt | None = None
 
@@ -73,7 +77,7 @@ class BaseSearch(ABC):
 
     def notes(self) -> list[str]:
         """Say where the search departed from the request."""
-        return self.tolerance.notes()
+        return self.tolerance.notes() + self.check.notes()
 
     @abstractmethod
     def run(self) -> None:

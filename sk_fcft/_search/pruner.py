@@ -1,6 +1,6 @@
 """The pruner: who leads, who remains and why, as a function of the accepted trials."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,8 +94,14 @@ class Pruner:
         self._plan, self._break_tie, self._bounds = plan, break_tie, SplitBounds(plan, row_groups)
 
     @np.errstate(invalid="ignore", divide="ignore", over="ignore")
-    def judge(self, store: TrialStore, epsilon: float, tolerance: float) -> Standings:
-        """Give the standings. `tolerance` is the error in training that the stage allows."""
+    def judge(
+        self, store: TrialStore, epsilon: float, tolerance: float, distrusted: Collection[str] = ()
+    ) -> Standings:
+        """Give the standings.
+
+        `tolerance` is the error in training that the stage allows. `distrusted` names the families
+        whose unfinished fits may end with any score.
+        """
         n_splits = store.ran.sum(axis=1)
         partial, final = n_splits < store.ran.shape[1], (store.final == store.ran).all(axis=1)
         seen = np.where(store.ran, store.loss, 0).sum(axis=1) / n_splits
@@ -103,6 +109,9 @@ class Pruner:
             np.where(n_splits > 0, side.sum(axis=1) / n_splits, np.inf)
             for side in (store.below, store.above)
         )
+        if distrusted:
+            is_open = [group.family.name in distrusted for group in store.groups.values()]
+            training_below[is_open & ~final] = np.inf
         margin = np.sqrt(np.square(store.margin).sum(axis=1)) / n_splits.clip(1)
         unsettled = ~final & (np.maximum(training_below, training_above) + margin > tolerance)
         leader = self._leader(seen, partial, margin > 0, epsilon)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sk_fcft._bounds.screened import unscreened_note
 from sk_fcft._data.settings import Settings
 from sk_fcft._families import break_tie
 from sk_fcft._families.interface import Group
@@ -30,7 +31,7 @@ from sk_fcft._search.pruner import Pruner
 from sk_fcft._search.storage.archive import Archive
 from sk_fcft._search.storage.file import TrialFile
 from sk_fcft._search.task import Task
-from sk_fcft._search.trial import Goal, Need
+from sk_fcft._search.trial import Goal, Need, Trial
 
 
 class Search(BaseSearch):
@@ -79,6 +80,14 @@ class Search(BaseSearch):
                 self._compare(self.stage)
             self._bar.tell_of_prunings(self.history.entries.values())
             self._bar.update(self.store, self.standings, 1, is_last=True)
+
+    def notes(self) -> list[str]:
+        notes = super().notes()
+        for index, group in self.store.groups.items():
+            was_stopped = (self.store.ran[index] & ~self.store.final[index]).any()
+            if was_stopped and not group.family.was_screened_on(self.task.candidates[index]):
+                return [*notes, unscreened_note(self.task.candidates[index].last)]
+        return notes
 
     def kept_model(self, index: int) -> Any:
         any_split = self.will_refit or self.cut_short is not None
@@ -138,14 +147,32 @@ class Search(BaseSearch):
         self._dispatcher.leader = now.leader
         store.drop_refits(now.remaining)
         for outcome in self._dispatcher.obtain(needs, now.epsilon, likely):
+            self._check_bound(outcome.trial)
             self._bar.tell_of_trial(outcome.trial)
             self._bar.update(store, now, self._executor.size)
         if time.time() > self.plan.deadline and store.ran.any():
             raise OutOfTimeError
 
+    def _check_bound(self, trial: Trial) -> None:
+        is_training = trial.goal in (Goal.STEP, Goal.FINISH)
+        is_sound = trial.declined is None and trial.failure is None
+        if is_training and is_sound and (trial.final or trial.basis == "estimated"):
+            self.check.add(
+                self.store.groups[trial.candidate].family.name,
+                (trial.candidate, trial.split),
+                trial.loss,
+                below=trial.below + trial.margin,
+                above=trial.above + trial.margin,
+                final=trial.final,
+            )
+
     def _compare(self, stage: Stage) -> None:
+        epsilon = self.tolerance.working
+        self.check.review(epsilon)
         self.stage = stage
-        self.standings = self._pruner.judge(self.store, self.tolerance.working, stage.tolerance)
+        self.standings = self._pruner.judge(
+            self.store, epsilon, stage.tolerance, distrusted=self.check.dropped
+        )
         self.history.record(stage, self.standings, self.store)
 
     def _tighten(self) -> None:

@@ -13,9 +13,12 @@ from sklearn.base import clone, is_classifier
 from sklearn.compose import ColumnTransformer
 from sklearn.feature_extraction import FeatureHasher
 from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import Perceptron, SGDClassifier, SGDRegressor
+from sklearn.naive_bayes import BernoulliNB, GaussianNB, MultinomialNB
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 
+from sk_fcft._bounds.screened import Model
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.rows import Params
@@ -35,6 +38,11 @@ _FITTED_BY_SHAPE = (
     preprocessing.PolynomialFeatures,
     kernel_approximation.SkewedChi2Sampler,
 )
+_KINDS: dict[type, Model] = {
+    **dict.fromkeys((SGDClassifier, SGDRegressor, Perceptron), "streamed linear model"),
+    **dict.fromkeys((BernoulliNB, GaussianNB, MultinomialNB), "streamed naive Bayes"),
+    **dict.fromkeys(NETWORKS, "streamed MLP"),
+}
 _PARTS = {ColumnTransformer: "transformers", FeatureUnion: "transformer_list", Pipeline: "steps"}
 
 
@@ -108,6 +116,11 @@ def _differences(last: Any) -> Iterator[str]:
 def is_linear(estimator: Any) -> bool:
     """Tell whether this is one of scikit-learn's linear models."""
     return type(estimator).__module__.startswith("sklearn.linear_model")
+
+
+def kind_of(estimator: Any) -> Model | None:
+    """Name the kind of streamed model, if a bound has been screened on such."""
+    return _KINDS.get(type(estimator))
 
 
 @dataclass(frozen=True)

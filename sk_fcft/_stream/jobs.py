@@ -208,15 +208,15 @@ def _add_point(result: Result, call: int, validation: Validation, model: Any) ->
     result.score_seconds += time.perf_counter() - started
 
 
-def baseline(task: Task, sample: Block) -> tuple[Baseline, int]:
-    """Score a constant prediction on the sample of validation rows, and count those."""
+def baseline(task: Task, sample: Block) -> Baseline:
+    """Score a constant prediction on the sample of validation rows."""
     if not sample.has_weight:
-        return Baseline(), 0
+        return Baseline()
     first, rows = task.candidates[0], sample.rows
     params = {name: _weighted(own, sample) for name, own in first.score_params.items()}
     dataset = Dataset(rows, rows, {0: Split(None, None, rows.places)})
     task = replace(task, candidates={0: replace(first, score_params=params)}, dataset=dataset)
-    return measure_baseline(task), sample.size
+    return measure_baseline(task)
 
 
 def _is_scikit_learns(estimator: Any) -> bool:

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from sk_fcft._bounds.curves import ANY_PACE, CONVEX_PACE, Curve, Evidence
+from sk_fcft._bounds.screened import Model, is_screened
 from sk_fcft._data.candidates import Candidate
-from sk_fcft._families.forecast import Curve
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._scoring.metrics import has_no_ceiling, limits
+from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.scorers import Scores, Scoring
 from sk_fcft._scoring.targets import reads_classes
-from sk_fcft._stream.estimators import is_linear
+from sk_fcft._stream.estimators import is_linear, kind_of
 from sk_fcft._stream.jobs import Result
 from sk_fcft._stream.pooling import is_pooled
 
@@ -23,10 +24,10 @@ class Run:
 
     Attributes
     ----------
-    is_learning : bool or None
-        True if its curve cannot begin on a plateau, as `Curve.can_forecast` takes it.
-    may_forecast : bool
-        Whether its score allows a forecast at all.
+    is_learning : bool
+        Whether its curve cannot begin on a plateau.
+    model : str or None
+        The kind of model whose bound applies to it. Without one, it is trained to its end.
     is_pooled : bool
         Whether the score that decides is pooled over the batches.
     n_steps, least_steps : int
@@ -43,8 +44,8 @@ class Run:
     """
 
     curve: Curve
-    is_learning: bool | None
-    may_forecast: bool
+    is_learning: bool
+    model: Model | None
     is_pooled: bool
     n_steps: int = 0
     below: float = math.inf
@@ -59,14 +60,18 @@ class Run:
     _standard_error: float = math.nan
 
     @classmethod
-    def start(cls, candidate: Candidate, scoring: Scoring, chance: float) -> "Run":
+    def start(cls, candidate: Candidate, scoring: Scoring, chance: float, solver: str) -> "Run":
         """Begin a run. `chance` is the loss of a constant prediction."""
-        scorer = scoring.for_candidate(candidate)
-        name, perfect = scorer.likely_name, limits(scorer.name)[0]
-        chance = chance if math.isfinite(perfect) else math.nan
-        curve = Curve(chance, perfect, is_convex=is_linear(candidate.last))
-        is_learning = _has_no_plateau(candidate.last, name) or None
-        return cls(curve, is_learning, not has_no_ceiling(name), is_pooled(scorer))
+        scorer, model = scoring.for_candidate(candidate), kind_of(candidate.last)
+        name = scorer.likely_name
+        if model is None and solver == "partial_fit":  # The user vouches for it.
+            model = "streamed MLP"
+        return cls(
+            Curve(chance, limits(name)[0], least_pace(candidate.last, name)),
+            is_learning=has_no_plateau(candidate.last, name),
+            model=model if is_screened(model, name) else None,
+            is_pooled=is_pooled(scorer),
+        )
 
     @property
     def loss(self) -> float:
@@ -92,16 +97,16 @@ class Run:
         self.validated, self.pooled = self.validated + results, pooled
         self.losses = np.append(self.losses, losses)
 
-    def forecast(self, n_calls: int, limit: int, n_rows: int, significance: float) -> None:
+    def forecast(self, n_calls: int, limit: int, significance: float) -> None:
         """Bound where its loss will be after `limit` calls, now that it has had `n_calls`."""
-        curve, error = self.curve, self._standard_error
+        # A scorer that only looks like a screened one gives no standard error.
+        is_read = self.curve.epochs[-1:] == [n_calls] and not math.isnan(self._standard_error)
         self.below, self.above = math.inf, math.inf
         if n_calls == limit:
             self.below = self.above = 0.0
-        elif self.may_forecast and significance and curve.epochs[-1:] == [n_calls]:
-            error = curve.room / math.sqrt(n_rows) if math.isnan(error) else error
-            if curve.can_forecast(limit, error, self.is_learning):
-                self.below, self.above = curve.forecast(limit, n_rows, error, significance)
+        elif self.model is not None and significance and is_read:
+            evidence = Evidence(self._standard_error, is_learning=self.is_learning)
+            self.below, self.above = self.curve.forecast(limit, evidence, significance)
 
     def scores(self) -> Scores:
         """Give each score on the validation batches so far: pooled, or else a weighted mean."""
@@ -135,7 +140,13 @@ def _loss(result: Result, scoring: Scoring) -> float:
     return -score if math.isfinite(score) else math.nan
 
 
-def _has_no_plateau(estimator: Any, metric: str | None) -> bool:
+def least_pace(estimator: Any, metric: str | None) -> float:
+    """Give the `least_pace` of a streamed model's curve."""
+    reads_order = reads_classes(metric) or metric in ("roc_auc", "average_precision")
+    return CONVEX_PACE if is_linear(estimator) and reads_order else ANY_PACE
+
+
+def has_no_plateau(estimator: Any, metric: str | None) -> bool:
     """A convex model with small steps can predict one class for long, but its margins move."""
     if not is_linear(estimator):
         return type(estimator).__module__ == "sklearn.naive_bayes" and not reads_classes(metric)

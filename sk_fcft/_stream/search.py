@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sk_fcft._bounds.screened import unscreened_note
 from sk_fcft._data.settings import Settings
 from sk_fcft._families import own_fit_group
 from sk_fcft._procedure.progress import Bar
@@ -19,7 +20,7 @@ from sk_fcft._search.plan import Plan
 from sk_fcft._search.storage.file import TrialFile
 from sk_fcft._search.task import Task
 from sk_fcft._stream.batches import Batches
-from sk_fcft._stream.estimators import Learner
+from sk_fcft._stream.estimators import Learner, kind_of
 from sk_fcft._stream.jobs import Result
 from sk_fcft._stream.pruner import StreamPruner
 from sk_fcft._stream.runs import Run
@@ -27,6 +28,7 @@ from sk_fcft._stream.trainer import Trainer
 
 # Batches differ, so a curve must span this many before it shows how much that moves it.
 _LEAST_STEPS = 3
+_SOLVER = "streamed"
 
 
 class StreamedSearch(BaseSearch):
@@ -64,11 +66,16 @@ class StreamedSearch(BaseSearch):
         self._trainer.close()
 
     def run(self) -> None:
-        baseline, self._n_sample_rows = self._trainer.start()
+        baseline = self._trainer.start()
         task, batches = self.task, self._batches
         self.tolerance = Tolerance.of(self._settings.epsilon, baseline)
         self._runs = {
-            index: Run.start(task.candidates[index], task.scoring, baseline.constant)
+            index: Run.start(
+                task.candidates[index],
+                task.scoring,
+                baseline.constant,
+                solver=self._settings.solver,
+            )
             for index in self._firsts
         }
         self._pruner = StreamPruner(self._runs, self.store, batches, self._settings)
@@ -86,7 +93,7 @@ class StreamedSearch(BaseSearch):
         self.store.reused = {(index, 0) for index in set(self._firsts) - self._trainer.trained}
 
     def solvers(self) -> list[str]:
-        return ["streamed"] * len(self.names)
+        return [_SOLVER] * len(self.names)
 
     def regret(self, index: int) -> float:
         # Until the validation batches have been scored, the sample's own error is not allowed for.
@@ -100,6 +107,8 @@ class StreamedSearch(BaseSearch):
 
     def notes(self) -> list[str]:
         notes = super().notes() + self._pruner.notes()
+        stopped = (self.task.candidates[i].last for i, run in self._runs.items() if run.is_pruned)
+        notes += [unscreened_note(each) for each in stopped if kind_of(each) is None][:1]
         scorers = map(self.task.scoring.for_candidate, self.task.candidates.values())
         if len(self._batches.validation) > 1 and not all(s.reads_predictions for s in scorers):
             notes.append(
@@ -130,14 +139,29 @@ class StreamedSearch(BaseSearch):
             for index, result in self._trainer.train(indices, step).items():
                 runs[index].add_training(result)
                 runs[index].forecast(
-                    *((step + 1) * batches.n_calls, batches.n_steps * batches.n_calls),
-                    *(self._n_sample_rows, self._settings.alpha / 2 * may_prune),
+                    n_calls=(step + 1) * batches.n_calls,
+                    limit=batches.n_steps * batches.n_calls,
+                    significance=self._settings.alpha / 2 * may_prune,
                 )
+                self._check_bound(index)
                 if step < len(batches.train):
                     self._first_pass[step] = result.n_rows
+            self._drop_broken_bounds()
             self._pruner.prune(self.tolerance.working)
             self._compare(max(self._stage_of(step), self.stage.number))
             self._show(step + 1, f"trained on {step + 1:,} of {batches.n_steps:,} batches")
+
+    def _check_bound(self, index: int) -> None:
+        run = self._runs[index]
+        if run.failure is None:
+            has_ended = run.n_steps == self._batches.n_steps
+            self.check.add(_SOLVER, index, run.loss, run.below, run.above, final=has_ended)
+
+    def _drop_broken_bounds(self) -> None:
+        self.check.review(self.tolerance.working)
+        for run in self._runs.values() if self.check.dropped else ():
+            if run.n_steps < self._batches.n_steps:
+                run.model, run.below, run.is_pruned = None, math.inf, False
 
     def _validate(self) -> bool:
         """Score batches until the comparison is decided. Tell whether a candidate came back."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sk_fcft._families.forecast import is_checkpoint
+from sk_fcft._bounds.curves import is_checkpoint
 from sk_fcft._scoring.tolerance import Baseline
 from sk_fcft._search.storage.archive import identify
 from sk_fcft._search.storage.digest import Digester
@@ -63,8 +63,8 @@ class Trainer:
         )
         self.trained: set[int] = set()
 
-    def start(self) -> tuple[Baseline, int]:
-        """Draw the sample for the learning curves. Give its baseline and its number of rows."""
+    def start(self) -> Baseline:
+        """Draw the sample for the learning curves. Give its baseline."""
         batches = self._batches
         if self._file is not None:
             groups = (*batches.train, *batches.validation)
@@ -74,7 +74,7 @@ class Trainer:
             arguments = [model.learner.arguments for model in self._models.values()]
             self._keys = identify(self._task, Digester(), (data, layout, arguments[:1]))
         self._sample = batches.keep_sample()
-        found: tuple[Baseline, int] = compute(dask_task(jobs.baseline, self._task)(self._sample))[0]
+        found: Baseline = compute(dask_task(jobs.baseline, self._task)(self._sample))[0]
         return found
 
     def close(self) -> None:

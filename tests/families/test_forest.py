@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.stats import binomtest
 from sklearn.base import clone
 from sklearn.datasets import make_classification
 from sklearn.ensemble import (
@@ -16,12 +15,7 @@ from sklearn.model_selection import TimeSeriesSplit, cross_validate
 from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
-from sk_fcft._data.rows import Rows
 from sk_fcft._families.forest import family, growth, trees
-from sk_fcft._families.forest.extrapolation import read
-from sk_fcft._scoring.responses import StandIn
-from sk_fcft._scoring.scorers import SINGLE, resolve_scoring
-from sk_fcft._scoring.validation import Validation
 from tests.fakes import record_calls
 
 FOREST = RandomForestClassifier(32, random_state=0)
@@ -131,59 +125,6 @@ def test_sums_that_were_dropped_are_grown_again(binary, grown, monkeypatch):
 def test_without_a_refit_the_winner_is_a_real_forest(binary):
     selector = FCFTModelSelector(FOREST, DEPTHS, refit=False, random_state=0).fit(*binary)
     assert len(selector.best_estimator_.estimators_) == 32
-
-
-@pytest.mark.parametrize("name", ["r2", "accuracy", "roc_auc", "neg_log_loss"])
-def test_the_interval_covers_the_loss_of_all_the_trees(name):
-    """Each tree's prediction of a row is an independent draw, from a distribution of that row."""
-    rng, scoring, below, errors = np.random.default_rng(0), resolve_scoring(name, True), [], []
-    chances = rng.beta(0.6, 0.6, 300)
-    y, like = (rng.random(300) < chances).astype(int), clone(FOREST)
-    like.classes_ = np.arange(2)
-    if name == "r2":
-        like = RandomForestRegressor()
-    validation = Validation(Rows(y[:, None], y, 300), scoring, scoring.scorers[SINGLE], {})
-
-    def mean_of(total, count):
-        respond = growth._mean(like, [total], count).respond
-        return StandIn(like, lambda method, rows: respond(method, False))
-
-    for _ in range(100):
-        votes = (rng.random((96, 300)) < chances).astype(float)
-        votes = votes if name == "r2" else np.stack([1 - votes, votes], axis=-1)
-        parts = votes[:16].reshape(2, 8, *votes.shape[1:]).sum(axis=0)
-        partial_score = read(validation, mean_of, parts, 16)
-        estimate = partial_score.extrapolate(96, significance=0.1)
-        truth = validation.evaluate(mean_of(votes.sum(axis=0), 96)).loss
-        errors.append((estimate.loss - truth, partial_score.loss + partial_score.unvoted - truth))
-        below.append(estimate.below + estimate.margin)
-    errors, without_extrapolation = np.transpose(errors)
-    assert binomtest(int(np.sum(errors > below)), 100, 0.1, "greater").pvalue > 0.05
-    assert abs(errors.mean()) < without_extrapolation.mean() / 2
-    assert np.mean(below) < 6 * errors.std()
-
-
-def test_the_bound_allows_for_a_slow_gain_where_noise_decides_the_votes():
-    rng, y = np.random.default_rng(0), np.zeros(2000, dtype=int)
-    like, scoring = (
-        RandomForestClassifier(1).fit([[0], [1]], [0, 1]),
-        resolve_scoring("accuracy", 1),
-    )
-    validation = Validation(
-        Rows(np.zeros((2000, 1)), y, 2000), scoring, scoring.scorers[SINGLE], {}
-    )
-
-    def mean_of(total, n_trees):
-        return StandIn(like, lambda method, rows: total.argmax(axis=1))
-
-    # Every row leans a little towards its class, and so ends right only with many trees.
-    votes = 0.5 + rng.normal(0.005, 0.1, (128, 2000))
-    votes = np.stack([votes, 1 - votes], axis=2)
-    estimate = read(validation, mean_of, votes[:8], 8).extrapolate(128, 0.025)
-    final = validation.evaluate(mean_of(votes.sum(axis=0), 128)).loss
-    assert (
-        estimate.loss - estimate.margin > final > estimate.loss - estimate.margin - estimate.below
-    )
 
 
 def test_an_estimate_is_never_worse_than_the_worst_score():

@@ -11,7 +11,6 @@ from sklearn.naive_bayes import MultinomialNB
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from sk_fcft import FCFTModelSelector
-from sk_fcft._families.forecast import Curve
 from sk_fcft._families.incremental.skorch import by_slices
 from tests.fakes import logistic
 
@@ -98,26 +97,6 @@ def test_sgd_with_its_own_optimiser_is_its_own_fit(estimator, container, multicl
 def test_the_optimiser_is_kept_where_it_is_being_chosen(candidates, solvers, binary):
     history = FCFTModelSelector(candidates, random_state=0).fit(*binary).pruning_history_
     assert history.groupby("candidate")["solver"].first().tolist() == solvers
-
-
-@pytest.mark.parametrize(
-    "loss",
-    [
-        lambda t: 0.1 + 0.4 * np.exp(-t / 4),
-        lambda t: 0.05 + 0.4 * t**-0.5,
-        lambda t: 0.45 * t**-0.3,
-        lambda t: 0.2 + 0.001 * t,
-    ],
-)
-@pytest.mark.parametrize("now", [8, 20, 60])
-@pytest.mark.parametrize("perfect", [0.0, -np.inf])
-def test_the_forecast_holds_the_end_of_common_curves(loss, now, perfect):
-    curve = Curve(chance=0.5, perfect=perfect)
-    for epoch in range(1, now + 1):
-        curve.add(epoch, loss(epoch))
-    below, above = curve.forecast(100, n_rows=1000, standard_error=0.0, significance=0.025)
-    assert loss(now) - below <= loss(100) <= loss(now) + above
-    assert below + above < 1.5
 
 
 def test_skorch_networks_resume_and_are_pruned():

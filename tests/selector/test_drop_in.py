@@ -224,7 +224,7 @@ def test_auto_races_a_score_in_dollars():
     search = FCFTGridSearchCV(DecisionTreeRegressor(), grid, scoring="neg_mean_absolute_error").fit(
         X, y
     )
-    assert search.epsilon_ == pytest.approx(0.01 * np.abs(y - y.mean()).mean(), rel=0.01)
+    assert search.epsilon_ == pytest.approx(-0.03 * search.best_score_, rel=0.05)
     assert search.cv_results_["n_splits_run"].sum() < 10
 
 

@@ -48,7 +48,8 @@ def test_training_resumes_and_a_pruned_candidate_costs_nothing_more():
     history = selector.fit(*scripted_data()).pruning_history_
     assert epochs("good") == list(range(1, 65))
     assert epochs("poor") == list(range(1, len(epochs("poor")) + 1))
-    assert len(epochs("poor")) < 20
+    # An error of 0.35 that falls as 1 / t^1.25 can reach 0.1 until 37% of the epochs are run.
+    assert len(epochs("poor")) < 32
     poor = history.query("name == 'poor'")
     assert poor["n_train_samples"].sum() == 4000 * len(epochs("poor"))
     assert poor[["status", "pruned_by"]].iloc[-1].tolist() == ["pruned", 0]
@@ -61,8 +62,9 @@ def test_training_resumes_and_a_pruned_candidate_costs_nothing_more():
         lambda epoch: 0.5 + 0.45 * epoch / 64,
         lambda epoch: 0.5 if epoch < 30 else 0.95,
         lambda epoch: 0.5 + 0.45 / (1 + np.exp(5 - epoch / 5)),
+        lambda epoch: 0.72 if epoch < 24 else 0.9,
     ],
-    ids=["slow", "steady", "plateau", "sigmoid"],
+    ids=["slow", "steady", "plateau", "sigmoid", "a plateau above chance"],
 )
 def test_a_best_candidate_that_starts_slowest_wins(best):
     rivals = {f"fast {end}": rising(end, pace=1) for end in (0.8, 0.83, 0.86)}

@@ -5,18 +5,18 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from sk_fcft._bounds.screened import is_screened
+from sk_fcft._bounds.trees import N_PARTS
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.ensemble.forests import Forest
 from sk_fcft._families.ensemble.kinds import size_of
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.forest.extrapolation import N_PARTS
 from sk_fcft._families.forest.growth import Growth
 from sk_fcft._families.interface import Family, Report, Request
 from sk_fcft._families.sharing import alike, settings_of
 from sk_fcft._families.tree.family import depth_limit, has_depth_limit
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
-from sk_fcft._scoring.targets import is_known_by_row
 
 # With fewer trees than this, the steps cost about as much as they can save.
 _LEAST_SIZE = 4 * N_PARTS
@@ -57,7 +57,7 @@ class ForestFamily(Family):
             for members in alike(candidates, scoring, self.shape, Forest.fit_params, _key)
             if max(size_of(candidates[index]) for index in members) >= _LEAST_SIZE
             and all(
-                is_known_by_row(scoring.for_candidate(candidates[index]).likely_name)
+                is_screened("forest", scoring.for_candidate(candidates[index]).likely_name)
                 for index in members
             )
         ]

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from sk_fcft._bounds.trees import N_PARTS, PartialScore, read
 from sk_fcft._families.ensemble.forests import response_of
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.forest.extrapolation import N_PARTS, PartialScore, read
 from sk_fcft._families.forest.trees import grow_trees
 from sk_fcft._families.sharing import Predictor, copy_with
 from sk_fcft._procedure.arrays import Floats

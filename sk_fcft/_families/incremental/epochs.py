@@ -15,10 +15,10 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import type_of_target, unique_labels
 
+from sk_fcft._bounds.curves import Curve
+from sk_fcft._bounds.screened import Model
 from sk_fcft._data.rows import Params, Rows
-from sk_fcft._families.forecast import Curve
 from sk_fcft._families.incremental.skorch import by_slices
-from sk_fcft._families.learning import LEARNING
 
 NETWORKS = (MLPClassifier, MLPRegressor)
 
@@ -44,7 +44,12 @@ class Epochs:
         The epochs run, and the most that can be.
     curve : Curve or None
         Its validation losses so far.
+    kind : str
+        The kind of model whose bound applies. That of PyTorch networks reads no training loss, so
+        it also serves for an estimator that the user vouches for.
     """
+
+    kind: Model = "PyTorch network"
 
     def __init__(self, estimator: Any, y: Any) -> None:
         self.model = clone(estimator)
@@ -67,9 +72,9 @@ class Epochs:
         return self._stopped or self.count >= self.limit
 
     @property
-    def is_learning(self) -> bool | None:
-        """Whether its training loss has clearly left that of a constant; None if unknown."""
-        return None
+    def train_share(self) -> float:
+        """Its training loss as a share of a constant prediction's; inf if that is unknown."""
+        return math.inf
 
     def run(self, rows: Rows, params: Params) -> None:
         """Train for one epoch."""
@@ -94,6 +99,8 @@ class Epochs:
 class _NetworkEpochs(Epochs):
     """A subclass of scikit-learn's networks, under their stopping rule. Its shuffles differ."""
 
+    kind: Model = "MLP"
+
     def __init__(self, estimator: Any, y: Any) -> None:
         super().__init__(estimator, y)
         self._rate = estimator.learning_rate_init
@@ -103,8 +110,8 @@ class _NetworkEpochs(Epochs):
         self._set("random_state", check_random_state(self.model.random_state))
 
     @property
-    def is_learning(self) -> bool:
-        return self._lowest < LEARNING * self._constant_loss
+    def train_share(self) -> float:
+        return self._lowest / self._constant_loss if self._constant_loss else math.inf
 
     def run(self, rows: Rows, params: Params) -> None:
         super().run(rows, params)

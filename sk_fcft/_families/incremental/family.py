@@ -35,6 +35,9 @@ class IncrementalFamily(Family):
     def train(self, fold: Fold, request: Request) -> dict[int, Report]:
         return {request.indices[0]: train_epochs(fold, request, exact=self.exact)}
 
+    def was_screened_on(self, candidate: Candidate) -> bool:
+        return can_resume(candidate.last)
+
     def model(self, fold: Fold, index: int, state: Epochs) -> Any:
         return fold.whole(fold.candidate, state.export())
 

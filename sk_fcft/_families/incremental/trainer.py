@@ -19,7 +19,15 @@ def train_epochs(fold: Fold, request: Request, *, exact: bool) -> Report:
     # Working on a copy leaves the last reported model whole.
     epochs = copy.deepcopy(request.states.get(request.indices[0]))
     epochs = epochs or start_epochs(fold.candidate.last, rows.y)
-    step = TrainingStep(fold, request, epochs.curve, epochs.count, epochs.limit, exact)
+    step = TrainingStep(
+        fold,
+        request,
+        epochs.kind,
+        epochs.curve,
+        first=epochs.count,
+        limit=epochs.limit,
+        exact=exact,
+    )
     while not (epochs.ended or step.is_over):
         started = time.perf_counter()
         # Seeded by its number, an epoch is the same wherever the steps end.
@@ -29,7 +37,7 @@ def train_epochs(fold: Fold, request: Request, *, exact: bool) -> Report:
         if not epochs.ended and step.is_due(epochs.count):
             _observe(step, epochs)
     epochs.curve = step.curve
-    return step.report(epochs, epochs.count, seconds, epochs.is_learning)
+    return step.report(epochs, epochs.count, seconds, epochs.train_share)
 
 
 def _observe(step: TrainingStep, epochs: Epochs) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sk_fcft._bounds.screened import is_screened
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.certificate import Certifier
@@ -37,6 +38,8 @@ class Batch:
         The validation rows.
     reads_margins : bool
         Whether the score is monotone in the margins, which then bound it.
+    has_bound : bool
+        Whether the interval from the margins may be trusted while the solver is far from its end.
     """
 
     def __init__(self, fold: Fold, problem: Problem, *, forced: bool, exact: bool) -> None:
@@ -52,6 +55,8 @@ class Batch:
         binary = not exact or self.objective.n_outputs == 1
         monotone = is_monotone(self._validator.scorer.name, binary=binary)
         self.reads_margins = monotone and self._validator.targets is not None
+        is_known = is_screened("linear solver", self._validator.scorer.name)
+        self.has_bound = self.reads_margins and is_known
         if exact and not self.reads_margins:
             raise DeclinedError("There is no proof for this score on these targets.")
         self.nbytes = 32 * train.n_rows + self.validation.nbytes

@@ -207,9 +207,9 @@ class BatchedTrainer:
             gaps = {c: min(c.relative_gap * _PROOF_SHRINK, finished) for c in columns}
             return lambda column: column.relative_gap <= gaps[column]
         solved = solved_gap(data.objective, request.epsilon)
-        # A score of unknown form is only probed, which means little until the end is near. State
-        # that is about to be released should earn its cost first.
-        far = request.finish or not data.reads_margins
+        # Without a screened bound, an interval means little until the end is near. State that is
+        # about to be released should earn its cost first.
+        far = request.finish or not data.has_bound
         phases = {c: c.n_phases + (0 if request.finish else 1 + in_groups) for c in columns}
         return lambda column: (
             column.relative_gap <= solved

@@ -11,8 +11,8 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import train_test_split
 from sklearn.utils import check_random_state
 
+from sk_fcft._bounds.curves import Curve
 from sk_fcft._families.declined import DeclinedError
-from sk_fcft._families.forecast import Curve
 from sk_fcft._families.network.examples import Examples
 from sk_fcft._families.network.layers import Layout, predict
 from sk_fcft._procedure.arrays import Floats, Indices

@@ -1,5 +1,6 @@
 """Train a group of networks, stacked for as long as they all go on."""
 
+import math
 import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from sklearn.base import is_classifier
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Report, Request
-from sk_fcft._families.learning import LEARNING, TrainingStep
+from sk_fcft._families.learning import TrainingStep
 from sk_fcft._families.network.estimators import as_estimator, checked_template, stand_in
 from sk_fcft._families.network.examples import Examples, with_ones
 from sk_fcft._families.network.network import Network
@@ -68,7 +69,15 @@ def _train_stack(
     examples, seconds = read_examples(fold), dict.fromkeys(states, 0.0)
     networks = {index: state.network for index, state in states.items()}
     steps = {
-        index: TrainingStep(fold, request, own.curve, len(own.losses), own.settings.max_iter, exact)
+        index: TrainingStep(
+            fold,
+            request,
+            "MLP",
+            own.curve,
+            first=len(own.losses),
+            limit=own.settings.max_iter,
+            exact=exact,
+        )
         for index, own in networks.items()
     }
     going: list[int] = []
@@ -94,10 +103,9 @@ def _report(fold: Fold, state: State, step: TrainingStep, seconds: float) -> Rep
     if step.is_over and network.settings.early_stopping:
         kept = step.evaluate(_to_score(fold, state, network.kept))
     constant = fold.features.derive(("constant loss", fold.key), read_examples(fold).constant_loss)
-    is_learning = (
-        None if network.layout.output == "exp" else network.best_loss < LEARNING * constant
-    )
-    return step.report(state, len(network.losses), seconds, is_learning, kept)
+    is_known = network.layout.output != "exp" and constant > 0
+    train_share = network.best_loss / constant if is_known else math.inf
+    return step.report(state, len(network.losses), seconds, train_share, kept)
 
 
 def _to_score(fold: Fold, state: State, weights: Floats) -> Any:

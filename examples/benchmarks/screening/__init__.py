@@ -1,0 +1,1 @@
+"""The parts of the screen of bounds, which screen.py runs."""

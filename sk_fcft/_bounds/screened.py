@@ -1,0 +1,66 @@
+"""The pairs of model and metric whose bound has passed examples/benchmarks/screen.py.
+
+Any other pair is trained to its end. docs/guarantee.md has the same list, with the record.
+"""
+
+from typing import Literal
+
+Model = Literal[
+    "forest",
+    "MLP",
+    "PyTorch network",
+    "linear solver",
+    "streamed linear model",
+    "streamed naive Bayes",
+    "streamed MLP",
+]
+
+_OF_CLASSES = {
+    "accuracy",
+    "balanced_accuracy",
+    "f1",
+    "f1_macro",
+    "f1_micro",
+    "f1_weighted",
+    "matthews_corrcoef",
+    "precision",
+    "precision_macro",
+    "recall",
+    "recall_macro",
+}
+_OF_RANKINGS = {"roc_auc", "average_precision"}
+_OF_PROBABILITIES = {"neg_log_loss", "neg_brier_score"}
+_OF_NUMBERS = {
+    "r2",
+    "explained_variance",
+    "neg_mean_squared_error",
+    "neg_root_mean_squared_error",
+    "neg_mean_absolute_error",
+    "neg_mean_absolute_percentage_error",
+    "neg_mean_squared_log_error",
+    "neg_root_mean_squared_log_error",
+}
+_ALL = _OF_CLASSES | _OF_RANKINGS | _OF_PROBABILITIES | _OF_NUMBERS
+
+SCREENED: dict[Model, set[str]] = {
+    "forest": _ALL,
+    "MLP": _ALL - {"recall"},
+    "PyTorch network": _ALL,
+    "linear solver": _ALL,
+    "streamed linear model": _ALL,
+    "streamed naive Bayes": _ALL,
+    "streamed MLP": _ALL,
+}
+
+
+def is_screened(model: Model | None, metric: str | None) -> bool:
+    """Tell whether the bound on a kind of model may be used with a metric."""
+    return model is not None and metric in SCREENED[model]
+
+
+def unscreened_note(estimator: object) -> str:
+    """Say that a bound was used on a model of the user's own."""
+    return (
+        f"{type(estimator).__name__} was stopped early, as solver='partial_fit' allows, by a bound "
+        "that was screened on other models."
+    )

@@ -1,0 +1,114 @@
+"""The bound on a forest from its first trees, on recorded and on simulated trees."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import binomtest
+from screening import corpus, forests, verdicts
+from screening.readings import Metric
+from sklearn.datasets import make_classification
+from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
+
+from sk_fcft._bounds import trees
+
+
+def read(metric, votes):
+    parts = votes.reshape(-1, trees.N_PARTS, *votes.shape[1:]).sum(axis=0)
+    return trees.read(
+        metric.validation, lambda total, n: metric.model(total / n), parts, len(votes)
+    )
+
+
+def votes_of(forest, X, y):
+    """Fit on the first half of the rows, and give each tree's votes on the second."""
+    half = len(y) // 2
+    forest.fit(X[:half], y[:half])
+    return np.array([tree.predict_proba(X[half:].astype(np.float32)) for tree in forest]), y[half:]
+
+
+@pytest.fixture(scope="module")
+def weak_trees():
+    forest = RandomForestClassifier(600, max_depth=5, random_state=0)
+    return votes_of(forest, *corpus.word_counts(1200, n_classes=2))
+
+
+def screen(weak_trees, name):
+    votes, y = weak_trees
+    rng, metrics = np.random.default_rng(0), [Metric(name, y, y)]
+    readings = [
+        reading
+        for draw in range(30)
+        for reading in forests.replay(rng.permutation(votes)[:150], metrics, draw, split=0)
+    ]
+    fits = verdicts.excesses(pd.DataFrame(readings).assign(data="words", setting="depth 5"))
+    return verdicts.by_pair(fits, alpha=0.05).iloc[0]
+
+
+@pytest.mark.parametrize("name", ["roc_auc", "average_precision", "accuracy", "neg_log_loss"])
+def test_the_bound_holds_with_weak_trees_on_text(weak_trees, name):
+    verdict = screen(weak_trees, name)
+    assert (verdict["fits"], verdict["faults"]) == (30, 0)
+    assert binomtest(verdict["broken"], 30, 0.025, "greater").pvalue > 0.05
+
+
+def test_the_screen_fails_a_bound_that_follows_one_over_t(weak_trees, monkeypatch):
+    monkeypatch.setattr(trees, "_within_classes", lambda parts, y: (0.0, 0.0))
+    verdict = screen(weak_trees, "roc_auc")
+    assert not verdict["passes"]
+    assert binomtest(verdict["broken"], 30, 0.025, "greater").pvalue < 0.001
+
+
+@pytest.mark.parametrize("name", ["r2", "accuracy", "roc_auc", "neg_log_loss"])
+def test_the_interval_covers_the_loss_of_all_the_trees(name):
+    """Each tree's prediction of a row is an independent draw, from a distribution of that row."""
+    rng, below, errors = np.random.default_rng(0), [], []
+    chances = rng.beta(0.6, 0.6, 300)
+    y = (rng.random(300) < chances).astype(float if name == "r2" else int)
+    metric = Metric(name, y, y)
+    for _ in range(100):
+        votes = (rng.random((96, 300)) < chances).astype(float)
+        votes = votes if name == "r2" else np.stack([1 - votes, votes], axis=-1)
+        partial_score = read(metric, votes[:16])
+        estimate = partial_score.extrapolate(96, significance=0.1)
+        truth = metric.loss(metric.model(votes.mean(axis=0)))
+        errors.append((estimate.loss - truth, partial_score.loss + partial_score.unvoted - truth))
+        below.append(estimate.below + estimate.margin)
+    errors, without_extrapolation = np.transpose(errors)
+    assert binomtest(int(np.sum(errors > below)), 100, 0.1, "greater").pvalue > 0.05
+    assert abs(errors.mean()) < without_extrapolation.mean() / 2
+    assert np.mean(below) < 6 * errors.std()
+
+
+@pytest.mark.parametrize(("spread", "share"), [(0.1, 1 / 9), (0.2, 1 / 3), (0.4, 2 / 3)])
+def test_the_share_of_noise_is_that_of_the_trees_over_the_whole(spread, share):
+    """The rows of a class have a variance of 0.01, and eight trees add spread² / 8."""
+    rng, y = np.random.default_rng(0), np.arange(20_000) % 2
+    votes = 0.3 + 0.4 * y + rng.normal(0, 0.1, len(y)) + rng.normal(0, spread, (8, len(y)))
+    noise = trees._within_classes(np.stack([1 - votes, votes], axis=2), y)[1]
+    assert noise == pytest.approx(share, rel=0.03)
+
+
+def test_votes_that_are_mostly_noise_give_no_bound():
+    # Every row leans a little towards its class, and so ends right only with many trees.
+    rng, y = np.random.default_rng(0), np.arange(2000) % 2
+    votes = 0.495 + 0.01 * y + rng.normal(0, 0.1, (8, 2000))
+    partial_score = read(Metric("accuracy", y, y), np.stack([1 - votes, votes], axis=2))
+    assert partial_score.extrapolate(128, 0.025).below == np.inf
+
+
+@pytest.mark.parametrize("by_tree", [False, True])
+def test_an_error_that_a_tree_makes_on_all_rows_is_not_pooled_over_the_splits(by_tree):
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=500)
+    slopes = rng.normal(0.5, 0.5, (16, 1 if by_tree else 500))
+    share = read(Metric("r2", y, y), slopes * y).common_share
+    assert share > 0.9 if by_tree else share == 0
+
+
+def test_the_log_loss_of_many_classes_is_estimated_from_trees_that_have_missed_some():
+    X, y = make_classification(1200, 20, n_informative=10, n_classes=8, random_state=0)
+    votes, y = votes_of(ExtraTreesClassifier(200, random_state=0), X, y)
+    metric = Metric("neg_log_loss", y, y)
+    truth = metric.loss(metric.model(votes.mean(axis=0)))
+    assert metric.loss(metric.model(votes[:16].mean(axis=0))) > truth + 1
+    assert read(metric, votes[:16]).extrapolate(200, 0.025).loss == pytest.approx(truth, abs=0.06)
