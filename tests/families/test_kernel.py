@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from sklearn.datasets import make_blobs, make_classification
+from sklearn.metrics import make_scorer, roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR, NuSVC, NuSVR
@@ -106,3 +107,26 @@ def test_rows_that_nearly_tie_are_ranked_as_by_the_own_fit(n_values, grid, seed)
     y = X[:, 0] + rng.normal(0, n_values - 1, 240) > 2 * n_values - 3.5
     model = make_pipeline(StandardScaler(), SVC())
     whole_table(model, grid, X, y, scoring="roc_auc", return_train_score=True)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "n_classes", "scoring"),
+    [
+        (SVC(kernel="linear", probability=True, random_state=0), 3, "roc_auc_ovr"),
+        (SVC(kernel="linear", break_ties=True), 3, "accuracy"),
+        (SVC(kernel="linear"), 3, "accuracy"),
+        (SVC(kernel="linear"), 4, "top_k_accuracy"),
+        (SVC(kernel="linear"), 2, "f1"),
+        (SVR(kernel="linear"), 2, make_scorer(roc_auc_score)),
+    ],
+    ids=str,
+)
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_rounding_decides_no_response_on_columns_of_yes_and_no(estimator, n_classes, scoring):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        X = StandardScaler().fit_transform(rng.integers(2, size=(120, 4)))
+        y = (
+            rng.integers(n_classes, size=120) + (X[:, 0] > 0) * rng.integers(2, size=120)
+        ) % n_classes
+        whole_table(estimator, {"C": [0.1, 1, 10]}, X, y, 1e-9, scoring=scoring)

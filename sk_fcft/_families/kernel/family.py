@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from sklearn import config_context
+from sklearn.base import is_classifier
 from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 
 from sk_fcft._data.candidates import Candidate
@@ -32,6 +33,14 @@ _LEAST_SUPPORT, _FEW_ROWS, _MANY_COLUMNS = 0.2, 1500, 100
 _SAMPLED_ROWS = 200
 # Decisions from the shared matrix differ from libsvm's own by less than this share.
 _ROUNDING = 1e-9
+
+# A shared matrix has been held against libsvm's own for any value of these, and for the default
+# of any other. `probability` fits again on parts of the rows, and `break_ties` reads near ties.
+_HANDLED = {
+    *("C", "nu", "epsilon", "kernel", "gamma", "degree", "coef0", "tol", "shrinking", "max_iter"),
+    *("cache_size", "class_weight", "decision_function_shape", "random_state", "verbose"),
+}
+_DEFAULTS = {kind: kind().get_params() for kind in (SVC, SVR, NuSVC, NuSVR)}
 
 # From a member's index to its fitted model, and its `Predictor.respond`.
 _Fit = Callable[[int], tuple[Any, Any]]
@@ -110,17 +119,21 @@ def _on_matrix(fold: Fold, products: Products, kernel: Kernel) -> _Fit:
     table, square = products.table, cache(lambda: products.matrix(kernel))
     to_predict = cache(lambda on_train: products.matrix(kernel, table.features(fold, on_train)))
 
+    scorers = (fold.scoring.for_candidate(fold.candidate, name) for name in fold.scoring.scorers)
+    has_named_scorers = all(scorer.name is not None for scorer in scorers)
+
     def respond(model: Any, own_fit: Callable[[], Any], method: str, on_train: bool) -> Any:
         with config_context(assume_finite=True):
             response = getattr(model, method)(to_predict(on_train))
-        is_ranked = method == "decision_function" and response.ndim == 1
-        if is_ranked and _nearly_ties(response, table.features(fold, on_train)):
-            return own_fit()[1](method, on_train)
-        return response
+            is_open = is_classifier(model) and _has_close_vote(model, to_predict(on_train))
+        # A scorer that was made by the user may rank a regressor's predictions too.
+        if method != "predict" or not (is_classifier(model) or has_named_scorers):
+            is_open = is_open or _nearly_ties(response, table.features(fold, on_train))
+        return own_fit()[1](method, on_train) if is_open else response
 
     def fit(index: int) -> tuple[Any, Any]:
         estimator = fold.members[index].last
-        if _has_few_support_vectors(estimator, table):
+        if not _is_handled(estimator) or _has_few_support_vectors(estimator, table):
             return _own_fit(fold, index)
         with checked_once(fold, index):
             model = copy_with(estimator, kernel="precomputed").fit(square(), table.y, **fold.params)
@@ -129,12 +142,36 @@ def _on_matrix(fold: Fold, products: Products, kernel: Kernel) -> _Fit:
     return fit
 
 
-def _nearly_ties(decisions: Floats, X: Floats) -> bool:
-    """Tell whether rounding decides the order of two rows, which can move a ROC AUC far."""
-    order = np.argsort(decisions)
-    gaps = np.diff(decisions[order])
-    close = np.flatnonzero(gaps <= _ROUNDING * (1 + np.abs(decisions).max()))
-    return bool(gaps[close].any() or (X[order[close]] != X[order[close + 1]]).any())
+def _is_handled(estimator: Any) -> bool:
+    defaults = _DEFAULTS[type(estimator)]
+    values = ((getattr(estimator, name), defaults[name]) for name in defaults.keys() - _HANDLED)
+    return all(value is False or value == default for value, default in values)
+
+
+def _rounding(values: Floats) -> float:
+    return _ROUNDING * (1 + float(np.abs(values).max()))
+
+
+def _has_close_vote(model: Any, kernel: Floats) -> bool:
+    """Tell whether rounding decides the vote between two classes on some row."""
+    decisions = copy_with(model, decision_function_shape="ovo").decision_function(kernel)
+    return bool(np.abs(decisions).min() <= _rounding(decisions))
+
+
+def _nearly_ties(responses: Floats, X: Floats) -> bool:
+    """Tell whether rounding decides the order of two rows, or of two classes in a row.
+
+    That can move a metric of ranks, such as ROC AUC, far.
+    """
+    responses = responses.reshape(len(responses), -1)
+    rounding = _rounding(responses)
+    for column in responses.T:
+        order = np.argsort(column)
+        gaps = np.diff(column[order])
+        close = np.flatnonzero(gaps <= rounding)
+        if gaps[close].any() or (X[order[close]] != X[order[close + 1]]).any():
+            return True
+    return bool((np.diff(np.sort(responses, axis=1), axis=1) <= rounding).any())
 
 
 def _has_few_support_vectors(estimator: Any, table: Table) -> bool:
