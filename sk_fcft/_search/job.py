@@ -215,6 +215,9 @@ def _train_and_score(task: Task, job: Job, checkpoints: Checkpoints) -> dict[Nee
         )
         trial, model = evaluate(task, fold, job.group.family, trial, report)
         outcomes[needs[index]] = Outcome(trial, checkpoint, model)
+        # Where work is shared, scoring a model can be most of its cost.
+        if report.final and job.request.out_of_time():
+            break
     return outcomes
 
 

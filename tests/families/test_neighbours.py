@@ -1,5 +1,7 @@
 """One query gives every `n_neighbors` and `weights` its own predictions, ties included."""
 
+import time
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sk_fcft import FCFTGridSearchCV
 from sk_fcft._data.rows import Rows
 from sk_fcft._families.neighbours.query import Query
-from tests.fakes import record_calls, whole_table
+from tests.fakes import peak_bytes, record_calls, whole_table
 from tests.selector.random_searches import Noisy
 
 GRID = {"n_neighbors": [1, 2, 6, 25], "weights": ["uniform", "distance"]}
@@ -95,3 +97,29 @@ def test_without_pruning_tied_scores_are_ranked_as_grid_search_ranks_them(scorin
     for column in ("mean_test_score", "rank_test_score"):
         np.testing.assert_array_equal(ours.cv_results_[column], theirs.cv_results_[column])
     assert ours.best_params_ == theirs.best_params_
+
+
+@pytest.mark.filterwarnings("ignore:The number of unique classes")
+def test_thousands_of_classes_take_no_table_of_votes():
+    rng, y = np.random.default_rng(0), np.arange(9000) % 3000
+    X = rng.normal(size=(3000, 4))[y] + rng.normal(0, 0.1, (9000, 4))
+    grid = {"n_neighbors": [1, 3, 5], "weights": ["uniform", "distance"]}
+    assert whole_table(KNeighborsClassifier(), grid, X, y) == {"shared"}
+    search = FCFTGridSearchCV(KNeighborsClassifier(), grid, cv=3)
+    assert peak_bytes(lambda: search.fit(X, y)) < 15e6  # One such table has 72 MB.
+
+
+@pytest.mark.parametrize("settings", [{"epsilon": 0}, {"return_train_score": True}], ids=str)
+@pytest.mark.filterwarnings("ignore::sk_fcft.GuaranteeWarning")
+def test_max_time_ends_the_scoring_of_candidates_that_share_a_query(binary, monkeypatch, settings):
+    now, respond = [time.time()], Query.respond
+
+    def slowly(*arguments):
+        now[0] += 1
+        return respond(*arguments)
+
+    monkeypatch.setattr(time, "time", lambda: now[0])
+    monkeypatch.setattr(Query, "respond", slowly)
+    grid = {"n_neighbors": list(range(1, 60))}
+    search = FCFTGridSearchCV(KNeighborsClassifier(), grid, max_time=4.5, **settings).fit(*binary)
+    assert 1 <= search.cv_results_["n_splits_run"].sum() <= 5

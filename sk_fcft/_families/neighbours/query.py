@@ -7,7 +7,7 @@ from sklearn.base import is_classifier
 
 from sk_fcft._data.rows import Rows
 from sk_fcft._families.declined import DeclinedError
-from sk_fcft._procedure.arrays import Floats, Mask
+from sk_fcft._procedure.arrays import Floats, Indices, Mask
 
 # These further neighbours show where most ties at the k-th distance end.
 _SPARE = 8
@@ -78,14 +78,17 @@ class Query:
             if by_distance:
                 return (targets * weights).sum(axis=1) / weights.sum(axis=1), is_open
             return targets.mean(axis=1), is_open
-        votes = self._votes(weights)
+        targets = self._targets[:, :k]
         if method != "predict":
-            return votes / votes.sum(axis=1, keepdims=True), is_open
+            votes = _votes(targets, weights, self._n_classes)
+            votes /= votes.sum(axis=1, keepdims=True)
+            return votes, is_open
+        votes, classes = self._votes_cast(targets, weights)
         if is_open.any():
             is_open[is_open] = self._may_swing(np.flatnonzero(is_open), weights)
         if by_distance:  # Its own `predict` adds in another order. Weights of 0 and 1 are exact.
             is_open |= (_lead(votes) <= _ROUNDING * votes.sum(axis=1)) & (self._distances[:, 0] > 0)
-        return estimator.classes_[votes.argmax(axis=1)], is_open
+        return estimator.classes_[classes[np.arange(len(votes)), votes.argmax(axis=1)]], is_open
 
     def _weights(self, k: int, by_distance: bool) -> Floats:
         distances = self._distances[:, :k]
@@ -97,12 +100,20 @@ class Query:
         is_infinite = np.isinf(weights)
         return np.asarray(np.where(is_infinite[:, :1], is_infinite, weights))
 
-    def _votes(self, weights: Floats, rows: Any = slice(None)) -> Floats:
-        """Add the weights up by class, nearest first, as `predict_proba` does."""
-        (n_rows, k), n_classes = weights.shape, self._n_classes
-        cells = self._targets[rows, :k] + n_classes * np.arange(n_rows)[:, np.newaxis]
-        votes = np.bincount(cells.ravel(), weights.ravel(), n_rows * n_classes)
-        return votes.reshape(n_rows, n_classes).astype(float, copy=False)
+    def _votes_cast(self, targets: Any, weights: Floats) -> tuple[Floats, Any]:
+        """Give each row's votes, and the class of each, in the order of the classes.
+
+        With more classes than neighbours, a row has columns only for those of its neighbours.
+        """
+        n_rows, k = targets.shape
+        if self._n_classes <= k:
+            classes = np.broadcast_to(np.arange(self._n_classes), (n_rows, self._n_classes))
+            return _votes(targets, weights, self._n_classes), classes
+        order = np.argsort(targets, axis=1, kind="stable")
+        classes = np.take_along_axis(targets, order, axis=1)
+        is_first = np.diff(classes, axis=1, prepend=-1) != 0
+        columns = np.maximum.accumulate(is_first * np.arange(k), axis=1)
+        return _votes(columns, np.take_along_axis(weights, order, axis=1), k), classes
 
     def _in_tie(self, rows: Any, k: int) -> Mask:
         """Mark the neighbours that are as far as the k-th."""
@@ -123,7 +134,16 @@ class Query:
         weights = weights[rows]
         in_tie = self._in_tie(rows, weights.shape[1])[:, : weights.shape[1]]
         at_stake = (weights * in_tie).sum(axis=1)
-        return np.asarray(_lead(self._votes(weights * ~in_tie, rows)) <= at_stake * (1 + _ROUNDING))
+        votes, _ = self._votes_cast(self._targets[rows, : weights.shape[1]], weights * ~in_tie)
+        return np.asarray(_lead(votes) <= at_stake * (1 + _ROUNDING))
+
+
+def _votes(columns: Indices, weights: Floats, n_columns: int) -> Floats:
+    """Add each row's weights up by column, nearest first, as `predict_proba` does."""
+    n_rows = len(weights)
+    cells = columns + n_columns * np.arange(n_rows)[:, np.newaxis]
+    votes = np.bincount(cells.ravel(), weights.ravel(), n_rows * n_columns)
+    return votes.reshape(n_rows, n_columns).astype(float, copy=False)
 
 
 def _lead(votes: Floats) -> Floats:
