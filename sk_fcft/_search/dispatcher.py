@@ -57,7 +57,8 @@ class Dispatcher:
         self._not_early: set[Need] = set()
         # The jobs that were started while speculating, which may be to blame if their worker dies.
         self._exposed: set[Job] = set()
-        self._speculates, self._has_speculated = executor.size > 1, False
+        self._speculates = executor.may_speculate and executor.size > 1
+        self._has_speculated = False
 
     def obtain(
         self,

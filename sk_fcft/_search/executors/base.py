@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from queue import Empty, SimpleQueue
@@ -40,7 +41,11 @@ class Executor:
     ----------
     size : int
         How many calls can run at once.
+    may_speculate : bool
+        Whether idle workers may be given calls that are not needed yet.
     """
+
+    may_speculate = True
 
     def __init__(self, task: Task, size: int = 1, pre_dispatch: int | str = 1) -> None:
         self._task, self.size, self._pre_dispatch = task, size, pre_dispatch
@@ -86,11 +91,11 @@ class Executor:
 
 @cache
 def _count_jobs(pre_dispatch: int | str, size: int) -> float:
-    """Read a number, "all", or a multiple of "n_jobs". Anything else counts as the default."""
-    text = str(pre_dispatch).replace(" ", "")
+    """Read a number, "all", or arithmetic on "n_jobs". Anything else counts as the default."""
+    text = str(pre_dispatch).replace("n_jobs", str(size)).strip()
     if text == "all":
         return math.inf
-    factors = text.replace("n_jobs", str(size)).split("*")
-    if not all(re.fullmatch(r"\d+(\.\d*)?", factor) for factor in factors):
-        return 2 * size
-    return max(int(math.prod(map(float, factors))), 1)
+    if re.fullmatch(r"[\d.+\-*/%()\s]+", text):
+        with suppress(ArithmeticError, SyntaxError, TypeError):
+            return max(int(eval(text)), 1)  # It has only digits and operators.
+    return 2 * size

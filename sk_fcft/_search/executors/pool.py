@@ -1,4 +1,4 @@
-"""Run calls on the workers of a joblib backend.
+"""Run calls on the threads or the processes of one of joblib's own backends.
 
 `Parallel` reads its tasks many at a time and cannot be given more once they run out. So it only
 sets the backend up, and the calls go through the interface that joblib documents for backends.
