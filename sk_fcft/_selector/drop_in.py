@@ -14,11 +14,11 @@ from sklearn.model_selection import (
 )
 from sklearn.utils import get_tags
 
-from sk_fcft._data.rows import Params
+from sk_fcft._data.rows import Params, count_rows
 from sk_fcft._data.settings import Settings
 from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.callbacks import with_callbacks
-from sk_fcft._selector import conventions
+from sk_fcft._selector import conventions, unpruned
 from sk_fcft._selector.racing import RacingMixin
 from sk_fcft._selector.results import deciding_metric, make_cv_results
 from sk_fcft._selector.setup import set_up_like_grid_search
@@ -126,6 +126,11 @@ class _LikeGridSearch(RacingMixin):
         self : object
             The fitted search.
         """
+        if hooks := unpruned.overridden_hooks(self):
+            unpruned.warn_of_ignored(self, hooks)
+            super().fit(X, y, **params)  # type: ignore[misc]
+            unpruned.add_results(self, hooks, n_rows=count_rows(X))
+            return self
         self._validate_params()  # type: ignore[attr-defined]
         settings = Settings.like_grid_searchs(self)
         data = gather_or_stream(Data(X, y, params), settings)
