@@ -3,7 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,24 @@ from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.naming import differing_params, numbered, short_names
 from sk_fcft._data.pipelines import Step
 from sk_fcft._data.rows import Params
+from sk_fcft._data.seeds import seed_unseeded
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How GridSearchCV makes the estimator for a point of a grid, and the seed that it gets."""
+
+    base: Any
+    point: Params
+    seed: int | None = None
+
+    def build(self) -> Any:
+        """Give a new estimator."""
+        # The values are cloned too: a grid that swaps a step holds the user's estimators.
+        estimator = clone(self.base).set_params(**clone(self.point, safe=False))
+        if self.seed is not None:
+            seed_unseeded(estimator, self.seed)
+        return estimator
 
 
 @dataclass(frozen=True)
@@ -38,6 +56,8 @@ class Candidate:
         last one's metadata. Anything else is its own last step.
     repeats : int or None
         The index of an earlier candidate at the same point of a grid, whose trials it is given.
+    recipe : Recipe or None
+        How to make it again, if a clone might lose what `set_params` did.
     """
 
     name: str
@@ -52,6 +72,7 @@ class Candidate:
     last: Any = None
     last_params: Params = field(default_factory=dict)
     repeats: int | None = None
+    recipe: Recipe | None = None
 
     @cached_property
     def pairwise(self) -> bool:
@@ -62,6 +83,24 @@ class Candidate:
     def prefix(self) -> int | None:
         """A number that is equal for candidates whose last steps see the same features."""
         return self.steps[-1].prefix if self.steps else None
+
+    def with_seed(self, seed: int) -> "Candidate":
+        """Seed the parts of the estimator that have no seed, now and whenever it is made again."""
+        recipe = self.recipe and replace(self.recipe, seed=seed)
+        return replace(self, seeded=seed_unseeded(self.estimator, seed), recipe=recipe)
+
+    def unfitted(self) -> Any:
+        """Give a new estimator to fit."""
+        return clone(self.estimator) if self.recipe is None else self.recipe.build()
+
+    def unfitted_step(self, place: int) -> Any:
+        """Give a new step to fit. The place -1 is that of `last`."""
+        if self.last is self.estimator:
+            return self.unfitted()
+        step = self.estimator.steps[place][1]
+        if self.recipe is None or _is_scikit_learns(step):
+            return clone(step, safe=False)
+        return self.recipe.build().steps[place][1]
 
     def around(self, fitted: Sequence[Any], model: Any) -> Any:
         """Put the candidate together from its fitted steps and its fitted last step."""
@@ -90,20 +129,19 @@ def listed(estimators: Any) -> dict[str, Any]:
     return dict(zip(numbered(keys, "{}-{}"), members, strict=True))
 
 
-def build_estimators(estimators: Any, param_grid: Any) -> list[tuple[Any, dict[str, Any] | None]]:
-    """Clone each candidate, and give it with its point of the grid if there is one."""
-    if is_estimator(estimators):
-        grids = param_grid if isinstance(param_grid, list) else [param_grid]
-        for name, values in (
-            item for grid in grids if isinstance(grid, dict) for item in grid.items()
-        ):
+def _grid_points(param_grid: Any) -> ParameterGrid:
+    grids = param_grid if isinstance(param_grid, list) else [param_grid]
+    for grid in (each for each in grids if isinstance(each, dict)):
+        for name, values in grid.items():
             if hasattr(values, "rvs"):
                 raise TypeError(
                     f"param_grid must list values, but {name!r} has a distribution. To draw from "
                     "distributions, use FCFTRandomizedSearchCV."
                 )
-        points = ParameterGrid({} if param_grid is None else param_grid)
-        return [(_with_params(estimators, point), point) for point in points]
+    return ParameterGrid({} if param_grid is None else param_grid)
+
+
+def _checked_members(estimators: Any, param_grid: Any) -> list[Any]:
     if not isinstance(estimators, list | tuple):
         raise TypeError(
             "estimators must be a list of estimators or of (name, estimator) pairs, or one "
@@ -118,42 +156,57 @@ def build_estimators(estimators: Any, param_grid: Any) -> list[tuple[Any, dict[s
     for place, member in enumerate(members):
         if not is_estimator(member) or not hasattr(member, "fit"):
             raise TypeError(f"Candidate {place} is not an estimator instance: {member!r}.")
-    return [(clone(member), None) for member in members]
+    return members
 
 
-def _with_params(estimator: Any, point: Params) -> Any:
-    # The values are cloned too: a grid that swaps a step holds the user's estimators.
-    return clone(estimator).set_params(**clone(point, safe=False))
+def build_estimators(estimators: Any, param_grid: Any) -> list[Any]:
+    """Give each candidate's estimator, without the checks and the names of `make_candidates`."""
+    if is_estimator(estimators):
+        return [Recipe(estimators, point).build() for point in _grid_points(param_grid)]
+    return [clone(member) for member in _checked_members(estimators, param_grid)]
+
+
+def _is_scikit_learns(value: Any) -> bool:
+    """Tell whether all the estimators in a value are scikit-learn's, whose clones lose nothing."""
+    if not is_estimator(value):
+        return True
+    parts = [value, *filter(is_estimator, value.get_params().values())]
+    return all(type(part).__module__.startswith("sklearn.") for part in parts)
 
 
 def candidates_at(estimator: Any, points: Iterable[Params]) -> list[Candidate]:
     """Build and name a candidate for each point."""
-    points = list(points)
-    clones = [_with_params(estimator, point) for point in points]
-    names = short_names(clones, points)
-    return [Candidate(*each, in_grid=True) for each in zip(names, clones, points, strict=True)]
+    recipes = [Recipe(estimator, point) for point in points]
+    built = [recipe.build() for recipe in recipes]
+    names = short_names(built, [recipe.point for recipe in recipes])
+    candidates = []
+    for name, own, recipe in zip(names, built, recipes, strict=True):
+        kept = None if _is_scikit_learns(own) else recipe
+        candidates.append(Candidate(name, own, recipe.point, in_grid=True, recipe=kept))
+    return candidates
+
+
+def _listed_candidates(estimators: Any, param_grid: Any) -> list[Candidate]:
+    clones = build_estimators(estimators, param_grid)
+    if not clones:
+        return []
+    params = differing_params(clones)
+    given = [each[0] if is_named(each) else None for each in estimators]
+    if repeated := [name for name, n in Counter(given).items() if name is not None and n > 1]:
+        raise ValueError(f"Candidate names must differ; {repeated} are used more than once.")
+    made = short_names(clones, params)
+    names = [own or name for own, name in zip(given, made, strict=True)]
+    return [Candidate(*each) for each in zip(names, clones, params, strict=True)]
 
 
 def make_candidates(estimators: Any, param_grid: Any) -> list[Candidate]:
     """Build, check and name the candidates."""
-    built = build_estimators(estimators, param_grid)
-    if not built:
-        raise ValueError("There are no candidates: estimators or param_grid is empty.")
-    clones = [estimator for estimator, _ in built]
     if is_estimator(estimators):
-        params = [point or {} for _, point in built]
-        names = short_names(clones, params)
+        candidates = candidates_at(estimators, _grid_points(param_grid))
     else:
-        params = differing_params(clones)
-        given = [each[0] if is_named(each) else None for each in estimators]
-        if repeated := [name for name, n in Counter(given).items() if name is not None and n > 1]:
-            raise ValueError(f"Candidate names must differ; {repeated} are used more than once.")
-        made = short_names(clones, params)
-        names = [own or name for own, name in zip(given, made, strict=True)]
-    candidates = [
-        Candidate(*each, in_grid=is_estimator(estimators))
-        for each in zip(names, clones, params, strict=True)
-    ]
+        candidates = _listed_candidates(estimators, param_grid)
+    if not candidates:
+        raise ValueError("There are no candidates: estimators or param_grid is empty.")
     _check_one_task(candidates)
     return candidates
 

@@ -11,8 +11,9 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.utils import _safe_indexing
 
+from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.memory import Cache, weigh
-from sk_fcft._data.pipelines import Step, is_passthrough
+from sk_fcft._data.pipelines import is_passthrough
 from sk_fcft._data.rows import Params, Rows
 from sk_fcft._data.seeds import seeded
 from sk_fcft._procedure.arrays import Floats
@@ -97,16 +98,17 @@ def _copied(step: Any) -> Any:
 
 def fit_steps(
     rows: Rows,
-    steps: Sequence[Step],
+    candidate: Candidate,
     entropy: tuple[int, ...],
     cache: Cache | None = None,
     kept: Container[int] = (),
 ) -> Features:
-    """Fit `steps` on `rows`, going on from the longest prefix that `cache` has.
+    """Fit the steps before the last on `rows`, going on from the longest prefix in `cache`.
 
     `entropy` tells these rows from any others, and seeds the steps. The prefixes in `kept` are
     added to the cache. So are the rows themselves if there are no steps, for what is derived.
     """
+    steps = candidate.steps
     features, start = Features(rows), 0
     if cache is not None and not steps:
         features = cache.get((entropy, None)) or features
@@ -120,7 +122,7 @@ def fit_steps(
             cache.trim(spare=min(start, 1))
     for depth, step in enumerate(steps[start:], start):
         with seeded(*entropy, depth):
-            features = _fit_step(step.transformer, features, rows.take(step.params))
+            features = _fit_step(candidate.unfitted_step(depth), features, rows.take(step.params))
         if cache is not None and step.prefix in kept:
             features.is_shared = True
             cache.put((entropy, step.prefix), features)
@@ -130,7 +132,6 @@ def fit_steps(
 def _fit_step(step: Any, features: Features, params: Params) -> Features:
     X, y = features.data()
     if not is_passthrough(step):
-        step = clone(step)
         if hasattr(step, "fit_transform"):
             X = step.fit_transform(X, y, **params)
         else:

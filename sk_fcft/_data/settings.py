@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
-from os import PathLike
+from os import PathLike, fspath
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -124,6 +124,9 @@ class Settings:
             if not holds:
                 raise ValueError(f"{name} must be {requirement}; got {name}={vars(self)[name]!r}.")
         check_request(self.alpha, self.n_stages)
+        # SQLite's name for a database that ends with its connection, and so would keep nothing.
+        if self.storage is not None and fspath(self.storage) == ":memory:":
+            object.__setattr__(self, "storage", None)
 
 
 def _is_one_of(value: Any, *options: str) -> bool:

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from sklearn.base import clone
-
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.features import Features, Kept, copies_of, fit_steps
 from sk_fcft._data.memory import Cache
@@ -61,7 +59,7 @@ class Fold:
     @cached_property
     def features(self) -> Features:
         """The training rows after the steps before the last."""
-        return fit_steps(self.train, self.candidate.steps, self.entropy, self.cache, self.kept)
+        return fit_steps(self.train, self.candidate, self.entropy, self.cache, self.kept)
 
     @cached_property
     def params(self) -> Params:
@@ -111,14 +109,14 @@ class Fold:
         return candidate.around(self.features.own_steps(), last)
 
     def fit(self) -> Any:
-        """Call a clone's own `fit`; only its last step's, if there is a prefix to share."""
+        """Call a new estimator's own `fit`; only its last step's, if there is a prefix to share."""
         candidate = self.candidate
         if self.watching is None and any(step.prefix in self.kept for step in candidate.steps):
-            last = clone(candidate.last)
+            last = candidate.unfitted_step(-1)
             with surfacing_interrupts():
                 last.fit(*self.features.data(), **self.params)
             return self.whole(candidate, last)
-        model, X, y = clone(candidate.estimator), self.train.features(), self.train.target()
+        model, X, y = candidate.unfitted(), self.train.features(), self.train.target()
         with surfacing_interrupts(), self.watching(model) if self.watching else nullcontext():
             model.fit(*((X,) if y is None else (X, y)), **self.train.take(candidate.fit_params))
         return model

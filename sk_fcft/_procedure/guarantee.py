@@ -56,7 +56,7 @@ class Guarantee:
         The tolerance that the validation rows support on new data, at the same confidence. It
         covers the models that were fitted on the splits, and not the refit, which is one more fit
         and can be luckier or unluckier. It is infinite if the rows are too few to tell, and None
-        for streamed data and for simulated systems.
+        for simulated systems.
     n_validation_samples : int or None
         The number of validation rows.
     n_validation_samples_needed : int or None

@@ -34,60 +34,66 @@ class Rival:
 
 
 @dataclass(frozen=True)
-class _Noise:
-    """The sampling error of a rival's paired difference from the winner."""
+class Gap:
+    """How far the winner could trail a rival on the validation rows, and the error of that.
 
+    `skew` is how far one group of rows, seen or not, can move the difference.
+    """
+
+    deficit: float
     standard_error: float
     degrees_of_freedom: int
-    skew: float = 0.0  # How far one group, seen or not, can move the difference.
+    skew: float = 0.0
+
+
+def gaps_over_splits(
+    dataset: Dataset, winner: BySplit, rivals: Sequence[Rival]
+) -> list[Gap | None]:
+    """Give each rival's gap, or None where its error is not known."""
+    count_rows, gaps = cache(dataset.count_validation_rows), []
+    for rival in rivals:
+        splits = tuple(np.flatnonzero(np.isfinite(rival.deficits)).tolist())
+        gaps.append(_gap(dataset, winner, rival, splits, count_rows(splits)) if splits else None)
+    return gaps
 
 
 def generalization_bound(
-    dataset: Dataset,
-    winner: BySplit,
-    rivals: Sequence[Rival],
-    *,
-    epsilon: float,
-    alpha: float,
-    scale: float,
+    gaps: Sequence[Gap | None], n_rows: int, *, epsilon: float, alpha: float, scale: float
 ) -> tuple[float, int | None]:
     """Give the tolerance on new data, and about how many rows would bring it to `epsilon`.
 
     The tolerance is infinite where it would mean nothing beside `scale`, the size of the score.
     """
-    count_rows = cache(dataset.count_validation_rows)
-    widest, needed, significance = 0.0, 0.0, alpha / max(len(rivals), 1)
-    for rival in rivals:
-        splits = tuple(np.flatnonzero(np.isfinite(rival.deficits)).tolist())
-        noise = _noise(dataset, winner, rival, splits, count_rows(splits)) if splits else None
-        if noise is None or not math.isfinite(rival.training_margin):
+    widest, needed, significance = 0.0, 0.0, alpha / max(len(gaps), 1)
+    for gap in gaps:
+        if gap is None or not math.isfinite(gap.deficit):
             return math.inf, None
-        gap = float(np.nanmean(rival.deficits)) + rival.training_margin
-        if not math.isfinite(noise.standard_error):  # It diverged and overflowed, and is no threat.
+        if not math.isfinite(gap.standard_error):  # It diverged and overflowed, and is no threat.
             continue
-        normal = -stdtrit(noise.degrees_of_freedom, significance) * noise.standard_error
+        normal = -stdtrit(gap.degrees_of_freedom, significance) * gap.standard_error
         # Bernstein's second term, for skewed differences.
-        skew = -math.log(significance) * noise.skew
-        widest = max(widest, gap + normal + skew)
+        skew = -math.log(significance) * gap.skew
+        widest = max(widest, gap.deficit + normal + skew)
         # With s times the rows the error is normal / √s + skew / s. It must fit in ε, plus any
         # lead that is already significant.
-        room = epsilon - min(gap + normal, 0)
+        room = epsilon - min(gap.deficit + normal, 0)
         if room == 0:
             needed = math.inf
             continue
         ratio = normal / room
         growth = ((ratio + math.hypot(ratio, 2 * math.sqrt(skew / room))) / 2) ** 2
         # With more rows a rival would still run only its share of the splits.
-        needed = max(needed, growth * count_rows(None))
+        needed = max(needed, growth * n_rows)
     if widest >= max(_MOST_SHARE * scale, 2 * epsilon):
         return math.inf, None
-    is_practical = count_rows(None) < needed <= max(_MOST_ROWS, _MOST_GROWTH * count_rows(None))
+    is_practical = n_rows < needed <= max(_MOST_ROWS, _MOST_GROWTH * n_rows)
     return widest, int(float(f"{needed:.2g}")) if is_practical else None
 
 
-def _noise(
+def _gap(
     dataset: Dataset, winner: BySplit, rival: Rival, splits: Sequence[int], n_rows: int
-) -> _Noise | None:
+) -> Gap | None:
+    deficit = float(np.nanmean(rival.deficits)) + rival.training_margin
     pairs = [paired(winner[split], rival.terms[split]) for split in splits]
     known = [pair for pair in pairs if pair is not None]
     row_groups = np.concatenate([dataset.splits[split].row_groups for split in splits])
@@ -105,13 +111,13 @@ def _noise(
                 np.mean([pair.step for pair in known]) * n_rows / n_groups * overlap / len(splits)
             )
             error = math.sqrt(by_group @ by_group * n_groups / (n_groups - 1))
-            return _Noise(error, n_groups - 1, max(np.abs(by_group).max() / 3, unseen))
+            return Gap(deficit, error, n_groups - 1, max(np.abs(by_group).max() / 3, unseen))
         if len(known) == len(splits) and not any(pair.by_row for pair in known):
             n_blocks = min(len(pair.contributions) for pair in known)
             squares = sum(pair.contributions @ pair.contributions for pair in known)
             variance = squares * n_blocks / (n_blocks - 1) * overlap / len(splits) ** 2
-            return _Noise(math.sqrt(variance), n_blocks - 1)
+            return Gap(deficit, math.sqrt(variance), n_blocks - 1)
         if len(splits) < 2:
             return None
         variance = np.nanvar(rival.deficits, ddof=1) * overlap / len(splits)
-        return _Noise(math.sqrt(variance), len(splits) - 1)
+        return Gap(deficit, math.sqrt(variance), len(splits) - 1)

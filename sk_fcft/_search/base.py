@@ -8,6 +8,7 @@ from sk_fcft._bounds.check import BoundCheck
 from sk_fcft._data.settings import Settings
 from sk_fcft._families.interface import Group
 from sk_fcft._procedure.schedule import Stage
+from sk_fcft._scoring.generalization import Gap
 from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search.history import History
 from sk_fcft._search.plan import Plan
@@ -82,6 +83,10 @@ class BaseSearch(ABC):
     @abstractmethod
     def run(self) -> None:
         """Race the candidates. After Ctrl-C or `max_time`, the standings are those reached."""
+
+    @abstractmethod
+    def gaps(self, winner: int) -> list[Gap | None]:
+        """Give how far the winner could trail each rival, for the tolerance on new data."""
 
     @abstractmethod
     def kept_model(self, index: int) -> Any:

@@ -1,5 +1,6 @@
 """The search loop, which is the paper's Algorithm 1, and the winner's model."""
 
+import math
 import time
 from collections.abc import Sequence
 from contextlib import closing
@@ -14,6 +15,7 @@ from sk_fcft._data.settings import Settings
 from sk_fcft._families import break_tie
 from sk_fcft._families.interface import Group
 from sk_fcft._procedure.schedule import Stage, make_schedule
+from sk_fcft._scoring.generalization import Gap, Rival, gaps_over_splits
 from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search import scheduler, speculation
 from sk_fcft._search.base import BaseSearch, OutOfTimeError
@@ -24,10 +26,12 @@ from sk_fcft._search.executors import make_executor
 from sk_fcft._search.executors.pickling import PickledModel
 from sk_fcft._search.executors.remote import Caller
 from sk_fcft._search.history import History
+from sk_fcft._search.jobs import make_jobs
 from sk_fcft._search.models import KeptModels
 from sk_fcft._search.plan import make_plan, make_stages
 from sk_fcft._search.progress import make_bar
 from sk_fcft._search.pruner import Pruner
+from sk_fcft._search.repeat import RepeatCall
 from sk_fcft._search.storage.archive import Archive
 from sk_fcft._search.storage.file import TrialFile
 from sk_fcft._search.task import Task
@@ -53,10 +57,10 @@ class Search(BaseSearch):
         self._pruner = Pruner(self.plan, row_groups, tie_break)
         needs_models = not self.will_refit or settings.max_time is not None
         self._models = KeptModels(task.cache.budget * needs_models, self.plan.largest)
-        archive = Archive(file, task, self.plan)
+        self._archive = Archive(file, task, self.plan)
         self._executor = make_executor(task, settings, Caller(needs_models))
         self._dispatcher = Dispatcher(
-            task, self.plan, self.store, self._executor, archive, self._models
+            task, self.plan, self.store, self._executor, self._archive, self._models
         )
 
     def __exit__(self, *exception: Any) -> None:
@@ -68,6 +72,7 @@ class Search(BaseSearch):
     def run(self) -> None:
         settings, task = self._settings, self.task
         self.tolerance = Tolerance.of(settings.epsilon, self._executor.run(BaselineCall(task)))
+        self._archive.open(self.store, self._repeat)
         self._compare(self._stages()[0])
         self._dispatcher.watcher = self._watcher and self._watcher.within("search", is_leaf=False)
         with closing(make_bar(task, settings)) as self._bar:
@@ -89,6 +94,20 @@ class Search(BaseSearch):
                 return [*notes, unscreened_note(self.task.candidates[index].last)]
         return notes
 
+    def gaps(self, winner: int) -> list[Gap | None]:
+        losses, standings = self.store.loss, self.standings
+        terms = [{split: each.terms for split, each in own.items()} for own in self.store.latest]
+        rivals = [
+            Rival(
+                losses[winner] - losses[index],
+                standings.training_above[winner] + standings.training_below[index],
+                terms[index],
+            )
+            for index in np.flatnonzero(~standings.failed).tolist()
+            if index != winner
+        ]
+        return gaps_over_splits(self.task.dataset, terms[winner], rivals)
+
     def kept_model(self, index: int) -> Any:
         any_split = self.will_refit or self.cut_short is not None
         return self._opened(index, self._models.take(index, any_split=any_split))
@@ -102,6 +121,12 @@ class Search(BaseSearch):
     def refit(self, index: int) -> tuple[Any, float]:
         self._dispatcher.watcher = self._watcher
         return self._fetch(Need(self.store.original(index), 0, Goal.REFIT))
+
+    def _repeat(self, need: Need) -> Trial:
+        plan = replace(self.plan, deadline=math.inf)
+        (job,) = make_jobs(self.store, plan, [need], self.tolerance.working)
+        trial: Trial = self._executor.run(RepeatCall(job))
+        return trial
 
     def _race(self) -> None:
         try:

@@ -244,6 +244,6 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
     def _estimators(self) -> list[Any]:
         """Build the candidates. If they are malformed give none, and leave it to `fit` to say."""
         try:
-            return [estimator for estimator, _ in build_estimators(self._given, self.param_grid)]
+            return build_estimators(self._given, self.param_grid)
         except (TypeError, ValueError):
             return []

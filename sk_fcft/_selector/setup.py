@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -27,7 +26,7 @@ from sk_fcft._data.inputs import (
 )
 from sk_fcft._data.routing import Routes, route, route_like_grid_search
 from sk_fcft._data.rows import Params, Rows, count_rows
-from sk_fcft._data.seeds import seed_unseeded, seeded
+from sk_fcft._data.seeds import seeded
 from sk_fcft._data.settings import Settings
 from sk_fcft._data.splits import split_rows
 from sk_fcft._families import make_groups
@@ -51,9 +50,8 @@ def checked_candidates(
     """Build and seed the selector's candidates, and check that they can be scored."""
     candidates = make_candidates(given, param_grid)
     check_scorable(scoring, candidates)
+    candidates = [each.with_seed(seed) for each in candidates]
     estimators = [candidate.estimator for candidate in candidates]
-    for estimator in estimators:
-        seed_unseeded(estimator, seed)
     if y is None and all(get_tags(each).target_tags.required for each in estimators):
         kind = next(filter(None, map(task_of, estimators)), "estimator")
         raise ValueError(f"This {kind} requires y to be passed, but the target y is None.")
@@ -137,7 +135,7 @@ def set_up_like_grid_search(
             "No fits were performed. Was the CV iterator empty? Were there no candidates?"
         )
     dataset = split_by(Rows(X, y, len(everything)), pairs, params.get("groups"))
-    candidates = [replace(each, seeded=seed_unseeded(each.estimator, seed)) for each in candidates]
+    candidates = [each.with_seed(seed) for each in candidates]
     return _in_memory(candidates, routes, dataset, scoring, settings, seed)
 
 

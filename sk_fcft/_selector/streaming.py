@@ -27,6 +27,7 @@ from sk_fcft._stream import estimators, targets
 from sk_fcft._stream.batches import make_batches
 from sk_fcft._stream.blocks import delayed_blocks
 from sk_fcft._stream.collections import gathered, is_array, is_collection, measure, most_gathered
+from sk_fcft._stream.dtypes import common_dtypes
 from sk_fcft._stream.search import StreamedSearch
 
 _STREAMED_PARAMS = {*VALIDATION_PARAMS, "sample_weight", "classes"}
@@ -99,12 +100,14 @@ def set_up_streaming(
         )
     estimators.warn_of_differences(candidates)
 
-    blocks, held_out = delayed_blocks(X, y, params.get("sample_weight")), None
     if X_val is not None:
         check_same_columns(_without_rows(X), _without_rows(X_val))
+    dtypes = common_dtypes(X, X_val)
+    blocks, held_out = delayed_blocks(X, y, params.get("sample_weight"), dtypes), None
+    if X_val is not None:
         if not is_collection(X_val):
             y_val, val_weights = gathered(y_val, val_weights)
-        held_out = delayed_blocks(X_val, y_val, val_weights, "_val")
+        held_out = delayed_blocks(X_val, y_val, val_weights, dtypes, "_val")
     has_classes = any(task_of(each.estimator) == "classifier" for each in candidates)
     summary, theirs = targets.survey(X, y, has_classes=has_classes), None
     if held_out is not None:
@@ -125,7 +128,9 @@ def set_up_streaming(
             stacklevel=5,
         )
     classes = summary.classes if params.get("classes") is None else np.unique(params["classes"])
-    learners = [estimators.Learner.start(each.last, summary, classes) for each in candidates]
+    learners = [
+        estimators.Learner.start(each.unfitted_step(-1), summary, classes) for each in candidates
+    ]
     rows = Rows(_without_rows(X), None, 0)
     dataset = Dataset(rows, None if held_out is None else rows, {0: Split(None, None, rows.places)})
     task = make_task(candidates, [], dataset, scoring, settings, seed)

@@ -8,10 +8,9 @@ from sklearn.exceptions import FitFailedWarning
 
 from sk_fcft._data.settings import LEAST_ALPHA, Settings
 from sk_fcft._procedure.guarantee import Basis, Guarantee, GuaranteeWarning, weakest
-from sk_fcft._scoring.generalization import BySplit, Rival, generalization_bound
+from sk_fcft._scoring.generalization import generalization_bound
 from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.callbacks import CallbackSupport
-from sk_fcft._search.search import Search
 from sk_fcft._search.trial import Goal
 
 # Past `_conclude`, `_race` and `fit`, and its decorator if scikit-learn has one.
@@ -35,17 +34,14 @@ def make_guarantee(search: BaseSearch, winner: int, settings: Settings) -> Guara
         )
     if np.isnan(search.standings.loss[winner]):  # GridSearchCV picks one even if none has a score.
         return Guarantee(False, np.inf, 1 - alpha, basis, None, n_rows)
-    wider = needed = None
-    if isinstance(search, Search):  # A streamed search keeps no per-row terms.
-        wider, needed = generalization_bound(
-            search.task.dataset,
-            _terms(search, winner),
-            _rivals(search, winner),
-            epsilon=tolerance.working,
-            alpha=alpha,
-            scale=max(tolerance.baseline.scale, abs(search.standings.loss[winner])),
-        )
-    if (wider or 0) > tolerance.working and tolerance.is_far_too_fine:
+    wider, needed = generalization_bound(
+        search.gaps(winner),
+        n_rows,
+        epsilon=tolerance.working,
+        alpha=alpha,
+        scale=max(tolerance.baseline.scale, abs(search.standings.loss[winner])),
+    )
+    if wider > tolerance.working and tolerance.is_far_too_fine:
         needed = None
         notes.append(tolerance.advice())
     return Guarantee(
@@ -53,7 +49,7 @@ def make_guarantee(search: BaseSearch, winner: int, settings: Settings) -> Guara
         epsilon=reached,
         confidence=1 - (max(alpha, LEAST_ALPHA) if basis == "estimated" else alpha),
         basis=basis,
-        generalization_epsilon=None if wider is None else max(wider, reached),
+        generalization_epsilon=max(wider, reached),
         n_validation_samples=n_rows,
         n_validation_samples_needed=needed,
         notes=tuple(notes),
@@ -90,23 +86,6 @@ def _basis(search: BaseSearch) -> Basis:
         for index in np.flatnonzero(~standings.failed).tolist()
         for trial in search.store.latest[index].values()
     )
-
-
-def _terms(search: BaseSearch, index: int) -> BySplit:
-    return {split: trial.terms for split, trial in search.store.latest[index].items()}
-
-
-def _rivals(search: BaseSearch, winner: int) -> list[Rival]:
-    losses, standings = search.store.loss, search.standings
-    return [
-        Rival(
-            losses[winner] - losses[index],
-            standings.training_above[winner] + standings.training_below[index],
-            _terms(search, index),
-        )
-        for index in np.flatnonzero(~standings.failed).tolist()
-        if index != winner
-    ]
 
 
 def no_model_error(search: BaseSearch) -> BaseException:

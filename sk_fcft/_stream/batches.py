@@ -21,6 +21,8 @@ _MOST_MIXED, _MOST_BYTES = 8, 2**25
 _LEAST_BATCHES = 24
 # With fewer blocks than this, whole ones would be too coarse a sample to validate on.
 _LEAST_BLOCKS = 20
+# Whole blocks may miss `validation_fraction` by this share of it.
+_SHARE_ERROR = 0.15
 # A call of `partial_fit` takes about this many rows, as long as a pass then makes a number of calls
 # within these limits. The learning curve can have a point after each.
 _CALL_ROWS, _CALLS = 8000, (64, 512)
@@ -36,12 +38,16 @@ class Batches:
     ----------
     train, validation : list of list of Delayed
         The blocks of each batch.
+    to_sample : list of Delayed
+        The validation blocks from which the rows of the learning curves are drawn.
     n_calls : int
         The calls of `partial_fit` among which a batch's rows are divided.
     n_sample_rows : int
         About how many validation rows the learning curves are measured on.
     is_mixed : bool
         False if y is sorted, and the blocks are too large for a batch to have every class.
+    is_even : bool
+        Whether the blocks are of like size. The bounds count batches, so they need that.
     reads_ahead : bool
         Whether batches are small enough for a worker to read one while it holds another.
     n_rarest : float
@@ -50,11 +56,13 @@ class Batches:
 
     train: list[list[Any]]
     validation: list[list[Any]]
+    to_sample: list[Any]
     n_passes: int
     n_calls: int
     seed: int
     n_sample_rows: int
     is_mixed: bool
+    is_even: bool
     reads_ahead: bool
     n_rarest: float
 
@@ -80,8 +88,7 @@ class Batches:
 
     def keep_sample(self) -> Any:
         """Draw the rows of the learning curves, and have Dask keep them where they are."""
-        blocks = [block for batch in self.validation for block in batch]
-        blocks = blocks[: max(_SAMPLE_BLOCKS, len(self.validation[0]))]
+        blocks = self.to_sample
         size = math.ceil(self.n_sample_rows / len(blocks))
         parts = (task(_sample, (self.seed, n, 3), size)(block) for n, block in enumerate(blocks))
         return persist(task(joined)(*parts))
@@ -102,17 +109,13 @@ def make_batches(
     generator, n_blocks = np.random.default_rng(seed), len(blocks)
     n_needed = max(len(targets.counts), 2) if targets.is_sorted else 1
     most = min(max(_MOST_BYTES * n_blocks // max(n_bytes, 1), 1), max(_MOST_MIXED, 2 * n_needed))
-    train, validation = blocks, held_out or []
-    if held_out is None and (targets.is_sorted or n_blocks < _LEAST_BLOCKS):
-        train, validation = (
-            [task(_side, (seed, n), fraction, side)(block) for n, block in enumerate(blocks)]
-            for side in (False, True)
-        )
-    elif held_out is None:
-        count = int(np.clip(round(fraction * n_blocks), 1, n_blocks - 1))
-        chosen = [generator.choice(run) for run in np.array_split(np.arange(n_blocks), count)]
-        train = [blocks[place] for place in np.setdiff1d(np.arange(n_blocks), chosen)]
-        validation = [blocks[place] for place in chosen]
+    if held_out is None:
+        train, validation = _hold_out(blocks, targets, fraction, seed, generator)
+    else:
+        assert held_out_targets is not None
+        train, validation = _with_rows(blocks, targets), _with_rows(held_out, held_out_targets)
+    largest = sorted(validation, key=validation.__getitem__, reverse=True)
+    is_even = targets.is_even and (held_out_targets is None or held_out_targets.is_even)
 
     def in_batches(own: Sequence[Any]) -> list[list[Any]]:
         """Deal the blocks out, so that a batch has one from each stretch of the file."""
@@ -129,15 +132,67 @@ def make_batches(
     n_rows = min(n_rows, max(_MOST_BYTES * targets.n_rows / max(n_bytes, 1), _SAMPLE_ROWS[0]))
     is_small = n_bytes <= _MOST_BYTES * n_blocks
     is_mixed = most >= min(n_needed, n_blocks)
-    train, validation = in_batches(train), in_batches(validation)
-    n_calls = math.ceil(np.clip(targets.n_rows / _CALL_ROWS, *_CALLS) / len(train))
+    train_batches, validation_batches = in_batches(list(train)), in_batches(list(validation))
+    # A sample of the first batches would be too small if most rows are in a few other blocks.
+    to_sample = [block for batch in validation_batches for block in batch] if is_even else largest
     counts, share = (
         (held_out_targets.counts, 1.0) if held_out_targets else (targets.counts, fraction)
     )
-    n_rarest = share * min(counts.values(), default=math.inf) / len(validation)
     return Batches(
-        train, validation, n_passes, n_calls, seed, int(n_rows), is_mixed, is_small, n_rarest
+        train_batches,
+        validation_batches,
+        to_sample=to_sample[: max(_SAMPLE_BLOCKS, len(validation_batches[0]))],
+        n_passes=n_passes,
+        n_calls=math.ceil(np.clip(targets.n_rows / _CALL_ROWS, *_CALLS) / len(train_batches)),
+        seed=seed,
+        n_sample_rows=int(n_rows),
+        is_mixed=is_mixed,
+        is_even=is_even,
+        reads_ahead=is_small,
+        n_rarest=share * min(counts.values(), default=math.inf) / len(validation_batches),
     )
+
+
+def _with_rows(blocks: Sequence[Any], targets: Targets) -> dict[Any, int]:
+    """Give the size of each block that is not empty; 0 for all, if their sizes are not known."""
+    if len(targets.sizes) != len(blocks):
+        return dict.fromkeys(blocks, 0)
+    return {block: size for block, size in zip(blocks, targets.sizes, strict=True) if size}
+
+
+def _hold_out(
+    blocks: Sequence[Any],
+    targets: Targets,
+    fraction: float,
+    seed: int,
+    generator: np.random.Generator,
+) -> tuple[dict[Any, int], dict[Any, int]]:
+    """Give the blocks to train on and to validate on, as `_with_rows` does.
+
+    Whole blocks are held out if they have about the right share of the rows, and else some of each.
+    """
+    if not 1 <= fraction * targets.n_rows <= targets.n_rows - 1:
+        raise ValueError(
+            f"validation_fraction={fraction:g} of {targets.n_rows} rows leaves none to validate "
+            "on, or none to train on."
+        )
+    sizes = _with_rows(blocks, targets)
+    blocks = list(sizes)
+    if len(blocks) >= _LEAST_BLOCKS and targets.is_even and not targets.is_sorted:
+        count = int(np.clip(round(fraction * len(blocks)), 1, len(blocks) - 1))
+        stretches = np.array_split(np.arange(len(blocks)), count)
+        chosen = [blocks[generator.choice(stretch)] for stretch in stretches]
+        validation = {block: sizes[block] for block in chosen}
+        share = sum(validation.values()) / targets.n_rows
+        if abs(share - fraction) <= _SHARE_ERROR * min(fraction, 1 - fraction):
+            return {
+                each: size for each, size in sizes.items() if each not in validation
+            }, validation
+    train, validation = (
+        {task(_side, (seed, n), fraction, side)(each): sizes[each] for n, each in enumerate(blocks)}
+        for side in (False, True)
+    )
+    return train, validation
 
 
 def _shuffled(entropy: tuple[int, ...], *blocks: Block) -> Block:

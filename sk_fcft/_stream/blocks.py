@@ -12,6 +12,7 @@ from sk_fcft._data.inputs import check_features, check_length, check_target, per
 from sk_fcft._data.memory import weigh
 from sk_fcft._data.rows import Rows, count_rows
 from sk_fcft._stream.collections import block_sizes, blocks_of, is_array, is_collection, task
+from sk_fcft._stream.dtypes import Dtypes, with_dtypes
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,16 +68,16 @@ def _concatenated(parts: Any) -> Any:
     return None if parts[0] is None else np.concatenate(parts)
 
 
-def delayed_blocks(X: Any, y: Any, weights: Any, suffix: str = "") -> list[Any]:
+def delayed_blocks(X: Any, y: Any, weights: Any, dtypes: Dtypes, suffix: str = "") -> list[Any]:
     """Give a Delayed for each `Block` of X. Data in memory are one block."""
     if not is_collection(X):
-        return [task(_checked, None, suffix, X, y, weights)()]
+        return [task(_checked, None, dtypes, suffix, X, y, weights)()]
     blocks = blocks_of(X)
     others = [
         _matching(values, X, len(blocks), name + suffix)
         for name, values in (("y", y), ("sample_weight", weights))
     ]
-    check = task(_checked, X.dtype if is_array(X) else None, suffix)
+    check = task(_checked, X.dtype if is_array(X) else None, dtypes, suffix)
     return [check(*parts) for parts in zip(blocks, *others, strict=True)]
 
 
@@ -99,7 +100,7 @@ def _matching(values: Any, X: Any, n_blocks: int, name: str) -> list[Any]:
     return blocks
 
 
-def _checked(dtype: Any, suffix: str, X: Any, y: Any, weights: Any) -> Block:
+def _checked(dtype: Any, dtypes: Dtypes, suffix: str, X: Any, y: Any, weights: Any) -> Block:
     if y is not None:
         check_length(y, X, f"y{suffix}")
     if weights is not None:
@@ -109,5 +110,5 @@ def _checked(dtype: Any, suffix: str, X: Any, y: Any, weights: Any) -> Block:
     # `partial_fit` refuses a change of precision between calls.
     if dtype is not None and dtype.kind == "f" and X.dtype != dtype:
         X = X.astype(dtype)
-    X = check_features(X, f"X{suffix}")
+    X = check_features(with_dtypes(dtypes, X), f"X{suffix}")
     return Block(X, check_target(y, X), None if weights is None else np.asarray(weights))

@@ -39,11 +39,12 @@ def block_sizes(collection: Any) -> tuple[int, ...] | None:
 def blocks_of(collection: Any, *, optimized: bool = False) -> list[Any]:
     """Give a Delayed for each block of whole rows.
 
-    Optimizing reads only the columns that are used, but may join the partitions of a narrow frame.
-    Its blocks would then no longer match those of another frame from the same files.
+    Optimizing reads only the columns that are used. Under older releases of Dask it may also join
+    the partitions of a narrow frame, which then no longer match those of another from its files.
     """
     if not is_array(collection):
-        return list(collection.to_delayed(optimize_graph=optimized))
+        with import_module("dask").config.set({"optimization.tune.active": False}):
+            return list(collection.to_delayed(optimize_graph=optimized))
     if math.prod(collection.numblocks[1:]) > 1:
         collection = collection.rechunk(dict.fromkeys(range(1, collection.ndim), -1))
     return list(collection.to_delayed(optimize_graph=optimized).ravel())

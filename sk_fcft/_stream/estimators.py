@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from sklearn import kernel_approximation, preprocessing
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.compose import ColumnTransformer
 from sklearn.feature_extraction import FeatureHasher
 from sklearn.frozen import FrozenEstimator
@@ -143,9 +143,9 @@ class Learner:
     columns: Any = None
 
     @classmethod
-    def start(cls, estimator: Any, targets: Targets, classes: Any) -> "Learner":
-        """Set up a clone."""
-        model, changes = clone(estimator), dict[str, Any]()
+    def start(cls, model: Any, targets: Targets, classes: Any) -> "Learner":
+        """Set up a new estimator."""
+        changes: dict[str, Any] = {}
         if isinstance(model, NETWORKS):  # With a warm start, every call must see every class.
             changes["warm_start"] = False
         if is_linear(model) and getattr(model, "class_weight", None) == "balanced":

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.dataset import Dataset, Split
@@ -31,6 +30,8 @@ from sk_fcft._search.task import Task
 from sk_fcft._stream.blocks import Block
 from sk_fcft._stream.estimators import Learner, is_stateless
 
+N_PARTS = 64
+
 
 @dataclass
 class Result:
@@ -42,6 +43,9 @@ class Result:
         The rows that it was trained on, and that it was scored on.
     points : list of (int, float, float)
         For the learning curve: the number of calls so far, the loss, and its standard error.
+    terms, step
+        At the last point: the per-row terms, added up in `N_PARTS` parts of the sample, and how far
+        one more mistake would move the loss. Both are scaled to a sample of one row.
     scores, weight
         Of a validation batch, or of several that are pooled: the scores, and the rows' weight.
     """
@@ -51,6 +55,8 @@ class Result:
     fit_seconds: float = 0.0
     score_seconds: float = 0.0
     points: list[tuple[int, float, float]] = field(default_factory=list)
+    terms: list[float] = field(default_factory=list)
+    step: float = 0.0
     scores: Scores = field(default_factory=dict)
     weight: float = 0.0
     complaints: list[str] = field(default_factory=list)
@@ -152,7 +158,7 @@ def _as_array(block: Block | None) -> tuple[Block | None, Any]:
 def _through_steps(
     candidate: Candidate, fitted: tuple[Any, ...] | None, is_new: bool, block: Block
 ) -> tuple[tuple[Any, ...], Block]:
-    steps = fitted or tuple(clone(step.transformer, safe=False) for step in candidate.steps)
+    steps = fitted or tuple(map(candidate.unfitted_step, range(len(candidate.steps))))
     X = fresh(block.X) if steps else block.X
     for step, own in zip(steps, candidate.steps, strict=True):
         if is_passthrough(step):
@@ -204,6 +210,11 @@ def _add_point(result: Result, call: int, validation: Validation, model: Any) ->
         terms = math.nan if scored.terms is None else scored.terms.contributions
         if math.isfinite(scored.loss):
             result.points.append((call, scored.loss, float(np.linalg.norm(np.float64(terms)))))
+            if scored.terms is not None:
+                n_rows = validation.rows.size
+                sums = np.bincount(np.arange(n_rows) % N_PARTS, scored.terms.contributions)
+                result.terms = (sums * math.sqrt(n_rows)).tolist()
+                result.step = scored.terms.step * n_rows
     result.n_scored += validation.rows.size
     result.score_seconds += time.perf_counter() - started
 

@@ -11,12 +11,14 @@ from sk_fcft._data.rows import Params, count_rows, fresh
 from sk_fcft._scoring.scorers import Scorer, Scoring
 from sk_fcft._stream.blocks import Block, delayed_blocks, joined
 from sk_fcft._stream.collections import block_sizes, blocks_of, compute, task
+from sk_fcft._stream.dtypes import common_dtypes, with_dtypes
 from sk_fcft._stream.pooling import is_pooled, predicted, responses_of
 
 
 def respond_by_blocks(model: Any, method: str, X: Any) -> Any:
     """Give a lazy Dask array of a method's results; a Dask DataFrame, if they are frames."""
-    blocks, shared = blocks_of(X), _shared(model)
+    blocks = list(map(task(with_dtypes, common_dtypes(X)), blocks_of(X)))
+    shared = _shared(model)
     first = (compute(task(_no_rows_of, method)(shared, block))[0] for block in blocks)
     if (meta := next((each for each in first if each is not None), None)) is None:
         raise ValueError("X has 0 samples.")
@@ -42,7 +44,8 @@ def score_by_blocks(
         raise ValueError(f"A score by blocks can take sample_weight, but not {others}.")
     if y is None and scorer.reads_predictions:
         raise ValueError("This score requires y to be passed, but the target y is None.")
-    blocks, shared = delayed_blocks(X, y, params.get("sample_weight")), _shared(model)
+    blocks = delayed_blocks(X, y, params.get("sample_weight"), common_dtypes(X))
+    shared = _shared(model)
     # scikit-learn's log loss refuses a block that lacks a class.
     if not (is_pooled(scorer) or scorer.name == "neg_log_loss"):
         scored = compute(*(task(_score, scoring, scorer)(shared, block) for block in blocks))

@@ -45,7 +45,7 @@ class StreamPruner:
         self._runs, self._store = runs, store
         self._n_steps, self._n_batches = batches.n_steps, len(batches.validation)
         is_skewed = batches.n_rarest < _LEAST_RAREST and any(r.is_pooled for r in runs.values())
-        self._may_estimate = settings.may_estimate and not is_skewed
+        self._may_estimate = settings.may_estimate and batches.is_even and not is_skewed
         # Only the best candidate's bounds matter: against any winner, each time that it is pruned.
         n_tests = max(len(runs) - 1, 1) * max(math.log2(batches.n_steps), 1)
         self._significance = settings.alpha / 2 / n_tests

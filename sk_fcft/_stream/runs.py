@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sk_fcft._bounds.curves import ANY_PACE, CONVEX_PACE, Curve, Evidence
 from sk_fcft._bounds.screened import Model, is_screened
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._procedure.arrays import Floats
+from sk_fcft._scoring.generalization import Gap
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.scorers import Scores, Scoring
 from sk_fcft._scoring.targets import reads_classes
@@ -40,7 +42,7 @@ class Run:
     pooled : Result
         The pooled scores of those batches.
     work : Result
-        The rows and the seconds of all its results.
+        The rows and the seconds of all its results, and the latest `terms` and `step`.
     """
 
     curve: Curve
@@ -86,6 +88,8 @@ class Run:
         for call, loss, error in result.points:
             self.curve.add(call, loss)
             self._standard_error = error
+        if result.terms:
+            self.work.terms, self.work.step = result.terms, result.step
 
     def add_validation(self, results: list[Result], pooled: Result, scoring: Scoring) -> None:
         """Take in the next validation batches, and the pooled scores of all those so far."""
@@ -118,6 +122,29 @@ class Run:
             total = weights[known].sum()
             means[name] = float(values[known] @ weights[known] / total) if total else math.nan
         return means | self.pooled.scores
+
+    def gap_to(self, rival: "Run") -> Gap | None:
+        """Give how far this run could trail another on the batches that both were scored on."""
+        count = min(len(self.losses), len(rival.losses))
+        differences = self.losses[:count] - rival.losses[:count]
+        is_scored = np.isfinite(differences)
+        if not is_scored.any():
+            return None
+        results = list(compress(self.validated, is_scored))
+        differences, weights = differences[is_scored], np.array([r.weight for r in results])
+        mean = float(np.average(differences, weights=weights))
+        deficit = mean + self.above + rival.below
+        if len(self.work.terms) == len(rival.work.terms) > 1:
+            n_rows, df = sum(result.n_scored for result in results), len(self.work.terms) - 1
+            terms = np.subtract(self.work.terms, rival.work.terms)
+            variance = terms @ terms * (df + 1) / df / n_rows
+            return Gap(
+                deficit, math.sqrt(variance), df, max(self.work.step, rival.work.step) / n_rows
+            )
+        if (df := len(results) - 1) == 0:
+            return None
+        terms = (differences - mean) * weights / weights.sum()
+        return Gap(deficit, math.sqrt(terms @ terms * (df + 1) / df), df)
 
     def _pseudo_values(self, loss: float, results: list[Result]) -> Floats:
         """Give the new batches the loss that makes the weighted mean of all the pooled `loss`.

@@ -13,6 +13,7 @@ from sk_fcft._data.settings import Settings
 from sk_fcft._families import own_fit_group
 from sk_fcft._procedure.progress import Bar
 from sk_fcft._procedure.schedule import Stage
+from sk_fcft._scoring.generalization import Gap
 from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search.base import BaseSearch, OutOfTimeError
 from sk_fcft._search.callbacks import CallbackTask
@@ -107,6 +108,11 @@ class StreamedSearch(BaseSearch):
 
     def notes(self) -> list[str]:
         notes = super().notes() + self._pruner.notes()
+        if self._settings.may_estimate and not self._batches.is_even:
+            notes.append(
+                "The blocks differ so much in size that nothing was pruned. Repartition the data "
+                "into blocks of like size."
+            )
         stopped = (self.task.candidates[i].last for i, run in self._runs.items() if run.is_pruned)
         notes += [unscreened_note(each) for each in stopped if kind_of(each) is None][:1]
         scorers = map(self.task.scoring.for_candidate, self.task.candidates.values())
@@ -116,6 +122,11 @@ class StreamedSearch(BaseSearch):
                 "given by name, or by make_scorer, would score their rows together."
             )
         return notes
+
+    def gaps(self, winner: int) -> list[Gap | None]:
+        own = self._runs[self.store.original(winner)]
+        rivals = (run for run in self._runs.values() if run is not own and run.failure is None)
+        return [own.gap_to(rival) for rival in rivals]
 
     def kept_model(self, index: int) -> Any:
         return self.model(index)
@@ -135,7 +146,7 @@ class StreamedSearch(BaseSearch):
             step = min(runs[index].n_steps for index in unfinished)
             indices = [index for index in unfinished if runs[index].n_steps == step]
             self._check_time()
-            may_prune = self._settings.may_estimate and step + 1 >= _LEAST_STEPS
+            may_prune = self._settings.may_estimate and batches.is_even and step + 1 >= _LEAST_STEPS
             for index, result in self._trainer.train(indices, step).items():
                 runs[index].add_training(result)
                 runs[index].forecast(
@@ -170,6 +181,12 @@ class StreamedSearch(BaseSearch):
         self.tolerance = self.tolerance.given_best(pruner.best_loss())
         while indices := pruner.to_validate(self.tolerance.working):
             self._score({i: runs[i].n_steps for i in indices}, len(runs[indices[0]].validated))
+        results = [result for run in runs.values() for result in run.validated]
+        if results and not any(result.n_scored or result.failure for result in results):
+            raise ValueError(
+                "No rows with any weight were held out to validate on. Raise validation_fraction, "
+                "or pass X_val and y_val."
+            )
         self._compare(number)
         return bool(pruner.unfinished())
 

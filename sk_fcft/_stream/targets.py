@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sk_fcft._data.rows import count_rows
-from sk_fcft._stream.collections import blocks_of, compute, is_collection, task
+from sk_fcft._stream.collections import block_sizes, blocks_of, compute, is_collection, task
 
 # y counts as sorted if neighbouring rows differ by under this share of what random ones do.
 _SORTED = 0.5
@@ -17,11 +17,26 @@ _MOST_CLASSES = 100_000
 
 @dataclass(frozen=True)
 class Targets:
-    """A summary of y. `counts` has the rows of each class, and is empty without classes."""
+    """A summary of y.
+
+    Attributes
+    ----------
+    counts : dict
+        The rows of each class. It is empty without classes.
+    sizes : tuple of int
+        The rows of each block. Older releases of Dask join some blocks of a DataFrame first.
+    """
 
     n_rows: int
     counts: dict[Any, int]
     is_sorted: bool
+    sizes: tuple[int, ...]
+
+    @property
+    def is_even(self) -> bool:
+        """Whether the sizes of the blocks that have rows deviate by less than their mean."""
+        sizes = np.array([size for size in self.sizes if size])
+        return bool(sizes.std() < sizes.mean())
 
     @property
     def classes(self) -> Any:
@@ -47,7 +62,8 @@ def survey(X: Any, y: Any, *, has_classes: bool) -> Targets:
     else:
         means, variances = np.array([part[2] for part in parts]).T
         at_random = 2 * sizes @ (variances + (means - sizes @ means / n_rows) ** 2) / n_rows
-    return Targets(n_rows, dict(counts), bool(steps.sum() / n_rows < _SORTED * at_random))
+    is_sorted = bool(steps.sum() / n_rows < _SORTED * at_random)
+    return Targets(n_rows, dict(counts), is_sorted, block_sizes(X) or tuple(map(int, sizes)))
 
 
 def _of_nothing(X: Any) -> tuple[int, float, tuple[float, float]]:

@@ -1,14 +1,18 @@
 """Send the models to the batches, or find in a file of trials what they would report."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sk_fcft._bounds.curves import is_checkpoint
 from sk_fcft._scoring.tolerance import Baseline
 from sk_fcft._search.storage.archive import identify
+from sk_fcft._search.storage.behaviour import Witness, checked_keys
 from sk_fcft._search.storage.digest import Digester
 from sk_fcft._search.storage.file import TrialFile
 from sk_fcft._search.task import Task
@@ -66,14 +70,15 @@ class Trainer:
     def start(self) -> Baseline:
         """Draw the sample for the learning curves. Give its baseline."""
         batches = self._batches
+        self._sample = batches.keep_sample()
         if self._file is not None:
             groups = (*batches.train, *batches.validation)
             data = compute(*(dask_task(_digest)(block) for group in groups for block in group))
             layout = [list(map(len, groups)), len(batches.train), batches.n_calls]
             layout.append(batches.n_sample_rows)
             arguments = [model.learner.arguments for model in self._models.values()]
-            self._keys = identify(self._task, Digester(), (data, layout, arguments[:1]))
-        self._sample = batches.keep_sample()
+            identities = identify(self._task, Digester(), (data, layout, arguments[:1]))
+            self._keys = checked_keys(self._file, identities, self._first_batch)
         found: Baseline = compute(dask_task(jobs.baseline, self._task)(self._sample))[0]
         return found
 
@@ -131,6 +136,23 @@ class Trainer:
             batch = self._reading_ahead(batches.to_refit, place, len(batches.validation))
             self._train_on([index], batch, range(batches.n_calls), [], is_new=True, raises=True)
         return self.model(index, 0)
+
+    def _first_batch(self, index: int, key: str) -> tuple[Witness, Callable[[], Witness]] | None:
+        """Give what a candidate's first batch gave, if that is stored, and a way to repeat it."""
+
+        def witness(result: Result) -> Witness:
+            losses = np.array([loss for _, loss, _ in result.points] or [math.nan])
+            return Witness(losses[-1], {"curve": losses, "terms": np.array(result.terms)})
+
+        def repeat() -> Witness:
+            untrained = self._models[index]
+            result = self._step([index], 0)[index]
+            self._models[index] = untrained
+            return witness(result)
+
+        record = self._file.read(f"{key}/train 0") if self._file else None
+        stored = Result(**json.loads(record[0])) if record else Result()
+        return (witness(stored), repeat) if stored.points else None
 
     def _scored(self, n_steps: dict[int, int], place: int) -> list[Any]:
         """Give a task for each candidate. The workers keep predictions that are to be pooled."""

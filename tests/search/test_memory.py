@@ -1,12 +1,15 @@
 """Work is set up when it is needed, and not kept."""
 
+import gc
 import time
+import weakref
 
+import joblib
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.datasets import make_classification
-from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.ensemble import ExtraTreesRegressor, RandomForestClassifier
 from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
@@ -14,7 +17,8 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsRegressor, NearestCentroid
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeRegressor
 
 from sk_fcft import FCFTModelSelector, GuaranteeWarning
@@ -101,3 +105,27 @@ def test_a_model_is_never_resumed_on_other_features(binary, monkeypatch):
     selector = FCFTModelSelector([make_pipeline(Fickle(), network)], refit=False).fit(*binary)
     assert selector.pruning_history_["solver"].iloc[-1] == "fit"
     assert selector.score(*binary) > 0.85
+
+
+@pytest.mark.parametrize(
+    ("estimator", "grid"),
+    [
+        (SVC(), {"C": [1, 2]}),
+        (RandomForestClassifier(32), {"max_depth": [1, 2]}),
+        (make_pipeline(StandardScaler(), logistic()), {"sgdclassifier__alpha": [0.1, 1]}),
+    ],
+    ids=["kernel", "forest", "linear"],
+)
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_nothing_holds_the_data_after_fit(binary, tmp_path, estimator, grid, n_jobs):
+    selector = FCFTModelSelector(estimator, grid, n_jobs=n_jobs, storage=tmp_path / "trials.db")
+    X = binary[0].copy()
+    reference = weakref.ref(X)
+    gc.disable()
+    try:
+        with joblib.parallel_config(backend="threading"):
+            selector.fit(X, binary[1])
+        del X
+        assert reference() is None
+    finally:
+        gc.enable()

@@ -9,7 +9,7 @@ import polars as pl
 from lightgbm import LGBMRegressor
 from scipy import sparse
 from sklearn import ensemble, linear_model, metrics, model_selection, preprocessing
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.decomposition import TruncatedSVD
@@ -80,6 +80,32 @@ class Stubborn(MLPClassifier):
 class Generous(linear_model.Ridge):
     def score(self, X, y):
         return -abs(self.alpha - 3)
+
+
+class Derived(TransformerMixin, RegressorMixin, BaseEstimator):
+    """Builds its model in `__init__`, which `set_params` does not reach."""
+
+    def __init__(self, max_depth=2):
+        self.max_depth = max_depth
+        self.inner = DecisionTreeRegressor(max_depth=max_depth, random_state=0)
+
+    def fit(self, X, y):
+        self.inner_ = self.inner.fit(X, y)
+        return self
+
+    def predict(self, X):
+        return self.inner_.predict(X)
+
+    def transform(self, X):
+        return self.predict(X)[:, np.newaxis]
+
+
+class Forwarding(Derived):
+    """Hands its parameters to its model, where `clone` does not find them."""
+
+    def set_params(self, **params):
+        self.inner.set_params(**params)
+        return self
 
 
 def own_score(estimator, X, y):
@@ -176,6 +202,8 @@ class Composer:
             (LGBMRegressor(min_child_samples=3, n_jobs=1, verbose=-1, random_state=0), sizes),
             (KNeighborsRegressor(), {"n_neighbors": [1, 7, 40]}),
             (SVR(), {"C": [0.1, 5]}),
+            (Derived(), depths),
+            (Forwarding(), depths),
             (DummyRegressor(), {"strategy": ["mean", "median"]}),
             (MLPRegressor(**network), rates),
             (MLPRegressor(**network), rates),

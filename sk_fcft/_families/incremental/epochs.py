@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import entropy
-from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.base import is_classifier, is_regressor
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import type_of_target, unique_labels
@@ -29,7 +29,7 @@ def epoch_limit(estimator: Any) -> Any:
 
 
 def start_epochs(estimator: Any, y: Any) -> "Epochs":
-    """Begin training a clone of an estimator of this family."""
+    """Begin training a new estimator of this family."""
     return (_NetworkEpochs if isinstance(estimator, NETWORKS) else Epochs)(estimator, np.asarray(y))
 
 
@@ -52,7 +52,7 @@ class Epochs:
     kind: Model = "PyTorch network"
 
     def __init__(self, estimator: Any, y: Any) -> None:
-        self.model = clone(estimator)
+        self.model = estimator
         self.count, self.limit = 0, int(epoch_limit(estimator))
         self.curve: Curve | None = None
         self._stopped = False

@@ -18,7 +18,7 @@ def train_epochs(fold: Fold, request: Request, *, exact: bool) -> Report:
     rows = rows if rows.index is None else fold.features.derive("gathered", rows.gathered)
     # Working on a copy leaves the last reported model whole.
     epochs = copy.deepcopy(request.states.get(request.indices[0]))
-    epochs = epochs or start_epochs(fold.candidate.last, rows.y)
+    epochs = epochs or start_epochs(fold.candidate.unfitted_step(-1), rows.y)
     step = TrainingStep(
         fold,
         request,

@@ -1,16 +1,17 @@
 """Find a search's trials in a file, and add to them, by keys that come from content."""
 
 import warnings
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from sklearn import get_config
 
 from sk_fcft._families.interface import Group
 from sk_fcft._search.job import Job
 from sk_fcft._search.plan import Plan
-from sk_fcft._search.storage.digest import Digester
+from sk_fcft._search.storage.behaviour import Witness, checked_keys
+from sk_fcft._search.storage.digest import Digester, Identity
 from sk_fcft._search.storage.file import TrialFile
 from sk_fcft._search.storage.libraries import UnidentifiedError, version_of
 from sk_fcft._search.storage.records import from_record, to_record
@@ -22,6 +23,8 @@ _LIBRARIES = "sys", "sk_fcft", "sklearn", "numpy", "scipy", "pandas"
 # These settings of scikit-learn's change only what is printed.
 _FOR_SHOW = "display", "print_changed_only"
 _MOST_NAMED = 3
+# Two solutions of one linear problem have losses that differ by less than this share.
+_SOLVED = 1e-4
 
 
 class Archive:
@@ -30,9 +33,27 @@ class Archive:
     def __init__(self, file: TrialFile | None, task: Task, plan: Plan) -> None:
         self._file, self._task, self._plan, self._digest = file, task, plan, Digester()
         data = [(rows.X, rows.y) for rows in (task.dataset.rows, task.dataset.held_out) if rows]
-        self._candidates = identify(task, self._digest, data) if file is not None else {}
-        self._split_key = cache(lambda n: self._digest(n, vars(task.dataset.splits[n])))
+        self._identities = identify(task, self._digest, data) if file is not None else {}
+        self._candidates: dict[int, str] = {}
+        self._split_keys: dict[int, str] = {}
         self._job_keys: dict[tuple[Group, Need], str] = {}
+
+    def open(self, store: TrialStore, repeat: Callable[[Need], Trial]) -> None:
+        """Settle the candidates' keys, before any trial is read. `repeat` runs a trial anew."""
+
+        def lookup(index: int, key: str) -> tuple[Witness, Callable[[], Witness]] | None:
+            group, split = store.groups[index], self._plan.order[0]
+            goals = [Goal.STEP] * group.family.is_separable + [Goal.FINISH]
+            for need in (Need(index, split, goal) for goal in goals):
+                outcome = self._read(self._own_key(key, group, need), need)
+                if outcome is not None and outcome.trial.declined is None:
+                    break
+            else:
+                return None
+            return _witness(outcome.trial, group), lambda: _witness(repeat(need), group)
+
+        if self._file is not None:
+            self._candidates = checked_keys(self._file, self._identities, lookup)
 
     def load(self, store: TrialStore, need: Need) -> bool:
         """Put a separable candidate's trial into the store, and tell whether there was one."""
@@ -86,7 +107,14 @@ class Archive:
                 )
                 keys = filter(None, (self._key(job.group, each) for each in (need, *also)))
                 records += [(key, to_record(outcome.trial)) for key in keys]
+                if key := self._witness_key(job.group, need, outcome.trial):
+                    records.append((key, to_record(outcome.trial)))
         self._file.write(records)
+
+    def _split_key(self, split: int) -> str:
+        if split not in self._split_keys:
+            self._split_keys[split] = self._digest(split, vars(self._task.dataset.splits[split]))
+        return self._split_keys[split]
 
     def _read(self, key: str | None, need: Need) -> Outcome | None:
         record = self._file.read(key) if self._file is not None and key is not None else None
@@ -98,20 +126,46 @@ class Archive:
             return None
         if not family.is_separable:
             return self._job_keys.get((group, need))
+        return self._own_key(self._candidates[need.candidate], group, need)
+
+    def _witness_key(self, group: Group, need: Need, trial: Trial) -> str | None:
+        """Give a key by which `open` can find a solution, whatever jobs of its group led to it."""
+        identity = self._identities.get(need.candidate)
+        is_solved = need.goal is Goal.FINISH or (need.goal is Goal.STEP and trial.final)
+        if group.family.is_separable or not (identity and identity.user_code and is_solved):
+            return None
+        finished = Need(need.candidate, need.split, Goal.FINISH)
+        return self._own_key(self._candidates[need.candidate], group, finished)
+
+    def _own_key(self, candidate: str, group: Group, need: Need) -> str:
+        family = group.family
         is_own_fit = family.ends_as_own_fit and need.goal is Goal.FINISH
         how: tuple[object, ...] = ("fit" if is_own_fit else type(family).__name__, str(need.goal))
         if need.goal is not Goal.FINISH:
             plan, n_resumed = self._plan, self._task.n_resumed
             n_open = n_resumed * (1 if plan.skips_splits else len(plan.order))
             how += need.step, family.exact, plan.training_alpha, n_open
-        return self._digest(self._candidates[need.candidate], self._split_key(need.split), how)
+        return self._digest(candidate, self._split_key(need.split), how)
 
 
-def identify(task: Task, digest: Digester, data: Any) -> dict[int, str]:
+def _witness(trial: Trial, group: Group) -> Witness:
+    if not group.family.is_separable:  # Alone, it takes other steps to nearly the same solution.
+        return Witness(trial.loss, {}, trial.below + trial.above + _SOLVED * abs(trial.loss))
+    values = {
+        f"{side} {name}": np.array([score])
+        for side, scores in (trial.scores or {}).items()
+        for name, score in scores.items()
+    }
+    if trial.terms is not None:
+        values["terms"] = trial.terms.contributions.astype(float)
+    return Witness(trial.loss, values)
+
+
+def identify(task: Task, digest: Digester, data: Any) -> dict[int, Identity]:
     """Digest each candidate with all else that its scores depend on, but for the split."""
     scoring = task.scoring
     try:
-        common = digest(
+        common = digest.identify(
             [version_of(name) for name in _LIBRARIES],
             {name: value for name, value in get_config().items() if name not in _FOR_SHOW},
             data,
@@ -130,7 +184,8 @@ def identify(task: Task, digest: Digester, data: Any) -> dict[int, str]:
     keys, unknown = {}, dict[str, UnidentifiedError]()
     for index, each in task.candidates.items():
         try:
-            keys[index] = digest(common, each.estimator, each.fit_params, each.score_params)
+            own = digest.identify(common.key, each.estimator, each.fit_params, each.score_params)
+            keys[index] = Identity(own.key, own.user_code | common.user_code)
         except UnidentifiedError as error:
             unknown[each.name] = error
     if unknown:

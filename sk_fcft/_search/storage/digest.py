@@ -12,7 +12,7 @@ import sys
 import types
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,15 +25,29 @@ _CODE = "code", "consts", "names", "varnames", "argcount", "kwonlyargcount", "ex
 # These reach code or values whose names are not in the source.
 _DYNAMIC = {"eval", "exec", "globals", "__import__"}
 _BLOCK_BYTES = 2**24
+_TABLES = (np.ndarray, np.memmap, pd.DataFrame, pd.Series)
+
+
+class Identity(NamedTuple):
+    """A digest, and the names of the user's own functions and classes that went into it."""
+
+    key: str
+    user_code: frozenset[str]
 
 
 class Digester:
-    """Gives digests, and reads each array or table only once however often it is met."""
+    """Gives digests, and reads an object only once however often it is met."""
 
     def __init__(self) -> None:
-        self._tables: dict[int, tuple[Any, str]] = {}
+        self._known: dict[int, tuple[Any, Identity]] = {}
+        self._user_code: set[str] = set()
+        self._n_cycles = 0
 
     def __call__(self, *values: Any) -> str:
+        """Digest some values, as `identify` does."""
+        return self.identify(*values).key
+
+    def identify(self, *values: Any) -> Identity:
         """Digest some values.
 
         Raises
@@ -41,8 +55,9 @@ class Digester:
         UnidentifiedError
             If one of them holds something whose content cannot be read.
         """
+        self._user_code = set()
         try:
-            return self._digest(values, {})
+            return Identity(self._digest(values, {}), frozenset(self._user_code))
         except RecursionError as error:
             raise UnidentifiedError("it is nested too deeply") from error
 
@@ -54,16 +69,34 @@ class Digester:
             return _hash("set", *sorted(self._digest(each, dict(seen)) for each in value))
         if kind is tuple:
             return _hash("tuple", *(self._digest(each, seen) for each in value))
-        if kind in (np.ndarray, np.memmap, pd.DataFrame, pd.Series):
-            if id(value) not in self._tables:
-                self._tables[id(value)] = value, self._digest(tuple(_table_parts(value)), {})
-            return self._tables[id(value)][1]
-        if (name := _library_name(value)) is not None:
+        if id(value) in self._known:
+            key, user_code = self._known[id(value)][1]
+            self._user_code |= user_code
+            return key
+        if kind not in _TABLES and (name := _library_name(value)) is not None:
             return _hash("library", name)
         if id(value) in seen:
+            self._n_cycles += 1
             return _hash("again", str(seen[id(value)][0]))
+        return self._digest_object(value, seen)
+
+    def _digest_object(self, value: Any, seen: dict[int, tuple[int, Any]]) -> str:
+        """Remember the digest, unless it refers to a place in `seen`, which is for one call."""
         seen[id(value)] = len(seen), value
-        return _hash("object", self._digest(_parts(value), seen))
+        outer_code, self._user_code = self._user_code, _own_code(value)
+        n_cycles = self._n_cycles
+        key = _hash("object", self._digest(_parts(value), seen))
+        if self._n_cycles == n_cycles:
+            self._known[id(value)] = value, Identity(key, frozenset(self._user_code))
+            del seen[id(value)]
+        self._user_code |= outer_code
+        return key
+
+
+def _own_code(value: Any) -> set[str]:
+    """Name a function or a class, if it is the user's."""
+    is_code = isinstance(value, type | types.FunctionType)
+    return {value.__qualname__} if is_code and not is_installed(value.__module__ or "") else set()
 
 
 def _hash(*texts: str) -> str:
@@ -72,10 +105,10 @@ def _hash(*texts: str) -> str:
 
 def _table_parts(table: Any) -> Iterator[Any]:
     if isinstance(table, pd.DataFrame):
-        yield "frame", *map(_column_parts, (table.columns, table.index))
+        yield "frame", table.attrs, *map(_column_parts, (table.columns, table.index))
         yield from (_column_parts(column) for _, column in table.items())
     elif isinstance(table, pd.Series):
-        yield "series", _column_parts(table), _column_parts(table.index)
+        yield "series", table.attrs, _column_parts(table), _column_parts(table.index)
     elif table.dtype.hasobject:
         values = table.ravel().tolist()
         is_text = all(type(each) in _ATOMS for each in values)
@@ -106,6 +139,10 @@ def _library_name(value: Any) -> str | None:
 
 def _parts(value: Any) -> tuple[Any, ...]:
     """Take apart anything that is not known by its name."""
+    if type(value) in _TABLES:
+        return tuple(_table_parts(value))
+    if type(value) is dict and (flat := _flat_parts(value)) is not None:
+        return "flat dict", *flat
     if type(value) is list:
         return "list", *([repr(value)] if all(type(v) in _ATOMS for v in value) else value)
     if type(value) in (dict, types.MappingProxyType):
@@ -127,6 +164,26 @@ def _parts(value: Any) -> tuple[Any, ...]:
     if hasattr(value, "detach") and hasattr(value, "numpy"):  # A tensor's pickle has its address.
         return type(value), value.detach().cpu().numpy()
     return _reduced(value)
+
+
+def _flat_parts(mapping: dict[Any, Any]) -> tuple[str, ...] | None:
+    """Digest a dict of numbers, or of lists or arrays of them, in one pass. None for any other.
+
+    Each candidate has its own copy of a parameter, and a vocabulary has many thousand entries.
+    """
+    if not set(map(type, mapping)) <= set(_ATOMS):
+        return None
+    digest, layout = hashlib.sha256(), list[Any]()
+    for value in mapping.values():
+        kind = type(value)
+        if kind is np.ndarray and value.dtype.kind in "biufc":
+            digest.update(value.tobytes())
+            layout.append({value.dtype.str: value.shape})
+        elif kind in _ATOMS or (kind in (list, tuple) and set(map(type, value)) <= set(_ATOMS)):
+            layout.append(value)
+        else:
+            return None
+    return repr(list(mapping)), repr(layout), digest.hexdigest()
 
 
 def _function_parts(function: types.FunctionType) -> tuple[Any, ...]:
