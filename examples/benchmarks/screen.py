@@ -14,14 +14,19 @@ once, in .cache beside this file. The part "pytorch" needs torch, and the text n
 import argparse
 import sys
 import warnings
+from pathlib import Path
+from unittest import mock
 
+import joblib
 import pandas as pd
 from joblib import Parallel, delayed
 from screening import corpus, forests, linear, networks, pytorch, races, streams, verdicts
 from screening.readings import ALPHAS, Reading
 from tables import markdown
 
+import sk_fcft
 from sk_fcft._bounds.screened import is_screened
+from sk_fcft._scoring import confusion
 
 # A part has `settings(data)`, and `readings(data, setting, metrics)`. A new bound adds one.
 PARTS = {
@@ -33,15 +38,37 @@ PARTS = {
 }
 
 
+def _nothing(*arguments: object) -> float:
+    return 0.0
+
+
+def _source_digest() -> str:
+    """Digest the code that the bounds, or the screen's readings of them, could depend on."""
+    package = Path(sk_fcft.__file__).parent
+    files = {*package.rglob("*.py"), *Path(corpus.__file__).parent.glob("*.py")}
+    files.remove(package / "_bounds" / "screened.py")
+    return joblib.hash([path.read_bytes() for path in sorted(files)])
+
+
 def screen(part: str, data: str, metrics: list[str] | None) -> pd.DataFrame:
-    """Give the most by which each fit on one data set passed its bounds."""
-    with warnings.catch_warnings(action="ignore"):
+    """Give the most by which each fit on one data set passed its bounds.
+
+    The result is kept for as long as the code is the same, so an interrupted screen resumes.
+    """
+    return corpus.disk.cache(_screen)(part, data, metrics, _source_digest())
+
+
+def _screen(part: str, data: str, metrics: list[str] | None, source: str) -> pd.DataFrame:
+    # Only the bound on splits reads that score, which takes a third of the time.
+    unread = mock.patch.object(confusion, "_best_at_same_error_rate", _nothing)
+    with warnings.catch_warnings(action="ignore"), unread:
         rows = [
             (*reading, data, setting)
             for setting in PARTS[part].settings(data)
             for reading in PARTS[part].readings(data, setting, metrics)
         ]
-    return verdicts.excesses(pd.DataFrame(rows, columns=[*Reading._fields, "data", "setting"]))
+    readings = pd.DataFrame(rows, columns=[*Reading._fields, "data", "setting"])
+    return verdicts.excesses(readings) if rows else pd.DataFrame()
 
 
 def report(fits: pd.DataFrame) -> bool:
@@ -111,6 +138,7 @@ def main() -> None:
     if args.csv:
         fits.to_csv(args.csv, index=False)
     passes = report(fits)
+    sys.stdout.flush()
     race_the_worst(fits, args.worst, seeds, parallel)
     sys.exit(not passes)
 

@@ -53,15 +53,15 @@ class Evidence:
     ----------
     standard_error, step : float
         The sampling error of the validation loss, and how far one more mistake would move it.
-    is_learning : bool
-        Whether it is known to be off the plateau of a constant prediction.
+    is_learning : bool or None
+        Whether it has learnt enough for a bound. If that is None, the curve itself must show it.
     train_share : float
         Its training loss as a share of a constant prediction's; inf if that bounds nothing.
     """
 
     standard_error: float
     step: float = 0.0
-    is_learning: bool = False
+    is_learning: bool | None = None
     train_share: float = math.inf
 
 
@@ -125,7 +125,9 @@ class Curve:
         wanted = set(filter(is_checkpoint, range(max(now // 4, 1), now)))
         if now < first_epochs(limit) or not wanted <= set(self.epochs):
             return False
-        return evidence.is_learning or self._has_left_chance(evidence.standard_error)
+        if evidence.is_learning is None:
+            return self._has_left_chance(evidence.standard_error)
+        return evidence.is_learning
 
     def _has_left_chance(self, standard_error: float) -> bool:
         """Tell whether the curve clearly left the level of chance, and long enough ago.

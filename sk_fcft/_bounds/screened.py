@@ -12,7 +12,6 @@ Model = Literal[
     "linear solver",
     "streamed linear model",
     "streamed naive Bayes",
-    "streamed MLP",
 ]
 
 _OF_CLASSES = {
@@ -20,13 +19,11 @@ _OF_CLASSES = {
     "balanced_accuracy",
     "f1",
     "f1_macro",
-    "f1_micro",
     "f1_weighted",
     "matthews_corrcoef",
     "precision",
     "precision_macro",
     "recall",
-    "recall_macro",
 }
 _OF_RANKINGS = {"roc_auc", "average_precision"}
 _OF_PROBABILITIES = {"neg_log_loss", "neg_brier_score"}
@@ -41,21 +38,26 @@ _OF_NUMBERS = {
     "neg_root_mean_squared_log_error",
 }
 _ALL = _OF_CLASSES | _OF_RANKINGS | _OF_PROBABILITIES | _OF_NUMBERS
+# With one class for each row, these are the same metrics.
+_OTHER_NAMES: dict[str | None, str] = {
+    **dict.fromkeys(("f1_micro", "precision_micro", "recall_micro", "recall_weighted"), "accuracy"),
+    "recall_macro": "balanced_accuracy",
+}
 
 SCREENED: dict[Model, set[str]] = {
-    "forest": _ALL,
-    "MLP": _ALL - {"recall"},
+    # A few strong trees among many weak ones can be missing from the first, and lift a ranking.
+    "forest": _OF_CLASSES | _OF_NUMBERS,
+    "MLP": _ALL - {"recall", "neg_brier_score"},
     "PyTorch network": _ALL,
     "linear solver": _ALL,
     "streamed linear model": _ALL,
-    "streamed naive Bayes": _ALL,
-    "streamed MLP": _ALL,
+    "streamed naive Bayes": (_OF_CLASSES | _OF_RANKINGS) - {"precision_macro"},
 }
 
 
 def is_screened(model: Model | None, metric: str | None) -> bool:
     """Tell whether the bound on a kind of model may be used with a metric."""
-    return model is not None and metric in SCREENED[model]
+    return model is not None and _OTHER_NAMES.get(metric, metric) in SCREENED[model]
 
 
 def unscreened_note(estimator: object) -> str:

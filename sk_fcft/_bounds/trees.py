@@ -5,7 +5,7 @@ The constants were set on the development half of the corpus of examples/benchma
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,6 @@ from scipy.special import stdtrit
 
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
-from sk_fcft._scoring.responses import Responses
 from sk_fcft._scoring.targets import reads_classes
 from sk_fcft._scoring.terms import Evaluation, RowTerms
 from sk_fcft._scoring.validation import Validation
@@ -24,14 +23,17 @@ N_PARTS = 8
 _HALVES = hadamard(N_PARTS)[1:] > 0
 # The loss does not fall quite as 1 / t. The error in the gain is about this share of it.
 _GAIN_ERROR = 0.3
-# A loss that jumps with single votes has errors of this many times the variance that halves show.
-_JUMPY = 1.5
-# For the log loss, a class that no tree has voted for counts as having this much of one vote.
-_LEAST_VOTE = 0.15
+# A loss that is not smooth in the votes has errors of this many times the variance of halves.
+_JUMPY = 1.7
+# A bound that must hold at every step at once is about as hard as so many independent ones.
+_N_LOOKS = 3
 # The bound takes the trees' noise to be this many times what the parts show.
 _NOISE_ERROR = 1.3
 # Where noise makes up more of the predictions' variance than this, they show nothing of the end.
 _MOST_NOISE = 0.75
+# A tree tells only a few of many classes apart, so scores rise for as long as new trees cover other
+# classes. The bound has held for up to this many, and failed for 32.
+_MOST_CLASSES = 10
 # Halves that differ by more than this many times the variance that the rows explain differ in the
 # columns that their trees tried. A forest with a seed tries the same ones on every split.
 _BY_ROWS = 4.0
@@ -59,10 +61,7 @@ class PartialScore:
     common_share : float
         The share of the error that may be the same on every split.
     is_jumpy : bool
-        Whether one vote can move the loss by a step.
-    unvoted, unvoted_pace : float
-        What `loss` leaves out, which is the rest of the log loss of rows whose class has no vote;
-        and the power of 1 / t by which that falls.
+        Whether one vote can move the loss by a step, or past a kink.
     """
 
     n_trees: int
@@ -73,8 +72,6 @@ class PartialScore:
     variance: float
     common_share: float
     is_jumpy: bool
-    unvoted: float
-    unvoted_pace: float
 
     def extrapolate(self, size: int, significance: float) -> Estimate:
         """Estimate the loss of `size` trees, with a margin that holds at every step at once."""
@@ -82,14 +79,13 @@ class PartialScore:
         variance = (self.variance + self.terms.step**2) * math.sqrt(left)
         variance += (_GAIN_ERROR * left * self.gain) ** 2
         error = math.sqrt(variance * (_JUMPY if self.is_jumpy else 1))
-        margin = error * -float(stdtrit(len(_HALVES), significance / 2))
-        staying = self.unvoted * (1 - left) ** self.unvoted_pace
+        margin = error * -float(stdtrit(len(_HALVES), significance / _N_LOOKS))
         # Margins shrink as splits are added, so what the splits have in common is kept out of them.
         common = self.common_share * margin
         return Estimate(
-            float(np.clip(self.loss - left * self.gain, *self.terms.limits)) + staying,
-            below=staying + left * (self.most_gain - self.gain) + common,
-            above=self.unvoted - staying + left * abs(self.gain) / 2 + common,
+            float(np.clip(self.loss - left * self.gain, *self.terms.limits)),
+            below=left * (self.most_gain - self.gain) + common,
+            above=left * abs(self.gain) / 2 + common,
             margin=margin - common,
         )
 
@@ -97,24 +93,20 @@ class PartialScore:
 def read(
     validation: Validation, mean_of: Callable[[Floats, int], Any], parts: Floats, n_trees: int
 ) -> PartialScore | None:
-    """Score all the trees and their halves. Give None if that shows no error to go by.
+    """Score all the trees and their halves. Give None if that bounds nothing.
 
     ``mean_of(total, n)`` gives the model of n trees whose predictions add up to `total`.
     """
-    name, targets = validation.scorer.likely_name, validation.targets
-    total, is_log = parts.sum(axis=0), name == "neg_log_loss"
+    name, targets, total = validation.scorer.likely_name, validation.targets, parts.sum(axis=0)
 
-    def evaluate(total: Floats, count: int) -> Any:
-        if is_log and targets is not None:
-            model = mean_of(total.clip(_LEAST_VOTE), count)
-            return targets.evaluate(name, Responses(model, validation.rows))
+    def evaluate(total: Floats, count: int) -> Evaluation:
         return validation.evaluate(mean_of(total, count))
 
     with quietly(*UNDEFINED):
-        scored = validation.evaluate(mean_of(total, n_trees))
-        if scored.terms is None or targets is None:
+        whole = evaluate(total, n_trees)
+        has_many_classes = total.ndim == 2 and total.shape[1] > _MOST_CLASSES
+        if whole.terms is None or targets is None or has_many_classes:
             return None
-        whole: Any = evaluate(total, n_trees) if is_log else scored
         sums = [parts[side].sum(axis=0) for half in _HALVES for side in (half, ~half)]
         halves = [evaluate(own, n_trees // 2) for own in sums]
         variance, by_rows = _variances(halves)
@@ -133,23 +125,16 @@ def read(
             most_gain = max(gain, likely, most) if noise <= _MOST_NOISE else math.inf
             gain = (gain + likely) / 2
 
-        # Rows without a vote become fewer as 1 / t, and faster if halves had many more of them.
-        unvoted, unvoted_pace = max(scored.loss - whole.loss, 0.0), 1.0
-        if unvoted > 0:
-            of_half = validation.evaluate(mean_of(sums[0], n_trees // 2)).loss - halves[0].loss
-            unvoted_pace += math.log2(max(of_half / unvoted, 1.0))
         explained = _BY_ROWS * (by_rows + whole.terms.step**2)
         return PartialScore(
             n_trees,
             whole.loss,
-            replace(whole.terms, limits=scored.terms.limits),
+            whole.terms,
             gain=gain,
             most_gain=most_gain,
             variance=variance,
             common_share=1 - explained / variance if variance > explained > 0 else 0.0,
-            is_jumpy=is_log or reads_classes(name),
-            unvoted=unvoted,
-            unvoted_pace=unvoted_pace,
+            is_jumpy=reads_classes(name) or "absolute" in str(name),
         )
     return None
 

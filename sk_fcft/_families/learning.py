@@ -16,14 +16,21 @@ from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.terms import Evaluation, RowTerms
 
-# A training loss under this share of a constant prediction's has left that first plateau.
-_LEARNING = 0.8
+# A network with more than this share of a constant prediction's training loss may be on a plateau,
+# which it can leave within a few epochs.
+_LEARNING = 0.5
 
 
-def evidence_of(terms: RowTerms, train_share: float, *, classes: bool) -> Evidence:
-    """Put together what bounds a curve. `train_share` is as in `Evidence`."""
+def evidence_of(terms: RowTerms, train_share: float | None, *, classes: bool) -> Evidence:
+    """Put together what bounds a curve.
+
+    `train_share` is as in `Evidence`, and None for a model that the user vouches for.
+    """
+    standard_error = float(np.linalg.norm(terms.contributions.astype(float)))
+    if train_share is None:
+        return Evidence(standard_error, terms.step)
     return Evidence(
-        float(np.linalg.norm(terms.contributions.astype(float))),
+        standard_error,
         terms.step,
         is_learning=train_share < _LEARNING,
         # A regressor that fits its training rows can still gain much on others.
@@ -94,13 +101,13 @@ class TrainingStep:
         state: Any,
         epoch: int,
         seconds: float,
-        train_share: float,
+        train_share: float | None,
         kept: Evaluation | None = None,
     ) -> Report:
         """Report the work, and where the curve may end. If the step is not over, training is.
 
-        `seconds` is the time of the epochs, and `train_share` is as in `Evidence`. `kept` is the
-        score of an earlier epoch's model, which the estimator returns unless it finds a better one.
+        `seconds` is the time of the epochs, and `train_share` is as in `evidence_of`. `kept` is
+        the score of an earlier epoch's model, which is returned unless a better one is found.
         """
         report = Report(
             state,

@@ -41,7 +41,6 @@ _FITTED_BY_SHAPE = (
 _KINDS: dict[type, Model] = {
     **dict.fromkeys((SGDClassifier, SGDRegressor, Perceptron), "streamed linear model"),
     **dict.fromkeys((BernoulliNB, GaussianNB, MultinomialNB), "streamed naive Bayes"),
-    **dict.fromkeys(NETWORKS, "streamed MLP"),
 }
 _PARTS = {ColumnTransformer: "transformers", FeatureUnion: "transformer_list", Pipeline: "steps"}
 
@@ -116,6 +115,11 @@ def _differences(last: Any) -> Iterator[str]:
 def is_linear(estimator: Any) -> bool:
     """Tell whether this is one of scikit-learn's linear models."""
     return type(estimator).__module__.startswith("sklearn.linear_model")
+
+
+def is_network(estimator: Any) -> bool:
+    """Recognise an MLP or a skorch network. In one pass, nothing has been found to bound those."""
+    return isinstance(estimator, NETWORKS) or hasattr(estimator, "train_split")
 
 
 def kind_of(estimator: Any) -> Model | None:

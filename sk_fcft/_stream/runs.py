@@ -15,7 +15,7 @@ from sk_fcft._scoring.generalization import Gap
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.scorers import Scores, Scoring
 from sk_fcft._scoring.targets import reads_classes
-from sk_fcft._stream.estimators import is_linear, kind_of
+from sk_fcft._stream.estimators import is_linear, is_network, kind_of
 from sk_fcft._stream.jobs import Result
 from sk_fcft._stream.pooling import is_pooled
 
@@ -66,8 +66,8 @@ class Run:
         """Begin a run. `chance` is the loss of a constant prediction."""
         scorer, model = scoring.for_candidate(candidate), kind_of(candidate.last)
         name = scorer.likely_name
-        if model is None and solver == "partial_fit":  # The user vouches for it.
-            model = "streamed MLP"
+        if model is None and solver == "partial_fit" and not is_network(candidate.last):
+            model = "MLP"  # The user vouches for it.
         return cls(
             Curve(chance, limits(name)[0], least_pace(candidate.last, name)),
             is_learning=has_no_plateau(candidate.last, name),
@@ -109,7 +109,7 @@ class Run:
         if n_calls == limit:
             self.below = self.above = 0.0
         elif self.model is not None and significance and is_read:
-            evidence = Evidence(self._standard_error, is_learning=self.is_learning)
+            evidence = Evidence(self._standard_error, is_learning=self.is_learning or None)
             self.below, self.above = self.curve.forecast(limit, evidence, significance)
 
     def scores(self) -> Scores:

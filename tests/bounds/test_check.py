@@ -68,11 +68,11 @@ def test_a_forests_bound_that_is_too_tight_is_dropped(monkeypatch):
 
     X, y = make_classification(600, 60, n_informative=20, random_state=0)
     forest = RandomForestClassifier(64, random_state=0)
-    search = FCFTGridSearchCV(forest, {"max_depth": [1, 2, None]}, scoring="roc_auc", cv=3)
+    search = FCFTGridSearchCV(forest, {"max_depth": [1, 2, None]}, cv=3)
     assert DROPPED not in str(search.fit(X, y).guarantee_)
     monkeypatch.setattr(trees.PartialScore, "extrapolate", too_tight)
     assert f"{DROPPED} for the 'warm_start' solver" in str(search.fit(X, y).guarantee_)
-    stumps = cross_val_score(forest.set_params(max_depth=1), X, y, scoring="roc_auc", cv=3)
+    stumps = cross_val_score(forest.set_params(max_depth=1), X, y, cv=3)
     assert search.cv_results_["split0_test_score"][0] == pytest.approx(stumps[0])
 
 

@@ -39,8 +39,12 @@ def test_a_flat_curve_may_fall_as_far_as_the_epochs_that_are_left_allow():
 
 
 def test_it_may_fall_no_further_than_the_training_loss_allows():
-    lowest, _ = interval(lambda epoch: 0.3, 20, train_share=0.02)
+    lowest, _ = interval(lambda epoch: 0.3, 20, is_learning=True, train_share=0.02)
     assert lowest == pytest.approx(0.3 - 1.5 * 0.02 * 0.5 * (1 - 0.2**1.25))
+
+
+def test_a_network_with_much_training_loss_left_has_no_bound():
+    assert interval(lambda epoch: 0.2, 80, is_learning=False) == (0, np.inf)
 
 
 def test_a_curve_at_the_level_of_chance_has_no_bound():

@@ -8,7 +8,9 @@ from screening import corpus, forests, verdicts
 from screening.readings import Metric
 from sklearn.datasets import make_classification
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
+from sklearn.model_selection import GridSearchCV
 
+from sk_fcft import FCFTGridSearchCV
 from sk_fcft._bounds import trees
 
 
@@ -44,7 +46,7 @@ def screen(weak_trees, name):
     return verdicts.by_pair(fits, alpha=0.05).iloc[0]
 
 
-@pytest.mark.parametrize("name", ["roc_auc", "average_precision", "accuracy", "neg_log_loss"])
+@pytest.mark.parametrize("name", ["accuracy", "f1", "roc_auc"])
 def test_the_bound_holds_with_weak_trees_on_text(weak_trees, name):
     verdict = screen(weak_trees, name)
     assert (verdict["fits"], verdict["faults"]) == (30, 0)
@@ -58,7 +60,7 @@ def test_the_screen_fails_a_bound_that_follows_one_over_t(weak_trees, monkeypatc
     assert binomtest(verdict["broken"], 30, 0.025, "greater").pvalue < 0.001
 
 
-@pytest.mark.parametrize("name", ["r2", "accuracy", "roc_auc", "neg_log_loss"])
+@pytest.mark.parametrize("name", ["r2", "accuracy", "f1"])
 def test_the_interval_covers_the_loss_of_all_the_trees(name):
     """Each tree's prediction of a row is an independent draw, from a distribution of that row."""
     rng, below, errors = np.random.default_rng(0), [], []
@@ -71,7 +73,7 @@ def test_the_interval_covers_the_loss_of_all_the_trees(name):
         partial_score = read(metric, votes[:16])
         estimate = partial_score.extrapolate(96, significance=0.1)
         truth = metric.loss(metric.model(votes.mean(axis=0)))
-        errors.append((estimate.loss - truth, partial_score.loss + partial_score.unvoted - truth))
+        errors.append((estimate.loss - truth, partial_score.loss - truth))
         below.append(estimate.below + estimate.margin)
     errors, without_extrapolation = np.transpose(errors)
     assert binomtest(int(np.sum(errors > below)), 100, 0.1, "greater").pvalue > 0.05
@@ -105,10 +107,20 @@ def test_an_error_that_a_tree_makes_on_all_rows_is_not_pooled_over_the_splits(by
     assert share > 0.9 if by_tree else share == 0
 
 
-def test_the_log_loss_of_many_classes_is_estimated_from_trees_that_have_missed_some():
-    X, y = make_classification(1200, 20, n_informative=10, n_classes=8, random_state=0)
-    votes, y = votes_of(ExtraTreesClassifier(200, random_state=0), X, y)
-    metric = Metric("neg_log_loss", y, y)
-    truth = metric.loss(metric.model(votes.mean(axis=0)))
-    assert metric.loss(metric.model(votes[:16].mean(axis=0))) > truth + 1
-    assert read(metric, votes[:16]).extrapolate(200, 0.025).loss == pytest.approx(truth, abs=0.06)
+def test_a_forest_is_grown_in_full_for_a_metric_that_failed_the_screen():
+    X, y = make_classification(600, 20, n_informative=10, n_classes=8, random_state=0)
+    forest, settings = (
+        ExtraTreesClassifier(40, random_state=0),
+        {"scoring": "neg_log_loss", "cv": 3},
+    )
+    ours = FCFTGridSearchCV(forest, {"max_depth": [1, None]}, **settings).fit(X, y).cv_results_
+    theirs = GridSearchCV(forest, {"max_depth": [1, None]}, **settings).fit(X, y).cv_results_
+    assert ours["split0_test_score"].tolist() == theirs["split0_test_score"].tolist()
+    assert ours["mean_test_score"] == pytest.approx(theirs["mean_test_score"], abs=0.2)
+
+
+@pytest.mark.parametrize(("n_classes", "has_bound"), [(10, True), (11, False)])
+def test_many_classes_give_no_bound(n_classes, has_bound):
+    y = np.arange(200) % n_classes
+    votes = np.random.default_rng(0).dirichlet(np.ones(n_classes), (8, 200))
+    assert (read(Metric("accuracy", y, y), votes) is not None) == has_bound

@@ -60,7 +60,7 @@ def assert_the_winner_has_its_own_scores(search, X, y, params=None):
 def test_a_forest_that_was_paused_ends_as_its_own_fit(multiclass, grown, settings):
     X, y = multiclass[0], np.array(["c", "a", "b"])[multiclass[1]]
     forest = clone(FOREST).set_params(**settings)
-    search = FCFTGridSearchCV(forest, DEPTHS, cv=2, scoring="neg_log_loss").fit(X, y)
+    search = FCFTGridSearchCV(forest, DEPTHS, cv=2, scoring="f1_macro").fit(X, y)
     assert_the_winner_has_its_own_scores(search, X, y)
     assert max(first for _, _, first, _ in grown) > 0
 

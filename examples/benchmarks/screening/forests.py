@@ -1,5 +1,6 @@
 """Record what each tree of a forest predicts, and replay that through the bound on forests."""
 
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -60,7 +61,7 @@ def settings(data: str) -> list[str]:
 def readings(data: str, setting: str, wanted: list[str] | None) -> Iterator[Reading]:
     """Replay each draw of the trees on each split, by each metric."""
     y = corpus.load(data)[1]
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(zlib.crc32(f"{data}, {setting}".encode()))
     draws = [rng.permutation(N_TREES)[:size] for size in _SIZES]
     for split, recorded in enumerate(record(data, setting)):
         held_out = corpus.splits(y)[split][1]

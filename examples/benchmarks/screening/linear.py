@@ -21,8 +21,8 @@ SETTINGS = {
     "kinked": (SGDClassifier(), SGDRegressor(loss="epsilon_insensitive")),
     "sparse": (SGDClassifier("log_loss", penalty="elasticnet"), SGDRegressor(penalty="l1")),
 }
-# An L1 penalty on more columns than this would take most of the screen's time.
-_WIDE = 1000
+# With more weights than this, a kink or an L1 penalty would take most of the screen's time.
+_MOST_WEIGHTS = 1000
 _PENALTIES = {"alpha": [1e-4, 1e-3, 1e-2, 1e-1]}
 
 
@@ -35,7 +35,8 @@ def readings(data: str, setting: str, wanted: list[str] | None) -> Iterator[Read
     """Solve for each penalty on the first split, by each metric. A penalty counts as a draw."""
     X, y = corpus.load(data)
     estimator = SETTINGS[setting][not corpus.has_classes(y)]
-    if setting == "sparse" and X.shape[1] > _WIDE:
+    n_outputs = y.max() + 1 if corpus.has_classes(y) and y.max() > 1 else 1
+    if setting != "smooth" and X.shape[1] * n_outputs > _MOST_WEIGHTS:
         return
     split = corpus.splits(y)[0]
     for name in metric_names(y, wanted):
@@ -58,7 +59,7 @@ def _follow(selector: FCFTModelSelector, X: object, y: object, metric: Metric) -
         states = {index: steps[index][-1].state for index in going if steps[index]}
         try:
             reports = group.family.train(fold, Request(going, epsilon, states=states))
-        except DeclinedError:
+        except (DeclinedError, ValueError):  # A log error is undefined for a negative prediction.
             return
         for index, report in reports.items():
             steps[index].append(report)

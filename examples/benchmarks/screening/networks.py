@@ -49,8 +49,7 @@ class Recording:
     final : ndarray
         Those of the model that `fit` returns.
     train_losses : list of float
-        After each epoch, as a share of the training loss of a constant prediction; inf if the
-        search would not know it.
+        After each epoch, as a share of the training loss of a constant prediction.
     """
 
     limit: int

@@ -1,4 +1,4 @@
-"""Record PyTorch networks, as skorch trains them. A search does not read their training loss."""
+"""Record PyTorch networks, as skorch trains them."""
 
 import math
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.stats import entropy
 
 from screening import corpus
 from screening.networks import Recording, replay_splits
@@ -24,7 +25,7 @@ _UNITS, _BATCH = 32, 128
 
 @corpus.disk.cache
 def record(data: str, setting: str) -> list[Recording]:
-    """Train on every split."""
+    """Train on every split, and keep the training loss as skorch's history does."""
     X, y = corpus.load(data)
     X = X.toarray() if sparse.issparse(X) else X
     return [_train(setting, X, y, *split) for split in corpus.splits(y)]
@@ -46,19 +47,24 @@ def _train(setting: str, X: Any, y: np.ndarray, train: Any, held_out: Any) -> Re
     criterion = nn.CrossEntropyLoss() if has_classes else nn.MSELoss()
     inputs = torch.tensor(X, dtype=torch.float32)
     targets = torch.tensor(y if has_classes else np.float32(y[:, np.newaxis]))
-    predictions = {}
+    predictions, train_losses = {}, []
+    constant_loss = entropy(np.bincount(y[train])) if has_classes else y[train].var()
     for epoch in range(1, limit + 1):
         network.train()
+        total = 0.0
         shuffled = train[torch.randperm(len(train)).numpy()]
         for rows in np.array_split(shuffled, math.ceil(len(train) / _BATCH)):
             optimiser.zero_grad()
-            criterion(network(inputs[rows]), targets[rows]).backward()
+            loss = criterion(network(inputs[rows]), targets[rows])
+            loss.backward()
             optimiser.step()
+            total += loss.item() * len(rows)
+        train_losses.append(total / len(train) / constant_loss)
         if is_checkpoint(epoch) or epoch == limit:
             outputs = network.eval()(inputs[held_out]).detach().double()
             predictions[epoch] = (outputs.softmax(dim=1) if has_classes else outputs[:, 0]).numpy()
     final = predictions.pop(limit)
-    return Recording(limit, predictions, final, train_losses=[math.inf] * limit)
+    return Recording(limit, predictions, final, train_losses)
 
 
 def settings(data: str) -> list[str]:

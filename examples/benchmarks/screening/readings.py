@@ -15,8 +15,8 @@ from sk_fcft._scoring.validation import Validation
 # Each of these has the significance α/2 that a search gives to further training.
 ALPHAS = (0.05, 0.01, 0.2)
 OF_CLASSES = (
-    *("accuracy", "balanced_accuracy", "f1_macro", "f1_micro", "f1_weighted", "matthews_corrcoef"),
-    *("precision_macro", "recall_macro", "neg_log_loss", "neg_brier_score"),
+    *("accuracy", "balanced_accuracy", "f1_macro", "f1_weighted", "matthews_corrcoef"),
+    *("precision_macro", "neg_log_loss", "neg_brier_score"),
 )
 OF_TWO_CLASSES = ("f1", "precision", "recall", "roc_auc", "average_precision")
 OF_NUMBERS = (

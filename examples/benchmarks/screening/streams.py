@@ -9,7 +9,6 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.linear_model import Perceptron, SGDClassifier, SGDRegressor
 from sklearn.naive_bayes import BernoulliNB, GaussianNB, MultinomialNB
-from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from screening import corpus
 from screening.readings import ALPHAS, Metric, Reading, metric_names
@@ -39,8 +38,6 @@ CLASSIFIERS = {
     "Bernoulli, smooth": BernoulliNB(alpha=100),
     "Gaussian": GaussianNB(),
     "multinomial": MultinomialNB(),
-    "relu": MLPClassifier((16,)),
-    "tanh": MLPClassifier((16,), activation="tanh", learning_rate_init=0.01),
 }
 REGRESSORS = {
     "squares": SGDRegressor(),
@@ -49,8 +46,6 @@ REGRESSORS = {
     "squares, constant": SGDRegressor(eta0=1e-3, **_CONSTANT),
     "squares, averaged": SGDRegressor(average=True),
     "Huber": SGDRegressor("huber"),
-    "relu": MLPRegressor(hidden_layer_sizes=(16,)),
-    "tanh": MLPRegressor(hidden_layer_sizes=(16,), activation="tanh", learning_rate_init=0.01),
 }
 
 
@@ -112,7 +107,7 @@ def _replay(like: Any, models: list[StandIn], metric: Metric, order: int) -> Ite
             continue
         curve.add(call, scored.loss)
         standard_error = float(np.linalg.norm(scored.terms.contributions))
-        evidence = Evidence(standard_error, is_learning=has_no_plateau(like, name))
+        evidence = Evidence(standard_error, is_learning=has_no_plateau(like, name) or None)
         for alpha in ALPHAS if call >= _FIRST_PAUSE and call % CALLS_PER_BLOCK == 0 else ():
             lowest = scored.loss - curve.forecast(len(models), evidence, alpha / 2)[0]
             where = kind_of(like), name, alpha, order, 0, call

@@ -18,7 +18,7 @@ from sklearn.utils.multiclass import type_of_target, unique_labels
 from sk_fcft._bounds.curves import Curve
 from sk_fcft._bounds.screened import Model
 from sk_fcft._data.rows import Params, Rows
-from sk_fcft._families.incremental.skorch import by_slices
+from sk_fcft._families.incremental.skorch import by_slices, can_resume, loss_of_constant
 
 NETWORKS = (MLPClassifier, MLPRegressor)
 
@@ -30,6 +30,8 @@ def epoch_limit(estimator: Any) -> Any:
 
 def start_epochs(estimator: Any, y: Any) -> "Epochs":
     """Begin training a new estimator of this family."""
+    if can_resume(estimator):
+        return _SkorchEpochs(estimator, np.asarray(y))
     return (_NetworkEpochs if isinstance(estimator, NETWORKS) else Epochs)(estimator, np.asarray(y))
 
 
@@ -45,11 +47,10 @@ class Epochs:
     curve : Curve or None
         Its validation losses so far.
     kind : str
-        The kind of model whose bound applies. That of PyTorch networks reads no training loss, so
-        it also serves for an estimator that the user vouches for.
+        The kind of model whose bound applies.
     """
 
-    kind: Model = "PyTorch network"
+    kind: Model = "MLP"
 
     def __init__(self, estimator: Any, y: Any) -> None:
         self.model = estimator
@@ -72,9 +73,9 @@ class Epochs:
         return self._stopped or self.count >= self.limit
 
     @property
-    def train_share(self) -> float:
-        """Its training loss as a share of a constant prediction's; inf if that is unknown."""
-        return math.inf
+    def train_share(self) -> float | None:
+        """Its training loss as a share of a constant prediction's, as `evidence_of` takes it."""
+        return None
 
     def run(self, rows: Rows, params: Params) -> None:
         """Train for one epoch."""
@@ -96,10 +97,23 @@ class Epochs:
         setattr(self.model, name, value)
 
 
+class _SkorchEpochs(Epochs):
+    """One of skorch's networks, whose history has its training loss."""
+
+    kind: Model = "PyTorch network"
+
+    def __init__(self, estimator: Any, y: Any) -> None:
+        super().__init__(estimator, y)
+        self._constant_loss = loss_of_constant(estimator, y)
+
+    @property
+    def train_share(self) -> float:
+        lowest = min(self.model.history[:, "train_loss"])
+        return float(lowest / self._constant_loss) if self._constant_loss else math.inf
+
+
 class _NetworkEpochs(Epochs):
     """A subclass of scikit-learn's networks, under their stopping rule. Its shuffles differ."""
-
-    kind: Model = "MLP"
 
     def __init__(self, estimator: Any, y: Any) -> None:
         super().__init__(estimator, y)

@@ -6,12 +6,14 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy.stats import entropy
 
 _NETWORKS = {
     "skorch.classifier.NeuralNetClassifier",
     "skorch.classifier.NeuralNetBinaryClassifier",
     "skorch.regressor.NeuralNetRegressor",
 }
+_LOG_LOSSES = "NLLLoss", "CrossEntropyLoss", "BCELoss", "BCEWithLogitsLoss"
 
 
 def can_resume(estimator: Any) -> bool:
@@ -24,6 +26,17 @@ def can_resume(estimator: Any) -> bool:
         _path(type(split)) == "skorch.dataset.ValidSplit"
         and (isinstance(split.cv, Integral) or isinstance(split.random_state, Integral))
     )
+
+
+def loss_of_constant(network: Any, y: Any) -> float:
+    """Give a network's training loss if it ignored X, or 0 for a criterion that is not known."""
+    criterion = "" if network.get_params_for("criterion") else str(_path(network.criterion))
+    name = criterion.removeprefix("torch.nn.modules.loss.")
+    if name == "MSELoss":
+        return float(y.var(axis=0).mean())
+    if name in _LOG_LOSSES and y.size == len(y):
+        return float(entropy(np.unique(y, return_counts=True)[1]))
+    return 0.0
 
 
 @contextmanager
