@@ -1,8 +1,8 @@
 """Bound where a validation curve will end. docs/how-it-works.md has the formula.
 
 A flat curve can fall again at any time, so its slope alone bounds nothing. What does bound it is
-the training that is left: few steps, or little training loss. The constants were set on the
-development half of the corpus of examples/benchmarks/screen.py.
+the training that is left: few steps, or little training loss. docs/guarantee.md says how the
+constants were set.
 """
 
 import math

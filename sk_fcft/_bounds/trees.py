@@ -1,6 +1,6 @@
 """Bound a forest's loss from its first trees. docs/how-it-works.md has the formula.
 
-The constants were set on the development half of the corpus of examples/benchmarks/screen.py.
+docs/guarantee.md says how the constants were set.
 """
 
 import math

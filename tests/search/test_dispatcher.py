@@ -158,8 +158,12 @@ def test_a_job_that_was_never_needed_neither_warns_nor_raises(early, recwarn, ra
         [Moody(max_depth=1, ccp_alpha=raises * 1e-9)], cv=3, n_jobs=2, error_score="raise"
     )
     selector.estimators.append(Moody())
+
+    def with_four(task, caller, backend, size, pre_dispatch):
+        return Pool(task, caller, backend, 4, pre_dispatch)
+
     with pytest.MonkeyPatch.context() as patch:  # Two workers, with the jobs of four.
-        patch.setattr("sk_fcft._search.executors.effective_n_jobs", lambda n_jobs: 4)
+        patch.setattr("sk_fcft._search.executors.Pool", with_four)
         patch.setattr(
             "sk_fcft._search.executors.pool.Parallel", lambda n, **kw: joblib.Parallel(2, **kw)
         )

@@ -10,7 +10,7 @@ import pytest
 from scipy.stats import loguniform, randint
 from sklearn import config_context
 from sklearn.base import clone
-from sklearn.datasets import load_digits, make_classification
+from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression, Ridge, SGDClassifier
@@ -21,6 +21,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
+from sklearn.utils import shuffle
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
 from tests.fakes import OLDEST
@@ -200,8 +201,8 @@ def test_a_notebook_shows_the_diagram(binary):
 
 
 def test_a_network_that_was_left_part_of_the_way_has_no_measured_score():
-    X, y = make_classification(3000, 8, n_informative=6, random_state=0)
-    network, grid = MLPClassifier(8, max_iter=60, random_state=0), {"hidden_layer_sizes": [1, 16]}
+    X, y = shuffle(load_digits().data / 16, load_digits().target, random_state=0)
+    network, grid = MLPClassifier(8, max_iter=150, random_state=0), {"hidden_layer_sizes": [2, 32]}
     search = FCFTGridSearchCV(network.set_params(learning_rate_init=0.02, tol=0), grid, cv=2).fit(
         X, y
     )
