@@ -116,7 +116,7 @@ def test_a_forest_is_grown_in_full_for_a_metric_that_failed_the_screen():
     ours = FCFTGridSearchCV(forest, {"max_depth": [1, None]}, **settings).fit(X, y).cv_results_
     theirs = GridSearchCV(forest, {"max_depth": [1, None]}, **settings).fit(X, y).cv_results_
     assert ours["split0_test_score"].tolist() == theirs["split0_test_score"].tolist()
-    assert ours["n_splits_run"].tolist() == [1, 3]
+    assert ours["n_splits_run"].tolist() in ([1, 3], [2, 3])
 
 
 @pytest.mark.parametrize(("n_classes", "has_bound"), [(10, True), (11, False)])

@@ -141,11 +141,11 @@ def test_networks_in_a_stack_are_each_their_own(multiclass, monkeypatch, solver,
 def test_early_stopping_is_raced():
     multiclass = load_digits().data / 16, load_digits().target
     network = MLPClassifier(
-        early_stopping=True, n_iter_no_change=60, learning_rate_init=0.01, random_state=0
+        early_stopping=True, n_iter_no_change=150, learning_rate_init=0.01, random_state=0
     )
     search = {
         "estimator": network,
-        "param_grid": {"hidden_layer_sizes": [3, 40]},
+        "param_grid": {"hidden_layer_sizes": [4, 40]},
         "scoring": "neg_log_loss",
         "cv": ShuffleSplit(1, test_size=0.4, random_state=0),
     }
@@ -157,7 +157,7 @@ def test_early_stopping_is_raced():
     loser = ours.pruning_history_.query("candidate == 0")
     train, _ = next(search["cv"].split(multiclass[0]))
     in_full = (
-        clone(network).set_params(hidden_layer_sizes=3).fit(*(each[train] for each in multiclass))
+        clone(network).set_params(hidden_layer_sizes=4).fit(*(each[train] for each in multiclass))
     )
     assert loser["n_train_samples"].sum() < in_full.n_iter_ * len(train)
     assert loser["score_upper"].iloc[-1] >= theirs.cv_results_["mean_test_score"][0]

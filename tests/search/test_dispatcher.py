@@ -60,7 +60,8 @@ def test_stacked_networks_that_train_ahead_end_alike(settings, early):
     one, two = (FCFTModelSelector(**arguments, **settings, n_jobs=n).fit(X, y) for n in (1, 2))
     assert_same_search(one, two, X)
     assert "pruned" in set(one.pruning_history_["status"])
-    assert "step" in early
+    # No bound has been screened for a function, so its networks take one step to their end.
+    assert ("step" in early) != callable(settings.get("scoring"))
 
 
 def test_skorch_networks_with_dropout_end_alike():

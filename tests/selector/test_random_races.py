@@ -140,8 +140,9 @@ def compose(kind, seed):
         if classes
         else [make_scorer(worst_tenth), None, "neg_mean_absolute_error", "explained_variance"]
     )
-    if family == "warm_start":  # Only a metric that is known by row is extrapolated.
-        scorings[0] = "neg_log_loss" if classes else "neg_root_mean_squared_error"
+    if family == "warm_start":  # Only a metric that has been screened is extrapolated.
+        scorings[0] = "balanced_accuracy" if classes else "neg_root_mean_squared_error"
+        scorings[2] = "matthews_corrcoef" if classes else scorings[2]
     if family == "partial_fit" or (seed >= 4 and rng.random() < 0.3):
         estimator = Pipeline([("scale", StandardScaler()), ("last", estimator)])
         grid = {f"last__{name}": values for name, values in grid.items()}
