@@ -185,9 +185,8 @@ def _hold_out(
         validation = {block: sizes[block] for block in chosen}
         share = sum(validation.values()) / targets.n_rows
         if abs(share - fraction) <= _SHARE_ERROR * min(fraction, 1 - fraction):
-            return {
-                each: size for each, size in sizes.items() if each not in validation
-            }, validation
+            train = {each: size for each, size in sizes.items() if each not in validation}
+            return train, validation
     train, validation = (
         {task(_side, (seed, n), fraction, side)(each): sizes[each] for n, each in enumerate(blocks)}
         for side in (False, True)

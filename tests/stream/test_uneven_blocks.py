@@ -47,6 +47,7 @@ def files(tmp_path):
     rng = np.random.default_rng(0)
     for number in range(64):
         level = pd.Series(rng.choice(LEVELS[number % 3 != 2 :], 40))
+        level[0] = f"only in file {number}"
         frame = pd.DataFrame({"level": level.astype("category"), "x": 0.0, "y": level == "b"})
         frame.to_parquet(tmp_path / f"{number:02}.parquet")
     frame = dd.read_parquet(tmp_path)
@@ -54,7 +55,8 @@ def files(tmp_path):
 
 
 def test_categorical_columns_survive_the_joining_of_blocks(files):
-    encoder = OneHotEncoder(categories=[LEVELS]), make_column_selector(dtype_include="category")
+    one_hot = OneHotEncoder(categories=[LEVELS], handle_unknown="ignore")
+    encoder = one_hot, make_column_selector(dtype_include="category")
     model = make_pipeline(make_column_transformer(encoder, remainder="drop"), SGDClassifier())
     assert streaming([model]).fit(*files).best_score_ == 1
 
