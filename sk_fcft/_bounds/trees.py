@@ -98,14 +98,15 @@ def read(
     ``mean_of(total, n)`` gives the model of n trees whose predictions add up to `total`.
     """
     name, targets, total = validation.scorer.likely_name, validation.targets, parts.sum(axis=0)
+    if targets is None or (total.ndim == 2 and total.shape[1] > _MOST_CLASSES):
+        return None
 
     def evaluate(total: Floats, count: int) -> Evaluation:
         return validation.evaluate(mean_of(total, count))
 
     with quietly(*UNDEFINED):
         whole = evaluate(total, n_trees)
-        has_many_classes = total.ndim == 2 and total.shape[1] > _MOST_CLASSES
-        if whole.terms is None or targets is None or has_many_classes:
+        if whole.terms is None:
             return None
         sums = [parts[side].sum(axis=0) for half in _HALVES for side in (half, ~half)]
         halves = [evaluate(own, n_trees // 2) for own in sums]

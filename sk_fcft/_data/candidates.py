@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 from sklearn.utils import get_tags
 
-from sk_fcft._data.fingerprint import is_estimator
+from sk_fcft._data.fingerprint import is_all_scikit_learns, is_estimator
 from sk_fcft._data.naming import differing_params, numbered, short_names
 from sk_fcft._data.pipelines import Step
 from sk_fcft._data.rows import Params
@@ -98,7 +98,7 @@ class Candidate:
         if self.last is self.estimator:
             return self.unfitted()
         step = self.estimator.steps[place][1]
-        if self.recipe is None or _is_scikit_learns(step):
+        if self.recipe is None or is_all_scikit_learns(step):
             return clone(step, safe=False)
         return self.recipe.build().steps[place][1]
 
@@ -166,14 +166,6 @@ def build_estimators(estimators: Any, param_grid: Any) -> list[Any]:
     return [clone(member) for member in _checked_members(estimators, param_grid)]
 
 
-def _is_scikit_learns(value: Any) -> bool:
-    """Tell whether all the estimators in a value are scikit-learn's, whose clones lose nothing."""
-    if not is_estimator(value):
-        return True
-    parts = [value, *filter(is_estimator, value.get_params().values())]
-    return all(type(part).__module__.startswith("sklearn.") for part in parts)
-
-
 def candidates_at(estimator: Any, points: Iterable[Params]) -> list[Candidate]:
     """Build and name a candidate for each point."""
     recipes = [Recipe(estimator, point) for point in points]
@@ -181,7 +173,7 @@ def candidates_at(estimator: Any, points: Iterable[Params]) -> list[Candidate]:
     names = short_names(built, [recipe.point for recipe in recipes])
     candidates = []
     for name, own, recipe in zip(names, built, recipes, strict=True):
-        kept = None if _is_scikit_learns(own) else recipe
+        kept = None if is_all_scikit_learns(own) else recipe
         candidates.append(Candidate(name, own, recipe.point, in_grid=True, recipe=kept))
     return candidates
 

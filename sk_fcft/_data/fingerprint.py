@@ -13,6 +13,14 @@ def is_estimator(value: Any) -> bool:
     return hasattr(value, "get_params") and not isinstance(value, type)
 
 
+def is_all_scikit_learns(value: Any) -> bool:
+    """Tell whether every estimator in a value, however deeply nested, is scikit-learn's own."""
+    if not is_estimator(value):
+        return True
+    parts = [value, *filter(is_estimator, value.get_params().values())]
+    return all(type(part).__module__.startswith("sklearn.") for part in parts)
+
+
 def fingerprint(value: Any) -> Hashable:
     """Give a key that is equal only for values that behave alike."""
     if value is None or isinstance(value, bool | int | float | str):

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sk_fcft._data.candidates import Candidate
-from sk_fcft._data.fingerprint import fingerprint, is_estimator
+from sk_fcft._data.fingerprint import fingerprint, is_all_scikit_learns
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Family, Report, Request, SearchShape, fold_key, is_watched
@@ -150,9 +150,7 @@ def _needs_only_predictions(candidate: Candidate, scoring: Scoring, shape: Searc
     if not (scoring.is_multiple or shape.train_scores):
         return True
     # GridSearchCV would call `transform` again, and a step from elsewhere may change with each.
-    steps = [step.transformer for step in candidate.steps if is_estimator(step.transformer)]
-    parts = steps + [part for step in steps for part in step.get_params().values()]
-    return all(type(part).__module__.startswith("sklearn.") for part in filter(is_estimator, parts))
+    return all(is_all_scikit_learns(step.transformer) for step in candidate.steps)
 
 
 def settings_of(estimator: Any, *left_out: str) -> Hashable:

@@ -121,8 +121,9 @@ def replay_splits(
     """
     y = corpus.load(data)[1]
     for split, recording in enumerate(recordings):
+        held_out = corpus.splits(y)[split][1]
         for name in metric_names(y, wanted):
-            metric = Metric(name, y[corpus.splits(y)[split][1]], y)
+            metric = Metric(name, y[held_out], y)
             final = metric.loss(metric.model(recording.final))
             curve = Curve(metric.chance, limits(name)[0])
             due: float = first_epochs(recording.limit)

@@ -11,7 +11,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import combinations, count
+from itertools import combinations
 
 import numpy as np
 
@@ -105,10 +105,8 @@ def _choose_labels(
 
 
 def _stored_labels(file: TrialFile, key: str) -> list[str]:
-    labels = []
-    for number in count():
-        if (record := file.read(f"{key}/label {number}")) is None:
-            break
+    labels: list[str] = []
+    while (record := file.read(f"{key}/label {len(labels)}")) is not None:
         labels.append(record[0])
     return labels
 
