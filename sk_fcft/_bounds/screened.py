@@ -38,6 +38,9 @@ _OF_NUMBERS = {
     "neg_root_mean_squared_log_error",
 }
 _ALL = _OF_CLASSES | _OF_RANKINGS | _OF_PROBABILITIES | _OF_NUMBERS
+# A network can rest at a linear model's score for half of its epochs, or learn a rare class last.
+# That broke the bound for other metrics, and for every regressor. It can happen in any library.
+_OF_NETWORKS = {"accuracy", "f1", "matthews_corrcoef", "neg_log_loss", "precision"}
 # With one class for each row, these are the same metrics.
 _OTHER_NAMES: dict[str | None, str] = {
     **dict.fromkeys(("f1_micro", "precision_micro", "recall_micro", "recall_weighted"), "accuracy"),
@@ -45,10 +48,9 @@ _OTHER_NAMES: dict[str | None, str] = {
 }
 
 SCREENED: dict[Model, set[str]] = {
-    # A few strong trees among many weak ones can be missing from the first, and lift a ranking.
-    "forest": _OF_CLASSES | _OF_NUMBERS,
-    "MLP": _ALL - {"recall", "neg_brier_score"},
-    "PyTorch network": _ALL,
+    "forest": _OF_CLASSES | _OF_RANKINGS | _OF_NUMBERS,
+    "MLP": _OF_NETWORKS,
+    "PyTorch network": _OF_NETWORKS,
     "linear solver": _ALL,
     "streamed linear model": _ALL,
     "streamed naive Bayes": (_OF_CLASSES | _OF_RANKINGS) - {"precision_macro"},

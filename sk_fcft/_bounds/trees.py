@@ -54,6 +54,8 @@ class PartialScore:
 
     Attributes
     ----------
+    n_tries : float
+        How often a given column was tried on a row's way down the trees, on average.
     gain, most_gain : float
         How much lower the loss of endless trees is likely to be, and may be; inf if unknown.
     variance : float
@@ -65,6 +67,7 @@ class PartialScore:
     """
 
     n_trees: int
+    n_tries: float
     loss: float
     terms: RowTerms
     gain: float
@@ -82,16 +85,24 @@ class PartialScore:
         margin = error * -float(stdtrit(len(_HALVES), significance / _N_LOOKS))
         # Margins shrink as splits are added, so what the splits have in common is kept out of them.
         common = self.common_share * margin
+        # The trees show nothing of a column that they have not tried, and it may be the best one.
+        may_lack_a_column = math.exp(-self.n_tries) > significance
+        most_gain = math.inf if may_lack_a_column else self.most_gain
         return Estimate(
             float(np.clip(self.loss - left * self.gain, *self.terms.limits)),
-            below=left * (self.most_gain - self.gain) + common,
+            below=left * (most_gain - self.gain) + common,
             above=left * abs(self.gain) / 2 + common,
             margin=margin - common,
         )
 
 
 def read(
-    validation: Validation, mean_of: Callable[[Floats, int], Any], parts: Floats, n_trees: int
+    validation: Validation,
+    mean_of: Callable[[Floats, int], Any],
+    parts: Floats,
+    *,
+    n_trees: int,
+    n_tries: float,
 ) -> PartialScore | None:
     """Score all the trees and their halves. Give None if that bounds nothing.
 
@@ -129,6 +140,7 @@ def read(
         explained = _BY_ROWS * (by_rows + whole.terms.step**2)
         return PartialScore(
             n_trees,
+            n_tries,
             whole.loss,
             whole.terms,
             gain=gain,

@@ -6,18 +6,26 @@ import pytest
 from scipy.stats import binomtest
 from screening import corpus, forests, verdicts
 from screening.readings import Metric
+from sklearn.compose import ColumnTransformer
 from sklearn.datasets import make_classification
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from sklearn.model_selection import GridSearchCV
+from sklearn.naive_bayes import GaussianNB
+from sklearn.pipeline import make_pipeline
 
-from sk_fcft import FCFTGridSearchCV
+from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
 from sk_fcft._bounds import trees
+from sk_fcft._families.forest.trees import count_tries
 
 
-def read(metric, votes):
+def read(metric, votes, n_tries=np.inf):
     parts = votes.reshape(-1, trees.N_PARTS, *votes.shape[1:]).sum(axis=0)
     return trees.read(
-        metric.validation, lambda total, n: metric.model(total / n), parts, len(votes)
+        metric.validation,
+        lambda total, n: metric.model(total / n),
+        parts,
+        n_trees=len(votes),
+        n_tries=n_tries,
     )
 
 
@@ -37,10 +45,11 @@ def weak_trees():
 def screen(weak_trees, name):
     votes, y = weak_trees
     rng, metrics = np.random.default_rng(0), [Metric(name, y, y)]
+    tries = np.ones(150)  # So many that the bound applies from the first pause.
     readings = [
         reading
         for draw in range(30)
-        for reading in forests.replay(rng.permutation(votes)[:150], metrics, draw, split=0)
+        for reading in forests.replay(rng.permutation(votes)[:150], tries, metrics, draw, split=0)
     ]
     fits = verdicts.excesses(pd.DataFrame(readings).assign(data="words", setting="depth 5"))
     return verdicts.by_pair(fits, alpha=0.05).iloc[0]
@@ -96,6 +105,38 @@ def test_votes_that_are_mostly_noise_give_no_bound():
     votes = 0.495 + 0.01 * y + rng.normal(0, 0.1, (8, 2000))
     partial_score = read(Metric("accuracy", y, y), np.stack([1 - votes, votes], axis=2))
     assert partial_score.extrapolate(128, 0.025).below == np.inf
+
+
+@pytest.mark.parametrize(
+    ("n_tries", "significance", "has_bound"),
+    [(3, 0.025, False), (4, 0.025, True), (4, 0.005, False)],
+)
+def test_trees_that_may_not_have_tried_a_column_give_no_bound(n_tries, significance, has_bound):
+    y = np.arange(100.0)
+    predictions = y + np.random.default_rng(0).normal(size=(8, 100))
+    estimate = read(Metric("r2", y, y), predictions, n_tries).extrapolate(100, significance)
+    assert np.isfinite(estimate.below) == has_bound
+
+
+def test_a_row_tries_some_columns_at_each_split_on_its_way():
+    X, y = make_classification(300, 20, random_state=0)
+    (tree,) = ExtraTreesClassifier(1, max_features=3, random_state=0).fit(X, y)
+    n_splits = tree.decision_path(X).sum() / len(y) - 1
+    assert count_tries(tree) == pytest.approx(n_splits * 3 / 20)
+
+
+def test_a_forest_whose_first_trees_lack_the_useful_column_is_not_pruned():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(900, 25))
+    y = (X[:, 0] > 0).astype(int)
+    X[:, 1:] += 0.5 * y[:, np.newaxis]
+    rival = make_pipeline(
+        ColumnTransformer([("weak", "passthrough", slice(1, None))]), GaussianNB()
+    )
+    for seed in range(8):
+        forest = RandomForestClassifier(100, max_depth=1, max_features=1, random_state=seed)
+        selector = FCFTModelSelector([forest, rival], random_state=0, refit=False).fit(X, y)
+        assert selector.best_index_ == 0
 
 
 @pytest.mark.parametrize("by_tree", [False, True])

@@ -11,6 +11,7 @@ from screening import corpus
 from screening.readings import ALPHAS, Metric, Reading, metric_names
 from sk_fcft._bounds import trees
 from sk_fcft._families.forest.family import _stops
+from sk_fcft._families.forest.trees import count_tries
 
 N_TREES = 300
 # Each draw takes so many of the recorded trees, in a new order.
@@ -37,8 +38,8 @@ def make(setting: str, y: np.ndarray, seed: int, n_trees: int = N_TREES) -> Any:
 
 
 @corpus.disk.cache
-def record(data: str, setting: str) -> list[np.ndarray]:
-    """Give each split's predictions, with a row for each tree.
+def record(data: str, setting: str) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Give each split's predictions, with a row for each tree, and each tree's `count_tries`.
 
     The splits have one seed, as in most searches. Their trees then try the same columns, so their
     errors are not independent.
@@ -49,7 +50,8 @@ def record(data: str, setting: str) -> list[np.ndarray]:
     for train, held_out in corpus.splits(y):
         forest = make(setting, y, seed=0).fit(X[train], y[train])
         X_held_out = X[held_out].astype(np.float32)
-        recorded.append(np.float32([getattr(tree, method)(X_held_out) for tree in forest]))
+        predictions = np.float32([getattr(tree, method)(X_held_out) for tree in forest])
+        recorded.append((predictions, np.array([count_tries(tree) for tree in forest])))
     return recorded
 
 
@@ -63,15 +65,17 @@ def readings(data: str, setting: str, wanted: list[str] | None) -> Iterator[Read
     y = corpus.load(data)[1]
     rng = np.random.default_rng(zlib.crc32(f"{data}, {setting}".encode()))
     draws = [rng.permutation(N_TREES)[:size] for size in _SIZES]
-    for split, recorded in enumerate(record(data, setting)):
+    for split, (predictions, tries) in enumerate(record(data, setting)):
         held_out = corpus.splits(y)[split][1]
         metrics = [Metric(name, y[held_out], y) for name in metric_names(y, wanted)]
         for draw, chosen in enumerate(draws):
-            yield from replay(recorded[chosen].astype(float), metrics, draw, split)
+            yield from replay(
+                predictions[chosen].astype(float), tries[chosen], metrics, draw, split
+            )
 
 
 def replay(
-    predictions: np.ndarray, metrics: list[Metric], draw: int, split: int
+    predictions: np.ndarray, tries: np.ndarray, metrics: list[Metric], draw: int, split: int
 ) -> Iterator[Reading]:
     """Give the bounds of a forest whose trees have these predictions, at each of its pauses."""
     size, shape = len(predictions), predictions.shape[1:]
@@ -80,7 +84,11 @@ def replay(
         parts = predictions[:count].reshape(-1, trees.N_PARTS, *shape).sum(axis=0)
         for metric, final in zip(metrics, finals, strict=True):
             partial_score = trees.read(
-                metric.validation, lambda total, n, own=metric: own.model(total / n), parts, count
+                metric.validation,
+                lambda total, n, own=metric: own.model(total / n),
+                parts,
+                n_trees=count,
+                n_tries=tries[:count].sum(),
             )
             for alpha in ALPHAS if partial_score else ():
                 loss, below, _, margin = partial_score.extrapolate(size, alpha / 2)

@@ -26,6 +26,8 @@ class Growth:
         The forest, with its classes but no trees.
     depth : float
         The greatest `depth_reached` among the trees.
+    n_tries : float
+        The sum of the trees' `count_tries`.
     parts : ndarray of shape (N_PARTS, n_validation_rows, ...)
         The sums of the predictions of every eighth tree.
     totals : dict
@@ -38,6 +40,7 @@ class Growth:
     like: Any = None
     n_trees: int = 0
     depth: float = 0.0
+    n_tries: float = 0.0
     parts: Any = None
     totals: dict[int, list[Floats]] = field(default_factory=dict)
     partial_scores: dict[int, PartialScore | None] = field(default_factory=dict)
@@ -59,19 +62,23 @@ class Growth:
 
         `sides` is 2 if the training rows are scored too.
         """
-        totals, partial_scores, depth = dict(self.totals), dict(self.partial_scores), self.depth
+        totals = dict(self.totals)
+        partial_scores = dict(self.partial_scores)
+        depth = self.depth
+        n_tries = self.n_tries
         fitted, trees = grow_trees(fold, self.n_trees, stops[-1], sides)
         classes = {"classes_": fitted.classes_} if hasattr(fitted, "classes_") else {}
         like = copy_with(fold.candidate.last, **classes)
         sums: list[Any] = totals.get(self.n_trees, [0.0] * sides)
         parts = copy.copy(self.parts)
-        for count, (predictions, reached) in enumerate(trees, self.n_trees + 1):
+        for count, (predictions, reached, tries) in enumerate(trees, self.n_trees + 1):
             if parts is None:
                 parts = np.zeros((N_PARTS, *predictions[0].shape))
             # Adding the trees up in the forest's own order keeps tied votes tied.
             sums = [total + own for total, own in zip(sums, predictions, strict=True)]
             parts[count % N_PARTS] += predictions[0]
             depth = max(depth, reached)
+            n_tries += tries
             if count in stops:
                 totals[count] = sums
             if count in pauses:
@@ -79,9 +86,10 @@ class Growth:
                     fold.validation(),
                     lambda total, n: _mean(like, [total], n).stand_in(fold),
                     parts,
-                    count,
+                    n_trees=count,
+                    n_tries=n_tries,
                 )
-        return Growth(like, count, depth, parts, totals, partial_scores)
+        return Growth(like, count, depth, n_tries, parts, totals, partial_scores)
 
 
 def _mean(like: Any, totals: Sequence[Floats], n_trees: int) -> Predictor:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn import config_context
@@ -20,10 +20,23 @@ from sk_fcft._procedure.arrays import Floats
 from sk_fcft._scoring.quiet import ignoring
 
 
-def grow_trees(
-    fold: Fold, first: int, last: int, sides: int
-) -> tuple[Any, Iterator[tuple[list[Floats], float]]]:
-    """Give a fitted forest of one tree, and the predictions and depths of trees `first` to `last`.
+class GrownTree(NamedTuple):
+    """A tree's predictions on each side of the split, its `depth_reached` and its `count_tries`."""
+
+    predictions: list[Floats]
+    depth: float
+    n_tries: float
+
+
+def count_tries(tree: Any) -> float:
+    """Give how often a given column was tried on a training row's way down a tree, on average."""
+    weights = tree.tree_.weighted_n_node_samples
+    mean_depth = weights[tree.tree_.children_left >= 0].sum() / weights[0]
+    return float(max(mean_depth, 1) * tree.max_features_ / tree.n_features_in_)
+
+
+def grow_trees(fold: Fold, first: int, last: int, sides: int) -> tuple[Any, Iterator[GrownTree]]:
+    """Give a fitted forest of one tree, and what is kept of the trees `first` to `last`.
 
     Each tree predicts the validation rows and, if `sides` is 2, the training rows.
     """
@@ -39,7 +52,11 @@ def grow_trees(
     ]
     method = "predict_proba" if is_classifier(like) else "predict"
     return like, (
-        ([getattr(tree, method)(X, check_input=False) for X in tables], depth_reached(tree))
+        GrownTree(
+            predictions=[getattr(tree, method)(X, check_input=False) for X in tables],
+            depth=depth_reached(tree),
+            n_tries=count_tries(tree),
+        )
         for tree in trees
     )
 
