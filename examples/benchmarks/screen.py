@@ -36,6 +36,8 @@ PARTS = {
     "linear": linear,
     "streams": streams,
 }
+# A model, a metric, a data set and a setting.
+Case = tuple[str, str, str, str]
 
 
 def _nothing(*arguments: object) -> float:
@@ -94,20 +96,24 @@ def report(fits: pd.DataFrame) -> bool:
     return failing.empty
 
 
-def race_the_worst(fits: pd.DataFrame, count: int, seeds: range, parallel: Parallel) -> None:
-    """Race the forests and the MLPs that broke their bounds most, on one split and on three."""
-    cases = verdicts.by_case(fits[fits["alpha"] == ALPHAS[0]]).index
-    for model in ("forest", "MLP"):
-        # The metrics of one fit tend to fail together, so only the worst of them is raced.
-        worst: dict[tuple[str, str], tuple[str, str, str, str]] = {}
-        for case in cases:
-            if case[0] == model and is_screened(*case[:2]):
-                worst.setdefault(case[2:], case)
-        for case in list(worst.values())[:count]:
-            for n_splits in (1, corpus.N_SPLITS):
-                missed = parallel(delayed(races.misses_hardest)(case, n_splits, s) for s in seeds)
-                n_raced = sum(each is not None for each in missed)
-                print(f"{'; '.join(case)}; {n_splits} split(s): {missed.count(True)}/{n_raced}")
+def worst_cases(fits: pd.DataFrame, count: int) -> list[Case]:
+    """List the forests and the MLPs that broke a bound that is in use most often."""
+    cases = verdicts.by_case(fits[fits["alpha"] == ALPHAS[0]])
+    # The metrics of one fit tend to fail together, so only the worst of them is listed.
+    worst: dict[tuple[str, str, str], Case] = {}
+    for model, metric, data, setting in cases.index[cases["broken"] > 0]:
+        if model in ("forest", "MLP") and is_screened(model, metric):
+            worst.setdefault((model, data, setting), (model, metric, data, setting))
+    return list(worst.values())[:count]
+
+
+def race(cases: list[Case], seeds: range, parallel: Parallel) -> None:
+    """Race each case against its hardest rival, on one split and on three."""
+    for case in cases:
+        for n_splits in (1, corpus.N_SPLITS):
+            missed = parallel(delayed(races.misses_hardest)(case, n_splits, s) for s in seeds)
+            count = f"{missed.count(True)}/{len(missed) - missed.count(None)}"
+            print(f"{'; '.join(case)}; {n_splits} split(s): {count}", flush=True)
 
 
 def main() -> None:
@@ -126,6 +132,7 @@ def main() -> None:
     for name in races.KNOWN_SEARCHES if args.known else ():
         missed = parallel(delayed(races.misses_known)(name, seed) for seed in seeds)
         print(f"{name}: {sum(missed)}/{len(missed)}", flush=True)
+    race(races.HARD_CASES if args.known else [], seeds, parallel)
     if not args.parts:
         return
     fits = pd.concat(
@@ -139,7 +146,7 @@ def main() -> None:
         fits.to_csv(args.csv, index=False)
     passes = report(fits)
     sys.stdout.flush()
-    race_the_worst(fits, args.worst, seeds, parallel)
+    race(worst_cases(fits, args.worst), seeds, parallel)
     sys.exit(not passes)
 
 

@@ -130,8 +130,10 @@ def read(
             # Halves show the gain of a loss that falls as 1 / t. With weak trees, a classifier's
             # loss falls for far longer than that.
             deviations, noise = _within_classes(parts, targets.y)
+            offsets = _spread_whole_votes(total) if reads_classes(name) else 0.0
+            votes, deviations = total + offsets, deviations + offsets
             likely, most = (
-                whole.loss - evaluate(_without_noise(total, deviations, share), n_trees).loss
+                whole.loss - evaluate(_without_noise(votes, deviations, share), n_trees).loss
                 for share in (min(noise, _MOST_NOISE), _NOISE_ERROR * noise)
             )
             most_gain = max(gain, likely, most) if noise <= _MOST_NOISE else math.inf
@@ -177,6 +179,19 @@ def _within_classes(parts: Floats, y: Any) -> tuple[Floats, float]:
     squares = float(np.vdot(parts, parts) - np.vdot(sums, means))
     noise = (N_PARTS * squares - spread) / (N_PARTS - 1)
     return deviations, max(noise / spread, 0.0) if spread > 0 else 1.0
+
+
+def _spread_whole_votes(total: Floats) -> Floats:
+    """Give offsets that spread whole numbers of votes evenly: a continuity correction.
+
+    Trees with pure leaves give so few distinct totals that moving them a little would change no
+    predicted class, and all their ties would go to the first class.
+    """
+    is_whole = (total == np.rint(total)).all(axis=1, keepdims=True)
+    offsets = np.random.default_rng(0).uniform(-0.5, 0.5, total.shape)
+    offsets -= offsets.mean(axis=1, keepdims=True)
+    # With two classes, each offset then has the variance of a rounding error, 1/12.
+    return np.asarray(math.sqrt(2) * offsets * is_whole)
 
 
 def _without_noise(total: Floats, deviations: Floats, share: float) -> Floats:

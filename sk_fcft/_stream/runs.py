@@ -67,7 +67,7 @@ class Run:
         scorer, model = scoring.for_candidate(candidate), kind_of(candidate.last)
         name = scorer.likely_name
         if model is None and solver == "partial_fit" and not is_network(candidate.last):
-            model = "MLP"  # The user vouches for it.
+            model = "streamed linear model"  # The user vouches for it.
         return cls(
             Curve(chance, limits(name)[0], least_pace(candidate.last, name)),
             is_learning=has_no_plateau(candidate.last, name),

@@ -99,6 +99,20 @@ def test_the_share_of_noise_is_that_of_the_trees_over_the_whole(spread, share):
     assert noise == pytest.approx(share, rel=0.03)
 
 
+@pytest.mark.parametrize("name", ["accuracy", "recall"])
+def test_the_estimate_from_eight_whole_votes_is_near_the_end(name):
+    """Most rows are close to a tie, as with deep trees on a weak signal."""
+    rng = np.random.default_rng(0)
+    chances = rng.beta(4.4, 5.6, 20_000)
+    y = (rng.random(len(chances)) < chances).astype(int)
+    votes = (rng.random((8, len(y))) < chances).astype(float)
+    metric = Metric(name, y, y)
+    partial_score = read(metric, np.stack([1 - votes, votes], axis=2))
+    end = metric.loss(metric.model(np.column_stack([1 - chances, chances])))
+    estimate = partial_score.extrapolate(10**6, significance=0.025)
+    assert abs(estimate.loss - end) < 0.4 * (partial_score.loss - end)
+
+
 def test_votes_that_are_mostly_noise_give_no_bound():
     # Every row leans a little towards its class, and so ends right only with many trees.
     rng, y = np.random.default_rng(0), np.arange(2000) % 2

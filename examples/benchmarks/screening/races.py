@@ -17,7 +17,7 @@ from sk_fcft import FCFTModelSelector
 
 EPSILON = 0.01
 # The recordings have the seed 0, so the races take others.
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 # The hardest rival is this many times ε under the model that it is made from.
 _GAP = 1.05
 
@@ -57,6 +57,16 @@ KNOWN_SEARCHES = {
         ],
     ),
 }
+
+
+# The cases of `misses_hardest` that broke a bound most often on the development data.
+HARD_CASES = [
+    ("forest", "accuracy", "orange juice", "depth 2, one column"),
+    ("forest", "recall", "line and saddle", "depth 2, one column"),
+    ("forest", "accuracy", "flights", "sqrt"),
+    ("forest", "recall", "flights", "sqrt"),
+    ("forest", "recall", "credit, unscaled", "sqrt"),
+]
 
 
 def misses_known(name: str, seed: int) -> bool:

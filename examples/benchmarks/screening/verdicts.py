@@ -40,9 +40,8 @@ def by_case(fits: pd.DataFrame) -> pd.DataFrame:
 def by_pair(fits: pd.DataFrame, alpha: float) -> pd.DataFrame:
     """Judge each pair of model and metric at one α.
 
-    It passes if no case has a fault, and if its bounds are broken no more often than a search can
-    afford. With several splits that is α/2, for the pooled bound. A search with one split skips
-    none, so a fit alone may take all of α. Where nothing is pooled, as in a stream, it has α/2.
+    It passes if no case has a fault, and if at most α/2 of its fits break a bound, both alone and
+    pooled over their splits.
     """
     fits = fits[fits["alpha"] == alpha]
     fits = fits.assign(broken=fits["excess"] > _ROUNDING)
@@ -56,5 +55,5 @@ def by_pair(fits: pd.DataFrame, alpha: float) -> pd.DataFrame:
             "faults": (by_case(fits)["median"] > _FAULT).groupby(PAIR).sum(),
         }
     )
-    is_rare = (pairs["alone"] <= alpha) & (pairs["pooled"].fillna(pairs["alone"]) <= alpha / 2)
+    is_rare = pairs[["alone", "pooled"]].max(axis=1) <= alpha / 2
     return pairs.assign(passes=is_rare & (pairs["faults"] == 0))

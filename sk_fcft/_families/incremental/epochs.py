@@ -141,8 +141,8 @@ class _NetworkEpochs(Epochs):
 
 
 def _loss_of_constant(network: Any, y: Any) -> float:
-    """Give a network's training loss if it ignored X, or 0 for a loss that is not known here."""
+    """Give a network's training loss if it ignored X, or 0 for a regressor, which has no bound."""
     if is_regressor(network):
-        return float(y.var(axis=0).mean() / 2) if network.loss == "squared_error" else 0.0
+        return 0.0
     columns = y.reshape(len(y), -1).T
     return float(sum(entropy(np.unique(column, return_counts=True)[1]) for column in columns))

@@ -29,11 +29,9 @@ def can_resume(estimator: Any) -> bool:
 
 
 def loss_of_constant(network: Any, y: Any) -> float:
-    """Give a network's training loss if it ignored X, or 0 for a criterion that is not known."""
+    """Give a network's training loss if it ignored X, or 0 unless that is a log loss."""
     criterion = "" if network.get_params_for("criterion") else str(_path(network.criterion))
     name = criterion.removeprefix("torch.nn.modules.loss.")
-    if name == "MSELoss":
-        return float(y.var(axis=0).mean())
     if name in _LOG_LOSSES and y.size == len(y):
         return float(entropy(np.unique(y, return_counts=True)[1]))
     return 0.0
