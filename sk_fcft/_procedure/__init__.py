@@ -1,1 +1,1 @@
-"""The stage loop and its pruning rule, which know nothing of what they select among."""
+"""What all the searches share: the schedule of stages, the history and the guarantee."""

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sk_fcft._procedure.schedule import Stage
+
 
 @dataclass
 class Entry:
@@ -25,6 +27,39 @@ class Entry:
     pruned_by: int | None = None
     reason: str = ""
     seconds: float = 0.0
+
+    def set_interval(self, loss: float, below: float, above: float) -> None:
+        """Replace the loss and its interval."""
+        self.loss = float(loss)
+        self.below = float(below)
+        self.above = float(above)
+
+    def add_work(self, n_train_samples: float, n_validation_samples: float, seconds: float) -> None:
+        """Count more work."""
+        self.n_train_samples += int(n_train_samples)
+        self.n_validation_samples += int(n_validation_samples)
+        self.seconds += float(seconds)
+
+    def set_status(self, status: str, reason: str, pruned_by: int | None = None) -> None:
+        """Say that the system was kept, was pruned or has failed, and why."""
+        self.status = status
+        self.reason = reason
+        self.pruned_by = pruned_by
+
+    def select(self) -> None:
+        """Mark the system as the winner. A reason for having pruned it no longer applies."""
+        self.set_status("selected", "" if self.status == "pruned" else self.reason)
+
+
+class Entries(dict[tuple[int, int], Entry]):
+    """The entries of a run, by the stage's number and the system's index."""
+
+    def of(self, stage: Stage, index: int) -> Entry:
+        """Give a system's entry for a stage, and open it if there is none."""
+        key = stage.number, int(index)
+        if key not in self:
+            self[key] = Entry(*key, stage.tolerance)
+        return self[key]
 
 
 def history_frame(

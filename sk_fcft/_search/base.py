@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 from sk_fcft._bounds.check import BoundCheck
+from sk_fcft._bounds.new_data import Gap
 from sk_fcft._data.settings import Settings
 from sk_fcft._families.interface import Group
 from sk_fcft._procedure.schedule import Stage
-from sk_fcft._scoring.generalization import Gap
 from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search.history import History
 from sk_fcft._search.plan import Plan

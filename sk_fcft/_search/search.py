@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from sk_fcft._bounds.new_data import Gap, Rival, gaps_over_splits
 from sk_fcft._bounds.screened import unscreened_note
 from sk_fcft._data.settings import Settings
 from sk_fcft._families import break_tie
 from sk_fcft._families.interface import Group
 from sk_fcft._procedure.schedule import Stage, make_schedule
-from sk_fcft._scoring.generalization import Gap, Rival, gaps_over_splits
 from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search import scheduler, speculation
 from sk_fcft._search.base import BaseSearch, OutOfTimeError

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sk_fcft._bounds.splits import Leader, Noise, half_width, may_all_be_unlucky
 from sk_fcft._procedure.arrays import Indices
 from sk_fcft._procedure.schedule import looks
 from sk_fcft._scoring.terms import paired
-from sk_fcft._scoring.unseen import Leader, Noise, half_width, may_all_be_unlucky
 from sk_fcft._search.plan import Plan
 from sk_fcft._search.store import TrialStore
 from sk_fcft._search.trial import Trial

@@ -6,9 +6,9 @@ from collections import defaultdict
 import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
+from sk_fcft._bounds.new_data import generalization_bound
 from sk_fcft._data.settings import LEAST_ALPHA, Settings
 from sk_fcft._procedure.guarantee import Basis, Guarantee, GuaranteeWarning, weakest
-from sk_fcft._scoring.generalization import generalization_bound
 from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.callbacks import CallbackSupport
 from sk_fcft._search.trial import Goal

@@ -1,1 +1,1 @@
-"""select_best: the procedure on simulated systems, with SGD and SAGD and their bounds."""
+"""select_best: the paper's procedure on simulated systems."""

@@ -1,11 +1,40 @@
 """The state of a run: what is known of each system, and who remains."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
+
 import numpy as np
 
 from sk_fcft._procedure.arrays import Indices
-from sk_fcft._procedure.history import Entry
+from sk_fcft._procedure.history import Entries, Entry
 from sk_fcft._procedure.schedule import Stage
-from sk_fcft._simulation.interface import Progress
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a system stands after some optimization, and what that cost.
+
+    Attributes
+    ----------
+    below, above : float
+        How far below and above the present solution's loss the optimum's may be.
+    final : bool
+        Whether more optimization would change nothing.
+    n_train_samples, n_validation_samples : int
+        The lower-level and the upper-level samples processed.
+    seconds : float
+        The time taken.
+    """
+
+    below: float
+    above: float
+    final: bool = False
+    n_train_samples: int = 0
+    n_validation_samples: int = 0
+    seconds: float = 0.0
+
+
+Reports = Iterable[tuple[int, Progress]]
 
 
 class Race:
@@ -16,7 +45,7 @@ class Race:
     loss, below, above, final : ndarray
         Each system's sampled loss, and its latest `Progress`.
     remaining, finished : ndarray of bool
-        The paper's R_t; the systems that are fit to be handed back.
+        The paper's R_t; the systems whose x has been solved to the last tolerance.
     leader : int or None
         The system that would be selected now.
     reached : float
@@ -33,8 +62,8 @@ class Race:
         self.finished = np.zeros(n_systems, dtype=bool)
         self.leader: int | None = None
         self.reached = np.inf
-        self.entries: dict[tuple[int, int], Entry] = {}
-        # A sampled loss keeps the interval that it had then, however the system has gone on since.
+        self.entries = Entries()
+        # The interval of each system's loss when it was sampled. Later optimization leaves it.
         self._sampled: dict[int, tuple[float, float]] = {}
 
     @property
@@ -58,9 +87,7 @@ class Race:
         self.below[index], self.above[index] = progress.below, progress.above
         self.final[index] = progress.final
         entry = self._entry(index)
-        entry.n_train_samples += progress.n_train_samples
-        entry.n_validation_samples += progress.n_validation_samples
-        entry.seconds += progress.seconds
+        entry.add_work(progress.n_train_samples, progress.n_validation_samples, progress.seconds)
 
     def observe(self, index: int, mean: float, error: float) -> None:
         """Take in the mean of samples of a system's loss, which is within `error` of it."""
@@ -69,17 +96,14 @@ class Race:
         self._entry(index)
 
     def charge(self, index: int, n_evaluations: int, seconds: float, n_gradients: int = 0) -> None:
-        """Count work that no report has."""
+        """Count work that is in no `Progress`, such as that of a comparison."""
         entry = self.entries.get((self.stage.number, index)) or self._entry(index)
-        entry.n_validation_samples += n_evaluations
-        entry.n_train_samples += n_gradients
-        entry.seconds += seconds
+        entry.add_work(n_gradients, n_evaluations, seconds)
 
     def prune(self, index: int, by: int, reason: str) -> None:
         """Drop a system on the evidence of its comparison with another."""
         self.remaining[index] = False
-        entry = self._entry(index)
-        entry.status, entry.pruned_by, entry.reason = "pruned", by, reason
+        self._entry(index).set_status("pruned", reason, pruned_by=by)
 
     def select(self, index: int) -> None:
         """Name the winner, in place of any named before."""
@@ -87,18 +111,11 @@ class Race:
             if entry.status == "selected":
                 entry.status = "kept"
         self.leader, self.remaining[index] = index, True
-        entry = self._entry(index)
-        if entry.status == "pruned":
-            entry.pruned_by, entry.reason = None, ""
-        entry.status = "selected"
+        self._entry(index).select()
 
     def _entry(self, index: int) -> Entry:
         """Bring the system's entry for this stage up to date, opening it if need be."""
-        key = (self.stage.number, int(index))
-        if key not in self.entries:
-            self.entries[key] = Entry(*key, self.stage.tolerance)
-        entry = self.entries[key]
-        entry.loss = float(self.loss[index])
-        sides = self._sampled.get(index, (self.below[index], self.above[index]))
-        entry.below, entry.above = map(float, sides)
+        entry = self.entries.of(self.stage, index)
+        below, above = self._sampled.get(index, (self.below[index], self.above[index]))
+        entry.set_interval(self.loss[index], below, above)
         return entry

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sk_fcft._simulation.optimizers import Optimizer
-from sk_fcft._simulation.oracle import Oracle
 from sk_fcft._simulation.request import (
     Request,
     check_choice,
@@ -17,9 +15,11 @@ from sk_fcft._simulation.request import (
     plan_stages,
 )
 from sk_fcft._simulation.result import SelectionResult
-from sk_fcft._simulation.selection import Selection
+from sk_fcft._simulation.sampling.oracle import Oracle
+from sk_fcft._simulation.simulator import Simulator
+from sk_fcft._simulation.solvers.optimizers import Optimizer
+from sk_fcft._simulation.stages import Selection
 from sk_fcft._simulation.system import SimulatedSystem
-from sk_fcft._simulation.systems import SimulatedSystems
 from sk_fcft._simulation.verdict import listing, make_result, warn_of_outcome
 
 
@@ -125,7 +125,11 @@ def select_best(
     request = Request(
         n_systems=len(systems),
         schedule=plan_stages(
-            *(len(systems), epsilon, alpha, n_stages, tolerances),
+            len(systems),
+            epsilon=epsilon,
+            alpha=alpha,
+            n_stages=n_stages,
+            tolerances=tolerances,
             same_objective=same_objective,
             paper=paper,
             optimises=any(system.gradient is not None for system in systems),
@@ -148,7 +152,7 @@ def select_best(
     _warn_of_idle_bounds(oracles)
 
     optimizers = [Optimizer(oracle, request) for oracle in oracles]
-    selection = Selection(SimulatedSystems(optimizers, request, rng, n_jobs), request)
+    selection = Selection(Simulator(optimizers, request, rng, n_jobs), request)
     selection.run(verbose)
     result = make_result(selection)
     warn_of_outcome(selection)

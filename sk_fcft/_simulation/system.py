@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sk_fcft._procedure.schedule import is_count, is_number
-from sk_fcft._simulation.differences import METHODS
+from sk_fcft._simulation.sampling.differences import METHODS
 
 Sampler = Callable[..., ArrayLike]
 _POSITIVE = ("strong_convexity", "diameter")

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 from sk_fcft._procedure.guarantee import Basis, Guarantee, GuaranteeWarning, weakest
 from sk_fcft._procedure.history import history_frame
-from sk_fcft._simulation.interface import OutOfBudgetError
-from sk_fcft._simulation.outputs import N_WATCHED
+from sk_fcft._simulation.comparisons.outputs import N_WATCHED
 from sk_fcft._simulation.result import SelectionResult
-from sk_fcft._simulation.selection import Selection
-from sk_fcft._simulation.systems import REMEDIES
+from sk_fcft._simulation.sampling.budget import OutOfBudgetError
+from sk_fcft._simulation.simulator import REMEDIES
+from sk_fcft._simulation.stages import Selection
 
 _MOST_NAMED = 3
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sk_fcft._bounds.batches import N_FIRST, paired_deficit
 from sk_fcft._data.settings import Settings
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._search.pruner import Standings
 from sk_fcft._search.store import TrialStore
 from sk_fcft._search.trial import Outcome, Trial
 from sk_fcft._stream.batches import Batches
-from sk_fcft._stream.comparison import N_FIRST, paired_deficit
 from sk_fcft._stream.runs import Run
 
 # Training stops for a candidate that cannot beat the leader on the sample by this share of ε. The

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sk_fcft._bounds.curves import ANY_PACE, CONVEX_PACE, Curve, Evidence
+from sk_fcft._bounds.new_data import Gap
 from sk_fcft._bounds.screened import Model, is_screened
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._scoring.generalization import Gap
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.scorers import Scores, Scoring
 from sk_fcft._scoring.targets import reads_classes

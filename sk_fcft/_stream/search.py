@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from sk_fcft._bounds.new_data import Gap
 from sk_fcft._bounds.screened import unscreened_note
 from sk_fcft._data.settings import Settings
 from sk_fcft._families import own_fit_group
 from sk_fcft._procedure.progress import Bar
 from sk_fcft._procedure.schedule import Stage
-from sk_fcft._scoring.generalization import Gap
 from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search.base import BaseSearch, OutOfTimeError
 from sk_fcft._search.callbacks import CallbackTask

@@ -7,7 +7,7 @@ import pytest
 from simulation_cases import PROBLEMS, coins, shifted
 
 from sk_fcft import GuaranteeWarning, make_drug_selection, select_best
-from sk_fcft._simulation.bounds import normal_bound, range_bound
+from sk_fcft._bounds.samples import normal_bound, range_bound
 from tests.simulation.systems import REQUEST, constant
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sk_fcft._simulation.pruning import boundary_constant, prune_sequentially
+from sk_fcft._simulation.comparisons.paper import boundary_constant, prune_sequentially
 
 
 def algorithm_2(samples, q, tau, eta, r0):

@@ -100,7 +100,7 @@ def test_ctrl_c_carries_the_best_so_far():
 @pytest.mark.parametrize("limit", [1e9, 3000])
 @pytest.mark.filterwarnings("ignore::sk_fcft.GuaranteeWarning")
 def test_workers_change_nothing(backend, limit, request, monkeypatch):
-    monkeypatch.setattr("sk_fcft._simulation.systems._ROUND_TRIP", 0)
+    monkeypatch.setattr("sk_fcft._simulation.simulator._ROUND_TRIP", 0)
     systems = [bowl(1, 0.1, slope=1), bowl([1, 2], 1), constant(2.5), make_drug_selection(1)[0]]
     arguments = {**REQUEST, "epsilon": 0.5, "max_gradients": limit}
     arguments["common_random_numbers"] = limit > 1e6

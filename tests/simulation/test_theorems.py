@@ -8,14 +8,13 @@ import pytest
 from scipy import linalg, stats
 
 from sk_fcft import SimulatedSystem, make_drug_selection, select_best
+from sk_fcft._bounds.iterations import normal_count, quadratic_count, sagd_count
 from sk_fcft._procedure.schedule import make_schedule
-from sk_fcft._simulation.comparison import SampledComparison
-from sk_fcft._simulation.counts import normal_count, quadratic_count, sagd_count
-from sk_fcft._simulation.interface import Progress
-from sk_fcft._simulation.oracle import Oracle
-from sk_fcft._simulation.race import Race
-from sk_fcft._simulation.sagd import AcceleratedDescent
-from sk_fcft._simulation.sgd import Descent
+from sk_fcft._simulation.comparisons.paper import SampledComparison
+from sk_fcft._simulation.race import Progress, Race
+from sk_fcft._simulation.sampling.oracle import Oracle
+from sk_fcft._simulation.solvers.sagd import AcceleratedDescent
+from sk_fcft._simulation.solvers.sgd import Descent
 from sk_fcft._simulation.stages import run_stages
 
 HESSIAN, NOISE = np.array([[0.3, 0.1], [0.1, 0.5]]), np.array([[1.0, 0.0], [0.6, 0.5]])

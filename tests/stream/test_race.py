@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.linear_model import SGDClassifier
 
 from sk_fcft import GuaranteeWarning
-from sk_fcft._stream.comparison import N_FIRST, paired_deficit
+from sk_fcft._bounds.batches import N_FIRST, paired_deficit
 from tests.fakes import assert_same_search, record_calls
 from tests.stream.plain import Following, in_blocks, rows_trained, streaming, table, watched
 

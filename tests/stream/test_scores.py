@@ -10,8 +10,8 @@ from sklearn.linear_model import SGDClassifier, SGDRegressor
 from sklearn.metrics import check_scoring, fbeta_score, make_scorer, roc_auc_score
 from sklearn.naive_bayes import GaussianNB
 
+from sk_fcft._bounds.batches import paired_deficit
 from sk_fcft._scoring.scorers import resolve_scoring
-from sk_fcft._stream.comparison import paired_deficit
 from sk_fcft._stream.jobs import Result
 from sk_fcft._stream.runs import Run
 from tests.fakes import assert_same_search, record_calls

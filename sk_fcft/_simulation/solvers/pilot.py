@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._simulation.oracle import MOST_CELLS, Oracle
+from sk_fcft._simulation.sampling.oracle import MOST_CELLS, Oracle
 
 _N_CURVATURE_SAMPLES = (64, 512, 4096, 32_768)
 _N_SLOPE_SAMPLES = 16

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats, Mask
-from sk_fcft._simulation.curvature import Secants
-from sk_fcft._simulation.oracle import Oracle
+from sk_fcft._simulation.sampling.oracle import Oracle
+from sk_fcft._simulation.solvers.curvature import Secants
 
 _AGREEMENT = 1.6
 # A side that curves by less than this share of the other does not curve at all.

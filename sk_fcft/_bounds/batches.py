@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from sk_fcft._bounds.samples import normal_bound
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._simulation.bounds import normal_bound
 
 # The batches from which the variance of a difference is estimated (r0).
 N_FIRST = 8

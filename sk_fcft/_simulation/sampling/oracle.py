@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._simulation.budget import Budget
-from sk_fcft._simulation.differences import Differences
-from sk_fcft._simulation.feasible import read_box
+from sk_fcft._simulation.sampling.budget import Budget
+from sk_fcft._simulation.sampling.differences import Differences
+from sk_fcft._simulation.sampling.feasible import read_box
 from sk_fcft._simulation.system import SimulatedSystem, check_system
 
 MOST_CELLS = 2**16

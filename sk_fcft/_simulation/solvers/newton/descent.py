@@ -10,11 +10,11 @@ import numpy as np
 
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
 from sk_fcft._procedure.guarantee import Basis
-from sk_fcft._simulation import curvature
-from sk_fcft._simulation.accuracy import Accuracy
-from sk_fcft._simulation.oracle import N_GROUPS, Oracle
-from sk_fcft._simulation.quadratic import Quadratic
-from sk_fcft._simulation.spans import Spans
+from sk_fcft._simulation.sampling.oracle import N_GROUPS, Oracle
+from sk_fcft._simulation.solvers import curvature
+from sk_fcft._simulation.solvers.newton.accuracy import Accuracy
+from sk_fcft._simulation.solvers.newton.quadratic import Quadratic
+from sk_fcft._simulation.solvers.newton.spans import Spans
 
 _FIRST_SAMPLES, _FIRST_PROBES, _ALWAYS_AFFORDABLE = 64, 2 * N_GROUPS, 256
 _MOST_GROWTH = 8.0

@@ -8,13 +8,13 @@ import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.guarantee import Basis
-from sk_fcft._simulation import constants
-from sk_fcft._simulation.asymptotic import AsymptoticDescent
-from sk_fcft._simulation.gradient_check import check_gradient
-from sk_fcft._simulation.newton import NewtonDescent
-from sk_fcft._simulation.oracle import Oracle
 from sk_fcft._simulation.request import Request
-from sk_fcft._simulation.sagd import AcceleratedDescent
+from sk_fcft._simulation.sampling.oracle import Oracle
+from sk_fcft._simulation.solvers import constants
+from sk_fcft._simulation.solvers.gradient_check import check_gradient
+from sk_fcft._simulation.solvers.newton.descent import NewtonDescent
+from sk_fcft._simulation.solvers.sagd import AcceleratedDescent
+from sk_fcft._simulation.solvers.sgd import AsymptoticDescent
 
 # SGD's steps and its count both grow with the condition number. Newton's do not.
 _WORST_CONDITION = 100

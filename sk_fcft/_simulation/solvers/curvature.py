@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
-from sk_fcft._simulation.oracle import N_GROUPS, Oracle
+from sk_fcft._simulation.sampling.oracle import N_GROUPS, Oracle
 
 _CLEAR = 4.0
 # Beyond this many standard errors, which have few degrees of freedom, a fall is no accident.

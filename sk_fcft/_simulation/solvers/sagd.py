@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from sk_fcft._bounds.iterations import sagd_count
 from sk_fcft._procedure.guarantee import Basis
-from sk_fcft._simulation.counts import sagd_count
-from sk_fcft._simulation.oracle import Oracle
+from sk_fcft._simulation.sampling.oracle import Oracle
 
 _FEWEST_ITERATIONS = 200
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._simulation.oracle import Oracle
+from sk_fcft._simulation.sampling.oracle import Oracle
 
 # A gradient that passes on few samples is left at that. One that does not gets more.
 _SIZES = (4, 16, 64, 256, 1024, 4096)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._simulation import curvature
-from sk_fcft._simulation.oracle import N_GROUPS, Oracle
+from sk_fcft._simulation.sampling.oracle import N_GROUPS, Oracle
+from sk_fcft._simulation.solvers import curvature
 
 # A constant that passes on few samples is left at that. One that does not gets more.
 _SIZES = (N_GROUPS, 128, 2048)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._simulation.oracle import Oracle
-from sk_fcft._simulation.quadratic import Quadratic
+from sk_fcft._simulation.sampling.oracle import Oracle
+from sk_fcft._simulation.solvers.newton.quadratic import Quadratic
 
 # The share of a step by which the model may have misjudged it, where f is as good as quadratic.
 _MISJUDGED = 1 / 3

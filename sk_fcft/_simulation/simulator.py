@@ -1,19 +1,21 @@
-"""Simulated systems as systems of the stage loop, within a budget and on any number of workers."""
+"""Optimize and sample the systems, within a budget and on any number of workers."""
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from joblib import effective_n_jobs
+from joblib import Parallel, delayed, effective_n_jobs
 
 from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._procedure.schedule import Stage
-from sk_fcft._simulation import workers
-from sk_fcft._simulation.interface import OutOfBudgetError, Progress, Reports
-from sk_fcft._simulation.optimizers import Optimizer
+from sk_fcft._simulation.race import Progress, Reports
 from sk_fcft._simulation.request import Request
+from sk_fcft._simulation.sampling.budget import OutOfBudgetError
+from sk_fcft._simulation.sampling.oracle import Oracle
+from sk_fcft._simulation.solvers.optimizers import Optimizer
 
 REMEDIES = (
     "Raise epsilon or max_gradients; use optimization='asymptotic' if it was 'exact'; pass "
@@ -24,7 +26,7 @@ REMEDIES = (
 _ROUND_TRIP = 0.05
 
 
-class SimulatedSystems:
+class Simulator:
     """Optimizes the systems, and draws paired samples of their upper levels.
 
     Every system has random streams and a share of the budget of its own, so where it runs changes
@@ -102,7 +104,7 @@ class SimulatedSystems:
         calls = [(e.oracle, e.x, count, rng) for e, rng in zip(chosen, streams, strict=True)]
         is_brief = self._seconds_per_sample * count * len(calls) < _ROUND_TRIP
         n_jobs = 1 if is_brief or streams[0] is self._rng else self._n_jobs
-        results = list(workers.run_all(workers.sample, calls, n_jobs))
+        results = list(_run_all(_sample, calls, n_jobs))
         self._seconds_per_sample = sum(result[2] for result in results) / (count * len(calls))
         for each, (_, n_evaluations, _) in zip(chosen, results, strict=True):
             each.oracle.budget.n_evaluations = n_evaluations
@@ -133,7 +135,11 @@ class SimulatedSystems:
         return [self._rng] * count if self._request.paper else self._rng.spawn(count)
 
     def _significance(self, index: int, stage: Stage, *, is_finish: bool) -> float:
-        """Where h is f, a poor x only looks worse, so the best system's alone can mislead."""
+        """Give a system's share of the probability that optimization fails.
+
+        Where h is f, a poor x can only make a system look worse. Only the best system's failure
+        then matters, so the probability need not be divided.
+        """
         only_best = self.optimizers[index].is_one_sided and not (is_finish or self._request.paper)
         n_sharing = len(self.optimizers)
         if only_best and all(each.is_one_sided or not each.solver for each in self.optimizers):
@@ -165,7 +171,7 @@ class SimulatedSystems:
                 )
                 for i in pending
             ]
-            stops, results = {}, workers.run_all(workers.advance, calls, self._n_jobs)
+            stops, results = {}, _run_all(_advance, calls, self._n_jobs)
             for index, result in zip(pending, results, strict=True):
                 self.optimizers[index], seconds, stop = result
                 self.tick()
@@ -173,8 +179,15 @@ class SimulatedSystems:
                     stops[index] = stop
                     continue
                 above = 0.0 if self.optimizers[index].is_one_sided else stage.tolerance
-                work = self.unreported(index)
-                yield index, Progress(stage.tolerance, above, False, *work, seconds)
+                n_gradients, n_evaluations = self.unreported(index)
+                progress = Progress(
+                    below=stage.tolerance,
+                    above=above,
+                    n_train_samples=n_gradients,
+                    n_validation_samples=n_evaluations,
+                    seconds=seconds,
+                )
+                yield index, progress
             if len(stops) == len(pending):
                 raise stops[pending[0]]
             pending = list(stops)
@@ -182,13 +195,41 @@ class SimulatedSystems:
     def _share_out(self, indices: Sequence[int]) -> None:
         request = self._request
         # However the optimization ends, the systems are to be compared once.
-        kept = (
-            request.n_first
-            * request.batch_size
-            * request.n_systems
-            * (not any(n for _, n in self._reported))
-        )
+        has_evaluated = any(n_evaluations for _, n_evaluations in self._reported)
+        kept = 0 if has_evaluated else request.n_first * request.batch_size * request.n_systems
         n_gradients = (request.max_gradients - self.n_gradients) / len(indices)
         n_evaluations = (request.max_evaluations - self.n_evaluations - kept) / len(indices)
         for index in indices:
             self.optimizers[index].oracle.budget.allow(n_gradients, n_evaluations, self.deadline)
+
+
+def _run_all(
+    function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], n_jobs: int | None
+) -> Iterable[Any]:
+    """Make the calls: here and one by one, if there is only one worker or one call."""
+    if n_jobs == 1 or len(calls) == 1:
+        return (function(*call) for call in calls)
+    results: list[Any] = Parallel(n_jobs)(delayed(function)(*call) for call in calls)
+    return results
+
+
+def _advance(
+    optimizer: Optimizer, tolerance: float, significance: float
+) -> tuple[Optimizer, float, OutOfBudgetError | None]:
+    """Optimize. Give the new state, the seconds, and the limit that stopped it if one did."""
+    started, stop = time.perf_counter(), None
+    try:
+        optimizer.advance(tolerance, significance)
+    except OutOfBudgetError as error:
+        stop = error
+    return optimizer, time.perf_counter() - started, stop
+
+
+def _sample(
+    oracle: Oracle, x: Floats, count: int, rng: np.random.Generator
+) -> tuple[Floats | None, int, float]:
+    """Give evaluations, or None if time ran out; the oracle's new count; and the seconds."""
+    started, values = time.perf_counter(), None
+    with suppress(OutOfBudgetError):
+        values = oracle.evaluations(x, count, rng)
+    return values, oracle.budget.n_evaluations, time.perf_counter() - started

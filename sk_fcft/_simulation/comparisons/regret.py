@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
-from sk_fcft._simulation.outputs import Outputs
+from sk_fcft._simulation.comparisons.outputs import Outputs
+from sk_fcft._simulation.comparisons.tally import Tally
 from sk_fcft._simulation.race import Race
-from sk_fcft._simulation.tally import Tally
 
 # A block is this fraction of the samples so far, which bounds the samples drawn in vain.
 _BLOCK_GROWTH = 1 / 10

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._simulation.curvature import Secants, standard_error
-from sk_fcft._simulation.oracle import Oracle
+from sk_fcft._simulation.sampling.oracle import Oracle
+from sk_fcft._simulation.solvers.curvature import Secants, standard_error
 
 _MOST_PROJECTIONS = 5000
 

@@ -4,7 +4,9 @@ import math
 import time
 from dataclasses import dataclass
 
-from sk_fcft._simulation.interface import OutOfBudgetError
+
+class OutOfBudgetError(Exception):
+    """A limit has run out. Its name is the argument, and the run ends with what is known."""
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""The upper level of simulated systems: the comparisons that prune them by sampling."""

@@ -1,0 +1,1 @@
+"""Calls of the user's functions: checked, counted and kept within their limits."""

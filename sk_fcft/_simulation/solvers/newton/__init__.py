@@ -1,0 +1,1 @@
+"""Newton's method, for systems whose constants are not known."""
