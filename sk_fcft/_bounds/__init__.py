@@ -1,1 +1,5 @@
-"""Bounds on where further training would end, where each may be used, and the check on them."""
+"""Every bound, as a function from numbers to an interval. None trains, or keeps any state.
+
+`screened` says where the bounds on further training may be used, and `check` tests them during a
+search.
+"""

@@ -11,7 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtri
 
+from sk_fcft._bounds.interval import Interval
 from sk_fcft._procedure.arrays import Floats
+from sk_fcft._scoring.terms import RowTerms
 
 # A training step takes a model to this many times the epochs that it had.
 GROWTH = 1.15
@@ -33,6 +35,9 @@ _ABOVE_CHANCE = 0.1
 _SETTLING = 1.5
 # Overfitting speeds up, to about this multiple of its pace.
 _OVERFITTING = 8.0
+# A network with more than this share of a constant prediction's training loss may be on a plateau,
+# which it can leave within a few epochs.
+_LEARNING = 0.5
 
 
 def first_epochs(limit: int) -> int:
@@ -63,6 +68,22 @@ class Evidence:
     step: float = 0.0
     is_learning: bool | None = None
     train_share: float = math.inf
+
+
+def evidence_of(terms: RowTerms, train_share: float | None, *, classes: bool) -> Evidence:
+    """Put together what bounds a network's curve.
+
+    `train_share` is as in `Evidence`, and None for a model that the user vouches for.
+    """
+    if train_share is None:
+        return Evidence(terms.standard_error, terms.step)
+    return Evidence(
+        terms.standard_error,
+        terms.step,
+        is_learning=train_share < _LEARNING,
+        # A regressor that fits its training rows can still gain much on others.
+        train_share=train_share if classes else math.inf,
+    )
 
 
 @dataclass
@@ -140,3 +161,35 @@ class Curve:
     def _between(self, first: float, last: float) -> Floats:
         epochs = np.array(self.epochs)
         return np.array(self.losses)[(epochs >= first) & (epochs <= last)]
+
+
+@dataclass(frozen=True)
+class CurveForecast:
+    """A `Forecast` from a validation curve.
+
+    Attributes
+    ----------
+    limit : int
+        The most epochs that the fit can run.
+    evidence : Evidence or None
+        What is known at the curve's last point. Without it, the fit may end with any loss.
+    kept_loss : float or None
+        The loss of an earlier epoch's model, if the fit returns that unless it finds a better one.
+    """
+
+    curve: Curve
+    limit: int
+    evidence: Evidence | None
+    kept_loss: float | None = None
+
+    def interval(self, significance: float) -> Interval:
+        """Bound the loss that the fit will end with."""
+        loss = self.curve.losses[-1]
+        if self.evidence is None:
+            below, above = loss - self.curve.perfect, math.inf
+        else:
+            below, above = self.curve.forecast(self.limit, self.evidence, significance)
+        if self.kept_loss is None:
+            return Interval(loss, below, above)
+        shift = self.kept_loss - loss
+        return Interval(self.kept_loss, max(below + shift, 0.0), max(above - shift, 0.0))

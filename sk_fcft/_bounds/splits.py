@@ -1,10 +1,10 @@
 """Bound a rival's deficit on the splits that it has not run, from those that it has.
 
-docs/guarantee.md explains the method, and has its measured record.
+docs/how-it-works.md has the formula, and docs/guarantee.md its measured record.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from scipy.special import chdtri, ndtri, stdtrit
 
 from sk_fcft._data.dataset import count_distinct
 from sk_fcft._procedure.arrays import Floats, Indices
+from sk_fcft._procedure.schedule import looks
 from sk_fcft._scoring.terms import RowTerms
 
 # With fewer independent rows or groups than this in a split, its rows are too few to go by.
@@ -27,6 +28,8 @@ _SCATTER_LEVEL = 0.1
 _OUTLYING = 2
 # A candidate may draw its decision threshold badly on up to this share of the splits.
 _UNLUCKY_SHARE = 0.4
+# Up to this many possible leaders each get a whole share of α.
+_FEW_RIVALS = 3
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,90 @@ class Leader:
         return max(self.scatter - by_rows * chdtri(df, _SCATTER_LEVEL) / df, 0.0)
 
 
+def half_widths(
+    deficits: Floats,
+    noise: Mapping[int, Sequence[Noise | None]],
+    leader: Leader,
+    *,
+    threshold_gains: Mapping[int, float],
+    alpha: float,
+    alike: bool,
+) -> list[float]:
+    """Give how far each rival's mean deficit over all the splits can be from what was seen.
+
+    Parameters
+    ----------
+    deficits : ndarray of shape (n_candidates, n_splits)
+        Each candidate's loss less the leader's; NaN on the splits that it has not run.
+    noise : mapping
+        For every rival that has not failed, the noise of its deficits on the splits that it ran.
+    threshold_gains : mapping
+        The rivals to bound, each with the mean `RowTerms.threshold_gain` of its splits.
+    alpha : float
+        The probability with which the best candidate's bound may fail.
+    alike : bool
+        Whether the splits pass for draws from one population of rows.
+    """
+    n_candidates, n_splits = deficits.shape
+    dispersion = _dispersion(deficits, noise)
+    counts = looks(n_splits)[:-1]
+    widths = []
+    for index, gain in threshold_gains.items():
+        n_run = len(noise[index])
+        significance = _significance(
+            alpha,
+            look=sum(count < n_run for count in counts) + 1,
+            n_looks=len(counts),
+            n_rivals=n_candidates - 1,
+            alike=alike,
+        )
+        width = _half_width(
+            deficits[index],
+            noise[index],
+            leader,
+            alike=alike,
+            dispersion=dispersion,
+            significance=significance,
+        )
+        # Later fits may draw their decision threshold better than those that were seen.
+        if gain > 0 and may_all_be_unlucky(n_run, n_splits, alpha):
+            width += gain * (1 - n_run / n_splits)
+        widths.append(width)
+    return widths
+
+
+def _significance(
+    alpha: float, *, look: int, n_looks: int, n_rivals: int, alike: bool
+) -> tuple[float, float]:
+    """Give one bound's share of α: if it comes from the rows, and if from the splits alone.
+
+    Only a wrong pruning of the best candidate can spoil the result. That takes one bound to fail:
+    against one of K - 1 leaders, at one of the looks. α is shared out over those. Where the
+    splits are alike, the K - 1 bounds from rows tend to fail together, and count as √(K - 1).
+    """
+    by_splits = by_rows = alpha / max(n_rivals, 1)
+    if alike and n_rivals > _FEW_RIVALS:
+        by_rows = alpha / max(_FEW_RIVALS, math.sqrt(n_rivals))
+    # Most rivals are pruned at the first look, which gets the largest share. Splits alone show
+    # nothing at the first, and little at the second, so for them the shares are equal.
+    by_rows *= (n_looks + 1) / (n_looks * look * (look + 1))
+    return by_rows, by_splits / max(n_looks - 1, 1)
+
+
+def _dispersion(deficits: Floats, noise: Mapping[int, Sequence[Noise | None]]) -> float:
+    """Give how many times more the rivals' deficits scatter than their rows explain."""
+    squares = df = 0.0
+    for index, own in noise.items():
+        if len(own) < 2:
+            continue
+        expected = sum(n.variance + n.step**2 if n else math.nan for n in own) / len(own)
+        if 0 < expected < math.inf:
+            scatter = np.var(deficits[index][~np.isnan(deficits[index])])
+            squares += scatter * len(own) / expected
+            df += len(own) - 1
+    return max(squares / max(df, 1), 1.0)
+
+
 def may_all_be_unlucky(n_run: int, n_splits: int, alpha: float) -> bool:
     """Tell whether it is likelier than `alpha` that a candidate was unlucky on every split it ran.
 
@@ -84,7 +171,7 @@ def may_all_be_unlucky(n_run: int, n_splits: int, alpha: float) -> bool:
     return math.comb(n_unlucky, n_run) / math.comb(n_splits, n_run) > alpha
 
 
-def half_width(
+def _half_width(
     deficits: Floats,
     noise: Sequence[Noise | None],
     leader: Leader,
@@ -93,7 +180,7 @@ def half_width(
     dispersion: float,
     significance: tuple[float, float],
 ) -> float:
-    """Give how far the mean deficit over all the splits can be from that over the splits run.
+    """Do what `half_widths` does for one rival, but for its decision threshold.
 
     Parameters
     ----------

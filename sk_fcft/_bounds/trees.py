@@ -12,11 +12,11 @@ import numpy as np
 from scipy.linalg import hadamard
 from scipy.special import stdtrit
 
+from sk_fcft._bounds.interval import Interval
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.targets import reads_classes
 from sk_fcft._scoring.terms import Evaluation, RowTerms
-from sk_fcft._scoring.validation import Validation
 
 N_PARTS = 8
 # Seven ways to halve eight parts, whose differences are uncorrelated.
@@ -37,15 +37,6 @@ _MOST_CLASSES = 10
 # Halves that differ by more than this many times the variance that the rows explain differ in the
 # columns that their trees tried. A forest with a seed tries the same ones on every split.
 _BY_ROWS = 4.0
-
-
-class Estimate(NamedTuple):
-    """A loss and the bounds on its error, as in `Report`."""
-
-    loss: float
-    below: float
-    above: float
-    margin: float
 
 
 @dataclass(frozen=True)
@@ -76,7 +67,7 @@ class PartialScore:
     common_share: float
     is_jumpy: bool
 
-    def extrapolate(self, size: int, significance: float) -> Estimate:
+    def extrapolate(self, size: int, significance: float) -> Interval:
         """Estimate the loss of `size` trees, with a margin that holds at every step at once."""
         left = 1 - self.n_trees / size
         variance = (self.variance + self.terms.step**2) * math.sqrt(left)
@@ -88,7 +79,7 @@ class PartialScore:
         # The trees show nothing of a column that they have not tried, and it may be the best one.
         may_lack_a_column = math.exp(-self.n_tries) > significance
         most_gain = math.inf if may_lack_a_column else self.most_gain
-        return Estimate(
+        return Interval(
             float(np.clip(self.loss - left * self.gain, *self.terms.limits)),
             below=left * (most_gain - self.gain) + common,
             above=left * abs(self.gain) / 2 + common,
@@ -96,24 +87,41 @@ class PartialScore:
         )
 
 
+class ForestForecast(NamedTuple):
+    """A `Forecast` of a forest of `size` trees."""
+
+    partial_score: PartialScore
+    size: int
+
+    def interval(self, significance: float) -> Interval:
+        """Bound the loss of all the trees."""
+        return self.partial_score.extrapolate(self.size, significance)
+
+
 def read(
-    validation: Validation,
-    mean_of: Callable[[Floats, int], Any],
+    evaluate: Callable[[Floats, int], Evaluation],
     parts: Floats,
+    y: Any,
     *,
+    metric: str | None,
     n_trees: int,
     n_tries: float,
 ) -> PartialScore | None:
     """Score all the trees and their halves. Give None if that bounds nothing.
 
-    ``mean_of(total, n)`` gives the model of n trees whose predictions add up to `total`.
+    Parameters
+    ----------
+    evaluate : callable
+        ``evaluate(total, n)`` scores the forest of n trees whose predictions add up to `total`.
+    parts : ndarray of shape (N_PARTS, n_rows) or (N_PARTS, n_rows, n_classes)
+        The sums of the predictions of every eighth tree.
+    y : ndarray of shape (n_rows,)
+        The targets of those rows.
     """
-    name, targets, total = validation.scorer.likely_name, validation.targets, parts.sum(axis=0)
-    if targets is None or (total.ndim == 2 and total.shape[1] > _MOST_CLASSES):
+    total = parts.sum(axis=0)
+    has_classes = total.ndim == 2
+    if has_classes and total.shape[1] > _MOST_CLASSES:
         return None
-
-    def evaluate(total: Floats, count: int) -> Evaluation:
-        return validation.evaluate(mean_of(total, count))
 
     with quietly(*UNDEFINED):
         whole = evaluate(total, n_trees)
@@ -126,11 +134,11 @@ def read(
             return None
 
         gain = most_gain = float(np.mean([half.loss for half in halves])) - whole.loss
-        if total.ndim == 2:
+        if has_classes:
             # Halves show the gain of a loss that falls as 1 / t. With weak trees, a classifier's
             # loss falls for far longer than that.
-            deviations, noise = _within_classes(parts, targets.y)
-            offsets = _spread_whole_votes(total) if reads_classes(name) else 0.0
+            deviations, noise = _within_classes(parts, y)
+            offsets = _spread_whole_votes(total) if reads_classes(metric) else 0.0
             votes, deviations = total + offsets, deviations + offsets
             likely, most = (
                 whole.loss - evaluate(_without_noise(votes, deviations, share), n_trees).loss
@@ -141,15 +149,15 @@ def read(
 
         explained = _BY_ROWS * (by_rows + whole.terms.step**2)
         return PartialScore(
-            n_trees,
-            n_tries,
-            whole.loss,
-            whole.terms,
+            n_trees=n_trees,
+            n_tries=n_tries,
+            loss=whole.loss,
+            terms=whole.terms,
             gain=gain,
             most_gain=most_gain,
             variance=variance,
             common_share=1 - explained / variance if variance > explained > 0 else 0.0,
-            is_jumpy=reads_classes(name) or "absolute" in str(name),
+            is_jumpy=reads_classes(metric) or "absolute" in str(metric),
         )
     return None
 

@@ -1,6 +1,7 @@
 """The selector's own settings, checked once, before any training."""
 
-from dataclasses import dataclass, fields, replace
+import math
+from dataclasses import MISSING, dataclass, fields
 from numbers import Integral, Real
 from os import PathLike, fspath
 from typing import Any, Literal, Self
@@ -17,7 +18,21 @@ LEAST_ALPHA = 0.01
 class Settings:
     """The arguments of `FCFTModelSelector` that say how to search. Its docstring defines them.
 
-    `like_grid_search` keeps every convention of GridSearchCV's that pruning leaves room for.
+    The attributes below are no arguments. Their defaults are the selector's conventions, and
+    `_selector/grid_search` sets them for the other two classes.
+
+    Attributes
+    ----------
+    breaks_ties : bool
+        Whether a family may pick the winner from those that are tied with the best.
+    only_own_fits : bool
+        Whether a candidate must score as its own `fit` does, and not as its objective's minimum.
+    scales_epsilon : bool
+        Whether `epsilon` is scaled to the first scores, if nothing else shows their scale.
+    failed_loss : float
+        The loss with which a fit that fails goes on to compete. With NaN, it does not.
+    fatal_errors : tuple of type
+        The exceptions that end the search, whatever `error_score` is.
     """
 
     epsilon: float | Literal["auto"]
@@ -36,31 +51,20 @@ class Settings:
     return_train_score: bool
     storage: str | PathLike[str] | None
     n_passes: int
-    like_grid_search: bool = False
+    breaks_ties: bool = True
+    only_own_fits: bool = False
+    scales_epsilon: bool = False
+    failed_loss: float = math.nan
+    fatal_errors: tuple[type[Exception], ...] = ()
 
     @classmethod
-    def of(cls, selector: Any) -> Self:
-        """Read a selector's attributes. A subclass's `get_params` may list only some of them."""
-        if selector.estimator is not None and selector.estimators is not None:
-            raise ValueError("Give estimators or estimator, not both: they are the same argument.")
-        return cls(**{each.name: getattr(selector, each.name) for each in fields(cls)[:-1]})
+    def of(cls, search: Any, **fixed: Any) -> Self:
+        """Read the arguments that are not `fixed` off a search's attributes.
 
-    @classmethod
-    def like_grid_searchs(cls, search: Any) -> Self:
-        """Read the attributes of a subclass of GridSearchCV or of RandomizedSearchCV."""
-        fixed: dict[str, Any] = {
-            "validation_fraction": 0.2,
-            "n_stages": None,
-            "optimization": "asymptotic",
-            "solver": "auto",
-            "n_passes": 1,
-            "like_grid_search": True,
-        }
-        names = (each.name for each in fields(cls) if each.name not in fixed)
-        settings = cls(**fixed, **{name: getattr(search, name) for name in names})
-        # With several metrics and no winner, all that is wanted is the table.
-        has_no_winner = not search.refit and isinstance(search.scoring, list | tuple | set | dict)
-        return replace(settings, epsilon=0) if has_no_winner else settings
+        `get_params` would not do, since a subclass's may list only some of them.
+        """
+        names = [each.name for each in fields(cls) if each.default is MISSING]
+        return cls(**{name: getattr(search, name) for name in names if name not in fixed}, **fixed)
 
     @property
     def exact(self) -> bool:

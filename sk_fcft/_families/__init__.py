@@ -1,4 +1,4 @@
-"""The ways to train a candidate: one folder each, behind `interface.Family`."""
+"""The lower level: one folder for each way to train, behind `interface.Family`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,8 +11,9 @@ from sk_fcft._data.dataset import Dataset
 from sk_fcft._data.settings import Settings
 from sk_fcft._families.ensemble.family import EnsembleFamily
 from sk_fcft._families.forest.family import ForestFamily
+from sk_fcft._families.grouping import SearchShape
 from sk_fcft._families.incremental.family import IncrementalFamily
-from sk_fcft._families.interface import Family, Group, SearchShape
+from sk_fcft._families.interface import Family, Group
 from sk_fcft._families.kernel.family import KernelFamily
 from sk_fcft._families.linear.family import LinearFamily
 from sk_fcft._families.neighbours.family import NeighboursFamily
@@ -21,9 +22,10 @@ from sk_fcft._families.path.family import PathFamily
 from sk_fcft._families.plain.family import PlainFamily
 from sk_fcft._families.tree.family import TreeFamily
 from sk_fcft._scoring.scorers import Scoring
+from sk_fcft._trials.cost import Cost, Steps
 
 # Each is offered the candidates that those before it have left. The last takes any.
-_FAMILIES: list[type[Family]] = [
+FAMILIES: list[type[Family]] = [
     PathFamily,
     LinearFamily,
     NetworkFamily,
@@ -42,22 +44,34 @@ def make_groups(
 ) -> list[Group]:
     """Give each candidate to the first family that recognises it. A repeated point needs none."""
     left = {index: each for index, each in enumerate(candidates) if each.repeats is None}
-    groups, shape = [], _shape_of(dataset, settings)
-    for kind in _FAMILIES:
+    shape = _shape_of(dataset, settings)
+    groups = []
+    for kind in FAMILIES:
         family = kind(
-            settings.solver,
-            settings.exact,
-            settings.whole_table,
-            settings.like_grid_search,
-            shape,
+            solver=settings.solver,
+            exact=settings.exact,
+            whole_table=settings.whole_table,
+            only_own_fits=settings.only_own_fits,
+            shape=shape,
         )
-        for members in family.group(left, scoring):
-            first, sizes = left[members[0]], {i: family.size(left[i]) for i in members}
-            scorers = (scoring.for_candidate(first, name) for name in scoring.scorers)
-            runs_user_code = bool(first.steps) or any(each.name is None for each in scorers)
-            parts = {index: family.part(left.pop(index)) for index in members}
-            groups.append(Group(family, sizes, not (family.needs_workers or runs_user_code), parts))
+        for indices in family.group(left, scoring):
+            members = {index: left.pop(index) for index in indices}
+            groups.append(_make_group(family, members, scoring))
     return groups
+
+
+def _make_group(family: Family, members: Mapping[int, Candidate], scoring: Scoring) -> Group:
+    first = next(iter(members.values()))
+    scorers = (scoring.for_candidate(first, name) for name in scoring.scorers)
+    runs_user_code = bool(first.steps) or any(each.name is None for each in scorers)
+    return Group(
+        family,
+        Cost({index: family.size(each) for index, each in members.items()}, family.steps),
+        parts={index: family.part(each) for index, each in members.items()},
+        is_fast_path=not isinstance(family, PlainFamily),
+        # A joint step is limited by memory traffic, so sending its data costs more than it saves.
+        is_local=family.steps is Steps.TOGETHER and not runs_user_code,
+    )
 
 
 def _shape_of(dataset: Dataset, settings: Settings) -> SearchShape:
@@ -78,15 +92,15 @@ def _shape_of(dataset: Dataset, settings: Settings) -> SearchShape:
 
 def own_fit_group(index: int) -> Group:
     """Make the group of a candidate that a fast path has left to its own `fit`."""
-    return Group(PlainFamily(), {index: 0})
+    return Group(PlainFamily(), Cost({index: 0}), is_fast_path=False)
 
 
 def break_tie(
     candidates: Mapping[int, Candidate], groups: Mapping[int, Group], tied: Sequence[int]
 ) -> int:
-    """Let the family of the best of the tied candidates pick; of one model, its least size."""
+    """Pick among tied candidates. The best one's family picks, and then the smallest size wins."""
     family = groups[tied[0]].family
     own = {index: candidates[index] for index in tied if groups[index].family is family}
     own = {index: each for index, each in own.items() if each.repeats is None}
     picked = family.break_tie(own)
-    return next((index for index in groups[picked].smaller(picked) if index in own), picked)
+    return next((index for index in groups[picked].cost.smaller(picked) if index in own), picked)

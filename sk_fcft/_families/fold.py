@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Hashable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -75,6 +75,10 @@ class Fold:
             if features.fitted
             else rows
         )
+
+    def alone(self, index: int) -> "Fold":
+        """Give the same rows as one member sees them."""
+        return replace(self, members={index: self.members[index]})
 
     def to_predict(self, on_train: bool) -> Rows:
         """Give the training rows, or else the validation rows, as the last step would get them."""

@@ -1,6 +1,7 @@
 """The base of the families that give each candidate's own predictions from work that is shared."""
 
 import copy
+import math
 import time
 from abc import abstractmethod
 from collections import defaultdict
@@ -14,9 +15,12 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import fingerprint, is_all_scikit_learns
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Family, Report, Request, SearchShape, fold_key, is_watched
+from sk_fcft._families.grouping import SearchShape, fold_key, is_watched
+from sk_fcft._families.interface import WholeFamily
+from sk_fcft._families.reading import Reading
 from sk_fcft._scoring.responses import StandIn
 from sk_fcft._scoring.scorers import Scoring
+from sk_fcft._scoring.terms import Evaluation
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class Predictor:
         ``respond(method, on_train)`` gives what that method of its own `fit` would return, on the
         training rows or else on the validation rows.
     shared_work : str or None
-        As in `Report`.
+        As in `Reading`.
     """
 
     like: Any
@@ -43,7 +47,7 @@ class Predictor:
         return StandIn(self.like, lambda method, rows: self.respond(method, rows is fold.train))
 
 
-class SharingFamily(Family):
+class SharingFamily(WholeFamily):
     """Takes candidates of some exact types, if only their predictions are scored.
 
     Attributes
@@ -55,7 +59,6 @@ class SharingFamily(Family):
     """
 
     name = "shared"
-    gives_models = False
     types: ClassVar[tuple[type, ...]]
     fit_params: ClassVar[frozenset[str]] = frozenset({"sample_weight"})
 
@@ -81,42 +84,41 @@ class SharingFamily(Family):
         # A lone point of a grid is taken too, so that its stored trials serve a larger grid.
         return groups if len(taken) > 1 or any(each.in_grid for each in taken) else []
 
-    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
-        reports: dict[int, Report] = {}
-        last: tuple[object, Report] = None, Report()
+    def fit(self, fold: Fold, indices: Sequence[int]) -> Iterator[Reading]:
+        last: Reading | None = None
         started = time.perf_counter()
-        for index, found in self.predictors(fold, request.indices):
+        for index, found in self.predictors(fold, indices):
             if isinstance(found, DeclinedError):
-                reports[index] = Report(declined=str(found))
-            elif found is last[0]:
-                reports[index] = replace(last[1], fit_seconds=0.0, score_seconds=0.0)
+                last = Reading(index, declined=str(found))
+            elif last is not None and found is last.state:
+                last = replace(last, candidate=index, fit_seconds=0.0, score_seconds=0.0)
             else:
-                reports[index] = self._report(fold, found, started)
-            last, started = (found, reports[index]), time.perf_counter()
-            if request.out_of_time():
-                break
-        return reports
+                last = self._read(fold, index, found, started)
+            yield last
+            started = time.perf_counter()
 
     def model(self, fold: Fold, index: int, state: Predictor) -> StandIn:
         return state.stand_in(fold)
 
-    def _report(self, fold: Fold, predictor: Predictor, started: float) -> Report:
+    def _read(self, fold: Fold, index: int, predictor: Predictor, started: float) -> Reading:
         """Score by row where that is the only score, and is the scorer's but for rounding.
 
         A whole table is left to the scorer, since its rounding decides how ties are ranked.
         """
-        fitted, scoring, validation = time.perf_counter(), fold.scoring, fold.validation()
-        scored: dict[str, Any] = {}
-        is_only = not (scoring.is_multiple or self.shape.train_scores or self.whole_table)
+        fitted = time.perf_counter()
+        validation = fold.validation()
+        is_only = not (fold.scoring.is_multiple or self.shape.train_scores or self.whole_table)
         targets = validation.targets if is_only and validation.scorer.name else None
+        evaluation = Evaluation(math.nan)
         if targets is not None and targets.y.dtype != np.float32:
             evaluation = validation.evaluate(predictor.stand_in(fold))
-            scored = {"loss": evaluation.loss, "terms": evaluation.terms}
-        return Report(
+        return Reading(
+            index,
             predictor,
-            **scored,
+            loss=evaluation.loss,
+            terms=evaluation.terms,
             n_train_samples=fold.train.size,
-            n_validation_samples=validation.rows.size * bool(scored.get("terms")),
+            n_validation_samples=validation.rows.size if evaluation.terms else 0,
             fit_seconds=fitted - started,
             score_seconds=time.perf_counter() - fitted,
             is_stand_in=True,

@@ -121,15 +121,16 @@ class Scoring:
         Whether `scoring` listed its scorers. A lone scorer may yet return a dict of metrics.
     wanted : str or bool
         Which of those then decides: its name; False for the first; True if none was named.
-    like_grid_search : bool
-        Whether failures are scored, and worded, as GridSearchCV scores and words them.
+    allows_other_classes : bool
+        Whether the log loss is computed where the rows and the model differ in their classes.
+        scikit-learn's scorer refuses that.
     """
 
     scorers: dict[str, Scorer]
     deciding: str
     is_multiple: bool = False
     wanted: str | bool = False
-    like_grid_search: bool = False
+    allows_other_classes: bool = True
 
     @property
     def functions(self) -> dict[str, Any]:
@@ -187,11 +188,11 @@ def _unnamed_metric(names: list[str], refit: Any) -> ScoringSetupError:
     )
 
 
-def resolve_scoring(scoring: Any, refit: Any, *, like_grid_search: bool = False) -> Scoring:
+def resolve_scoring(scoring: Any, refit: Any) -> Scoring:
     """Read `scoring` in any of the forms that GridSearchCV takes."""
     if scoring is None or isinstance(scoring, str) or callable(scoring):
         wanted = refit if isinstance(refit, str) else bool(refit) and not callable(refit)
-        return Scoring({SINGLE: _scorer(scoring)}, SINGLE, False, wanted, like_grid_search)
+        return Scoring({SINGLE: _scorer(scoring)}, SINGLE, wanted=wanted)
     if isinstance(scoring, list | tuple | set) and all(isinstance(name, str) for name in scoring):
         scoring = {
             name: name for name in (sorted(scoring) if isinstance(scoring, set) else scoring)
@@ -205,7 +206,7 @@ def resolve_scoring(scoring: Any, refit: Any, *, like_grid_search: bool = False)
     if deciding not in scoring:
         raise _unnamed_metric(list(scoring), refit)
     scorers = {name: _scorer(each) for name, each in scoring.items()}
-    return Scoring(scorers, deciding, True, False, like_grid_search)
+    return Scoring(scorers, deciding, is_multiple=True)
 
 
 def check_scorable(scoring: Scoring, candidates: Sequence[Candidate]) -> None:

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from sk_fcft._procedure.arrays import Floats
 
 
@@ -36,6 +38,11 @@ class RowTerms:
     is_smooth: bool = True
     limits: tuple[float, float] = (-math.inf, math.inf)
     threshold_gain: float = 0.0
+
+    @property
+    def standard_error(self) -> float:
+        """The sampling error of the loss."""
+        return float(np.linalg.norm(self.contributions.astype(float)))
 
 
 @dataclass(frozen=True)

@@ -155,7 +155,7 @@ class Validation:
 
         scikit-learn's scorer refuses that, which a rare class brings about in any hold-out.
         """
-        is_wanted = self.scorer.name == "neg_log_loss" and not self.scoring.like_grid_search
+        is_wanted = self.scorer.name == "neg_log_loss" and self.scoring.allows_other_classes
         if not is_wanted or self.targets is None:
             return None
         by_row = self._by_row(self.scorer.name, responses)

@@ -1,1 +1,1 @@
-"""The search: one loop over a store of trials, with a pruner, a scheduler and an executor."""
+"""The upper level: compare the candidates, and decide which trials to run next."""

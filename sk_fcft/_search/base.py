@@ -1,20 +1,18 @@
 """What the selector reads of a search, whether its rows are in memory or streamed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import Any, Self
 
 from sk_fcft._bounds.check import BoundCheck
 from sk_fcft._bounds.new_data import Gap
 from sk_fcft._data.settings import Settings
-from sk_fcft._families.interface import Group
+from sk_fcft._execution.task import Task
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search.history import History
-from sk_fcft._search.plan import Plan
 from sk_fcft._search.pruner import Standings
-from sk_fcft._search.store import TrialStore
-from sk_fcft._search.task import Task
+from sk_fcft._trials.plan import Plan
+from sk_fcft._trials.store import TrialStore
 
 
 class OutOfTimeError(Exception):
@@ -40,14 +38,13 @@ class BaseSearch(ABC):
     stage: Stage
     standings: Standings
 
-    def __init__(self, task: Task, groups: Sequence[Group], settings: Settings, plan: Plan) -> None:
-        self.task, self._settings, self.plan = task, settings, plan
+    def __init__(self, task: Task, settings: Settings, plan: Plan) -> None:
+        self.task = task
+        self.plan = plan
+        self._settings = settings
         self.names = [candidate.name for candidate in task.candidates.values()]
-        self.store = TrialStore(
-            {i: group for group in groups for i in group.members},
-            task.n_splits,
-            {i: each.repeats for i, each in task.candidates.items() if each.repeats is not None},
-        )
+        originals = {i: c.repeats for i, c in task.candidates.items() if c.repeats is not None}
+        self.store = TrialStore(task.n_candidates, task.n_splits, originals)
         self.check = BoundCheck(settings.alpha / 2)
         self.history = History(task.n_candidates)
         self.cut_short: OutOfTimeError | KeyboardInterrupt | None = None
@@ -64,10 +61,6 @@ class BaseSearch(ABC):
         wanted = self._settings.refit and self.task.dataset.held_out is None
         return bool(wanted and self.cut_short is None)
 
-    def solvers(self) -> list[str]:
-        """Name the way in which each candidate was trained."""
-        return [group.family.name for group in self.store.groups.values()]
-
     def regret(self, index: int) -> float:
         """Bound how far a candidate is from the best fully trained one."""
         return self.standings.regret(index)
@@ -76,6 +69,10 @@ class BaseSearch(ABC):
         """Count the rows that the guarantee is about."""
         return self.task.dataset.count_validation_rows()
 
+    def count_reused(self) -> int:
+        """Count the pairs of a candidate and a split whose latest trial came from a file."""
+        return sum(trial.is_reused for trial in self.store.trials())
+
     def notes(self) -> list[str]:
         """Say where the search departed from the request."""
         return self.tolerance.notes() + self.check.notes()
@@ -83,6 +80,10 @@ class BaseSearch(ABC):
     @abstractmethod
     def run(self) -> None:
         """Race the candidates. After Ctrl-C or `max_time`, the standings are those reached."""
+
+    @abstractmethod
+    def solvers(self) -> list[str]:
+        """Name the way in which each candidate was trained."""
 
     @abstractmethod
     def gaps(self, winner: int) -> list[Gap | None]:

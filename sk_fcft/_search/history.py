@@ -3,10 +3,14 @@
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._procedure.history import Entry
+from sk_fcft._procedure.history import Entries, Entry
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._search.pruner import Standings
-from sk_fcft._search.store import TrialStore
+from sk_fcft._trials.store import TrialStore
+
+_WORSE = "cannot reach the leader's score"
+_HARMLESS = "cannot beat the leader by more than epsilon"
+_BACK = "brought back: later trials no longer rule it out"
 
 
 class History:
@@ -21,7 +25,7 @@ class History:
     """
 
     def __init__(self, n_candidates: int) -> None:
-        self.entries: dict[tuple[int, int], Entry] = {}
+        self.entries = Entries()
         self.trace: list[tuple[int, int, float]] = []
         self._remaining = np.ones(n_candidates, dtype=bool)
         self._work = np.zeros((n_candidates, 3))
@@ -31,44 +35,34 @@ class History:
         work = store.work - self._work
         involved = self._remaining | standings.remaining | work.any(axis=1)
         for index in np.flatnonzero(involved).tolist():
-            entry, (n_train, n_validation, seconds) = (
-                self._entry(stage, standings, index),
-                work[index],
-            )
-            entry.n_train_samples += int(n_train)
-            entry.n_validation_samples += int(n_validation)
-            entry.seconds += float(seconds)
+            n_train, n_validation, seconds = work[index]
+            entry = self._entry(stage, standings, index)
+            entry.add_work(n_train, n_validation, seconds)
             if n_train and not np.isnan(entry.loss):
                 self.trace.append((index, int(n_train), entry.loss))
             if standings.failed[index]:
-                entry.status, entry.pruned_by, entry.reason = "failed", None, store.failure(index)
+                entry.set_status("failed", store.failure(index))
             elif not standings.remaining[index]:
-                entry.status, entry.pruned_by = "pruned", standings.leader
-                entry.reason = (
-                    "cannot reach the leader's score"
-                    if standings.worse[index]
-                    else "cannot beat the leader by more than epsilon"
-                )
+                reason = _WORSE if standings.worse[index] else _HARMLESS
+                entry.set_status("pruned", reason, pruned_by=standings.leader)
             elif not self._remaining[index]:
-                entry.status, entry.pruned_by = "kept", None
-                entry.reason = "brought back: later trials no longer rule it out"
-        self._remaining, self._work = standings.remaining, store.work.copy()
+                entry.set_status("kept", _BACK)
+        self._remaining = standings.remaining
+        self._work = store.work.copy()
 
     def conclude(self, stage: Stage, standings: Standings, winner: int, losses: Floats) -> None:
         """Name the winner, and give each candidate's last entry the loss that the table shows."""
-        entry = self._entry(stage, standings, winner)
-        if entry.status == "pruned":
-            entry.pruned_by, entry.reason = None, ""
-        entry.status = "selected"
-        for index, last in {key[1]: own for key, own in sorted(self.entries.items())}.items():
+        self._entry(stage, standings, winner).select()
+        last_entries = {index: entry for (_, index), entry in sorted(self.entries.items())}
+        for index, entry in last_entries.items():
             if standings.is_estimate[index]:
-                shift, last.loss = losses[index] - standings.loss[index], float(losses[index])
-                last.below = max(float(standings.below[index] + shift), 0.0)
-                last.above = max(float(standings.above[index] - shift), 0.0)
+                shift = losses[index] - standings.loss[index]
+                below = max(standings.below[index] + shift, 0.0)
+                above = max(standings.above[index] - shift, 0.0)
+                entry.set_interval(losses[index], below, above)
 
     def _entry(self, stage: Stage, standings: Standings, index: int) -> Entry:
-        key = stage.number, index
-        entry = self.entries.get(key) or self.entries.setdefault(key, Entry(*key, stage.tolerance))
-        entry.n_splits, entry.loss = int(standings.n_splits[index]), float(standings.loss[index])
-        entry.below, entry.above = float(standings.below[index]), float(standings.above[index])
+        entry = self.entries.of(stage, index)
+        entry.n_splits = int(standings.n_splits[index])
+        entry.set_interval(standings.loss[index], standings.below[index], standings.above[index])
         return entry

@@ -1,14 +1,15 @@
 """The pruner: who leads, who remains and why, as a function of the accepted trials."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
-from sk_fcft._search.plan import Plan
-from sk_fcft._search.split_bounds import SplitBounds
-from sk_fcft._search.store import TrialStore
+from sk_fcft._search.noise import SplitNoise
+from sk_fcft._trials.plan import Plan
+from sk_fcft._trials.store import TrialStore
 
 # Losses within this share of ε of the lowest are tied.
 _TIE_SHARE = 0.1
@@ -69,6 +70,18 @@ class Standings:
         return float(np.nan_to_num(gaps[~self.failed], nan=np.inf, posinf=np.inf).max())
 
 
+class _Seen(NamedTuple):
+    """Each candidate's mean over the splits that it has run, and that mean's `Interval`."""
+
+    n_splits: Indices
+    partial: Mask
+    final: Mask
+    loss: Floats
+    below: Floats
+    above: Floats
+    margin: Floats
+
+
 class Pruner:
     """Compares the candidates' intervals with the leader's.
 
@@ -91,73 +104,112 @@ class Pruner:
         row_groups: Sequence[Indices],
         break_tie: Callable[[list[int]], int] = lambda tied: tied[0],
     ) -> None:
-        self._plan, self._break_tie, self._bounds = plan, break_tie, SplitBounds(plan, row_groups)
+        self._plan = plan
+        self._break_tie = break_tie
+        self._noise = SplitNoise(plan, row_groups)
 
     @np.errstate(invalid="ignore", divide="ignore", over="ignore")
     def judge(
-        self, store: TrialStore, epsilon: float, tolerance: float, distrusted: Collection[str] = ()
+        self, store: TrialStore, epsilon: float, tolerance: float, distrusted: Sequence[int] = ()
     ) -> Standings:
         """Give the standings.
 
-        `tolerance` is the error in training that the stage allows. `distrusted` names the families
-        whose unfinished fits may end with any score.
+        `tolerance` is the error in training that the stage allows. `distrusted` lists the
+        candidates whose unfinished fits may end with any score.
         """
-        n_splits = store.ran.sum(axis=1)
-        partial, final = n_splits < store.ran.shape[1], (store.final == store.ran).all(axis=1)
-        seen = np.where(store.ran, store.loss, 0).sum(axis=1) / n_splits
-        training_below, training_above = (
-            np.where(n_splits > 0, side.sum(axis=1) / n_splits, np.inf)
-            for side in (store.below, store.above)
-        )
-        if distrusted:
-            is_open = [group.family.name in distrusted for group in store.groups.values()]
-            training_below[is_open & ~final] = np.inf
-        margin = np.sqrt(np.square(store.margin).sum(axis=1)) / n_splits.clip(1)
-        unsettled = ~final & (np.maximum(training_below, training_above) + margin > tolerance)
-        leader = self._leader(seen, partial, margin > 0, epsilon)
+        seen = _summarise(store, distrusted)
+        leader = self._leader(seen, epsilon)
+        loss, below, above = self._over_all_splits(store, seen, leader)
 
-        loss, width = seen.copy(), np.where(partial, np.inf, 0.0)
+        worse = harmless = np.zeros(len(loss), dtype=bool)
+        if leader is not None and epsilon > 0:
+            deficit = loss - loss[leader]
+            reach = below + above[leader]
+            worse = deficit >= reach + _TIE_SHARE * epsilon
+            harmless = deficit >= reach - epsilon
+            worse[leader] = harmless[leader] = False
+        # A rival that cannot win by more than ε is pruned only if it would take more work.
+        unsettled = ~seen.final & (np.maximum(seen.below, seen.above) + seen.margin > tolerance)
+        is_pruned = worse | (harmless & (unsettled | seen.partial))
+
+        return Standings(
+            epsilon=epsilon,
+            leader=leader,
+            loss=loss,
+            below=below,
+            above=above,
+            training_below=seen.below + seen.margin,
+            training_above=seen.above + seen.margin,
+            n_splits=seen.n_splits,
+            partial=seen.partial,
+            final=seen.final,
+            failed=store.failed.copy(),
+            is_estimate=~(store.measured(epsilon).all(axis=1) | np.isnan(loss)),
+            unsettled=unsettled,
+            worse=worse,
+            remaining=~(store.failed | is_pruned),
+        )
+
+    def _leader(self, seen: _Seen, epsilon: float) -> int | None:
+        """Lead with the lowest loss, ties aside; with splits left only if all have some left."""
+        scored = np.flatnonzero(~np.isnan(seen.loss))
+        if scored.size == 0:
+            return None
+        if not seen.partial[scored].all():
+            scored = scored[~seen.partial[scored]]
+        is_extrapolated = seen.margin > 0
+        loss = seen.loss + _LEAD_SHARE * epsilon * is_extrapolated
+        scored = scored[np.argsort(loss[scored], kind="stable")]
+        best = int(scored[0])
+        # Where ties are not to be broken, that goes only for measured scores, which pick a winner.
+        if not (self._plan.breaks_ties or seen.partial[best] or is_extrapolated[best]):
+            return best
+        tied = loss[scored] <= loss[best] + _TIE_SHARE * epsilon
+        return self._break_tie(scored[tied].tolist())
+
+    def _over_all_splits(
+        self, store: TrialStore, seen: _Seen, leader: int | None
+    ) -> tuple[Floats, Floats, Floats]:
+        """Give each candidate's loss over all the splits, and how far below and above it may be."""
+        partial = seen.partial
+        loss = seen.loss.copy()
+        width = np.where(partial, np.inf, 0.0)
         if self._plan.skips_splits and leader is not None and not partial[leader]:
             # A mean of some splits is moved by how much harder the leader found those.
-            rivals = np.flatnonzero(partial & ~np.isnan(seen))
-            loss[rivals] += seen[leader] - store.ran[rivals] @ store.loss[leader] / n_splits[rivals]
-            width[rivals] = self._bounds.half_widths(store, rivals.tolist(), leader)
+            rivals = np.flatnonzero(partial & ~np.isnan(loss))
+            leader_there = store.ran[rivals] @ store.loss[leader] / seen.n_splits[rivals]
+            loss[rivals] += seen.loss[leader] - leader_there
+            width[rivals] = self._noise.half_widths(store, rivals.tolist(), leader)
         # The two random errors are independent, so their variances add.
-        width = np.hypot(width, margin) - margin
-        training_below, training_above = training_below + margin, training_above + margin
+        width = np.hypot(width, seen.margin) - seen.margin
+        training_below = seen.below + seen.margin
+        training_above = seen.above + seen.margin
+
         # The splits that are left can do no better than perfectly, and no worse than the worst.
-        share, (best, worst) = n_splits / store.ran.shape[1], store.limits.T
-        lowest = share * np.maximum(seen - training_below, best)
-        highest = share * np.minimum(seen + training_above, worst)
+        share = seen.n_splits / store.ran.shape[1]
+        best, worst = store.limits.T
+        lowest = share * np.maximum(seen.loss - training_below, best)
+        highest = share * np.minimum(seen.loss + training_above, worst)
         lowest += np.where(partial, (1 - share) * best, 0)
         highest += np.where(partial, (1 - share) * worst, 0)
         loss = np.where(partial, np.clip(loss, lowest, highest), loss)
         below = np.maximum(np.fmin(training_below + width, loss - lowest), 0)
         above = np.maximum(np.fmin(training_above + width, highest - loss), 0)
+        return loss, below, above
 
-        worse = harmless = np.zeros(len(loss), dtype=bool)
-        if leader is not None and epsilon > 0:
-            deficit, reach = loss - loss[leader], below + above[leader]
-            worse, harmless = deficit >= reach + _TIE_SHARE * epsilon, deficit >= reach - epsilon
-            worse[leader] = harmless[leader] = False
-        # A rival that cannot win by more than ε is pruned only if it would take more work.
-        remaining = ~(store.failed | worse | (harmless & (unsettled | partial)))
-        is_estimate = ~(store.measured(epsilon).all(axis=1) | np.isnan(loss))
-        return Standings(
-            *(epsilon, leader, loss, below, above, training_below, training_above, n_splits),
-            *(partial, final, store.failed.copy(), is_estimate, unsettled, worse, remaining),
-        )
 
-    def _leader(
-        self, loss: Floats, partial: Mask, is_extrapolated: Mask, epsilon: float
-    ) -> int | None:
-        """Lead with the lowest loss, ties aside; with splits left only if all have some left."""
-        scored = np.flatnonzero(~np.isnan(loss))
-        if scored.size == 0:
-            return None
-        scored = scored if partial[scored].all() else scored[~partial[scored]]
-        loss = loss + _LEAD_SHARE * epsilon * is_extrapolated
-        scored = scored[np.argsort(loss[scored], kind="stable")]
-        tied = loss[scored] <= loss[scored[0]] + _TIE_SHARE * epsilon
-        is_open = self._plan.breaks_ties or partial[scored[0]] or is_extrapolated[scored[0]]
-        return self._break_tie(scored[tied].tolist()) if is_open else int(scored[0])
+def _summarise(store: TrialStore, distrusted: Sequence[int]) -> _Seen:
+    n_splits = store.ran.sum(axis=1)
+    final = (store.final == store.ran).all(axis=1)
+    below = np.where(n_splits > 0, store.below.sum(axis=1) / n_splits, np.inf)
+    above = np.where(n_splits > 0, store.above.sum(axis=1) / n_splits, np.inf)
+    below[[index for index in distrusted if not final[index]]] = np.inf
+    return _Seen(
+        n_splits=n_splits,
+        partial=n_splits < store.ran.shape[1],
+        final=final,
+        loss=np.where(store.ran, store.loss, 0).sum(axis=1) / n_splits,
+        below=below,
+        above=above,
+        margin=np.sqrt(np.square(store.margin).sum(axis=1)) / n_splits.clip(1),
+    )

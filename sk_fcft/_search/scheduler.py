@@ -1,6 +1,13 @@
-"""The scheduler: the trials that are needed next, as a function of the accepted ones."""
+"""The scheduler: the trials that are needed next, as a function of the accepted ones.
 
-from collections.abc import Iterable
+Every candidate first runs one split, or takes one training step on it. The best becomes the leader
+and runs all the splits, because rivals are measured against it. Then the first of these that
+applies is done. The leader is improved, since a better or a more exact one prunes more. Rivals
+whose training is too uncertain take a step. Rivals that are short of the stage's splits run more.
+Estimates from the first steps on every split are refined. Last, the winner is finished.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,172 +15,183 @@ import numpy as np
 
 from sk_fcft._procedure.arrays import Floats, Mask
 from sk_fcft._procedure.schedule import Stage, looks
-from sk_fcft._search.plan import Plan
 from sk_fcft._search.pruner import Standings
-from sk_fcft._search.store import TrialStore
-from sk_fcft._search.trial import Goal, Need
+from sk_fcft._trials.cost import Cost, Steps
+from sk_fcft._trials.plan import Plan
+from sk_fcft._trials.store import TrialStore
+from sk_fcft._trials.trial import Goal, Need
 
-
-def needed(store: TrialStore, standings: Standings, stage: Stage, plan: Plan) -> list[Need]:
-    """List what must be known before the next comparison; nothing, once the stage is over."""
-    scheduler = _Scheduler(store, standings, stage, plan)
-    # A candidate that failed still runs its other splits, for the table and for the warning.
-    rest = scheduler.finish(_indices(store.erred), len(plan.order), only_new=True)
-    needs = scheduler.start() or scheduler.race() or scheduler.conclude()
-    return _distinct(store, rest + needs + _free_with(store, needs))
-
-
-def _distinct(store: TrialStore, needs: Iterable[Need]) -> list[Need]:
-    return list(dict.fromkeys(n._replace(candidate=store.original(n.candidate)) for n in needs))
-
-
-def _free_with(store: TrialStore, needs: Iterable[Need]) -> list[Need]:
-    """List the trials that cost next to nothing once `needs` are run."""
-    jobs = {
-        (store.groups[need.candidate], need.split, work): None
-        for need in needs
-        if need.goal is Goal.FINISH and (work := store.shared_work(need.candidate))
-    }
-    return [
-        Need(index, split, Goal.FINISH)
-        for group, split, work in jobs
-        for index in group.members
-        if store.groups[index] is group
-        and not store.ran[index, split]
-        and store.shared_work(index) == work
-    ]
-
-
-def unscored(store: TrialStore) -> list[Need]:
-    """List the models that were left part of the way, and lack some of their scores."""
-    return [
-        Need(trial.candidate, trial.split, Goal.SCORE, trial.step)
-        for own in store.latest
-        for trial in own.values()
-        if trial.scores is None
-        and trial.failure is None
-        and store.original(trial.candidate) == trial.candidate
-    ]
+# Of the rivals that could still win, one in so many takes a step at once, and at least so many do.
+_ONE_IN = 3
+_LEAST_STEPPING = 3
 
 
 @dataclass(frozen=True)
-class _Scheduler:
+class Scheduler:
+    """The policy at one comparison.
+
+    Attributes
+    ----------
+    costs : sequence of Cost
+        For each candidate, how it can be advanced. The members of a group have the same one.
+    """
+
     store: TrialStore
     standings: Standings
     stage: Stage
     plan: Plan
+    costs: Sequence[Cost]
 
-    def start(self) -> list[Need]:
+    def needs(self) -> list[Need]:
+        """List what must be known before the next comparison; nothing, once the stage is over."""
+        needs = self._start() or self._race() or self._conclude()
+        needs = self._rest_of_failed() + needs + self._free_with(needs)
+        originals = (need._replace(candidate=self.store.original(need.candidate)) for need in needs)
+        return list(dict.fromkeys(originals))
+
+    def _start(self) -> list[Need]:
         """Run the first split of each candidate that has none."""
-        needs, order = [], self.plan.order
+        order = self.plan.order
+        needs = []
         for index in _indices(self.standings.n_splits == 0):
-            count, decline = (
-                1 if self.plan.skips_splits else len(order),
-                self.store.declines.get(index),
-            )
-            if decline is not None and decline.is_fault:  # Whose fault it was shows on that split.
+            count = self.plan.n_open_splits
+            decline = self.store.declines.get(index)
+            # If a fast path raised an error, rerun that split with the estimator's own `fit`. That
+            # tells a bug in the fast path from a failing candidate.
+            if decline is not None and decline.is_fault:
                 count = max(count, order.index(decline.split) + 1)
-            by_steps = self.plan.stops_early and self.store.groups[index].family.resumes
-            needs += [Need(index, s, Goal.STEP if by_steps else Goal.FINISH) for s in order[:count]]
+            can_pause = self.plan.stops_early and self.costs[index].steps is not Steps.NONE
+            goal = Goal.STEP if can_pause else Goal.FINISH
+            needs += [Need(index, split, goal) for split in order[:count]]
         return needs
 
-    def race(self) -> list[Need]:
+    def _race(self) -> list[Need]:
         """Bring the remaining candidates to the stage's tolerance, and to its number of splits."""
-        now, leader = self.standings, self.standings.leader
-        if leader is None:
+        now = self.standings
+        if (leader := now.leader) is None:
             return []
-        # Rivals that this stage cannot tell from the leader can wait for a later one.
-        if not self._is_last and now.regret(leader) <= self.stage.resolution:
+        # If no rival can be ahead by more than the stage's resolution, they all can wait.
+        if not self._is_last_stage and now.regret(leader) <= self.stage.resolution:
             return []
-        n_splits, extrapolated = len(self.plan.order), self._extrapolated
-        unsettled = now.remaining & now.unsettled & ~extrapolated
         if now.partial[leader]:
-            # The first split is to find a leader that is worth all the others.
-            bounds = now.loss - now.training_below
-            contenders = unsettled & self._contenders(bounds)
-            return self._step(contenders, unsettled, bounds) or self._run(leader, n_splits)
-        short = now.remaining & now.partial & (now.n_splits < self.stage.n_splits)
-        if not (short | unsettled).any():
-            return self._refine(leader) if self.stage.n_splits in (0, n_splits) else []
-        # Whole fits of a rival cost more than it does to make the leader's score exact.
-        if extrapolated[leader] and not now.final[leader] and (~extrapolated & now.remaining).any():
+            return self._find_leader(leader)
+        if (self._unsettled | self._short_of_splits).any():
+            return self._improve_leader(leader) or self._train_rivals() or self._add_splits()
+        return self._refine_estimates(leader)
+
+    def _find_leader(self, leader: int) -> list[Need]:
+        """Train those that may still win on their first split. Then run all the leader's splits."""
+        now = self.standings
+        bounds = now.loss - now.training_below
+        contenders = self._unsettled & self._contenders(bounds)
+        needs = self._step_best_first(contenders, self._unsettled, bounds)
+        return needs or self._run_splits(leader, len(self.plan.order))
+
+    def _improve_leader(self, leader: int) -> list[Need]:
+        """Finish a leader that is an estimate, or else a rival that is likely to replace it."""
+        now = self.standings
+        # Finishing the leader costs less than the whole fits of a rival that it could then prune.
+        is_estimate = self._on_every_split[leader] and not now.final[leader]
+        if is_estimate and (now.remaining & ~self._on_every_split).any():
             return self._complete(leader)
-        # A rival that is well ahead on its splits would be the better one to measure by.
-        ahead = now.remaining & now.partial & ~unsettled
+        # If a rival leads by over ε/2 on its splits, finish it first: a better leader prunes more.
+        ahead = now.remaining & now.partial & ~self._unsettled
         ahead &= now.loss < now.loss[leader] - now.epsilon / 2
-        if ahead.any():
-            return self._run(int(np.where(ahead, now.loss, np.inf).argmin()), n_splits)
-        if unsettled.any():
-            unfinished = now.remaining & ~now.final & ~extrapolated
-            return self._step(unsettled, unfinished, now.loss - now.below)
-        counts = looks(n_splits)
-        return [
-            need
-            for index in _indices(short)
-            for need in self._run(index, min(n for n in counts if n > now.n_splits[index]))
-        ]
-
-    def conclude(self) -> list[Need]:
-        """Make a leader that has won fit to be handed back. If it fades, its rivals come back."""
-        leader, split = self.standings.leader, self.plan.largest
-        if leader is None or not (self._is_last or self.standings.remaining.sum() == 1):
+        if not ahead.any():
             return []
-        if needs := self._complete(leader):
-            return needs
-        return [Need(leader, split, Goal.CONFIRM)] * self.store.latest[leader][
-            split
-        ].needs_confirming
+        best = int(np.where(ahead, now.loss, np.inf).argmin())
+        return self._run_splits(best, len(self.plan.order))
 
-    def finish(self, indices: Iterable[int], count: int, *, only_new: bool = False) -> list[Need]:
-        """Train candidates to their end on the first `count` splits."""
-        return [
-            Need(index, split, Goal.FINISH)
-            for index in indices
-            for split in self.plan.order[:count]
-            if (trial := self.store.latest[index].get(split)) is None
-            or not (only_new or trial.final or trial.finished_to <= self.standings.epsilon)
-        ]
+    def _train_rivals(self) -> list[Need]:
+        """Take a step with the candidates whose training is too uncertain for the stage."""
+        now = self.standings
+        if not self._unsettled.any():
+            return []
+        unfinished = now.remaining & ~now.final & ~self._on_every_split
+        return self._step_best_first(self._unsettled, unfinished, now.loss - now.below)
 
-    @property
-    def _is_last(self) -> bool:
-        is_finest = self.stage.resolution <= self.standings.epsilon
-        return is_finest and self.stage.n_splits in (0, len(self.plan.order))
+    def _add_splits(self) -> list[Need]:
+        """Bring each rival that is short of the stage's splits to its next comparison."""
+        counts = looks(len(self.plan.order))
+        needs = []
+        for index in _indices(self._short_of_splits):
+            count = min(each for each in counts if each > self.standings.n_splits[index])
+            needs += self._run_splits(index, count)
+        return needs
 
-    @cached_property
-    def _extrapolated(self) -> Mask:
-        return np.array([group.family.extrapolates for group in self.store.groups.values()])
-
-    def _run(self, index: int, count: int) -> list[Need]:
-        """Bring a candidate to `count` splits: with a first step on each, or else to its end."""
-        if self._extrapolated[index]:
-            new = (split for split in self.plan.order[:count] if not self.store.ran[index, split])
-            return [Need(index, split, Goal.STEP) for split in new]
-        return (
-            self._complete(index) if count == len(self.plan.order) else self.finish([index], count)
-        )
-
-    def _refine(self, leader: int) -> list[Need]:
-        """Take extrapolated candidates a step further.
+    def _refine_estimates(self, leader: int) -> list[Need]:
+        """Once no split is left to add, take a step on every split with those that do so.
 
         The leader goes alone until it has ended or lost the lead. Any winner must be trained to its
         end, and an exact score rules its rivals out sooner.
         """
         now = self.standings
-        unsure = now.remaining & now.unsettled & self._extrapolated
-        if not unsure.any():
+        unsure = now.remaining & now.unsettled & self._on_every_split
+        if not (self._has_all_splits and unsure.any()):
             return []
-        return self._steps(
-            [leader] if not now.final[leader] and self._extrapolated[leader] else _indices(unsure)
-        )
+        goes_alone = self._on_every_split[leader] and not now.final[leader]
+        return self._steps([leader] if goes_alone else _indices(unsure))
 
-    def _complete(self, index: int) -> list[Need]:
-        """Finish a candidate on every split, with those that its fits score for free."""
-        index, count = self.store.original(index), len(self.plan.order)
-        if not (needs := self.finish([index], count)):
+    def _conclude(self) -> list[Need]:
+        """Finish training the winner on every split. If it gets worse, its rivals come back."""
+        leader = self.standings.leader
+        is_decided = self._is_last_stage or self.standings.remaining.sum() == 1
+        if leader is None or not is_decided:
             return []
-        group = self.store.groups[index]
-        free = [other for other in group.smaller(index) if self.store.groups[other] is group]
-        return needs + self.finish(free, count)
+        if needs := self._complete(leader):
+            return needs
+        if self.store.latest[leader][self.plan.largest].needs_confirming:
+            return [Need(leader, self.plan.largest, Goal.CONFIRM)]
+        return []
+
+    def _rest_of_failed(self) -> list[Need]:
+        """Run the other splits of a failed candidate, for the table and for the warning."""
+        return [
+            Need(index, split, Goal.FINISH)
+            for index in _indices(self.store.erred)
+            for split in self.plan.order
+            if not self.store.ran[index, split]
+        ]
+
+    def _free_with(self, needs: Iterable[Need]) -> list[Need]:
+        """List the trials that cost next to nothing once `needs` are run."""
+        store = self.store
+        shared = {
+            (self.costs[need.candidate], need.split, work): None
+            for need in needs
+            if need.goal is Goal.FINISH and (work := store.shared_work(need.candidate))
+        }
+        return [
+            Need(index, split, Goal.FINISH)
+            for cost, split, work in shared
+            for index in cost.sizes
+            if self.costs[index] is cost
+            and not store.ran[index, split]
+            and store.shared_work(index) == work
+        ]
+
+    @property
+    def _has_all_splits(self) -> bool:
+        """Whether the stage asks for every split."""
+        return self.stage.n_splits in (0, len(self.plan.order))
+
+    @property
+    def _is_last_stage(self) -> bool:
+        return self._has_all_splits and self.stage.resolution <= self.standings.epsilon
+
+    @cached_property
+    def _on_every_split(self) -> Mask:
+        return np.array([cost.steps is Steps.ON_EVERY_SPLIT for cost in self.costs])
+
+    @cached_property
+    def _unsettled(self) -> Mask:
+        """Those that need training on the splits that they have begun, before they get more."""
+        return self.standings.remaining & self.standings.unsettled & ~self._on_every_split
+
+    @cached_property
+    def _short_of_splits(self) -> Mask:
+        now = self.standings
+        return now.remaining & now.partial & (now.n_splits < self.stage.n_splits)
 
     def _contenders(self, bounds: Floats) -> Mask:
         """Mark the leader, and those whose optimistic bound beats it by more than ε."""
@@ -182,30 +200,69 @@ class _Scheduler:
         contenders[now.leader] = True
         return contenders
 
-    def _step(self, asked: Mask, unfinished: Mask, bounds: Floats) -> list[Need]:
-        """Train some candidates a little further on the splits that they have begun.
+    def _run_splits(self, index: int, count: int) -> list[Need]:
+        """Bring a candidate to `count` splits: with a first step on each, or else to its end."""
+        if self._on_every_split[index]:
+            new = (split for split in self.plan.order[:count] if not self.store.ran[index, split])
+            return [Need(index, split, Goal.STEP) for split in new]
+        if count == len(self.plan.order):
+            return self._complete(index)
+        return self._finish([index], count)
+
+    def _complete(self, index: int) -> list[Need]:
+        """Finish a candidate on every split, with the smaller ones that its fits score for free."""
+        index = self.store.original(index)
+        n_splits = len(self.plan.order)
+        if not (needs := self._finish([index], n_splits)):
+            return []
+        cost = self.costs[index]
+        free = [other for other in cost.smaller(index) if self.costs[other] is cost]
+        return needs + self._finish(free, n_splits)
+
+    def _finish(self, indices: Iterable[int], count: int) -> list[Need]:
+        """Train candidates to their end on the first `count` splits."""
+        return [
+            Need(index, split, Goal.FINISH)
+            for index in indices
+            for split in self.plan.order[:count]
+            if (trial := self.store.latest[index].get(split)) is None
+            or not (trial.final or trial.finished_to <= self.standings.epsilon)
+        ]
+
+    def _step_best_first(self, asked: Mask, unfinished: Mask, bounds: Floats) -> list[Need]:
+        """Take a step with the `asked` candidates, or first with the best of the `unfinished`.
 
         Of those that can train one at a time, the leader and the rivals with the best bounds go
         first. They need training whoever wins, and the rest may then need none.
         """
-        now, groups = self.standings, self.store.groups
-        alone = [
-            i
-            for i in _indices(unfinished & self._contenders(bounds))
-            if groups[i].family.is_separable
-        ]
+        now = self.standings
+        is_joint = np.array([cost.steps is Steps.TOGETHER for cost in self.costs])
+        alone = _indices(unfinished & self._contenders(bounds) & ~is_joint)
         rivals = sorted(set(alone) - {now.leader}, key=lambda i: (bounds[i], now.loss[i], i))
-        first = rivals[: max(len(rivals) // 3, 3)] + [i for i in alone if i == now.leader]
-        others = [i for i in _indices(asked) if not (first and groups[i].family.is_separable)]
+        first = rivals[: max(len(rivals) // _ONE_IN, _LEAST_STEPPING)]
+        first += [index for index in alone if index == now.leader]
+        others = _indices(asked & is_joint if first else asked)
         return self._steps(sorted(first + others))
 
     def _steps(self, indices: Iterable[int]) -> list[Need]:
+        """Take one step on each split that a candidate has begun and not ended."""
         return [
             Need(index, split, Goal.STEP, trial.step)
             for index in indices
             for split, trial in sorted(self.store.latest[index].items())
             if not trial.final
         ]
+
+
+def unscored(store: TrialStore) -> list[Need]:
+    """List the models that were left part of the way, and lack some of their scores."""
+    return [
+        Need(trial.candidate, trial.split, Goal.SCORE, trial.step)
+        for trial in store.trials()
+        if trial.scores is None
+        and trial.failure is None
+        and store.original(trial.candidate) == trial.candidate
+    ]
 
 
 def _indices(mask: Mask) -> list[int]:

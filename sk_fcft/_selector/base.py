@@ -14,9 +14,9 @@ from sklearn.utils.validation import check_is_fitted
 from sk_fcft._data.candidates import build_estimators, is_named, listed
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.routing import is_routing, make_router, routes_hooks, scorer_key
+from sk_fcft._execution.callbacks import CallbackSupport
 from sk_fcft._scoring.own import own_metric
 from sk_fcft._scoring.scorers import Scorer, resolve_scoring, warn_unweighted
-from sk_fcft._search.callbacks import CallbackSupport
 from sk_fcft._selector.racing import RacingMixin
 from sk_fcft._selector.streaming import Data
 from sk_fcft._stream.collections import gathered, is_collection, measure, most_gathered

@@ -1,5 +1,6 @@
 """FCFTGridSearchCV and FCFTRandomizedSearchCV: scikit-learn's searches, with pruning."""
 
+import copy
 from collections.abc import Iterable
 from functools import partial
 from os import PathLike
@@ -12,17 +13,16 @@ from sklearn.model_selection import (
     ParameterSampler,
     RandomizedSearchCV,
 )
-from sklearn.utils import get_tags
+from sklearn.utils import check_random_state, get_tags
 
 from sk_fcft._data.rows import Params, count_rows
 from sk_fcft._data.settings import Settings
+from sk_fcft._execution.callbacks import with_callbacks
 from sk_fcft._search.base import BaseSearch
-from sk_fcft._search.callbacks import with_callbacks
-from sk_fcft._selector import conventions, unpruned
+from sk_fcft._selector.grid_search import setup, unpruned, verdict
 from sk_fcft._selector.racing import RacingMixin
-from sk_fcft._selector.results import deciding_metric, make_cv_results
-from sk_fcft._selector.setup import set_up_like_grid_search
-from sk_fcft._selector.streaming import Data, gather_or_stream
+from sk_fcft._selector.results import deciding_metric
+from sk_fcft._selector.streaming import Data
 from sk_fcft._selector.verdict import warn_of_faults, warn_of_tolerance
 
 _COMMON_DOC = """
@@ -132,10 +132,10 @@ class _LikeGridSearch(RacingMixin):
             unpruned.add_results(self, hooks, n_rows=count_rows(X))
             return self
         self._validate_params()  # type: ignore[attr-defined]
-        settings = Settings.like_grid_searchs(self)
-        data = gather_or_stream(Data(X, y, params), settings)
-        arguments = self, self._points, settings, data.X, data.y, data.params
-        self._race(settings, partial(set_up_like_grid_search, *arguments), data.X, data.y)
+        settings = setup.read_settings(self)
+        data = setup.gather(Data(X, y, params))
+        set_up = partial(setup.set_up, self, points=self._points, settings=settings, data=data)
+        self._race(settings, set_up, data.X, data.y)
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -143,16 +143,22 @@ class _LikeGridSearch(RacingMixin):
         tags.input_tags.allow_nan = get_tags(self.estimator).input_tags.allow_nan
         return tags
 
+    def _seed_generator(self) -> np.random.RandomState:
+        # A copy leaves the points and the splits to draw what they would in GridSearchCV.
+        generator: np.random.RandomState = check_random_state(self.random_state)
+        return copy.deepcopy(generator)
+
     def _points(self, seed: int | None) -> Iterable[Params]:
         """Give the candidates' parameters. `seed` stands in for a `random_state` of None."""
         raise NotImplementedError
 
     def _conclude(self, search: BaseSearch, settings: Settings) -> None:
-        conventions.report_failures(search, settings)
-        results, metric = make_cv_results(search), deciding_metric(search.task, search.store)
-        conventions.warn_of_scores(results, search)
+        verdict.report_failures(search, settings)
+        results = verdict.cv_results(search)
+        metric = deciding_metric(search.task, search.store)
+        verdict.warn_of_scores(results, search)
         # A callable would pick from a table that has rows missing.
-        winner = conventions.pick(search.cut_short is None and self.refit, results, metric)
+        winner = verdict.pick(search.cut_short is None and self.refit, results, metric)
         self._store_results(search, settings, results, metric, winner)
         if callable(self.refit):
             del self.best_score_

@@ -1,6 +1,5 @@
 """What the three search classes share: the course of `fit`, the summary, and pickling."""
 
-import copy
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -13,12 +12,12 @@ from sklearn.utils.validation import check_is_fitted
 from sk_fcft._data.fingerprint import has_callbacks
 from sk_fcft._data.seeds import MOST_SEED
 from sk_fcft._data.settings import Settings
+from sk_fcft._execution.callbacks import CallbackTask, watched
+from sk_fcft._execution.storage.file import TrialFile
 from sk_fcft._procedure.history import history_frame
 from sk_fcft._procedure.storage import State, stamped, upgraded
 from sk_fcft._scoring.scorers import SINGLE
 from sk_fcft._search.base import BaseSearch
-from sk_fcft._search.callbacks import CallbackTask, watched
-from sk_fcft._search.storage.file import TrialFile
 from sk_fcft._selector import report
 from sk_fcft._selector.migrations import MIGRATIONS, history_as_arrays, history_from_arrays
 from sk_fcft._selector.setup import SetUp
@@ -55,25 +54,25 @@ class RacingMixin:
             file = None
             if settings.storage is not None:
                 file = stack.enter_context(closing(TrialFile(settings.storage)))
-            task, start, hooks = set_up(self._seed(settings, file))
-            if settings.like_grid_search and self.random_state is None:
-                check_random_state(None).randint(MOST_SEED)  # The next search gets another seed.
+            task, start, hooks = set_up(self._seed(file))
             watcher = None
             if has_callbacks(self):
                 context = self._init_callback_context(max_subtasks=1 + bool(self.refit))  # type: ignore[attr-defined]
                 watcher = CallbackTask(context, self, hooks)
             stack.enter_context(watched(watcher, task.dataset.rows))
-            search = stack.enter_context(start(settings, started, file, watcher))
+            search = start(settings=settings, started=started, file=file, watcher=watcher)
+            stack.enter_context(search)
             search.run()
             self._conclude(search, settings)
             if isinstance(search.cut_short, KeyboardInterrupt):
                 raise search.cut_short
 
-    def _seed(self, settings: Settings, file: TrialFile | None) -> int:
-        generator = check_random_state(self.random_state)
-        if settings.like_grid_search:  # The points and the splits must draw what they would there.
-            generator = copy.deepcopy(generator)
-        seed = int(generator.randint(MOST_SEED))
+    def _seed_generator(self) -> np.random.RandomState:
+        generator: np.random.RandomState = check_random_state(self.random_state)
+        return generator
+
+    def _seed(self, file: TrialFile | None) -> int:
+        seed = int(self._seed_generator().randint(MOST_SEED))
         return file.remember_seed(seed) if file and self.random_state is None else seed
 
     def _conclude(self, search: BaseSearch, settings: Settings) -> None:
@@ -112,7 +111,7 @@ class RacingMixin:
         self._score_name = metric if metric != SINGLE else known or SINGLE
         self._is_estimate = standings.is_estimate
         self._n_unfinished: int | None = int((store.ran & ~store.final).sum())
-        self._n_reused = len(store.reused)
+        self._n_reused = search.count_reused()
         self._obstacle = name_obstacle(search, winner)
 
     def _store_model(self, search: BaseSearch) -> None:

@@ -5,20 +5,26 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
+from sk_fcft._execution.task import Task
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
 from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.pruner import Standings
-from sk_fcft._search.store import TrialStore
-from sk_fcft._search.task import Task
+from sk_fcft._trials.store import TrialStore
 
 
-def make_cv_results(search: BaseSearch) -> dict[str, Any]:
-    """Tabulate times, parameters and scores. Ranks are by score until `rank_winner_first`."""
+def make_cv_results(
+    search: BaseSearch, *, shown: Mask, unranked: Mask, more_columns: dict[str, Any]
+) -> dict[str, Any]:
+    """Tabulate times, parameters and scores. Ranks are by score until `rank_winner_first`.
+
+    `shown` marks the pairs of a candidate and a split whose scores are in the table. `unranked`
+    marks the candidates that come last, whatever their scores.
+    """
     task, store, standings = search.task, search.store, search.standings
     results: dict[str, Any] = {}
     for kind in ("fit", "score"):
         seconds = np.zeros(store.ran.shape)
-        for trial in (trial for own in store.latest for trial in own.values()):
+        for trial in store.trials():
             seconds[trial.candidate, trial.split] = getattr(trial, f"{kind}_seconds")
         spent = np.ma.masked_where(~store.ran, seconds)
         results[f"mean_{kind}_time"] = spent.mean(axis=1).filled(0.0)
@@ -28,9 +34,7 @@ def make_cv_results(search: BaseSearch) -> dict[str, Any]:
         results[f"param_{name}"] = _param_column(params, name)
     results["params"] = params
 
-    deciding, is_strict = deciding_metric(task, store), task.scoring.like_grid_search
-    # GridSearchCV's table has no room for the score of a model that was left part of the way.
-    shown = store.measured(standings.epsilon) if is_strict else store.ran & (store.margin == 0)
+    deciding = deciding_metric(task, store)
     for metric in _metrics(task, store):
         for side in ("test", "train") if task.train_scores else ("test",):
             key, scores = f"{side}_{metric}", _scores(task, store, side, metric, deciding)
@@ -42,15 +46,9 @@ def make_cv_results(search: BaseSearch) -> dict[str, Any]:
             results[f"mean_{key}"] = means
             results[f"std_{key}"] = np.where(shown.all(axis=1), deviations, np.nan)
             if side == "test":
-                results[f"rank_{key}"] = _ranks(
-                    np.where(standings.failed & (not is_strict), np.nan, means)
-                )
+                results[f"rank_{key}"] = _ranks(np.where(unranked, np.nan, means))
 
-    if not is_strict:
-        results["name"] = np.array(search.names, dtype=object)
-        results["last_stage"] = np.zeros(len(params), dtype=int)
-        for stage, index in sorted(search.history.entries):
-            results["last_stage"][index] = stage
+    results.update(more_columns)
     results["n_splits_run"] = shown.sum(axis=1)
     return results
 
@@ -68,12 +66,7 @@ def rank_winner_first(results: dict[str, Any], metric: str, winner: int) -> None
 
 
 def _metrics(task: Task, store: TrialStore) -> list[str]:
-    told = (
-        name
-        for own in store.latest
-        for trial in own.values()
-        for name in (trial.scores or {}).get("test", ())
-    )
+    told = (name for trial in store.trials() for name in (trial.scores or {}).get("test", ()))
     names = [] if task.scoring.is_multiple else list(dict.fromkeys(told))
     return names or list(task.scoring.scorers)
 

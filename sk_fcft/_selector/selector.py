@@ -11,10 +11,10 @@ from sklearn.utils.validation import validate_data
 
 from sk_fcft._data.candidates import make_candidates
 from sk_fcft._data.settings import Settings
+from sk_fcft._execution.callbacks import with_callbacks
 from sk_fcft._procedure.storage import State
 from sk_fcft._scoring.scorers import resolve_scoring
 from sk_fcft._search.base import BaseSearch
-from sk_fcft._search.callbacks import with_callbacks
 from sk_fcft._selector import report, verdict
 from sk_fcft._selector.base import SelectorBase
 from sk_fcft._selector.results import deciding_metric, make_cv_results, rank_winner_first
@@ -229,6 +229,8 @@ class FCFTModelSelector(SelectorBase):
         self : object
             The fitted selector.
         """
+        if self.estimator is not None and self.estimators is not None:
+            raise ValueError("Give estimators or estimator, not both: they are the same argument.")
         settings, scoring = Settings.of(self), resolve_scoring(self.scoring, self.refit)
         data = gather_or_stream(Data(X, y, {"X_val": X_val, "y_val": y_val, **params}), settings)
         if data.n_bytes is None:
@@ -242,7 +244,8 @@ class FCFTModelSelector(SelectorBase):
     def _conclude(self, search: BaseSearch, settings: Settings) -> None:
         if (winner := search.standings.leader) is None:
             raise verdict.no_model_error(search)
-        results, metric = make_cv_results(search), deciding_metric(search.task, search.store)
+        results = _cv_results(search)
+        metric = deciding_metric(search.task, search.store)
         if callable(self.refit):
             winner = _checked_pick(self.refit(results), search)
         else:
@@ -270,6 +273,19 @@ class FCFTModelSelector(SelectorBase):
         if get_config()["display"] == "diagram":
             bundle["text/html"] = self._repr_html_()
         return bundle
+
+
+def _cv_results(search: BaseSearch) -> dict[str, Any]:
+    """Tabulate every score that is not extrapolated, with each candidate's name and last stage."""
+    last_stage = np.zeros(len(search.names), dtype=int)
+    for stage, index in sorted(search.history.entries):
+        last_stage[index] = stage
+    return make_cv_results(
+        search,
+        shown=search.store.ran & (search.store.margin == 0),
+        unranked=search.standings.failed,
+        more_columns={"name": np.array(search.names, dtype=object), "last_stage": last_stage},
+    )
 
 
 def _checked_pick(pick: Any, search: BaseSearch) -> int:

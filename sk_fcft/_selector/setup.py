@@ -1,21 +1,17 @@
 """From the arguments of `fit` to a task, with every check that comes before training."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-from scipy import sparse
-from sklearn.base import BaseEstimator, is_classifier
-from sklearn.metrics import check_scoring
-from sklearn.model_selection import check_cv
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
-from sklearn.utils import get_tags, indexable
+from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 
-from sk_fcft._data.candidates import Candidate, candidates_at, make_candidates, task_of
+from sk_fcft._data.candidates import Candidate, make_candidates, task_of
 from sk_fcft._data.dataset import Dataset, all_rows, held_out_by, split_by
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.inputs import (
@@ -24,16 +20,16 @@ from sk_fcft._data.inputs import (
     check_validation_arguments,
     per_row,
 )
-from sk_fcft._data.routing import Routes, route, route_like_grid_search
-from sk_fcft._data.rows import Params, Rows, count_rows
+from sk_fcft._data.routing import Routes, route
+from sk_fcft._data.rows import Params
 from sk_fcft._data.seeds import seeded
 from sk_fcft._data.settings import Settings
 from sk_fcft._data.splits import split_rows
+from sk_fcft._execution.task import Task, equip, make_task
 from sk_fcft._families import make_groups
-from sk_fcft._scoring.scorers import Scoring, check_scorable, resolve_scoring
+from sk_fcft._scoring.scorers import Scoring, check_scorable
 from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.search import Search
-from sk_fcft._search.task import Task, equip, make_task
 
 
 class SetUp(NamedTuple):
@@ -90,7 +86,7 @@ def set_up(
     else:
         # As in GridSearchCV, the estimator as it was given says whether to stratify.
         as_given = settings.cv is not None and is_estimator(given)
-        with _repeatable(settings, seed):
+        with repeatable(settings, seed):
             pairs = split_rows(
                 rows.X,
                 rows.y,
@@ -102,44 +98,10 @@ def set_up(
             )
         dataset = split_by(rows, pairs, params.get("groups"))
 
-    return _in_memory(candidates, routes, dataset, scoring, settings, seed)
+    return in_memory(candidates, routes, dataset, scoring, settings, seed)
 
 
-def set_up_like_grid_search(
-    owner: Any,
-    points: Callable[[int | None], Iterable[Params]],
-    settings: Settings,
-    X: Any,
-    y: Any,
-    params: Params,
-    seed: int,
-) -> SetUp:
-    """Do what `set_up` does, but check, route and split just as GridSearchCV does."""
-    check_scoring(owner.estimator, owner.scoring)
-    scoring = resolve_scoring(owner.scoring, owner.refit, like_grid_search=True)
-    X, y = indexable(X, y)
-    params = {name: _sliceable(value, X) for name, value in params.items()}
-    candidates = candidates_at(owner.estimator, points(None if settings.storage is None else seed))
-    routes = route_like_grid_search(owner, scoring.functions, params, len(candidates))
-    cv = check_cv(owner.cv, y, classifier=is_classifier(owner.estimator))
-    n_splits, everything = cv.get_n_splits(X, y, **routes.splitter), np.arange(count_rows(X) or 0)
-    with _repeatable(settings, seed):
-        pairs = [(everything[a], everything[b]) for a, b in cv.split(X, y, **routes.splitter)]
-    if len(pairs) != n_splits:
-        raise ValueError(
-            "cv.split and cv.get_n_splits return inconsistent results. "
-            f"Expected {n_splits} splits, got {len(pairs)}."
-        )
-    if not (pairs and candidates):
-        raise ValueError(
-            "No fits were performed. Was the CV iterator empty? Were there no candidates?"
-        )
-    dataset = split_by(Rows(X, y, len(everything)), pairs, params.get("groups"))
-    candidates = [each.with_seed(seed) for each in candidates]
-    return _in_memory(candidates, routes, dataset, scoring, settings, seed)
-
-
-def _in_memory(
+def in_memory(
     candidates: list[Candidate],
     routes: Routes,
     dataset: Dataset,
@@ -147,19 +109,14 @@ def _in_memory(
     settings: Settings,
     seed: int,
 ) -> SetUp:
+    """Give the candidates to their families, and put the task together."""
     candidates = equip(candidates, routes, scoring)
     groups = make_groups(candidates, dataset, scoring, settings)
     task = make_task(candidates, groups, dataset, scoring, settings, seed)
     return SetUp(task, partial(Search, task, groups), routes.hooks)
 
 
-def _sliceable(value: Any, X: Any) -> Any:
-    return (
-        indexable(value)[0] if sparse.issparse(value) and value.shape[0] == count_rows(X) else value
-    )
-
-
-def _repeatable(settings: Settings, seed: int) -> AbstractContextManager[None]:
+def repeatable(settings: Settings, seed: int) -> AbstractContextManager[None]:
     """Have a splitter that shuffles without a seed give the same splits to a resumed search."""
     return nullcontext() if settings.storage is None else seeded(seed)
 

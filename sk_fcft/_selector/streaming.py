@@ -20,13 +20,13 @@ from sk_fcft._data.inputs import (
 from sk_fcft._data.routing import Routes, route
 from sk_fcft._data.rows import Params, Rows
 from sk_fcft._data.settings import Settings
+from sk_fcft._execution.task import equip, make_task
 from sk_fcft._scoring.scorers import Scoring
-from sk_fcft._search.task import equip, make_task
 from sk_fcft._selector.setup import SetUp, checked_candidates
 from sk_fcft._stream import estimators, targets
 from sk_fcft._stream.batches import make_batches
 from sk_fcft._stream.blocks import delayed_blocks
-from sk_fcft._stream.collections import gathered, is_array, is_collection, measure, most_gathered
+from sk_fcft._stream.collections import gathered, is_collection, measure, most_gathered
 from sk_fcft._stream.dtypes import common_dtypes
 from sk_fcft._stream.search import StreamedSearch
 
@@ -56,23 +56,21 @@ def gather_or_stream(data: Data, settings: Settings) -> Data:
     is_wanted = settings.solver == "partial_fit"
     if n_bytes <= most and not is_wanted:
         return data.gathered()
-    size = f"X takes about {n_bytes / 1e6:,.0f} MB, and up to {most / 1e6:,.0f} MB are gathered."
-    if settings.like_grid_search:
-        advice = f"{size} FCFTModelSelector can stream it to estimators that have partial_fit."
-        if not is_array(data.X):
-            raise ValueError(advice)
-        warnings.warn(f"Each fit will gather its own rows. {advice}", stacklevel=4)
-        return data
     if not (problems := "; ".join(_unsupported(data.params, settings))):
         return Data(data.X, data.y, data.params, n_bytes)
     problems = f"A streamed search has one hold-out, and cannot take {problems}."
     if n_bytes > most:
         raise ValueError(
-            f"{size} {problems} Pass weights as sample_weight, and rows to validate on as X_val "
-            "and y_val."
+            f"{describe_size(n_bytes, most)} {problems} Pass weights as sample_weight, and rows to "
+            "validate on as X_val and y_val."
         )
     warnings.warn(f"{problems} X is small, so it is gathered instead.", stacklevel=4)
     return data.gathered()
+
+
+def describe_size(n_bytes: int, most: float) -> str:
+    """Say how large X is, beside the most that is gathered."""
+    return f"X takes about {n_bytes / 1e6:,.0f} MB, and up to {most / 1e6:,.0f} MB are gathered."
 
 
 def _unsupported(params: Params, settings: Settings) -> Iterator[str]:
@@ -115,7 +113,11 @@ def set_up_streaming(
         if has_classes:
             check_shared_classes(summary.counts, theirs.counts)
     batches = make_batches(
-        *(blocks, held_out, summary, theirs, data.n_bytes or 0),
+        blocks,
+        held_out,
+        targets=summary,
+        held_out_targets=theirs,
+        n_bytes=data.n_bytes or 0,
         fraction=settings.validation_fraction,
         n_passes=settings.n_passes,
         seed=seed,
@@ -129,13 +131,13 @@ def set_up_streaming(
         )
     classes = summary.classes if params.get("classes") is None else np.unique(params["classes"])
     learners = [
-        estimators.Learner.start(each.unfitted_step(-1), summary, classes) for each in candidates
+        estimators.start_learner(each.unfitted_step(-1), summary, classes) for each in candidates
     ]
     rows = Rows(_without_rows(X), None, 0)
     dataset = Dataset(rows, None if held_out is None else rows, {0: Split(None, None, rows.places)})
     task = make_task(candidates, [], dataset, scoring, settings, seed)
     n_rows = summary.n_rows, theirs.n_rows if theirs else None
-    start = partial(StreamedSearch, task, batches, learners, n_rows)
+    start = partial(StreamedSearch, task, batches, learners, n_rows=n_rows)
     return SetUp(task, start, {hook: {} for hook in routes.hooks})
 
 

@@ -2,16 +2,18 @@
 
 import warnings
 from collections import defaultdict
+from contextlib import suppress
 
 import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
 from sk_fcft._bounds.new_data import generalization_bound
 from sk_fcft._data.settings import LEAST_ALPHA, Settings
+from sk_fcft._execution.callbacks import CallbackSupport
+from sk_fcft._execution.evaluation import complaint
 from sk_fcft._procedure.guarantee import Basis, Guarantee, GuaranteeWarning, weakest
 from sk_fcft._search.base import BaseSearch
-from sk_fcft._search.callbacks import CallbackSupport
-from sk_fcft._search.trial import Goal
+from sk_fcft._trials.trial import Goal, Trial
 
 # Past `_conclude`, `_race` and `fit`, and its decorator if scikit-learn has one.
 STACK_LEVEL = 5 + hasattr(CallbackSupport, "set_callbacks")
@@ -125,7 +127,7 @@ def _faults(search: BaseSearch) -> list[str]:
 def warn_of_failures(search: BaseSearch, settings: Settings) -> None:
     """Warn once each of failed candidates, and of failed scorers."""
     store = search.store
-    trials = [trial for own in store.latest for trial in own.values()]
+    trials = list(store.trials())
     if store.failed.any():
         n_failed = sum(trial.failure is not None for trial in trials)
         warnings.warn(
@@ -135,11 +137,20 @@ def warn_of_failures(search: BaseSearch, settings: Settings) -> None:
             FitFailedWarning,
             stacklevel=STACK_LEVEL,
         )
-    if complaints := dict.fromkeys(text for trial in trials for text in trial.complaints):
+    deciding = search.task.scoring.deciding
+    if complaints := dict.fromkeys(text for each in trials for text in _complaints(each, deciding)):
         warnings.warn(
             f"Scoring failed, and {settings.error_score} was recorded.\n" + "\n".join(complaints),
             stacklevel=STACK_LEVEL,
         )
+
+
+def _complaints(trial: Trial, deciding: str) -> list[str]:
+    """List the scorers' errors, but for one that has been reported as the trial's failure."""
+    complaints = list(trial.complaints)
+    with suppress(ValueError):
+        complaints.remove(complaint(deciding, trial.failure))
+    return complaints
 
 
 def warn_of_faults(search: BaseSearch) -> None:

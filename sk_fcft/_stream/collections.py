@@ -14,6 +14,7 @@ from sklearn import config_context, get_config
 
 from sk_fcft._data.memory import memory_limit, weigh
 from sk_fcft._data.rows import count_rows
+from sk_fcft._execution.executors.cluster import all_workers
 
 # A search in memory takes two to three times the size of X.
 _SHARE_OF_MEMORY = 1 / 4
@@ -133,6 +134,6 @@ def most_gathered() -> float:
     limits = [memory_limit()]
     with suppress(ImportError, ValueError):  # There may be no `distributed`, or no cluster.
         limits.append(import_module("distributed.system").MEMORY_LIMIT)
-        workers = import_module("distributed").get_client().scheduler_info()["workers"]
+        workers = all_workers(import_module("distributed").get_client())
         limits += [each["memory_limit"] for each in workers.values()]
     return float(_SHARE_OF_MEMORY * min(filter(None, limits)))

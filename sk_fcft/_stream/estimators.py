@@ -1,10 +1,7 @@
 """Which estimators can be streamed, and how each is set up for calls of `partial_fit`."""
 
-import copy
-import inspect
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,6 +20,7 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.rows import Params
 from sk_fcft._families.incremental.epochs import NETWORKS
+from sk_fcft._families.incremental.learner import Learner, accepts
 from sk_fcft._stream.targets import Targets
 
 ADVICE = (
@@ -65,7 +63,7 @@ def _obstacles(candidate: Candidate) -> Iterator[str]:
         yield f"{name} has no partial_fit"
     elif getattr(last, "early_stopping", False):
         yield f"{name} needs early_stopping=False"
-    elif not all(_accepts(last, key) for key in candidate.last_params):
+    elif not all(accepts(last, key) for key in candidate.last_params):
         yield f"the partial_fit of {name} takes no sample_weight"
 
 
@@ -127,54 +125,21 @@ def kind_of(estimator: Any) -> Model | None:
     return _KINDS.get(type(estimator))
 
 
-@dataclass(frozen=True)
-class Learner:
-    """A last step in training.
-
-    Attributes
-    ----------
-    own_settings : dict
-        The user's values of the parameters that have been changed for training.
-    arguments : dict
-        What every call of `partial_fit` is given.
-    columns : ndarray or None
-        The names of the features, if the model is given arrays in place of frames.
-    """
-
-    model: Any
-    own_settings: Params
-    arguments: Params
-    columns: Any = None
-
-    @classmethod
-    def start(cls, model: Any, targets: Targets, classes: Any) -> "Learner":
-        """Set up a new estimator."""
-        changes: dict[str, Any] = {}
-        if isinstance(model, NETWORKS):  # With a warm start, every call must see every class.
-            changes["warm_start"] = False
-        if is_linear(model) and getattr(model, "class_weight", None) == "balanced":
-            mean = np.mean(list(targets.counts.values()))
-            changes["class_weight"] = {key: mean / count for key, count in targets.counts.items()}
-        if hasattr(model, "max_epochs") and hasattr(model, "train_split"):
-            # In every call, skorch runs `max_epochs`, splits the rows, and infers the classes.
-            changes.update({"max_epochs": 1} | ({} if model.callbacks else {"train_split": None}))
-            if getattr(model, "classes", ()) is None:
-                changes["classes"] = classes
-        own_settings = {name: getattr(model, name) for name in changes}
-        vars(model).update(changes)
-        takes_classes = is_classifier(model) and _accepts(model, "classes")
-        return cls(model, own_settings, {"classes": classes} if takes_classes else {})
-
-    def export(self) -> Any:
-        """Give a copy of the model with the user's parameters."""
-        model = copy.deepcopy(self.model)
-        # skorch's `classes_` is its parameter, or else what the last call happened to see.
-        vars(model).update({k: v for k, v in self.own_settings.items() if k != "classes"})
-        if self.columns is not None:
-            model.feature_names_in_ = self.columns
-        return model
-
-
-def _accepts(estimator: Any, name: str) -> bool:
-    accepted = inspect.signature(estimator.partial_fit).parameters
-    return name in accepted or any(each.kind is each.VAR_KEYWORD for each in accepted.values())
+def start_learner(model: Any, targets: Targets, classes: Any) -> Learner:
+    """Set up a new estimator for batches, each of which may lack some classes."""
+    changes: Params = {}
+    if isinstance(model, NETWORKS):  # With a warm start, every call must see every class.
+        changes["warm_start"] = False
+    if is_linear(model) and getattr(model, "class_weight", None) == "balanced":
+        mean = np.mean(list(targets.counts.values()))
+        changes["class_weight"] = {key: mean / count for key, count in targets.counts.items()}
+    if hasattr(model, "max_epochs") and hasattr(model, "train_split"):
+        # In every call, skorch runs `max_epochs`, splits the rows, and infers the classes.
+        changes["max_epochs"] = 1
+        if not model.callbacks:
+            changes["train_split"] = None
+        if getattr(model, "classes", ()) is None:
+            # This is never set back, or `classes_` would be what the last call happened to see.
+            model.classes = classes
+    takes_classes = is_classifier(model) and accepts(model, "classes")
+    return Learner.of(model, changes, {"classes": classes} if takes_classes else {})

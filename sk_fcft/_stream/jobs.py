@@ -19,16 +19,17 @@ from sk_fcft._data.inputs import check_features
 from sk_fcft._data.pipelines import is_passthrough
 from sk_fcft._data.rows import Params, fresh
 from sk_fcft._data.seeds import seeded
+from sk_fcft._execution.baseline import measure_baseline
+from sk_fcft._execution.evaluation import describe_error
+from sk_fcft._execution.task import Task
+from sk_fcft._families.incremental.learner import Learner
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.scorers import Scores, Scoring
 from sk_fcft._scoring.tolerance import Baseline
 from sk_fcft._scoring.validation import Validation
-from sk_fcft._search.baseline import measure_baseline
-from sk_fcft._search.evaluation import describe_error
-from sk_fcft._search.task import Task
 from sk_fcft._stream.blocks import Block
-from sk_fcft._stream.estimators import Learner, is_stateless
+from sk_fcft._stream.estimators import is_stateless
 
 N_PARTS = 64
 
@@ -207,9 +208,9 @@ def _add_point(result: Result, call: int, validation: Validation, model: Any) ->
     started = time.perf_counter()
     with quietly(*UNDEFINED, AttributeError):
         scored = validation.evaluate(model)
-        terms = math.nan if scored.terms is None else scored.terms.contributions
+        error = math.nan if scored.terms is None else scored.terms.standard_error
         if math.isfinite(scored.loss):
-            result.points.append((call, scored.loss, float(np.linalg.norm(np.float64(terms)))))
+            result.points.append((call, scored.loss, error))
             if scored.terms is not None:
                 n_rows = validation.rows.size
                 sums = np.bincount(np.arange(n_rows) % N_PARTS, scored.terms.contributions)

@@ -10,10 +10,10 @@ from sk_fcft._bounds.batches import N_FIRST, paired_deficit
 from sk_fcft._data.settings import Settings
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._search.pruner import Standings
-from sk_fcft._search.store import TrialStore
-from sk_fcft._search.trial import Outcome, Trial
 from sk_fcft._stream.batches import Batches
 from sk_fcft._stream.runs import Run
+from sk_fcft._trials.store import TrialStore
+from sk_fcft._trials.trial import Trial
 
 # Training stops for a candidate that cannot beat the leader on the sample by this share of ε. The
 # rest of ε leaves room for the sample's error, so that few have to come back.
@@ -115,7 +115,7 @@ class StreamPruner:
         for index, run in self._runs.items():
             own = estimates[index] if is_validated and index in estimates else None
             if run.n_steps:
-                store.accept(Outcome(self._trial(index, run, own)))
+                store.accept(self._trial(index, run, own))
         ran, final, loss = store.ran[:, 0], store.final[:, 0].copy(), store.loss[:, 0].copy()
         below, above = (np.where(ran, side[:, 0], np.inf) for side in (store.below, store.above))
         with np.errstate(invalid="ignore"):
@@ -124,8 +124,21 @@ class StreamPruner:
         is_over = is_validated and not self.unfinished()
         remaining = ~(store.erred | is_pruned | (worse & final & is_over))
         return Standings(
-            *(epsilon, leader, loss, below, above, below, above, ran.astype(int), ~ran, final),
-            *(store.erred.copy(), ~(final | np.isnan(loss)), ~final, worse, remaining),
+            epsilon=epsilon,
+            leader=leader,
+            loss=loss,
+            below=below,
+            above=above,
+            training_below=below,
+            training_above=above,
+            n_splits=ran.astype(int),
+            partial=~ran,
+            final=final,
+            failed=store.erred.copy(),
+            is_estimate=~(final | np.isnan(loss)),
+            unsettled=~final,
+            worse=worse,
+            remaining=remaining,
         )
 
     def notes(self) -> list[str]:
@@ -206,10 +219,10 @@ class StreamPruner:
         is_whole = self._ended(run) and len(run.validated) == self._n_batches
         return Trial(
             index,
-            0,
-            math.nan if run.failure else loss,
-            run.below + width,
-            run.above + width,
+            split=0,
+            loss=math.nan if run.failure else loss,
+            below=run.below + width,
+            above=run.above + width,
             final=self._ended(run) or run.failure is not None,
             basis="proved" if is_whole else "estimated",
             scores={"test": run.scores()} if validated else None,

@@ -6,11 +6,11 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from sk_fcft._execution.evaluation import describe_error
+from sk_fcft._families.incremental.learner import Learner
 from sk_fcft._scoring.quiet import UNDEFINED, ignoring
 from sk_fcft._scoring.responses import Responses
-from sk_fcft._search.evaluation import describe_error
 from sk_fcft._stream.blocks import Block, joined
-from sk_fcft._stream.estimators import Learner
 from sk_fcft._stream.jobs import Context, Features, Result
 from sk_fcft._stream.pooling import is_pooled, predicted, responses_of
 

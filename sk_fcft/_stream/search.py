@@ -11,21 +11,21 @@ import numpy as np
 from sk_fcft._bounds.new_data import Gap
 from sk_fcft._bounds.screened import unscreened_note
 from sk_fcft._data.settings import Settings
-from sk_fcft._families import own_fit_group
+from sk_fcft._execution.callbacks import CallbackTask
+from sk_fcft._execution.storage.file import TrialFile
+from sk_fcft._execution.task import Task
+from sk_fcft._families.incremental.learner import Learner
 from sk_fcft._procedure.progress import Bar
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search.base import BaseSearch, OutOfTimeError
-from sk_fcft._search.callbacks import CallbackTask
-from sk_fcft._search.plan import Plan
-from sk_fcft._search.storage.file import TrialFile
-from sk_fcft._search.task import Task
 from sk_fcft._stream.batches import Batches
-from sk_fcft._stream.estimators import Learner, kind_of
+from sk_fcft._stream.estimators import kind_of
 from sk_fcft._stream.jobs import Result
 from sk_fcft._stream.pruner import StreamPruner
 from sk_fcft._stream.runs import Run
 from sk_fcft._stream.trainer import Trainer
+from sk_fcft._trials.plan import Plan
 
 # Batches differ, so a curve must span this many before it shows how much that moves it.
 _LEAST_STEPS = 3
@@ -49,6 +49,7 @@ class StreamedSearch(BaseSearch):
         task: Task,
         batches: Batches,
         learners: Sequence[Learner],
+        *,
         n_rows: tuple[int, int | None],
         settings: Settings,
         started: float,
@@ -58,7 +59,7 @@ class StreamedSearch(BaseSearch):
         deadline = started + (settings.max_time or math.inf)
         plan = Plan([0], skips_splits=False, deadline=deadline)
         firsts = [index for index, each in task.candidates.items() if each.repeats is None]
-        super().__init__(task, list(map(own_fit_group, firsts)), settings, plan)
+        super().__init__(task, settings, plan)
         self._batches, self._n_rows, self._firsts = batches, n_rows, firsts
         self._trainer = Trainer(task, batches, learners, file)
         self._first_pass: dict[int, int] = {}
@@ -91,7 +92,9 @@ class StreamedSearch(BaseSearch):
                 self.cut_short = stop
                 self._compare(self.stage.number)
             self._show(total, "done" if self.cut_short is None else "stopped")
-        self.store.reused = {(index, 0) for index in set(self._firsts) - self._trainer.trained}
+
+    def count_reused(self) -> int:
+        return len(set(self._firsts) - self._trainer.trained)
 
     def solvers(self) -> list[str]:
         return [_SOLVER] * len(self.names)
@@ -146,13 +149,14 @@ class StreamedSearch(BaseSearch):
             step = min(runs[index].n_steps for index in unfinished)
             indices = [index for index in unfinished if runs[index].n_steps == step]
             self._check_time()
-            may_prune = self._settings.may_estimate and batches.is_even and step + 1 >= _LEAST_STEPS
+            may_prune = self._settings.may_estimate and batches.is_even
+            is_bounded = may_prune and step + 1 >= _LEAST_STEPS
             for index, result in self._trainer.train(indices, step).items():
                 runs[index].add_training(result)
                 runs[index].forecast(
                     n_calls=(step + 1) * batches.n_calls,
                     limit=batches.n_steps * batches.n_calls,
-                    significance=self._settings.alpha / 2 * may_prune,
+                    significance=self._settings.alpha / 2 if is_bounded else 0.0,
                 )
                 self._check_bound(index)
                 if step < len(batches.train):

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from sk_fcft._bounds.curves import is_checkpoint
+from sk_fcft._execution.storage.archive import identify
+from sk_fcft._execution.storage.behaviour import Witness, checked_keys
+from sk_fcft._execution.storage.digest import Digester
+from sk_fcft._execution.storage.file import TrialFile
+from sk_fcft._execution.task import Task
+from sk_fcft._families.incremental.learner import Learner
 from sk_fcft._scoring.tolerance import Baseline
-from sk_fcft._search.storage.archive import identify
-from sk_fcft._search.storage.behaviour import Witness, checked_keys
-from sk_fcft._search.storage.digest import Digester
-from sk_fcft._search.storage.file import TrialFile
-from sk_fcft._search.task import Task
 from sk_fcft._stream import jobs, scoring
 from sk_fcft._stream.batches import Batches
 from sk_fcft._stream.blocks import Block
 from sk_fcft._stream.collections import compute, persist
 from sk_fcft._stream.collections import task as dask_task
-from sk_fcft._stream.estimators import Learner
 from sk_fcft._stream.jobs import Context, Result
 from sk_fcft._stream.pooling import is_pooled
 

@@ -9,6 +9,7 @@ from sklearn.model_selection import cross_val_score
 from sk_fcft import FCFTGridSearchCV
 from sk_fcft._bounds import trees
 from sk_fcft._bounds.check import BoundCheck
+from sk_fcft._bounds.interval import Interval
 from tests.fakes import Scripted, in_epochs, scripted_data
 from tests.stream.plain import Following, in_blocks, streaming
 
@@ -64,7 +65,7 @@ def test_a_candidate_that_a_broken_bound_had_pruned_comes_back_and_wins(cv):
 
 def test_a_forests_bound_that_is_too_tight_is_dropped(monkeypatch):
     def too_tight(self, size, significance):
-        return trees.Estimate(self.loss, below=0.0, above=0.0, margin=1e-4)
+        return Interval(self.loss, below=0.0, above=0.0, margin=1e-4)
 
     X, y = make_classification(600, 60, n_informative=20, random_state=0)
     forest = RandomForestClassifier(64, random_state=0)

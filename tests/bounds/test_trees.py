@@ -21,9 +21,10 @@ from sk_fcft._families.forest.trees import count_tries
 def read(metric, votes, n_tries=np.inf):
     parts = votes.reshape(-1, trees.N_PARTS, *votes.shape[1:]).sum(axis=0)
     return trees.read(
-        metric.validation,
-        lambda total, n: metric.model(total / n),
+        metric.evaluate_mean,
         parts,
+        metric.y,
+        metric=metric.name,
         n_trees=len(votes),
         n_tries=n_tries,
     )

@@ -8,7 +8,7 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._bounds.screened import SCREENED
-from sk_fcft._families import learning
+from sk_fcft._families import monitor
 from sk_fcft._families.network import trainer
 from tests.families.test_ensemble import SHARED, data_for, grid_for, name_of, seeded
 
@@ -78,7 +78,7 @@ def test_a_network_in_training(target, dtype, monkeypatch):
         return stand_ins[-1]
 
     monkeypatch.setattr(trainer, "stand_in", recording)
-    monkeypatch.setattr(learning, "is_checkpoint", lambda epoch: epoch == 3)
+    monkeypatch.setattr(monitor, "is_checkpoint", lambda epoch: epoch == 3)
     # Otherwise a regressor is scored before its end only when max_time runs out.
     monkeypatch.setitem(SCREENED, "MLP", {"accuracy", "r2"})
     FCFTModelSelector([network]).fit(X, y, X_val=X[:9], y_val=y[:9])

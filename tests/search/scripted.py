@@ -4,38 +4,42 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sk_fcft._families.interface import Group
-from sk_fcft._families.plain.family import PlainFamily
+from sk_fcft._execution.waiting import Waiting
 from sk_fcft._scoring.terms import RowTerms
-from sk_fcft._search import scheduler
 from sk_fcft._search.history import History
-from sk_fcft._search.plan import Plan
 from sk_fcft._search.pruner import Pruner
-from sk_fcft._search.store import TrialStore
-from sk_fcft._search.trial import Outcome, Trial
+from sk_fcft._search.scheduler import Scheduler
+from sk_fcft._search.speculation import Speculation
+from sk_fcft._trials.cost import Cost, Steps
+from sk_fcft._trials.plan import Plan
+from sk_fcft._trials.store import TrialStore
+from sk_fcft._trials.trial import Trial
 
 N_ROWS = 400
-
-
-class BySteps(PlainFamily):
-    resumes = True
 
 
 @dataclass
 class Script:
     store: TrialStore
     plan: Plan
+    costs: list
 
     @classmethod
-    def of(cls, n_candidates, n_splits=1, family=None, **plan):
-        groups = {
-            index: Group(family or PlainFamily(), {index: 0}) for index in range(n_candidates)
-        }
+    def of(cls, n_candidates, n_splits=1, steps=Steps.NONE, **plan):
+        costs = [Cost({index: 0}, steps) for index in range(n_candidates)]
         plan = Plan(list(range(n_splits)), **{"skips_splits": n_splits > 1, **plan})
-        return cls(TrialStore(groups, n_splits), plan)
+        return cls(TrialStore(n_candidates, n_splits), plan, costs)
 
     def add(self, candidate, split, loss, **fields):
-        self.store.accept(Outcome(Trial(candidate, split, loss, **fields)))
+        self.store.accept(Trial(candidate, split, loss, **fields))
+
+    def needs(self, standings, stage):
+        return Scheduler(self.store, standings, stage, self.plan, self.costs).needs()
+
+    def likely(self, needs, refit):
+        waiting = Waiting(*self.store.ran.shape)
+        speculation = Speculation(self.store, self.judge(), self.plan, self.costs, waiting)
+        return speculation.likely(needs, refit=refit)
 
     def add_splits(self, candidate, losses, deviation=0.0, **fields):
         for split, loss in enumerate(losses):
@@ -52,7 +56,7 @@ class Script:
             while True:
                 standings = self.judge(stages[-1].resolution, stage.tolerance)
                 history.record(stage, standings, self.store)
-                if not (needs := scheduler.needed(self.store, standings, stage, self.plan)):
+                if not (needs := self.needs(standings, stage)):
                     break
                 asked.append(needs)
                 for need in needs:

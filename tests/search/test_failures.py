@@ -16,8 +16,8 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector, GuaranteeWarning
+from sk_fcft._execution.models import KeptModels
 from sk_fcft._families.linear import column
-from sk_fcft._search.models import KeptModels
 from tests.fakes import ALPHAS, Broken, Scripted, in_epochs, logistic, rising, scripted_data
 
 

@@ -6,8 +6,7 @@ from scipy.stats import binomtest, t
 
 from sk_fcft._procedure.schedule import split_schedule
 from sk_fcft._scoring.terms import RowTerms
-from sk_fcft._search.trial import Goal, Need, Outcome, Trial
-from tests.search.scripted import N_ROWS, Script, terms
+from tests.search.scripted import N_ROWS, Script
 
 
 def test_the_bound_on_splits_not_run_is_the_documented_formula():
@@ -85,16 +84,6 @@ def test_no_tolerance_prunes_nothing():
     script.add(0, 0, 0.1)
     script.add(1, 0, 0.9)
     assert script.judge(0, 0).remaining.all()
-
-
-def test_trials_that_wait_change_nothing():
-    script = Script.of(2, 2)
-    script.add_splits(0, [0.1, 0.1], deviation=0.01)
-    script.add_splits(1, [0.3], deviation=0.01)
-    before = script.judge()
-    script.store.hold(Need(1, 1, Goal.FINISH), Outcome(Trial(1, 1, -5.0, terms=terms(0.01))))
-    for name, value in vars(script.judge()).items():
-        np.testing.assert_array_equal(value, getattr(before, name), err_msg=name)
 
 
 def test_random_errors_of_the_splits_add_as_variances():

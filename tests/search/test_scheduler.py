@@ -7,16 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sk_fcft._families.forest.family import ForestFamily
-from sk_fcft._families.interface import Group
-from sk_fcft._families.plain.family import PlainFamily
 from sk_fcft._procedure.schedule import make_schedule, split_schedule
-from sk_fcft._search.plan import Plan
-from sk_fcft._search.scheduler import needed
-from sk_fcft._search.speculation import likely
-from sk_fcft._search.store import TrialStore
-from sk_fcft._search.trial import Goal, Need, Trial
-from tests.search.scripted import BySteps, Script, terms
+from sk_fcft._trials.cost import Cost, Steps
+from sk_fcft._trials.trial import Goal, Need, Trial
+from tests.search.scripted import Script, terms
 
 FIVE_SPLITS = split_schedule(5, 0.01, 0.05)
 
@@ -57,14 +51,14 @@ def test_a_candidate_that_fails_runs_its_other_splits_beside_the_leader():
 
 def test_smaller_sizes_are_scored_with_the_leader():
     script = Script.of(3, 5)
-    script.store.groups.update(dict.fromkeys(range(3), Group(PlainFamily(), {0: 5, 1: 10, 2: 20})))
+    script.costs = [Cost({0: 5, 1: 10, 2: 20})] * 3
     asked, _ = race([[0.5] * 5, [0.1] * 5, [0.5] * 5], script)
     assert asked[1:] == [rest_of(1) + rest_of(0)]
 
 
 def test_a_candidate_whose_fast_path_raised_runs_again_up_to_that_split():
     script = Script.of(2, 5)
-    script.store.regroup(1, Group(PlainFamily(), {1: 0}), Trial(1, 2, declined="", is_fault=True))
+    script.store.accept(Trial(1, 2, declined="", is_fault=True))
     assert race([[0.1] * 5, [0.9] * 5], script)[0][0] == [(0, 0), (1, 0), (1, 1), (1, 2)]
 
 
@@ -96,7 +90,7 @@ def test_honest_intervals_always_give_a_winner_within_epsilon(optima, epsilon, n
         return {"loss": loss, "step": n_steps[index], "n_train_samples": n_steps[index], **interval}
 
     stages = make_schedule(len(optima), epsilon, 0.05, n_stages)
-    _, standings, history = Script.of(len(optima), family=BySteps()).run(stages, answer)
+    _, standings, history = Script.of(len(optima), steps=Steps.ALONE).run(stages, answer)
     slack = epsilon * (1 + 1e-9)
     assert standings.regret(standings.leader) <= slack
     assert np.all(optima[standings.remaining] - optima.min() <= slack)
@@ -115,12 +109,12 @@ def test_of_many_that_train_by_steps_the_third_with_the_best_bounds_go_first():
         bound = {"below": 0.1 + need.candidate / 100, "above": 0.1, "final": False}
         return {"loss": 0.5, **(bound if need.step == 0 and need.goal is Goal.STEP else {})}
 
-    asked, _, _ = Script.of(13, family=BySteps()).run(make_schedule(1, 0.01, 0.05), answer)
+    asked, _, _ = Script.of(13, steps=Steps.ALONE).run(make_schedule(1, 0.01, 0.05), answer)
     assert [need.candidate for need in asked[1]] == [0, 9, 10, 11, 12]
 
 
 def guesses(script, count, needs=(), refit=True):
-    found = likely(script.store, script.judge(), script.plan, needs, refit=refit)
+    found = script.likely(needs, refit)
     return [
         (need.candidate, need.goal if need.goal is Goal.REFIT else need.split)
         for need in islice(found, count)
@@ -152,10 +146,10 @@ def test_a_slow_fit_is_not_started_unless_one_as_slow_is_needed(needed, expected
     assert [each for each in guesses(script, 9, needs, refit=False) if each[1] == 2] == expected
 
 
-def test_a_candidate_is_scheduled_by_its_own_family_whatever_the_order_of_the_groups():
-    groups = {1: Group(ForestFamily(), {1: 100}), 0: Group(PlainFamily(), {0: 0})}
-    script = Script(TrialStore(groups, 5), Plan(list(range(5))))
+def test_a_leader_whose_first_step_estimates_its_fit_begins_every_split_with_one():
+    script = Script.of(2, 5)
+    script.costs[1] = Cost({1: 100}, Steps.ON_EVERY_SPLIT)
     script.add(0, 0, 0.5)
     script.add(1, 0, 0.1, final=False, margin=0.05)
-    needs = needed(script.store, script.judge(), FIVE_SPLITS[0], script.plan)
+    needs = script.needs(script.judge(), FIVE_SPLITS[0])
     assert needs == [Need(1, split, Goal.STEP) for split in range(1, 5)]

@@ -10,7 +10,7 @@ from sklearn import ensemble
 from screening import corpus
 from screening.readings import ALPHAS, Metric, Reading, metric_names
 from sk_fcft._bounds import trees
-from sk_fcft._families.forest.family import _stops
+from sk_fcft._families.forest.family import pauses_of
 from sk_fcft._families.forest.trees import count_tries
 
 N_TREES = 300
@@ -80,17 +80,18 @@ def replay(
     """Give the bounds of a forest whose trees have these predictions, at each of its pauses."""
     size, shape = len(predictions), predictions.shape[1:]
     finals = [metric.loss(metric.model(predictions.mean(axis=0))) for metric in metrics]
-    for count in _stops(size)[:-1]:
+    for count in pauses_of(size):
         parts = predictions[:count].reshape(-1, trees.N_PARTS, *shape).sum(axis=0)
         for metric, final in zip(metrics, finals, strict=True):
             partial_score = trees.read(
-                metric.validation,
-                lambda total, n, own=metric: own.model(total / n),
+                metric.evaluate_mean,
                 parts,
+                metric.y,
+                metric=metric.name,
                 n_trees=count,
                 n_tries=tries[:count].sum(),
             )
             for alpha in ALPHAS if partial_score else ():
-                loss, below, _, margin = partial_score.extrapolate(size, alpha / 2)
+                loss, below, _, margin, _ = partial_score.extrapolate(size, alpha / 2)
                 where = "forest", metric.name, alpha, draw, split, count
                 yield Reading(*where, loss, loss - below, margin, final, metric.epsilon(final))

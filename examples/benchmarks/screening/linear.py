@@ -10,8 +10,8 @@ from screening.readings import ALPHAS, Metric, Reading, metric_names
 from sk_fcft import FCFTModelSelector
 from sk_fcft._data.settings import Settings
 from sk_fcft._families.declined import DeclinedError
-from sk_fcft._families.interface import Request
 from sk_fcft._families.linear import batch
+from sk_fcft._families.reading import Request
 from sk_fcft._scoring.scorers import resolve_scoring
 from sk_fcft._selector.setup import set_up
 
@@ -58,14 +58,14 @@ def _follow(selector: FCFTModelSelector, X: object, y: object, metric: Metric) -
     while going := [i for i, own in steps.items() if not (own and own[-1].final)]:
         states = {index: steps[index][-1].state for index in going if steps[index]}
         try:
-            reports = group.family.train(fold, Request(going, epsilon, states=states))
+            taken = group.family.train(fold, Request(going, epsilon, states=states))
         except (DeclinedError, ValueError):  # A log error is undefined for a negative prediction.
             return
-        for index, report in reports.items():
-            steps[index].append(report)
+        for reading in taken:
+            steps[reading.candidate].append(reading)
     for index, (*earlier, last) in steps.items():
         for step, report in enumerate(earlier):
             for alpha in ALPHAS:
                 where = "linear solver", metric.name, alpha, index, 0, step
-                lowest = report.loss - report.below
+                lowest = report.loss - report.forecast.interval(alpha / 2).below
                 yield Reading(*where, report.loss, lowest, 0.0, last.loss, epsilon)

@@ -11,8 +11,7 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from screening import corpus
 from screening.readings import ALPHAS, Metric, Reading, metric_names
-from sk_fcft._bounds.curves import GROWTH, Curve, first_epochs, is_checkpoint
-from sk_fcft._families.learning import evidence_of
+from sk_fcft._bounds.curves import GROWTH, Curve, evidence_of, first_epochs, is_checkpoint
 from sk_fcft._families.network.examples import Examples, with_ones
 from sk_fcft._families.network.layers import predict
 from sk_fcft._families.network.network import Network

@@ -10,6 +10,7 @@ from screening import corpus
 from sk_fcft._data.rows import Rows
 from sk_fcft._scoring.responses import StandIn
 from sk_fcft._scoring.scorers import SINGLE, resolve_scoring
+from sk_fcft._scoring.terms import Evaluation
 from sk_fcft._scoring.validation import Validation
 
 # Each of these has the significance α/2 that a search gives to further training.
@@ -63,6 +64,7 @@ class Metric:
         scoring, has_classes = resolve_scoring(name, True), corpus.has_classes(y_all)
         rows = Rows(np.zeros((len(y), 1)), y, len(y))
         self.name = name
+        self.y = y
         self.validation = Validation(rows, scoring, scoring.scorers[SINGLE], {})
         self.chance = self.validation.constant_loss(y, classes=has_classes)
         self._like = (DummyClassifier if has_classes else DummyRegressor)().fit(y_all, y_all)
@@ -75,6 +77,10 @@ class Metric:
             return response.argmax(axis=1) if is_vote else response
 
         return StandIn(self._like, respond)
+
+    def evaluate_mean(self, total: np.ndarray, count: int) -> Evaluation:
+        """Score the mean of `count` responses that add up to `total`."""
+        return self.validation.evaluate(self.model(total / count))
 
     def loss(self, model: Any) -> float:
         """Give a model's loss, or NaN where the metric is not defined."""

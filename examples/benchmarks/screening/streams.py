@@ -106,8 +106,9 @@ def _replay(like: Any, models: list[StandIn], metric: Metric, order: int) -> Ite
         if scored is None or scored.terms is None:
             continue
         curve.add(call, scored.loss)
-        standard_error = float(np.linalg.norm(scored.terms.contributions))
-        evidence = Evidence(standard_error, is_learning=has_no_plateau(like, name) or None)
+        evidence = Evidence(
+            scored.terms.standard_error, is_learning=has_no_plateau(like, name) or None
+        )
         for alpha in ALPHAS if call >= _FIRST_PAUSE and call % CALLS_PER_BLOCK == 0 else ():
             lowest = scored.loss - curve.forecast(len(models), evidence, alpha / 2)[0]
             where = kind_of(like), name, alpha, order, 0, call

@@ -1,7 +1,7 @@
 """Recognise ensembles that differ only in their number of members."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from sk_fcft._data.candidates import Candidate
@@ -9,16 +9,18 @@ from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._families.ensemble.kinds import kind_of, size_of
 from sk_fcft._families.ensemble.trainer import SharedFit, train_sizes
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Family, Report, Request, fold_key, is_watched
+from sk_fcft._families.grouping import fold_key, is_watched
+from sk_fcft._families.interface import OWN_FIT, WholeFamily
+from sk_fcft._families.reading import Reading
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
 
 
-class EnsembleFamily(Family):
+class EnsembleFamily(WholeFamily):
     """Scores every size of a forest or a booster from one fit. A lone size is left out."""
 
     name = "shared"
-    ends_as_own_fit = True
+    stored_as = OWN_FIT
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         alike: dict[Any, list[int]] = defaultdict(list)
@@ -35,8 +37,8 @@ class EnsembleFamily(Family):
                 alike[type(each.last), fingerprint(others), fold_key(each, scoring)].append(index)
         return [own for own in alike.values() if len({size_of(candidates[i]) for i in own}) > 1]
 
-    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
-        return train_sizes(fold, request.indices)
+    def fit(self, fold: Fold, indices: Sequence[int]) -> Iterator[Reading]:
+        return train_sizes(fold, indices)
 
     def model(self, fold: Fold, index: int, state: SharedFit) -> Any:
         return state.model(fold, index)

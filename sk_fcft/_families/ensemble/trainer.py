@@ -12,32 +12,33 @@ from sk_fcft._data.features import transform_by
 from sk_fcft._data.rows import Rows
 from sk_fcft._families.ensemble.kinds import kind_of, size_of
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Report
 from sk_fcft._families.interrupts import surfacing_interrupts
+from sk_fcft._families.reading import Reading
 from sk_fcft._scoring.responses import StandIn
 
 
-def train_sizes(fold: Fold, indices: Sequence[int]) -> dict[int, Report]:
-    """Fit once. The reports come in order of size, and must be scored in that order.
+def train_sizes(fold: Fold, indices: Sequence[int]) -> Iterator[Reading]:
+    """Fit once. The readings come in order of size, and must be scored in that order.
 
     Each size is charged for the members that it adds to the next smaller one of its group, so its
     share of the rows does not depend on which others were asked for.
     """
-    started, sizes = time.perf_counter(), {i: size_of(each) for i, each in fold.members.items()}
+    started = time.perf_counter()
+    sizes = {index: size_of(each) for index, each in fold.members.items()}
     rising = sorted(sizes, key=sizes.__getitem__)
     added = {i: sizes[i] - (sizes[j] if i != j else 0) for j, i in pairwise([rising[0], *rising])}
     asked = sorted(indices, key=sizes.__getitem__)
     shared = SharedFit(fold, asked)
-    seconds, total = time.perf_counter() - started, sum(sizes[index] for index in asked)
-    return {
-        index: Report(
+    seconds = time.perf_counter() - started
+    total = sum(sizes[index] for index in asked)
+    for index in asked:
+        yield Reading(
+            index,
             shared,
             n_train_samples=-(-fold.train.size * max(added[index], 1) // sizes[rising[-1]]),
             fit_seconds=seconds * sizes[index] / total,
             is_stand_in=len(asked) > 1,
         )
-        for index in asked
-    }
 
 
 class SharedFit:

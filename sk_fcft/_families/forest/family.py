@@ -1,22 +1,25 @@
 """Recognise forests, and grow each a step at a time."""
 
 import time
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from sk_fcft._bounds.interval import Bound
 from sk_fcft._bounds.screened import is_screened
-from sk_fcft._bounds.trees import N_PARTS
+from sk_fcft._bounds.trees import N_PARTS, ForestForecast
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.ensemble.forests import Forest
 from sk_fcft._families.ensemble.kinds import size_of
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.forest.growth import Growth
-from sk_fcft._families.interface import Family, Report, Request
+from sk_fcft._families.interface import OWN_FIT, StagedFamily
+from sk_fcft._families.reading import Reading, Request
 from sk_fcft._families.sharing import alike, settings_of
 from sk_fcft._families.tree.family import depth_limit, has_depth_limit
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
+from sk_fcft._trials.cost import Steps
 
 # With fewer trees than this, the steps cost about as much as they can save.
 _LEAST_SIZE = 4 * N_PARTS
@@ -33,21 +36,19 @@ class State(NamedTuple):
     n_trees: int = 0
     growth: Growth | None = None
 
-    @property
-    def least_next(self) -> int:
-        """The fewest trees that its next step may end with."""
-        return self.n_trees * (2 if self.growth is None else 1) + 1
+    def next_count(self, size: int) -> int:
+        """Give the number of trees that the next step of a forest of this size ends with."""
+        least = self.n_trees * (2 if self.growth is None else 1) + 1
+        return next((count for count in pauses_of(size) if count >= least), size)
 
 
-class ForestFamily(Family):
+class ForestFamily(StagedFamily):
     """Groups forests that differ only in their size, which begin with the same trees."""
 
     name = "warm_start"
-    resumes = True
-    spends_alpha = True
-    ends_as_own_fit = True
-    gives_models = False
-    extrapolates = True
+    stored_as = OWN_FIT
+    steps = Steps.ON_EVERY_SPLIT
+    bound = Bound.TREES
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         if not (self.shape.may_stop_early and self.shape.has_flat_target):
@@ -65,45 +66,44 @@ class ForestFamily(Family):
     def size(self, candidate: Candidate) -> int:
         return size_of(candidate)
 
-    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
-        started, sizes = time.perf_counter(), {i: self.size(c) for i, c in fold.members.items()}
+    def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
+        started = time.perf_counter()
+        sizes = {index: self.size(each) for index, each in fold.members.items()}
         before = {index: request.states.get(index, State()) for index in request.indices}
         counts = {
-            index: min(
-                n
-                for n in _stops(sizes[index], request.finish)
-                if n >= min(state.least_next, sizes[index])
-            )
+            index: sizes[index] if request.finish else state.next_count(sizes[index])
             for index, state in before.items()
         }
         growth = self._grown(fold, before.values(), set(counts.values()))
         # Without a partial score there is no estimate, and the whole forest is needed.
-        if unread := [
-            i for i, n in counts.items() if n < sizes[i] and not growth.partial_scores.get(n)
-        ]:
+        unread = [i for i, n in counts.items() if n < sizes[i] and not growth.partial_scores.get(n)]
+        if unread:
             counts.update({index: sizes[index] for index in unread})
             growth = self._grown(fold, [State(growth=growth)], set(counts.values()))
         added = {index: counts[index] - before[index].n_trees for index in counts}
-        seconds, reports = time.perf_counter() - started, {}
+        seconds = time.perf_counter() - started
 
         def rows_for(n_trees: int) -> int:
             """Round the running total, which is then the same whatever steps led to it."""
             return -(-fold.train.size * n_trees // sum(sizes.values()))
 
         for index, count in counts.items():
-            report = Report(
+            reading = Reading(
+                index,
                 State(count, growth),
                 n_train_samples=rows_for(count) - rows_for(before[index].n_trees),
                 fit_seconds=seconds * added[index] / sum(added.values()),
                 is_stand_in=True,
             )
-            is_final = count == sizes[index]
-            reports[index] = report if is_final else _paused(report, sizes[index], request)
-        return reports
+            yield reading if count == sizes[index] else _paused(reading, sizes[index])
 
     def model(self, fold: Fold, index: int, state: State) -> Any:
         growth = self._grown(fold, [state], {state.n_trees})
         return growth.predictor(state.n_trees).stand_in(fold)
+
+    def model_to_keep(self, fold: Fold, index: int, request: Request) -> Any:
+        # Only the sums of the trees' predictions were kept.
+        return fold.alone(index).fit()
 
     def _grown(self, fold: Fold, states: Iterable[State], counts: set[int]) -> Growth:
         """Give sums at `counts`, going on from the furthest that are known in this process."""
@@ -118,7 +118,7 @@ class ForestFamily(Family):
         assert fold.cache is not None
         limited, unlimited = map(fold.cache.get, keys)
         known = [limited, unlimited if unlimited and unlimited.depth < limit else None]
-        pauses = _stops(max(sizes))[:-1]
+        pauses = pauses_of(max(sizes))
 
         def serves(growth: Growth) -> bool:
             passed = (count for count in counts if count <= growth.n_trees)
@@ -146,25 +146,25 @@ def _key(forest: Any) -> Hashable:
     return settings_of(forest, "n_estimators") if is_known else None
 
 
-def _stops(size: int, finish: bool = False) -> list[int]:
-    """List the numbers of trees after each step.
+def pauses_of(size: int) -> list[int]:
+    """List the numbers of trees after which a forest of this size can pause.
 
-    >>> _stops(100)
-    [8, 16, 24, 32, 48, 64, 100]
+    >>> pauses_of(100)
+    [8, 16, 24, 32, 48, 64]
     """
     steps = {N_PARTS * first * 2**power for first in (1, 3) for power in range(size.bit_length())}
-    return [*sorted(n for n in steps if n <= _LAST_PAUSE * size and not finish), size]
+    return sorted(count for count in steps if count <= _LAST_PAUSE * size)
 
 
-def _paused(report: Report, size: int, request: Request) -> Report:
-    count, growth = report.state
+def _paused(reading: Reading, size: int) -> Reading:
+    count, growth = reading.state
     partial_score = growth.partial_scores[count]
     return replace(
-        report,
+        reading,
         state=State(count, growth if growth.parts[0].size <= _MOST_PREDICTIONS else None),
-        **partial_score.extrapolate(size, request.significance)._asdict(),
         final=False,
+        loss=partial_score.loss,
         terms=partial_score.terms,
-        basis="estimated",
+        forecast=ForestForecast(partial_score, size),
         n_validation_samples=len(partial_score.terms.contributions),
     )

@@ -82,14 +82,24 @@ class Growth:
             if count in stops:
                 totals[count] = sums
             if count in pauses:
-                partial_scores[count] = read(
-                    fold.validation(),
-                    lambda total, n: _mean(like, [total], n).stand_in(fold),
-                    parts,
-                    n_trees=count,
-                    n_tries=n_tries,
-                )
+                partial_scores[count] = _partial_score(fold, like, parts, count, n_tries)
         return Growth(like, count, depth, n_tries, parts, totals, partial_scores)
+
+
+def _partial_score(
+    fold: Fold, like: Any, parts: Floats, n_trees: int, n_tries: float
+) -> PartialScore | None:
+    validation = fold.validation()
+    if validation.targets is None:
+        return None
+    return read(
+        lambda total, count: validation.evaluate(_mean(like, [total], count).stand_in(fold)),
+        parts,
+        validation.targets.y,
+        metric=validation.scorer.likely_name,
+        n_trees=n_trees,
+        n_tries=n_tries,
+    )
 
 
 def _mean(like: Any, totals: Sequence[Floats], n_trees: int) -> Predictor:

@@ -4,7 +4,6 @@ Every call is one epoch over all the training rows. Smaller pieces would change 
 count calls as epochs, keep the shuffle inside a piece, and leave classes out.
 """
 
-import copy
 import math
 from typing import Any
 
@@ -18,6 +17,7 @@ from sklearn.utils.multiclass import type_of_target, unique_labels
 from sk_fcft._bounds.curves import Curve
 from sk_fcft._bounds.screened import Model
 from sk_fcft._data.rows import Params, Rows
+from sk_fcft._families.incremental.learner import Learner
 from sk_fcft._families.incremental.skorch import by_slices, can_resume, loss_of_constant
 
 NETWORKS = (MLPClassifier, MLPRegressor)
@@ -54,18 +54,11 @@ class Epochs:
 
     def __init__(self, estimator: Any, y: Any) -> None:
         self.model = estimator
-        self.count, self.limit = 0, int(epoch_limit(estimator))
+        self.count = 0
+        self.limit = int(epoch_limit(estimator))
         self.curve: Curve | None = None
         self._stopped = False
-        self._own_settings: dict[str, Any] = {}
-        self._class_params: dict[str, Any] = {}
-        if is_classifier(estimator) and not type(estimator).__module__.startswith("skorch."):
-            several = type_of_target(y) == "multiclass-multioutput"
-            classes = [np.unique(column) for column in y.T] if several else unique_labels(y)
-            self._class_params["classes"] = classes
-        if not hasattr(estimator, "max_iter"):
-            # skorch runs `max_epochs` epochs in every call.
-            self._set("max_epochs", 1)
+        self._learner = Learner.of(estimator, _changes(estimator), _classes_argument(estimator, y))
 
     @property
     def ended(self) -> bool:
@@ -81,20 +74,32 @@ class Epochs:
         """Train for one epoch."""
         X, y = rows.features(), rows.target()  # The estimator may write to what it is given.
         with by_slices(self.model, X, y):
-            self.model.partial_fit(X, y, **rows.take(params), **self._class_params)
+            self.model.partial_fit(X, y, **rows.take(params), **self._learner.arguments)
         self.count += 1
 
     def export(self) -> Any:
         """Give a copy of the model with its own parameters."""
-        model = copy.deepcopy(self.model)
-        vars(model).update(self._own_settings)
+        model = self._learner.export()
         if hasattr(model, "n_iter_"):
             model.n_iter_ = self.count
         return model
 
-    def _set(self, name: str, value: Any) -> None:
-        self._own_settings[name] = getattr(self.model, name)
-        setattr(self.model, name, value)
+
+def _changes(estimator: Any) -> Params:
+    """Give the parameters that make each call of `partial_fit` one more epoch of `fit`."""
+    if isinstance(estimator, NETWORKS):
+        # An integer seed would repeat the same shuffle at every call.
+        return {"random_state": check_random_state(estimator.random_state)}
+    # skorch runs `max_epochs` epochs in every call.
+    return {} if hasattr(estimator, "max_iter") else {"max_epochs": 1}
+
+
+def _classes_argument(estimator: Any, y: Any) -> Params:
+    if not is_classifier(estimator) or type(estimator).__module__.startswith("skorch."):
+        return {}
+    if type_of_target(y) == "multiclass-multioutput":
+        return {"classes": [np.unique(column) for column in y.T]}
+    return {"classes": unique_labels(y)}
 
 
 class _SkorchEpochs(Epochs):
@@ -120,8 +125,6 @@ class _NetworkEpochs(Epochs):
         self._rate = estimator.learning_rate_init
         self._lowest, self._n_stale = math.inf, 0
         self._constant_loss = _loss_of_constant(estimator, y)
-        # An integer seed would repeat the same shuffle at every call.
-        self._set("random_state", check_random_state(self.model.random_state))
 
     @property
     def train_share(self) -> float:

@@ -1,7 +1,6 @@
 """Recognise the estimators whose `fit` is a series of `partial_fit` calls."""
 
-import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sklearn.base import is_classifier, is_regressor
@@ -9,19 +8,21 @@ from sklearn.base import is_classifier, is_regressor
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
 from sk_fcft._families.fold import Fold
+from sk_fcft._families.grouping import is_watched
 from sk_fcft._families.incremental.epochs import NETWORKS, Epochs, epoch_limit
+from sk_fcft._families.incremental.learner import accepts
 from sk_fcft._families.incremental.skorch import can_resume
 from sk_fcft._families.incremental.trainer import train_epochs
-from sk_fcft._families.interface import Family, Report, Request, is_watched
+from sk_fcft._families.interface import StagedFamily
+from sk_fcft._families.reading import Reading, Request
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
 
 
-class IncrementalFamily(Family):
+class IncrementalFamily(StagedFamily):
     """Takes skorch's networks; with ``solver="partial_fit"``, the user vouches for others."""
 
     name = "partial_fit"
-    resumes = spends_alpha = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         return [
@@ -32,8 +33,8 @@ class IncrementalFamily(Family):
             and not (is_watched(each) or each.pairwise)
         ]
 
-    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
-        return {request.indices[0]: train_epochs(fold, request, exact=self.exact)}
+    def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
+        yield train_epochs(fold, request)
 
     def was_screened_on(self, candidate: Candidate) -> bool:
         return can_resume(candidate.last)
@@ -61,11 +62,9 @@ def _may_do(estimator: Any) -> bool:
 def _has_epochs(estimator: Any, params: Params) -> bool:
     if not (hasattr(estimator, "partial_fit") and is_count(epoch_limit(estimator))):
         return False
-    accepted = inspect.signature(estimator.partial_fit).parameters
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in accepted.values())
     return (
         (is_classifier(estimator) or is_regressor(estimator))
-        and (takes_any or set(params) <= set(accepted))
+        and all(accepts(estimator, name) for name in params)
         and getattr(estimator, "solver", None) != "lbfgs"
         # These keep state across epochs that `partial_fit` starts afresh at every call.
         and not (

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from sk_fcft._bounds.screened import is_screened
+from sk_fcft._bounds.solver import SAFETY, errors_cancel, estimated_radius, is_monotone, narrowed
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.certificate import Certifier
 from sk_fcft._families.linear.column import Column
-from sk_fcft._families.linear.margins import MarginScores, is_monotone
+from sk_fcft._families.linear.margins import MarginScores
 from sk_fcft._families.linear.matrix import Matrix
 from sk_fcft._families.linear.problems import Problem
 from sk_fcft._families.linear.templates import Solution, with_solution
@@ -20,13 +21,8 @@ from sk_fcft._procedure.arrays import Floats
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.terms import Evaluation
 
-# The solver's next step and its drift are two guesses at the way left to go. Each is taken at
-# three times its size. A phase that shrinks the error fourfold then counts for all it moved.
-_SAFETY = 3.0
-_FEW_ROWS = 1000
-_LEAST_SHARE = 1 / 24
-
-Interval = tuple[Evaluation, float, float]
+# A model's score, and the lowest and the highest loss that its optimum may have.
+LossRange = tuple[Evaluation, float, float]
 
 
 class Batch:
@@ -79,7 +75,7 @@ class Batch:
             for template, own in zip(templates, margins, strict=True)
         ]
 
-    def proved_interval(self, template: Any, columns: Sequence[Column]) -> Interval:
+    def proved_interval(self, template: Any, columns: Sequence[Column]) -> LossRange:
         """Score a candidate, and bound its loss at the optimum from below and above."""
         margins = self._margins([column.point for column in columns])
         radius = np.array([self._certifier.radius(column) for column in columns])
@@ -87,7 +83,7 @@ class Batch:
 
     def estimated_intervals(
         self, templates: Sequence[Any], candidates: Sequence[Sequence[Column]]
-    ) -> list[Interval]:
+    ) -> list[LossRange]:
         """Score candidates, and estimate the range of their losses at the optimum."""
         if not self.reads_margins:
             return [self._probe(*each) for each in zip(templates, candidates, strict=True)]
@@ -96,39 +92,30 @@ class Batch:
         margins = margins.reshape(len(candidates), self.objective.n_outputs, 3, -1)
         return [self._estimate(*each) for each in zip(templates, candidates, margins, strict=True)]
 
-    def _estimate(self, template: Any, columns: Sequence[Column], margins: Floats) -> Interval:
-        """Allow for the way that is left: where the guesses point, and anywhere as far."""
+    def _estimate(self, template: Any, columns: Sequence[Column], margins: Floats) -> LossRange:
+        """Bound the loss from the margins here, and from those of the next step and the drift."""
         here, step, drift = margins[:, 0], margins[:, 1], margins[:, 2]
-        radius = np.abs(step) + np.abs(drift)
-        # A row that the guesses happen to leave still is no surer than the others.
-        radius += radius.mean(axis=1, keepdims=True)
-        radius *= _SAFETY
+        radius = estimated_radius(step, drift)
         radius[[not _is_measured(column) for column in columns]] = np.inf
         evaluation, lowest, highest = self._within(template, here, radius)
-        # That range has every row err in its own favour, or every row against it. The solver
-        # does not see these rows, so over many of them all but a common trend cancels.
-        share = max(_FEW_ROWS / self.validation.n_rows, _LEAST_SHARE)
-        if share >= 1 or np.isinf(highest - lowest):
-            return evaluation, lowest, highest
-        loss = evaluation.loss
-        ahead = self._scores(template).evaluate(template, here + _SAFETY * (step + drift))
-        trend = abs(ahead.loss - loss)
-        return (
-            evaluation,
-            max(lowest, loss - trend - share * (loss - lowest)),
-            min(highest, loss + trend + share * (highest - loss)),
-        )
+        n_rows = self.validation.n_rows
+        if errors_cancel(n_rows) and not np.isinf(highest - lowest):
+            ahead = self._scores(template).evaluate(template, here + SAFETY * (step + drift))
+            lowest, highest = narrowed(
+                evaluation.loss, (lowest, highest), loss_ahead=ahead.loss, n_rows=n_rows
+            )
+        return evaluation, lowest, highest
 
-    def _within(self, template: Any, margins: Floats, radius: Floats) -> Interval:
+    def _within(self, template: Any, margins: Floats, radius: Floats) -> LossRange:
         evaluation = self._scores(template).evaluate(template, margins)
         if not np.isfinite(radius).all():
             return evaluation, -np.inf, np.inf
         return evaluation, *self._scores(template).loss_range(template, margins, radius)
 
-    def _probe(self, template: Any, columns: Sequence[Column]) -> Interval:
+    def _probe(self, template: Any, columns: Sequence[Column]) -> LossRange:
         """See how much a score of unknown form moves along the way that is left."""
         points = np.array([column.point for column in columns])
-        way = _SAFETY * np.array([sum(_guesses(column)) for column in columns])
+        way = SAFETY * np.array([sum(_guesses(column)) for column in columns])
         here, ahead, behind = (
             self.model(template, probe) for probe in (points, points + way, points - way)
         )

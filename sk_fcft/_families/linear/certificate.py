@@ -1,12 +1,13 @@
 """A proof of how far a model's margins are from those of the optimum.
 
-It holds for a smooth loss with an L2 penalty. docs/guarantee.md has the derivation.
+It holds for a smooth loss with an L2 penalty. docs/linear.md has the derivation.
 """
 
 import math
 
 import numpy as np
 
+from sk_fcft._bounds.solver import proved_radius
 from sk_fcft._families.linear.column import Column
 from sk_fcft._families.linear.losses import Kink
 from sk_fcft._families.linear.matrix import Matrix
@@ -41,14 +42,15 @@ class Certifier:
         slopes, _ = objective.derivatives(margins, slice(None), outputs, width)
         steepness = np.linalg.norm(gradient) + _ROUNDING * np.mean(np.abs(slopes) * self._norms)
         if not objective.fit_intercept:
-            return np.asarray(self._validation_norms * steepness / column.l2)
+            return proved_radius(float(steepness), column.l2, self._validation_norms)
 
         shift = self._bracket_intercept(margins, column)
         _, weight = objective.labels(slice(None), outputs)
         reach = np.mean(self._norms if weight is None else weight * self._norms)
         steepness += objective.loss.highest_curvature * reach * shift
-        distance = steepness / column.l2
-        return np.asarray((self._validation_norms + self._norms.max() + 1e-300) * distance + shift)
+        # The best intercept moves with the weights, by at most the largest training row's share.
+        row_norms = self._validation_norms + self._norms.max() + 1e-300
+        return proved_radius(float(steepness), column.l2, row_norms, intercept_error=shift)
 
     def _bracket_intercept(self, margins: Floats, column: Column) -> float:
         """Find how far the intercept can be from the best one for these weights."""

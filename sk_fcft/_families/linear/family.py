@@ -10,28 +10,30 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
+from sk_fcft._bounds.interval import Bound
+from sk_fcft._bounds.solver import is_monotone
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Family, Report, Request, fold_key, is_watched
+from sk_fcft._families.grouping import fold_key, is_watched
+from sk_fcft._families.interface import StagedFamily
 from sk_fcft._families.linear.certificate import is_provable
-from sk_fcft._families.linear.margins import is_monotone
 from sk_fcft._families.linear.problems import Problem, convex_problem, optimiser_of
 from sk_fcft._families.linear.refit import refit_from
 from sk_fcft._families.linear.trainer import BatchedTrainer, State
+from sk_fcft._families.reading import Reading, Request
 from sk_fcft._scoring.scorers import Scoring
+from sk_fcft._trials.cost import Steps
 
 
-class LinearFamily(Family):
+class LinearFamily(StagedFamily):
     """Solves candidates that differ only in their penalties together."""
 
     name = "batched"
-    resumes = True
     # Candidates share Hessians and start from each other, which moves their steps.
-    is_separable = False
-    # A batch is limited by memory traffic, and sending its data would cost more than it saves.
-    needs_workers = False
+    steps = Steps.TOGETHER
+    bound = Bound.SOLVER
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         problems = self._problems(candidates)
@@ -45,11 +47,11 @@ class LinearFamily(Family):
             )
         return list(groups.values())
 
-    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
-        reports = self._trainer(fold).train(request)
+    def train(self, fold: Fold, request: Request) -> list[Reading]:
+        readings = self._trainer(fold).train(request)
         if self._keeps_minimum(fold.candidate):
-            return reports
-        return {index: replace(own, needs_confirming=True) for index, own in reports.items()}
+            return readings
+        return [replace(reading, needs_confirming=True) for reading in readings]
 
     def model(self, fold: Fold, index: int, state: State) -> Any:
         return fold.whole(fold.members[index], self._trainer(fold).model(state))
@@ -95,7 +97,7 @@ class LinearFamily(Family):
             and (problem := convex_problem(each.last)) is not None
             # The others' own solvers converge, so running them to their end is the proof.
             and (problem.is_sgd or not self.exact)
-            and not (problem.is_sgd and self.like_grid_search)
+            and not (problem.is_sgd and self.only_own_fits)
             # Only the winner is held against its own `fit`.
             and (not self.whole_table or self._keeps_minimum(each))
             and set(each.last_params) <= {"sample_weight"}

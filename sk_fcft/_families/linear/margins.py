@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from sk_fcft._bounds.solver import extreme_margins
 from sk_fcft._data.rows import Rows
 from sk_fcft._families.linear.losses import Logistic
 from sk_fcft._families.linear.problems import Problem
@@ -17,26 +18,6 @@ from sk_fcft._scoring.quiet import quietly
 from sk_fcft._scoring.responses import Responses
 from sk_fcft._scoring.terms import Evaluation
 from sk_fcft._scoring.validation import Validation
-
-# These never get worse when a row's margins move towards its target.
-_MONOTONE = frozenset(
-    """accuracy average_precision balanced_accuracy d2_absolute_error_score
-    d2_log_loss_score f1 f1_micro jaccard jaccard_micro neg_log_loss neg_max_error
-    neg_mean_absolute_error neg_mean_absolute_percentage_error neg_mean_squared_error
-    neg_median_absolute_error neg_root_mean_squared_error precision precision_micro r2 recall
-    recall_macro recall_micro recall_weighted roc_auc roc_auc_ovo roc_auc_ovo_weighted roc_auc_ovr
-    roc_auc_ovr_weighted top_k_accuracy""".split()  # noqa: SIM905
-)
-# These are monotone for two classes. With more, they also move when one mistake becomes another.
-_MONOTONE_IF_BINARY = frozenset(
-    """d2_brier_score f1_macro f1_weighted jaccard_macro jaccard_weighted matthews_corrcoef
-    neg_brier_score precision_macro precision_weighted""".split()  # noqa: SIM905
-)
-
-
-def is_monotone(name: str | None, *, binary: bool = True) -> bool:
-    """Tell whether moving margins towards their targets can only raise a named score."""
-    return name in _MONOTONE or (binary and name in _MONOTONE_IF_BINARY)
 
 
 class MarginScores:
@@ -62,7 +43,7 @@ class MarginScores:
         classes = hasattr(model, "classes_")
         truth = self._targets.class_numbers(model.classes_) if classes else self._targets.y
         with quietly():
-            extremes = _extreme_margins(margins, radius, truth, classes=classes)
+            extremes = extreme_margins(margins, radius, truth, classes=classes)
             best, worst = (self.evaluate(model, each).loss for each in extremes)
             if math.isfinite(best):
                 return best, worst if math.isfinite(worst) else math.inf
@@ -86,20 +67,6 @@ class MarginScores:
         validation, twin = self._validation, _passing_through(model, len(margins), self._dtype)
         rows = Rows(margins.T.astype(self._dtype), None, margins.shape[1])
         return validation.scoring.loss(validation.call(twin, Responses(twin, rows)))
-
-
-def _extreme_margins(margins: Floats, radius: Floats, truth: Any, *, classes: bool) -> list[Floats]:
-    """Move each margin by its radius: as well as can be for its row, and as badly.
-
-    `truth` holds the targets, or with `classes`, the number of each row's class.
-    """
-    if not classes:
-        residuals = margins - truth
-        away = np.copysign(radius, residuals)
-        return [margins - np.clip(residuals, -radius, radius), margins + away]
-    outputs = np.arange(len(margins)) + (len(margins) == 1)
-    towards = np.where(truth == outputs[:, np.newaxis], radius, -radius)
-    return [margins + towards, margins - towards]
 
 
 def _predicted_classes(margins: Floats) -> Indices:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from sk_fcft._bounds.interval import Interval
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Report, Request
-from sk_fcft._families.linear.batch import Batch, Interval
+from sk_fcft._families.linear.batch import Batch, LossRange
 from sk_fcft._families.linear.column import Column
 from sk_fcft._families.linear.direct import solve_directly
 from sk_fcft._families.linear.memory import WORKING_BYTES, check_memory, working_bytes
@@ -19,6 +19,7 @@ from sk_fcft._families.linear.precision import finished_gap, reaches, solved_gap
 from sk_fcft._families.linear.problems import Problem, convex_problem
 from sk_fcft._families.linear.solver import new_columns, solve
 from sk_fcft._families.linear.templates import Solution, with_solution
+from sk_fcft._families.reading import Reading, Request
 from sk_fcft._procedure.arrays import Floats
 
 # A proof costs a few passes and needs a very small gradient, so it is tried at long intervals.
@@ -55,18 +56,19 @@ class BatchedTrainer:
             lambda: Batch(fold, problem, forced=forced, exact=exact),
         )
 
-    def train(self, request: Request) -> dict[int, Report]:
+    def train(self, request: Request) -> list[Reading]:
         """Solve on, by the method that suits the problem."""
-        states, declined, training = {}, {}, self._data.training
+        states = {}
+        declined = []
         for index in request.indices:
             try:
                 states[index] = request.states.get(index) or State(
-                    training.template(self._fold.members[index].last)
+                    self._data.training.template(self._fold.members[index].last)
                 )
             except DeclinedError as error:  # That is no reason to decline the rest.
-                declined[index] = Report(declined=str(error))
+                declined.append(Reading(index, declined=str(error)))
         direct = None if request.states or not states else self._solve_directly(request, states)
-        return {**declined, **(direct or self._solve_columns(request, states))}
+        return declined + (direct or self._solve_columns(request, states))
 
     def model(self, state: State) -> Any:
         """Write the solution into an ordinary fitted estimator."""
@@ -86,7 +88,7 @@ class BatchedTrainer:
 
     def _solve_directly(
         self, request: Request, states: Mapping[int, State]
-    ) -> dict[int, Report] | None:
+    ) -> list[Reading] | None:
         started, fold, data = time.perf_counter(), self._fold, self._data
         problems = {index: self._problem(index) for index in states}
         solved = solve_directly(fold, data.training, problems, request.warm_starts, request.epsilon)
@@ -105,12 +107,13 @@ class BatchedTrainer:
         scoring = (time.perf_counter() - started) / len(solved)
         # A Gram matrix takes one pass, and what is solved from it is exact but for rounding.
         is_exact = data.training.method == "least squares"
-        return {
-            index: Report(
+        return [
+            Reading(
+                index,
                 replace(states[index], solved=solution),
-                evaluation.loss,
+                loss=evaluation.loss,
                 terms=evaluation.terms,
-                basis="proved" if is_exact else "estimated",
+                forecast=None if is_exact else Interval(evaluation.loss),
                 n_train_samples=(1 if is_exact else solution.n_iterations) * fold.train.size,
                 n_validation_samples=data.validation.n_rows,
                 fit_seconds=seconds,
@@ -118,9 +121,9 @@ class BatchedTrainer:
                 warm_start=solution if solution.weights.size <= _MOST_WARM_WEIGHTS else None,
             )
             for (index, solution), evaluation in zip(solved.items(), evaluations, strict=True)
-        }
+        ]
 
-    def _solve_columns(self, request: Request, states: Mapping[int, State]) -> dict[int, Report]:
+    def _solve_columns(self, request: Request, states: Mapping[int, State]) -> list[Reading]:
         """Solve on, in as few groups as fit in memory."""
         fold, objective, training = self._fold, self._data.objective, self._data.training
         if not request.states:
@@ -136,26 +139,29 @@ class BatchedTrainer:
                 state.columns = new_columns(objective, *penalties, training.points(start))
         bytes_each = working_bytes(objective) * objective.n_outputs
         in_groups = len(fold.members) * bytes_each > WORKING_BYTES
-        reports = {}
+        readings = []
         for group in _groups(problems, max(1, WORKING_BYTES // bytes_each)):
-            reports.update(self._solve_group(request, {i: states[i] for i in group}, in_groups))
-            for index in group:
-                for column in states[index].columns if in_groups or reports[index].final else ():
-                    column.release()
+            for reading in self._solve_group(request, {i: states[i] for i in group}, in_groups):
+                readings.append(reading)
+                if in_groups or reading.final:
+                    for column in states[reading.candidate].columns:
+                        column.release()
             if request.out_of_time():
                 break
         is_small = objective.n_outputs * training.numeric.shape[1] <= _MOST_WARM_WEIGHTS
         # A lone candidate that is being finished is the leader, whose refit will start from here.
         if is_small or (request.finish and len(states) == 1):
-            for index, report in reports.items():
-                solution = self._solution(report.state)
-                state = replace(report.state, solved=solution) if report.final else report.state
-                reports[index] = replace(report, state=state, warm_start=solution)
-        return reports
+            return [self._with_warm_start(reading) for reading in readings]
+        return readings
+
+    def _with_warm_start(self, reading: Reading) -> Reading:
+        solution = self._solution(reading.state)
+        state = replace(reading.state, solved=solution) if reading.final else reading.state
+        return replace(reading, state=state, warm_start=solution)
 
     def _solve_group(
         self, request: Request, states: Mapping[int, State], in_groups: bool
-    ) -> dict[int, Report]:
+    ) -> list[Reading]:
         data, objective, started = self._data, self._data.objective, time.perf_counter()
         columns = [column for state in states.values() for column in state.columns]
         before = {column: column.n_iterations for column in columns}
@@ -166,7 +172,7 @@ class BatchedTrainer:
 
         passes = [max(c.n_iterations - before[c] for c in own.columns) for own in states.values()]
         gap = 0.0 if self._exact else solved_gap(objective, request.epsilon)
-        reports = {}
+        readings = []
         for (index, state), n_passes, (evaluation, lowest, highest) in zip(
             states.items(), passes, intervals, strict=True
         ):
@@ -182,20 +188,22 @@ class BatchedTrainer:
                 below, above = (
                     side if side <= request.epsilon / 10 else 0.0 for side in (below, above)
                 )
-            reports[index] = Report(
+            reading = Reading(
+                index,
                 replace(state, reported=reported),
-                evaluation.loss,
-                below,
-                above,
-                all(column.is_stalled or reaches(column, gap) for column in own),
-                evaluation.terms,
-                "proved" if self._exact else "estimated",
+                final=all(column.is_stalled or reaches(column, gap) for column in own),
+                loss=evaluation.loss,
+                terms=evaluation.terms,
+                forecast=Interval(
+                    evaluation.loss, below, above, basis="proved" if self._exact else "estimated"
+                ),
                 n_train_samples=n_passes * objective.matrix.n_rows,
                 n_validation_samples=data.validation.n_rows,
                 fit_seconds=(solved - started) * n_passes / max(sum(passes), 1),
                 score_seconds=score_seconds,
             )
-        return reports
+            readings.append(reading)
+        return readings
 
     def _goal(
         self, request: Request, columns: Sequence[Column], in_groups: bool
@@ -220,7 +228,7 @@ class BatchedTrainer:
             )
         )
 
-    def _intervals(self, states: Sequence[State]) -> list[Interval]:
+    def _intervals(self, states: Sequence[State]) -> list[LossRange]:
         data = self._data
         if self._exact:
             return [data.proved_interval(each.template, each.columns) for each in states]

@@ -12,11 +12,13 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Family, Report, Request, fold_key, is_watched
+from sk_fcft._families.grouping import fold_key, is_watched
+from sk_fcft._families.interface import StagedFamily
 from sk_fcft._families.network.estimators import as_estimator, checked_template
 from sk_fcft._families.network.network import Network, hidden_units
 from sk_fcft._families.network.stack import Stack
 from sk_fcft._families.network.trainer import State, read_examples, train_networks
+from sk_fcft._families.reading import Reading, Request
 from sk_fcft._procedure.schedule import is_count, is_number
 from sk_fcft._scoring.scorers import Scoring
 
@@ -41,11 +43,10 @@ _DEFAULTS = {kind: kind().get_params() for kind in (MLPClassifier, MLPRegressor)
 _MOST_UNITS = 256
 
 
-class NetworkFamily(Family):
+class NetworkFamily(StagedFamily):
     """Stacks networks of one shape, and forecasts where their training will end."""
 
     name = "partial_fit"
-    resumes = spends_alpha = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         alike: dict[Any, list[int]] = defaultdict(list)
@@ -66,10 +67,10 @@ class NetworkFamily(Family):
             for start in range(0, len(members), size)
         ]
 
-    def train(self, fold: Fold, request: Request) -> dict[int, Report]:
-        if self.like_grid_search and read_examples(fold).inputs.dtype == np.float32:
+    def train(self, fold: Fold, request: Request) -> list[Reading]:
+        if self.only_own_fits and read_examples(fold).inputs.dtype == np.float32:
             raise DeclinedError("In single precision, rounding takes the loop away from `fit`.")
-        return train_networks(fold, request, exact=self.exact)
+        return train_networks(fold, request)
 
     def model(self, fold: Fold, index: int, state: State) -> Any:
         return fold.whole(fold.members[index], as_estimator(state.template, state.network))

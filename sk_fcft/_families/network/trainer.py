@@ -9,12 +9,12 @@ from sklearn.base import is_classifier
 
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import Report, Request
-from sk_fcft._families.learning import TrainingStep
+from sk_fcft._families.monitor import Monitor
 from sk_fcft._families.network.estimators import as_estimator, checked_template, stand_in
 from sk_fcft._families.network.examples import Examples, with_ones
 from sk_fcft._families.network.network import Network
 from sk_fcft._families.network.stack import Stack
+from sk_fcft._families.reading import Reading, Request
 from sk_fcft._procedure.arrays import Floats
 
 # Beyond this many weights in all, a stack no longer fits in a core's cache, and gains nothing.
@@ -39,73 +39,82 @@ class State(NamedTuple):
     network: Network
 
 
-def train_networks(fold: Fold, request: Request, *, exact: bool) -> dict[int, Report]:
-    """Train each network for some epochs, scoring at checkpoints; with `exact`, to its end."""
-    examples, states, reports = read_examples(fold), {}, {}
+def train_networks(fold: Fold, request: Request) -> list[Reading]:
+    """Train each network until its monitor stops it, or its `fit` would end."""
+    examples = read_examples(fold)
+    states = {}
+    readings = []
     for index in request.indices:
         try:
             states[index] = _resume(fold, index, request.states.get(index), examples)
         except DeclinedError as error:  # That is no reason to decline the others.
-            reports[index] = Report(declined=str(error))
+            readings.append(Reading(index, declined=str(error)))
     indices = list(states)
-    while indices and not (reports and request.out_of_time()):
+    while indices and not (readings and request.out_of_time()):
         size = max(_MOST_STACKED_WEIGHTS // states[indices[0]].network.layout.n_weights, 1)
-        reports.update(_train_stack(fold, request, {i: states[i] for i in indices[:size]}, exact))
+        readings += _train_stack(fold, request, {index: states[index] for index in indices[:size]})
         indices = indices[size:]
-    return reports
+    return readings
 
 
 def _resume(fold: Fold, index: int, state: State | None, examples: Examples) -> State:
-    if state is not None:  # Working on a copy leaves the last reported model whole.
+    if state is not None:  # Working on a copy leaves the model of the last reading whole.
         return State(state.template, state.network.copy())
     estimator = fold.members[index].last
     template = checked_template(estimator, examples, fold.features.rows.X)
     return State(template, Network(estimator, examples))
 
 
-def _train_stack(
-    fold: Fold, request: Request, states: Mapping[int, State], exact: bool
-) -> dict[int, Report]:
-    examples, seconds = read_examples(fold), dict.fromkeys(states, 0.0)
+def _train_stack(fold: Fold, request: Request, states: Mapping[int, State]) -> list[Reading]:
+    examples = read_examples(fold)
+    seconds = dict.fromkeys(states, 0.0)
     networks = {index: state.network for index, state in states.items()}
-    steps = {
-        index: TrainingStep(
+    monitors = {
+        index: Monitor(
             fold,
             request,
-            "MLP",
-            own.curve,
+            kind="MLP",
+            curve=own.curve,
             first=len(own.losses),
             limit=own.settings.max_iter,
-            exact=exact,
         )
         for index, own in networks.items()
     }
-    going: list[int] = []
-    while left := [i for i, own in networks.items() if not (own.ended or steps[i].is_over)]:
+    stacked: list[int] = []
+    while going := [i for i, own in networks.items() if not (own.ended or monitors[i].is_over)]:
         started = time.perf_counter()
-        if left != going:
-            going, stack = left, Stack([networks[index] for index in left], examples)
+        if going != stacked:
+            stacked = going
+            stack = Stack([networks[index] for index in going], examples)
         stack.run_epoch()
         share = (time.perf_counter() - started) / len(going)
         for index in going:
-            network, step = networks[index], steps[index]
             seconds[index] += share
-            if not network.ended and step.is_due(len(network.losses)):
-                step.observe(len(network.losses), _to_score(fold, states[index], network.weights))
-    return {i: _report(fold, state, steps[i], seconds[i]) for i, state in states.items()}
+            network = networks[index]
+            epoch = len(network.losses)
+            if not network.ended and monitors[index].is_due(epoch):
+                monitors[index].observe(epoch, _to_score(fold, states[index], network.weights))
+    return [_read(fold, index, states[index], monitors[index], seconds[index]) for index in states]
 
 
-def _report(fold: Fold, state: State, step: TrainingStep, seconds: float) -> Report:
+def _read(fold: Fold, index: int, state: State, monitor: Monitor, seconds: float) -> Reading:
     network = state.network
     if network.diverged:
-        return Report(declined="The network diverged.")
-    network.curve, kept = step.curve, None
-    if step.is_over and network.settings.early_stopping:
-        kept = step.evaluate(_to_score(fold, state, network.kept))
+        return Reading(index, declined="The network diverged.")
+    network.curve = monitor.curve
+    kept = None
+    if monitor.is_over and network.settings.early_stopping:
+        kept = monitor.evaluate(_to_score(fold, state, network.kept))
     constant = fold.features.derive(("constant loss", fold.key), read_examples(fold).constant_loss)
     is_known = network.layout.output != "exp" and constant > 0
-    train_share = network.best_loss / constant if is_known else math.inf
-    return step.report(state, len(network.losses), seconds, train_share, kept)
+    return monitor.reading(
+        index,
+        state,
+        epoch=len(network.losses),
+        seconds=seconds,
+        train_share=network.best_loss / constant if is_known else math.inf,
+        kept=kept,
+    )
 
 
 def _to_score(fold: Fold, state: State, weights: Floats) -> Any:

@@ -1,0 +1,288 @@
+"""Get the trials that the search asks for, and keep idle workers busy with the likely ones."""
+
+import math
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+
+from sk_fcft._execution.callbacks import CallbackTask
+from sk_fcft._execution.executors.base import Executor, Failed
+from sk_fcft._execution.job import Done, Job
+from sk_fcft._execution.job_maker import JobMaker, running_order
+from sk_fcft._execution.models import KeptModels
+from sk_fcft._execution.repeat import RepeatCall
+from sk_fcft._execution.storage.archive import Archive
+from sk_fcft._execution.storage.file import TrialFile
+from sk_fcft._execution.task import Task
+from sk_fcft._execution.waiting import Waiting
+from sk_fcft._families import own_fit_group
+from sk_fcft._families.interface import Group
+from sk_fcft._trials.plan import Plan
+from sk_fcft._trials.store import TrialStore, copy_for
+from sk_fcft._trials.trial import Goal, Need, Trial
+
+# Likely needs are read this far ahead, to find those that can share a job.
+_MOST_LIKELY = 128
+# GridSearchCV's names for its tasks, which callbacks are told.
+_TRIAL_TASK = "candidate-split-evaluation"
+_REFIT_TASK = "refit-with-best-params"
+
+
+@dataclass(frozen=True)
+class Order:
+    """What the search wants run before its next comparison.
+
+    Attributes
+    ----------
+    epsilon : float
+        The tolerance that it is working to.
+    leader : int or None
+        The candidate whose model is the last to be dropped.
+    likely : callable
+        Gives the needs that may come next, the likeliest first.
+    watcher : CallbackTask or None
+        The task under which callbacks hear of each job. With one, nothing is run early.
+    """
+
+    needs: Sequence[Need]
+    epsilon: float
+    leader: int | None = None
+    likely: Callable[[], Iterable[Need]] = tuple
+    watcher: CallbackTask | None = None
+
+
+class Dispatcher:
+    """Gets each trial from those that are waiting, from the file of trials, or from a job.
+
+    It reads the store, and never writes to it.
+
+    Attributes
+    ----------
+    groups : dict
+        Each candidate's group. One that a fast path declines moves to a group of its own.
+    waiting : Waiting
+        The trials that have arrived early.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        groups: Mapping[int, Group],
+        *,
+        plan: Plan,
+        store: TrialStore,
+        executor: Executor,
+        file: TrialFile | None,
+        models: KeptModels,
+    ) -> None:
+        self.groups = dict(groups)
+        self.waiting = Waiting(task.n_candidates, task.n_splits)
+        self._task = task
+        self._plan = plan
+        self._store = store
+        self._executor = executor
+        self._models = models
+        self._archive = Archive(file, task, plan)
+        self._maker = JobMaker(plan, store, groups=self.groups, waiting=self.waiting)
+        self._running: set[Job] = set()
+        self._underway: set[tuple[Group, Need]] = set()
+        self._speculates = executor.may_speculate and executor.size > 1
+        self._has_speculated = False
+        # The needs whose speculative job went wrong. They are run only if they are asked for.
+        self._not_early: set[Need] = set()
+        # The jobs that may have a speculative one beside them, which could end their worker.
+        self._exposed: set[Job] = set()
+
+    def open(self, epsilon: float) -> None:
+        """Find the candidates in the file of trials. That may repeat a few of its trials."""
+
+        def repeat(need: Need) -> Trial:
+            (job,) = self._maker.make([need], epsilon)
+            trial: Trial = self._executor.run(RepeatCall(replace(job, deadline=math.inf)))
+            return trial
+
+        self._archive.open(self.groups, repeat)
+
+    def obtain(self, order: Order) -> Iterator[Trial]:
+        """Give each need's trial as it arrives. The deadline can cut this short.
+
+        The caller is to put each one into the store before it asks for the next.
+        """
+        pending = {need: self.groups[need.candidate] for need in order.needs}
+        queue = deque(self._jobs_for(order.needs, order.epsilon))
+        arrived = order.needs
+        while True:
+            for need in arrived:
+                if need in pending and need in self.waiting:
+                    del pending[need]
+                    trials = self._hand_over(need)
+                    if trials[0].declined is not None:
+                        pending = {n: g for n, g in pending.items() if self._is_in(g, n)}
+                    yield from trials
+            self._submit(queue, order.watcher)
+            if pending and not queue:
+                self._speculate(order)
+            if not (pending and self._running):
+                return
+
+            job, is_to_repeat = self._collect(order.leader)
+            arrived = [need for need in job.needs if pending.get(need) is job.group]
+            if is_to_repeat and arrived:
+                queue += self._jobs_for(arrived, order.epsilon) if job.is_speculative else [job]
+            else:
+                # A need that has no trial by now was skipped for the deadline.
+                for need in arrived:
+                    if need not in self.waiting:
+                        del pending[need]
+
+    def run_here(self, order: Order) -> Trial:
+        """Run one need in the calling thread, whatever has become of the workers."""
+        (job,) = self._maker.make(order.needs, order.epsilon)
+        (trial,) = _watched(job, order.watcher)(self._task).trials.values()
+        return trial
+
+    def close(self, *, abort: bool) -> None:
+        """Wait for the speculative jobs that are still running, or else stop them."""
+        try:
+            while self._running and not abort:
+                self._collect(leader=None)
+        finally:
+            abort = bool(self._running)
+            self._running = set()
+            self._executor.close(abort=abort)
+
+    def _is_in(self, group: Group, need: Need) -> bool:
+        """Tell whether a need's candidate is still in a group, and has not been declined."""
+        return self.groups[need.candidate] is group
+
+    def _jobs_for(self, needs: Sequence[Need], epsilon: float) -> list[Job]:
+        """Make the jobs for those needs that are not waiting, on disk or being run."""
+        has_workers = self._executor.size > 1
+        # The trials of a joint group depend on the whole job, so they are looked up by the job.
+        new = [need for need in needs if self.groups[need.candidate].is_joint or self._is_new(need)]
+        jobs = self._maker.make(new, epsilon, divide=has_workers)
+        unknown = [job for job in jobs if not (job.group.is_joint and self._load_job(job))]
+        self._maker.remember(jobs)
+        unknown.sort(key=partial(running_order, self._task))
+        # Workers are given their jobs before the calling thread turns to its own.
+        return sorted(unknown, key=lambda job: job.is_local and has_workers)
+
+    def _is_new(self, need: Need) -> bool:
+        """Tell whether a need has to be run. If the file has its trial, that starts to wait."""
+        group = self.groups[need.candidate]
+        if (group, need) in self._underway or need in self.waiting:
+            return False
+        if (trial := self._archive.load(group, need)) is not None:
+            self.waiting.add(need, trial, is_joint=False)
+        return trial is None
+
+    def _load_job(self, job: Job) -> bool:
+        trials = self._archive.load_job(job, self._maker.past_jobs[job.group])
+        for need, trial in trials.items():
+            self.waiting.add(need, trial, is_joint=True)
+        return bool(trials)
+
+    def _submit(self, queue: deque[Job], watcher: CallbackTask | None) -> None:
+        ran = self._store.ran
+        while queue and len(self._running) < self._executor.capacity:
+            job = queue.popleft()
+            # However short the time, one job is run, so that the search ends with a model.
+            may_skip = bool(self._running or ran[job.needs[0].candidate].any())
+            if job.out_of_time():
+                if self._running or ran.any():
+                    continue
+                may_skip = False
+            if any(self._is_in(job.group, need) for need in job.needs):
+                self._start(replace(_watched(job, watcher), may_skip=may_skip))
+
+    def _speculate(self, order: Order) -> None:
+        n_idle = int(min(self._executor.size, self._executor.capacity)) - len(self._running)
+        is_allowed = self._speculates and not order.watcher and time.time() < self._plan.deadline
+        if not is_allowed or n_idle <= 0:
+            return
+        new = (n for n in order.likely() if n not in self._not_early and self._is_new(n))
+        needs = islice(new, max(_MOST_LIKELY, 4 * n_idle))
+        for job in self._maker.make(needs, order.epsilon, divide=True)[:n_idle]:
+            self._start(replace(job, is_speculative=True, may_skip=True))
+
+    def _start(self, job: Job) -> None:
+        self._executor.submit(job)
+        self._running.add(job)
+        self._underway.update((job.group, need) for need in job.needs)
+        self._has_speculated |= job.is_speculative
+        if self._speculates:
+            self._exposed.add(job)
+
+    def _collect(self, leader: int | None) -> tuple[Job, bool]:
+        """Wait for any job to end, and keep its trials. Tell whether it must be run again."""
+        job, result = self._executor.collect()
+        was_exposed = self._has_speculated and job in self._exposed
+        self._running.discard(job)
+        self._exposed.discard(job)
+        self._underway.difference_update((job.group, need) for need in job.needs)
+
+        # What goes wrong in a speculative job may concern a candidate that is never asked for.
+        if isinstance(result, Failed):
+            is_to_repeat = job.is_speculative or (result.is_lost and was_exposed)
+            if not is_to_repeat:
+                raise result.error
+            self._speculates &= not result.is_lost
+        else:
+            is_to_repeat = job.is_speculative and any(t.declined for t in result.trials.values())
+        if is_to_repeat:
+            self._not_early.update(job.needs)
+        else:
+            self._keep(job, result, leader)
+        return job, is_to_repeat
+
+    def _keep(self, job: Job, done: Done, leader: int | None) -> None:
+        self._archive.save(job, done.trials)
+        self._maker.restore(done.restored)
+        for need, trial in done.trials.items():
+            if not self._is_in(job.group, need):
+                continue
+            if trial.model is not None and not need.goal.gives_model:
+                self._models.add(trial, trial.model, leader)
+                trial = replace(trial, model=None)
+            self.waiting.add(need, trial, is_joint=job.group.is_joint)
+
+    def _hand_over(self, need: Need) -> list[Trial]:
+        """Give a need's trial without its checkpoint, and show the warnings of its job."""
+        trial = self.waiting.take(need)
+        for warning in trial.warnings:
+            warnings.warn_explicit(*warning)
+        if need.goal.trains or need.goal is Goal.CONFIRM:
+            self._maker.keep_checkpoint(trial)
+        trial = replace(trial, checkpoint=None, warnings=())
+        if trial.declined is None:
+            return [trial]
+
+        trials = [trial]
+        if need.goal is Goal.CONFIRM:
+            # If its own fit disagrees with the fast path, so may those of the rest of its group.
+            group = self.groups[need.candidate]
+            others = [i for i in group.members if i != need.candidate and self.groups[i] is group]
+            trials += [copy_for(index, trial) for index in others]
+        for each in trials:
+            self._leave_to_own_fit(each.candidate)
+        return trials
+
+    def _leave_to_own_fit(self, index: int) -> None:
+        group = own_fit_group(index)
+        for each in (index, *self._store.repeats_of(index)):
+            self.groups[each] = group
+        self.waiting.drop(index)
+        self._maker.drop(index)
+        self._models.drop(index)
+
+
+def _watched(job: Job, watcher: CallbackTask | None) -> Job:
+    """Open a task for callbacks to hear of a job, if it fits anything that GridSearchCV would."""
+    if watcher is None or job.goal in (Goal.SCORE, Goal.MODEL):
+        return job
+    name = _REFIT_TASK if job.goal is Goal.REFIT else _TRIAL_TASK
+    return replace(job, watcher=watcher.within(name))

@@ -1,0 +1,196 @@
+"""What a worker does for each goal. This is where a family's readings become trials."""
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sk_fcft._bounds.interval import Interval
+from sk_fcft._data.memory import weigh
+from sk_fcft._data.seeds import seeded
+from sk_fcft._execution.callbacks import watched
+from sk_fcft._execution.evaluation import add_scores, score_unfinished
+from sk_fcft._execution.task import Task
+from sk_fcft._families import own_fit_group
+from sk_fcft._families.declined import DeclinedError
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.reading import Reading, Request
+from sk_fcft._trials.trial import Checkpoint, Checkpoints, Goal, Need, Trial
+
+if TYPE_CHECKING:
+    from sk_fcft._execution.job import Job
+
+# Validation rows, and what is derived from the features, add about this much to them.
+_OVERHEAD = 1.5
+# A fast path's loss may differ from that of the candidate's own fit by this share of ε.
+_CONFIRMED_SHARE = 0.2
+
+
+def train(task: Task, job: "Job", checkpoints: Checkpoints) -> tuple[Fold, list[Reading]]:
+    """Have the family train, and bring `checkpoints` up to date."""
+    group = job.group
+    fold = task.fold(group, job.split, job.n_folds)
+    indices = [need.candidate for need in job.needs]
+    before = {i: checkpoints.get((i, job.split), Checkpoint()) for i in indices}
+    firsts = {i: checkpoints.get((i, job.first_split), Checkpoint()) for i in indices}
+    has_prefix = group.is_staged and bool(fold.candidate.steps)
+    sketch = _checked_sketch(fold, before.values()) if has_prefix else None
+
+    # An estimate is of no use where every interval is to be proved.
+    needs_proof = group.family.exact and group.has_statistical_bound
+    is_costly = has_prefix and _would_refit_prefix(task, fold)
+    request = Request(
+        indices,
+        job.epsilon,
+        finish=job.goal is not Goal.STEP or needs_proof or is_costly,
+        deadline=job.deadline,
+        states={i: own.state for i, own in before.items() if own.state is not None},
+        warm_starts={i: own.warm_start for i, own in firsts.items()},
+    )
+    if job.watcher is not None and not group.is_fast_path:
+        fold.watching = job.watcher.fitting(fold.train)
+    with watched(job.watcher if group.is_fast_path else None, fold.train):
+        readings = list(group.family.train(fold, request))
+
+    for reading in readings:
+        earlier = before[reading.candidate]
+        checkpoints[reading.candidate, job.split] = Checkpoint(
+            state=None if reading.final else reading.state,
+            warm_start=reading.warm_start,
+            sketch=None if reading.final else sketch,
+            step=earlier.step + 1,
+            n_train_samples=earlier.n_train_samples + reading.n_train_samples,
+            fit_seconds=earlier.fit_seconds + reading.fit_seconds,
+            score_seconds=earlier.score_seconds + reading.score_seconds,
+        )
+    return fold, readings
+
+
+def _would_refit_prefix(task: Task, fold: Fold) -> bool:
+    """Tell whether the Pipelines' features cannot all be kept from one step to the next."""
+    n_open = task.n_resumed * fold.n_folds
+    return n_open > 1 and n_open * _OVERHEAD * weigh(fold.features.rows.X) > task.cache.budget
+
+
+def _checked_sketch(fold: Fold, checkpoints: Iterable[Checkpoint]) -> Any:
+    """Give a few of the features, which must be those that the models have been trained on."""
+    sketch = fold.features.sketch
+    for before in (each.sketch for each in checkpoints if each.sketch is not None):
+        if before.shape != sketch.shape or not np.allclose(before, sketch, rtol=1e-4, atol=1e-6):
+            raise DeclinedError("The Pipeline's first steps gave other features when fitted again.")
+    return sketch
+
+
+def _train_and_score(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial]:
+    fold, readings = train(task, job, checkpoints)
+    needs = {need.candidate: need for need in job.needs}
+    is_finished = job.goal is not Goal.STEP and not job.out_of_time()
+    trials = {}
+    for reading in readings:
+        checkpoint = checkpoints[reading.candidate, job.split]
+        trial = _trial_of(reading, job, checkpoint, is_finished=is_finished)
+        if trial.declined is None:
+            trial = add_scores(trial, reading, task=task, fold=fold, group=job.group)
+        trials[needs[reading.candidate]] = trial
+        # Where work is shared, scoring a model can be most of its cost.
+        if reading.final and job.out_of_time():
+            break
+    return trials
+
+
+def _trial_of(reading: Reading, job: "Job", checkpoint: Checkpoint, *, is_finished: bool) -> Trial:
+    """Apply the bound to a reading, at the job's significance."""
+    if reading.forecast is None:
+        interval = Interval(reading.loss, basis="proved")
+    else:
+        interval = reading.forecast.interval(job.significance)
+    is_left_to_scorer = reading.final and math.isnan(interval.loss)
+    is_defined = is_left_to_scorer or math.isfinite(interval.loss)
+    return Trial(
+        reading.candidate,
+        job.split,
+        loss=interval.loss,
+        below=interval.below,
+        above=interval.above,
+        margin=interval.margin,
+        basis=interval.basis,
+        final=reading.final,
+        goal=job.goal,
+        step=checkpoint.step,
+        finished_to=job.epsilon if is_finished else math.inf,
+        terms=reading.terms,
+        needs_confirming=reading.needs_confirming,
+        shared_work=reading.shared_work,
+        declined=reading.declined or (None if is_defined else "The score is not defined."),
+        n_train_samples=checkpoint.n_train_samples,
+        n_validation_samples=reading.n_validation_samples,
+        fit_seconds=checkpoint.fit_seconds,
+        score_seconds=checkpoint.score_seconds,
+        checkpoint=checkpoint,
+    )
+
+
+def _confirm(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial]:
+    """Run the candidate's own `fit`. It replaces the fast path's trial, or else declines it."""
+    (need,) = job.needs
+    before = job.previous[need.candidate]
+    work_so_far = Checkpoint(
+        step=before.step,
+        n_train_samples=before.n_train_samples,
+        fit_seconds=before.fit_seconds,
+        score_seconds=before.score_seconds,
+    )
+    own_fit = replace(job, group=own_fit_group(need.candidate))
+    trial = _train_and_score(task, own_fit, {(need.candidate, need.split): work_so_far})[need]
+    if abs(trial.loss - before.loss) <= _CONFIRMED_SHARE * job.epsilon:
+        return {need: trial}
+    reason = f"its own fit scores {-trial.loss:.4g}, against {-before.loss:.4g} at its minimum"
+    return {need: Trial(need.candidate, need.split, goal=Goal.CONFIRM, declined=reason)}
+
+
+def _score(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial]:
+    fold = task.fold(job.group, job.split, job.n_folds)
+    trials = {}
+    for need in job.needs:
+        state = checkpoints[need.candidate, need.split].state
+        model = job.group.family.model(fold, need.candidate, state)
+        trials[need] = score_unfinished(job.previous[need.candidate], model, task=task, fold=fold)
+    return trials
+
+
+def _model(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial]:
+    """Give a candidate's model as it stands, or if it has ended, train it again."""
+    (need,) = job.needs
+    index = need.candidate
+    before = job.previous[index]
+    group = own_fit_group(index) if before.goal is Goal.CONFIRM else job.group
+    checkpoint = checkpoints.get((index, job.split))
+    states = {} if checkpoint is None else {index: checkpoint.state}
+    request = Request([index], job.epsilon, finish=True, states=states)
+    model = group.family.model_to_keep(task.fold(group, job.split, job.n_folds), index, request)
+    return {need: replace(before, model=model)}
+
+
+def refit(task: Task, job: "Job") -> dict[Need, Trial]:
+    """Train the winner on all the rows."""
+    (need,) = job.needs
+    started = time.perf_counter()
+    fold = task.whole_fold(need.candidate)
+    fold.watching = job.watcher.fitting(fold.train) if job.watcher else None
+    warm_start = job.checkpoints.get((need.candidate, job.first_split), Checkpoint()).warm_start
+    with seeded(*fold.entropy, 0, 0):
+        model = job.group.family.refit(fold, warm_start, job.epsilon)
+    seconds = time.perf_counter() - started
+    return {need: Trial(need.candidate, need.split, fit_seconds=seconds, model=model)}
+
+
+ON_A_SPLIT = {
+    Goal.STEP: _train_and_score,
+    Goal.FINISH: _train_and_score,
+    Goal.CONFIRM: _confirm,
+    Goal.SCORE: _score,
+    Goal.MODEL: _model,
+}

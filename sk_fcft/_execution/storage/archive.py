@@ -1,0 +1,202 @@
+"""Find a search's trials in a file, and add to them, by keys that come from content."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+
+from sk_fcft._execution.job import Job
+from sk_fcft._execution.storage.behaviour import Witness, checked_keys
+from sk_fcft._execution.storage.digest import Digester, Identity
+from sk_fcft._execution.storage.file import TrialFile
+from sk_fcft._execution.storage.libraries import UnidentifiedError, version_of
+from sk_fcft._execution.storage.records import from_record, to_record
+from sk_fcft._execution.task import Task
+from sk_fcft._families.interface import Group
+from sk_fcft._trials.plan import Plan
+from sk_fcft._trials.trial import Goal, Need, Trial
+
+_LIBRARIES = "sys", "sk_fcft", "sklearn", "numpy", "scipy", "pandas"
+# These settings of scikit-learn's change only what is printed.
+_FOR_SHOW = "display", "print_changed_only"
+_MOST_NAMED = 3
+# Two solutions of one linear problem have losses that differ by less than this share.
+_SOLVED = 1e-4
+
+
+class Archive:
+    """The trials of one search in `file`. Without a file, it holds nothing and finds nothing."""
+
+    def __init__(self, file: TrialFile | None, task: Task, plan: Plan) -> None:
+        self._file, self._task, self._plan, self._digest = file, task, plan, Digester()
+        data = [(rows.X, rows.y) for rows in (task.dataset.rows, task.dataset.held_out) if rows]
+        self._identities = identify(task, self._digest, data) if file is not None else {}
+        self._candidates: dict[int, str] = {}
+        self._split_keys: dict[int, str] = {}
+        self._job_keys: dict[tuple[Group, Need], str] = {}
+
+    def open(self, groups: Mapping[int, Group], repeat: Callable[[Need], Trial]) -> None:
+        """Settle the candidates' keys, before any trial is read. `repeat` runs a trial anew."""
+
+        def lookup(index: int, key: str) -> tuple[Witness, Callable[[], Witness]] | None:
+            group = groups[index]
+            for goal in [Goal.FINISH] if group.is_joint else [Goal.STEP, Goal.FINISH]:
+                need = Need(index, self._plan.order[0], goal)
+                trial = self._read(self._own_key(key, group, need), need)
+                if trial is not None and trial.declined is None:
+                    break
+            else:
+                return None
+            return _witness(trial, group), lambda: _witness(repeat(need), group)
+
+        if self._file is not None:
+            self._candidates = checked_keys(self._file, self._identities, lookup)
+
+    def load(self, group: Group, need: Need) -> Trial | None:
+        """Give a need's trial, if it is stored. The group must not be joint."""
+        return self._read(self._key(group, need), need)
+
+    def load_job(self, job: Job, past_jobs: Sequence[Job]) -> dict[Need, Trial]:
+        """Give the trials of a joint group's job: all of them, or none.
+
+        They depend on the other members of the group and on its earlier jobs, so the key has those.
+        """
+        group = job.group
+        if not all(index in self._candidates for index in group.members):
+            return {}
+        members = [self._candidates[index] for index in group.members]
+        places = {index: place for place, index in enumerate(group.members)}
+        jobs = [
+            (
+                self._split_key(each.split),
+                str(each.goal),
+                each.epsilon,
+                each.n_folds,
+                each.first_split,
+                [places[need.candidate] for need in each.needs],
+            )
+            for each in (*past_jobs, job)
+        ]
+        key = self._digest(members, repr(group.family), self._task.n_resumed, repr(jobs))
+        trials = {}
+        for need in job.needs:
+            self._job_keys[group, need] = f"{key}/{places[need.candidate]}"
+            if (trial := self._read(self._key(group, need), need)) is not None:
+                trials[need] = trial
+        return trials if len(trials) == len(job.needs) else {}
+
+    def save(self, job: Job, trials: Mapping[Need, Trial]) -> None:
+        """Commit a job's trials."""
+        if self._file is None:
+            return
+        records = [
+            (key, to_record(trial))
+            for need, trial in trials.items()
+            if _is_repeatable(job, trial)
+            for key in self._keys_to_save(job.group, need, trial)
+            if key is not None
+        ]
+        self._file.write(records)
+
+    def _keys_to_save(self, group: Group, need: Need, trial: Trial) -> Iterator[str | None]:
+        yield self._key(group, need)
+        finished = Need(need.candidate, need.split, Goal.FINISH)
+        has_ended = need.goal is Goal.STEP and trial.final
+        if not group.is_joint:
+            # Training that has ended is the same whatever steps it took.
+            yield self._key(group, finished) if has_ended else None
+            return
+        # `open` must find a solution to repeat, whatever jobs of its group led to it.
+        identity = self._identities.get(need.candidate)
+        if identity and identity.user_code and (has_ended or need.goal is Goal.FINISH):
+            yield self._own_key(self._candidates[need.candidate], group, finished)
+
+    def _split_key(self, split: int) -> str:
+        if split not in self._split_keys:
+            self._split_keys[split] = self._digest(split, vars(self._task.dataset.splits[split]))
+        return self._split_keys[split]
+
+    def _read(self, key: str | None, need: Need) -> Trial | None:
+        record = self._file.read(key) if self._file is not None and key is not None else None
+        return None if record is None else from_record(record, need)
+
+    def _key(self, group: Group, need: Need) -> str | None:
+        if need.candidate not in self._candidates or need.goal.gives_model:
+            return None
+        if group.is_joint:
+            return self._job_keys.get((group, need))
+        return self._own_key(self._candidates[need.candidate], group, need)
+
+    def _own_key(self, candidate: str, group: Group, need: Need) -> str:
+        family = group.family
+        how: tuple[object, ...] = family.stored_as, str(need.goal)
+        if need.goal is not Goal.FINISH:
+            # Where a step ends, and its interval, depend on all of these.
+            n_open = self._task.n_resumed * self._plan.n_open_splits
+            how = type(family).__name__, str(need.goal), need.step, family.exact
+            how += self._plan.training_alpha, n_open
+        return self._digest(candidate, self._split_key(need.split), how)
+
+
+def _witness(trial: Trial, group: Group) -> Witness:
+    if group.is_joint:  # Alone, it takes other steps to nearly the same solution.
+        return Witness(trial.loss, {}, trial.below + trial.above + _SOLVED * abs(trial.loss))
+    values = {
+        f"{side} {name}": np.array([score])
+        for side, scores in (trial.scores or {}).items()
+        for name, score in scores.items()
+    }
+    if trial.terms is not None:
+        values["terms"] = trial.terms.contributions.astype(float)
+    return Witness(trial.loss, values)
+
+
+def identify(task: Task, digest: Digester, data: Any) -> dict[int, Identity]:
+    """Digest each candidate with all else that its scores depend on, but for the split."""
+    scoring = task.scoring
+    try:
+        common = digest.identify(
+            [version_of(name) for name in _LIBRARIES],
+            {name: value for name, value in get_config().items() if name not in _FOR_SHOW},
+            data,
+            (
+                scoring.functions,
+                scoring.deciding,
+                scoring.is_multiple,
+                scoring.allows_other_classes,
+            ),
+            scoring.wanted if isinstance(scoring.wanted, str) else None,
+            (task.seed, task.train_scores, task.n_splits == 1),
+        )
+    except UnidentifiedError as error:
+        _warn("The data or the scorer", error)
+        return {}
+    keys, unknown = {}, dict[str, UnidentifiedError]()
+    for index, each in task.candidates.items():
+        try:
+            own = digest.identify(common.key, each.estimator, each.fit_params, each.score_params)
+            keys[index] = Identity(own.key, own.user_code | common.user_code)
+        except UnidentifiedError as error:
+            unknown[each.name] = error
+    if unknown:
+        more = f" and {len(unknown) - _MOST_NAMED} more" * (len(unknown) > _MOST_NAMED)
+        _warn("; ".join(list(unknown)[:_MOST_NAMED]) + more, next(iter(unknown.values())))
+    return keys
+
+
+def _is_repeatable(job: Job, trial: Trial) -> bool:
+    """Leave out errors, which may not happen again, and training that the deadline cut short."""
+    if trial.declined is not None:
+        return job.group.is_joint and not trial.is_fault
+    is_cut_short = not trial.final and job.out_of_time()
+    return not (trial.failure or trial.complaints or is_cut_short)
+
+
+def _warn(what: str, error: UnidentifiedError) -> None:
+    warnings.warn(
+        f"{what} cannot be identified from one search to the next, because {error}. Those trials "
+        "are run again, and are not stored.",
+        stacklevel=2,
+    )

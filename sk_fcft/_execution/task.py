@@ -1,0 +1,191 @@
+"""What a search is of, and on what: all that a worker needs, and is sent once."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.dataset import Dataset
+from sk_fcft._data.fingerprint import fingerprint
+from sk_fcft._data.memory import Cache, budget_for
+from sk_fcft._data.pipelines import take_apart
+from sk_fcft._data.routing import Routes, is_routing
+from sk_fcft._data.settings import Settings
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.grouping import fold_key, is_watched
+from sk_fcft._families.interface import Group
+from sk_fcft._scoring.own import own_metric
+from sk_fcft._scoring.scorers import Scoring, warn_unweighted
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The candidates, the data and the scorers.
+
+    Attributes
+    ----------
+    n_candidates, n_splits : int
+        Of the whole search, where this is a `part` of it.
+    error_score, failed_loss, fatal_errors
+        The search's `Settings` of those names.
+    wants_terms : bool
+        Whether there may be rivals to compare a trial with, now or in a later search.
+    fold_keys : dict
+        Each candidate's `fold_key`, as a number, which means the same in every process.
+    kept : frozenset of int
+        The Pipeline prefixes that are worth keeping, as more than one job will want them.
+    n_resumed : int
+        How many of those the training steps of one split will come back to.
+    """
+
+    candidates: dict[int, Candidate]
+    dataset: Dataset
+    scoring: Scoring
+    seed: int
+    error_score: float | Literal["raise"]
+    failed_loss: float
+    fatal_errors: tuple[type[Exception], ...]
+    train_scores: bool
+    wants_terms: bool
+    n_candidates: int
+    n_splits: int
+    cache: Cache
+    fold_keys: dict[int, int]
+    kept: frozenset[int]
+    n_resumed: int
+
+    def must_raise(self, error: Exception) -> bool:
+        """Tell whether an error in a fit or a scorer ends the search."""
+        return self.error_score == "raise" or isinstance(error, self.fatal_errors)
+
+    def part(self, group: Group, splits: Iterable[int]) -> "Task":
+        """Leave out the other candidates and splits, for workers that are sent it every time."""
+        members = self.members(group)
+        return replace(
+            self,
+            candidates=members,
+            dataset=replace(self.dataset, splits={n: self.dataset.splits[n] for n in splits}),
+            fold_keys={index: self.fold_keys[index] for index in members},
+            kept=self.kept & {step.prefix for each in members.values() for step in each.steps},
+        )
+
+    def members(self, group: Group) -> dict[int, Candidate]:
+        """Give a group's candidates by their indices."""
+        return {index: self.candidates[index] for index in group.members}
+
+    def fold(self, group: Group, split: int, n_folds: int) -> Fold:
+        """Give a group's view of a split, with nothing set up yet."""
+        index = group.members[0]
+        dataset = self.dataset
+        first = self.candidates[index]
+        return Fold(
+            self.members(group),
+            self.scoring,
+            dataset.train(split, pairwise=first.pairwise),
+            dataset.validation(split, pairwise=first.pairwise),
+            (self.seed, split),
+            self.fold_keys[index],
+            self.cache,
+            self.kept,
+            n_folds,
+            self.cache.common,
+        )
+
+    def whole_fold(self, index: int) -> Fold:
+        """Give one candidate's view of all the rows."""
+        members, key = {index: self.candidates[index]}, self.fold_keys[index]
+        rows, entropy = self.dataset.rows, (self.seed, self.n_splits)
+        return Fold(
+            members=members,
+            scoring=self.scoring,
+            train=rows,
+            held_out=None,
+            entropy=entropy,
+            key=key,
+            common=self.cache.common,
+        )
+
+
+def equip(candidates: Sequence[Candidate], routes: Routes, scoring: Scoring) -> list[Candidate]:
+    """Give each candidate its metadata, and take it apart if it is a Pipeline that can be."""
+    prefixes: dict[Hashable, int] = {}
+    unweighted: dict[str, Any] = {}
+    equipped = []
+    for candidate, params, by_scorer in zip(candidates, routes.fits, routes.scores, strict=True):
+        score_params = dict(by_scorer)
+        for name, scorer in scoring.scorers.items():
+            weighted = "sample_weight" in by_scorer[name] and not is_routing()
+            if weighted and not scorer.takes_weights(candidate.estimator):
+                shown = scorer.function or f"{type(candidate.estimator).__name__}.score"
+                score_params[name] = {}
+                unweighted[name] = f"{name}={shown}" if scoring.is_multiple else shown
+        own = [score_params[name] for name, each in scoring.functions.items() if each is None]
+        steps, last, last_params = take_apart(candidate.estimator, params, prefixes)
+        equipped.append(
+            replace(
+                candidate,
+                fit_params=params,
+                score_params=score_params,
+                own_metric=own_metric(candidate.estimator, own[0]) if own else None,
+                steps=steps,
+                last=last,
+                last_params=last_params,
+            )
+        )
+    for scorer in unweighted.values():
+        warn_unweighted(scorer)
+    return _marking_repeats(equipped, scoring)
+
+
+def _marking_repeats(candidates: list[Candidate], scoring: Scoring) -> list[Candidate]:
+    firsts: dict[Hashable, int] = {}
+    for index, each in enumerate(candidates):
+        if each.in_grid and not is_watched(each):
+            point = fingerprint(sorted(each.params.items())), fold_key(each, scoring)
+            if firsts.setdefault(point, index) != index:
+                candidates[index] = replace(each, repeats=firsts[point])
+    return candidates
+
+
+def make_task(
+    candidates: Sequence[Candidate],
+    groups: Sequence[Group],
+    dataset: Dataset,
+    scoring: Scoring,
+    settings: Settings,
+    seed: int,
+) -> Task:
+    """Put a task together from equipped candidates."""
+    resuming = [candidates[min(group.members)] for group in groups if group.is_staged]
+    resumed = {each.prefix for each in resuming if each.prefix is not None}
+    users = Counter(step.prefix for each in candidates for step in each.steps)
+    # A prefix is worth keeping if more candidates have it than have the next longer one.
+    shared = {
+        step.prefix
+        for each in candidates
+        for step, following in zip(each.steps, [*each.steps[1:], None], strict=False)
+        if users[step.prefix] > (users[following.prefix] if following else 1)
+    }
+    numbers: dict[Hashable, int] = {}
+    fold_keys = {
+        index: numbers.setdefault(fold_key(each, scoring), len(numbers))
+        for index, each in enumerate(candidates)
+    }
+    return Task(
+        candidates=dict(enumerate(candidates)),
+        dataset=dataset,
+        scoring=scoring,
+        seed=seed,
+        error_score=settings.error_score,
+        failed_loss=settings.failed_loss,
+        fatal_errors=settings.fatal_errors,
+        train_scores=bool(settings.return_train_score),
+        wants_terms=len(candidates) > 1 or settings.storage is not None,
+        n_candidates=len(candidates),
+        n_splits=len(dataset.splits),
+        cache=Cache(budget_for(dataset.rows.X)),
+        fold_keys=fold_keys,
+        kept=frozenset(shared | resumed),
+        n_resumed=len(resumed),
+    )

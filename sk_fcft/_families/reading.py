@@ -1,0 +1,91 @@
+"""What a trainer is asked to do, and what it reads off each model."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sk_fcft._bounds.interval import Forecast
+from sk_fcft._scoring.terms import RowTerms
+
+
+@dataclass(frozen=True)
+class Request:
+    """A request to train some candidates of a group on one split.
+
+    Attributes
+    ----------
+    indices : sequence of int
+        The candidates to train.
+    epsilon : float
+        The tolerance of the search, which tells a solver how closely to converge.
+    finish : bool
+        Whether to train to the end, or else for one training step.
+    deadline : float
+        The `time.time` at which to stop at the next opportunity.
+    states : mapping
+        The last `Reading.state` on this split, for the candidates that have one.
+    warm_starts : mapping
+        The last `Reading.warm_start` on the first split, for the candidates that have one.
+    """
+
+    indices: Sequence[int]
+    epsilon: float
+    finish: bool = False
+    deadline: float = math.inf
+    states: Mapping[int, Any] = field(default_factory=dict)
+    warm_starts: Mapping[int, Any] = field(default_factory=dict)
+
+    def out_of_time(self) -> bool:
+        """Tell whether the deadline has passed."""
+        return time.time() > self.deadline
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One candidate's model after a request. The defaults describe a finished `fit`.
+
+    Attributes
+    ----------
+    candidate : int
+        Its index.
+    state : object
+        What `Family.model` needs, and what training goes on from. It may travel to a worker and
+        back, so unless the reading is final it holds no data.
+    final : bool
+        Whether more training would change nothing.
+    loss, terms
+        The negated validation score, and its per-row terms. A final reading may leave the loss NaN,
+        and the scorer is then called on its model.
+    forecast : Forecast or None
+        The numbers from which a bound says where training would end. None if the loss is exact.
+    n_train_samples, n_validation_samples, fit_seconds, score_seconds
+        The work that this request took.
+    warm_start : object
+        Anything small that would help the candidate to start on other rows.
+    is_stand_in : bool
+        Whether the model can be scored, but cannot serve as `best_estimator_`.
+    needs_confirming : bool
+        Whether the candidate's own `fit` could end elsewhere, and should be tried if it wins.
+    shared_work : str or None
+        Members that name the same work are scored at next to no cost once one of them is.
+    declined : str or None
+        Why this candidate is left to its own `fit`, if it is.
+    """
+
+    candidate: int
+    state: Any = None
+    final: bool = True
+    loss: float = math.nan
+    terms: RowTerms | None = None
+    forecast: Forecast | None = None
+    n_train_samples: int = 0
+    n_validation_samples: int = 0
+    fit_seconds: float = 0.0
+    score_seconds: float = 0.0
+    warm_start: Any = None
+    is_stand_in: bool = False
+    needs_confirming: bool = False
+    shared_work: str | None = None
+    declined: str | None = None

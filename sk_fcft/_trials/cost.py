@@ -1,0 +1,39 @@
+"""All that the scheduler knows of how candidates are trained."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Steps(Enum):
+    """How a fit can be divided into training steps."""
+
+    # A fit runs to its end.
+    NONE = auto()
+    # A candidate takes steps on its first split, whatever other candidates do.
+    ALONE = auto()
+    # As ALONE, but a first step estimates the whole fit so well that every split begins with one.
+    ON_EVERY_SPLIT = auto()
+    # A candidate's steps depend on which others of its group step with it, so none can run early.
+    TOGETHER = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Cost:
+    """How the candidates of one group can be advanced, and which of them come for free.
+
+    Attributes
+    ----------
+    sizes : mapping
+        Each member's size. A fit also scores the smaller members. 0 stands for no size.
+    """
+
+    sizes: Mapping[int, int]
+    steps: Steps = Steps.NONE
+
+    def smaller(self, index: int) -> list[int]:
+        """List the members that a fit of this one scores for free, the smallest first."""
+        sizes = self.sizes
+        if sizes[index] == 0:
+            return []
+        return sorted((i for i in sizes if sizes[i] < sizes[index]), key=sizes.__getitem__)

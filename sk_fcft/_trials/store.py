@@ -1,0 +1,140 @@
+"""The trial store: all that a search knows, and the only state that its decisions read."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from sk_fcft._procedure.arrays import Mask
+from sk_fcft._trials.trial import Trial
+
+
+class TrialStore:
+    """The trials that the search has asked for, and arrays that summarise them.
+
+    A trial that was run early, or is in a file, comes here only once it is asked for. So decisions
+    depend neither on what idle workers did, nor on what the file held.
+
+    Parameters
+    ----------
+    originals : mapping, optional
+        For each repeat of a point of a grid, the first candidate at that point. A repeat is never
+        trained, and is given a copy of each of that one's trials.
+
+    Attributes
+    ----------
+    latest : list of dict
+        Each candidate's last trial on each split that it has run.
+    declines : dict
+        For each candidate that a fast path has left to its own `fit`, the trial that says why.
+    loss, below, above, margin, ran, final : ndarray of shape (n_candidates, n_splits)
+        The latest trials as arrays.
+    erred, failed : ndarray of shape (n_candidates,)
+        Whether one of them is a failure; and whether one has no loss, not even `error_score`.
+    limits : ndarray of shape (n_candidates, 2)
+        The lowest and the highest that each candidate's loss can be.
+    work : ndarray of shape (n_candidates, 3)
+        The training rows, the validation rows and the seconds of all its trials.
+    """
+
+    def __init__(
+        self, n_candidates: int, n_splits: int, originals: Mapping[int, int] | None = None
+    ) -> None:
+        self._originals = dict(originals or {})
+        self._repeats: dict[int, list[int]] = defaultdict(list)
+        for repeat, index in self._originals.items():
+            self._repeats[index].append(repeat)
+
+        self.latest: list[dict[int, Trial]] = [{} for _ in range(n_candidates)]
+        self.declines: dict[int, Trial] = {}
+        shape = n_candidates, n_splits
+        self.loss = np.full(shape, np.nan)
+        self.below = np.zeros(shape)
+        self.above = np.zeros(shape)
+        self.margin = np.zeros(shape)
+        self.ran = np.zeros(shape, dtype=bool)
+        self.final = np.zeros(shape, dtype=bool)
+        self.erred = np.zeros(n_candidates, dtype=bool)
+        self.failed = np.zeros(n_candidates, dtype=bool)
+        self.limits = np.zeros((n_candidates, 2))
+        self.work = np.zeros((n_candidates, 3))
+
+    def accept(self, trial: Trial) -> None:
+        """Make a trial its candidate's latest on its split. A declined one clears the candidate."""
+        if trial.declined is None:
+            self._add(trial)
+        else:
+            self._clear(trial)
+        for repeat in self.repeats_of(trial.candidate):
+            self.accept(copy_for(repeat, trial))
+
+    def trials(self) -> Iterator[Trial]:
+        """Give the latest trials of all the candidates."""
+        return (trial for own in self.latest for trial in own.values())
+
+    def original(self, index: int) -> int:
+        """Give the candidate that is trained for this one: itself, unless it is a repeat."""
+        return self._originals.get(index, index)
+
+    def repeats_of(self, index: int) -> list[int]:
+        """List the candidates that are given copies of this one's trials."""
+        return self._repeats.get(index, [])
+
+    def shared_work(self, index: int) -> str | None:
+        """Give the `shared_work` of a candidate's first split, which stands for the others."""
+        return next((trial.shared_work for trial in self.latest[index].values()), None)
+
+    def measured(self, epsilon: float) -> Mask:
+        """Mark the pairs of a candidate and a split that are final, or finished to `epsilon`."""
+        measured = self.final.copy()
+        for index, split in np.argwhere(self.ran & ~self.final).tolist():
+            measured[index, split] = self.latest[index][split].finished_to <= epsilon
+        return measured
+
+    def failure(self, index: int) -> str:
+        """Say why a failed candidate failed, on the first split where it did."""
+        return next(filter(None, (own.failure for _, own in sorted(self.latest[index].items()))))
+
+    def _add(self, trial: Trial) -> None:
+        index = trial.candidate
+        cell = index, trial.split
+        before = self.latest[index].get(trial.split) or Trial(*cell)
+        self.work[index] += (
+            max(trial.n_train_samples - before.n_train_samples, 0),
+            trial.n_validation_samples,
+            max(trial.seconds - before.seconds, 0.0),
+        )
+        if not self.latest[index]:
+            self.limits[index] = trial.limits
+        self.latest[index][trial.split] = trial
+        self.loss[cell] = trial.loss
+        self.below[cell] = trial.below
+        self.above[cell] = trial.above
+        self.margin[cell] = trial.margin
+        self.ran[cell] = True
+        self.final[cell] = trial.final
+        self.erred[index] |= trial.failure is not None
+        self.failed[index] |= trial.failure is not None and np.isnan(trial.loss)
+
+    def _clear(self, decline: Trial) -> None:
+        index = decline.candidate
+        self.declines[index] = decline
+        self.latest[index] = {}
+        self.loss[index] = np.nan
+        self.below[index] = self.above[index] = self.margin[index] = 0
+        self.ran[index] = self.final[index] = False
+        self.work[index, 2] += decline.seconds
+
+
+def copy_for(candidate: int, trial: Trial) -> Trial:
+    """Give another candidate the same result, without counting the work a second time."""
+    return replace(
+        trial,
+        candidate=candidate,
+        n_train_samples=0,
+        n_validation_samples=0,
+        fit_seconds=0.0,
+        score_seconds=0.0,
+        is_reused=False,
+    )

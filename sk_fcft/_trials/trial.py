@@ -1,0 +1,144 @@
+"""What a search asks for, and the one record that it gets back."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from sk_fcft._procedure.guarantee import Basis
+from sk_fcft._scoring.scorers import Scores
+from sk_fcft._scoring.terms import RowTerms
+
+
+class Goal(StrEnum):
+    """What is to be done with a candidate on a split."""
+
+    STEP = "step"  # Train it a little further.
+    FINISH = "finish"  # Train it to its end; a linear solver, to within the search's tolerance.
+    CONFIRM = "confirm"  # Compare a fast path's score with that of the candidate's own fit.
+    SCORE = "score"  # Call every scorer on a model that was left part of the way.
+    MODEL = "model"  # Give the model.
+    REFIT = "refit"  # Give the model of all the rows; the split means nothing.
+
+    @property
+    def trains(self) -> bool:
+        """Whether it has a family train on a split."""
+        return self in (Goal.STEP, Goal.FINISH)
+
+    @property
+    def gives_model(self) -> bool:
+        """Whether only the model is wanted, and no score."""
+        return self in (Goal.MODEL, Goal.REFIT)
+
+
+class Need(NamedTuple):
+    """One goal for one candidate on one split, after it has taken `step` training steps there."""
+
+    candidate: int
+    split: int
+    goal: Goal
+    step: int = 0
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """What a candidate's training on a split goes on from.
+
+    Attributes
+    ----------
+    state, warm_start
+        Those of its last `Reading`.
+    sketch : ndarray or None
+        A few of the features that it was trained on, if those come from Pipeline steps.
+    step, n_train_samples, fit_seconds, score_seconds
+        The training steps and the work that have led to it.
+    """
+
+    state: Any = None
+    warm_start: Any = None
+    sketch: Any = None
+    step: int = 0
+    n_train_samples: int = 0
+    fit_seconds: float = 0.0
+    score_seconds: float = 0.0
+
+
+# By candidate and split.
+Checkpoints = dict[tuple[int, int], Checkpoint]
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Where one candidate stands on one split.
+
+    A worker makes it, and the file of trials, the pruner and the history all read it as it is.
+
+    Attributes
+    ----------
+    loss, below, above, margin, basis
+        The negated score, and its `Interval`: where it would be after full training.
+    final : bool
+        Whether more training would change nothing.
+    goal, step
+        What it was run for, and the training steps taken so far, this one included.
+    finished_to : float
+        The tolerance to which a model that is not final has been finished.
+    limits : (float, float)
+        The lowest and the highest that the loss can be.
+    terms : RowTerms or None
+        What each validation row adds to the loss's error.
+    needs_confirming, shared_work, declined
+        As in `Reading`. A declined trial has no score, and its candidate starts again.
+    is_fault : bool
+        Whether it was declined because the fast path raised an exception.
+    scores : dict or None
+        Every score on each side, "test" and "train". It is empty if `loss` is the only one, and
+        None if the others are still to be computed.
+    complaints : tuple of str
+        The errors that scorers raised.
+    failure, traceback : str or None
+        Why the candidate has no score here; and if its `fit` raised an exception, where. `loss` is
+        then NaN, unless the candidate is to compete with `error_score`.
+    n_train_samples, fit_seconds, score_seconds
+        The work on this split so far. `n_validation_samples` counts this trial's alone.
+    is_reused : bool
+        Whether it was read from the file of trials.
+    checkpoint, model, warnings
+        What comes back from a worker with it. The dispatcher takes these off, so they reach neither
+        the store nor the file.
+    """
+
+    candidate: int
+    split: int
+    loss: float = math.nan
+    below: float = 0.0
+    above: float = 0.0
+    margin: float = 0.0
+    basis: Basis = "proved"
+    final: bool = True
+    goal: Goal = Goal.FINISH
+    step: int = 1
+    finished_to: float = math.inf
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    terms: RowTerms | None = None
+    needs_confirming: bool = False
+    shared_work: str | None = None
+    declined: str | None = None
+    is_fault: bool = False
+    scores: dict[str, Scores] | None = None
+    complaints: tuple[str, ...] = ()
+    failure: str | None = None
+    traceback: str | None = None
+    n_train_samples: int = 0
+    n_validation_samples: int = 0
+    fit_seconds: float = 0.0
+    score_seconds: float = 0.0
+    is_reused: bool = False
+    checkpoint: Checkpoint | None = None
+    model: Any = None
+    warnings: tuple[tuple[str, type[Warning], str, int], ...] = ()
+
+    @property
+    def seconds(self) -> float:
+        """The time of fitting and of scoring."""
+        return self.fit_seconds + self.score_seconds
