@@ -29,16 +29,27 @@ def paired_deficit(
     `differences` and `weights` are those of the batches scored so far, in their random order. A
     batch without a score has no weight. The bound holds after every batch at once.
     """
-    has_score, share_left = weights > 0, 1 - len(weights) / n_batches
-    differences, weights = differences[has_score], weights[has_score]
+    has_score = weights > 0
+    share_left = 1 - len(weights) / n_batches
+    differences = differences[has_score]
+    weights = weights[has_score]
     if len(weights) == 0:
         return math.nan, math.inf
     mean = float(np.average(differences, weights=weights))
     if share_left == 0 or len(weights) < N_FIRST or epsilon == 0:
         return mean, math.inf if share_left else 0.0
-    first, shares = differences[:N_FIRST], weights[:N_FIRST] / weights[:N_FIRST].mean()
+    first = differences[:N_FIRST]
+    shares = weights[:N_FIRST] / weights[:N_FIRST].mean()
     with np.errstate(over="ignore", invalid="ignore"):
         variance = np.asarray(np.var(shares * (first - np.average(first, weights=shares)), ddof=1))
     # Sampling without replacement is as precise as sampling n / share_left times with it.
     n = len(weights) / share_left
-    return mean, float(normal_bound(variance, N_FIRST, n, _SLACK * epsilon, significance))
+    return mean, float(
+        normal_bound(
+            first_variance=variance,
+            n_first=N_FIRST,
+            n=n,
+            slack=_SLACK * epsilon,
+            significance=significance,
+        )
+    )

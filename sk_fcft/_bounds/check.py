@@ -71,7 +71,8 @@ class BoundCheck:
         if not final and math.isfinite(loss - below):
             fit = record.fits.setdefault(key, _Fit())
             if loss - below > fit.bound:
-                fit.bound, fit.width = loss - below, below
+                fit.bound = loss - below
+                fit.width = below
 
     def review(self, epsilon: float) -> None:
         """Drop the bounds that were broken too often, or once by more than their own width."""

@@ -114,7 +114,8 @@ class Curve:
 
         `significance` is the probability allowed for ever ending below.
         """
-        now, loss = self.epochs[-1], self.losses[-1]
+        now = self.epochs[-1]
+        loss = self.losses[-1]
         if not self._can_forecast(limit, evidence):
             return loss - self.perfect, math.inf
         width = max(float(ndtri(significance) / ndtri(_USUAL_SIGNIFICANCE)), _LEAST_WIDTH)
@@ -186,7 +187,8 @@ class CurveForecast:
         """Bound the loss that the fit will end with."""
         loss = self.curve.losses[-1]
         if self.evidence is None:
-            below, above = loss - self.curve.perfect, math.inf
+            below = loss - self.curve.perfect
+            above = math.inf
         else:
             below, above = self.curve.forecast(self.limit, self.evidence, significance)
         if self.kept_loss is None:

@@ -48,9 +48,11 @@ def sagd_count(
 
 def _least(suffices: Callable[[int], bool]) -> int:
     """Bisect in Python's integers: a hopeless plan can pass any fixed width."""
-    low, high = 0, 1
+    low = 0
+    high = 1
     while not suffices(high):
-        low, high = high, 2 * high
+        low = high
+        high = 2 * high
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (low, middle) if suffices(middle) else (middle, high)

@@ -21,7 +21,8 @@ BySplit = Mapping[int, RowTerms | None]
 # A tolerance of this share of the score's scale would accept nearly any model.
 _MOST_SHARE = 0.5
 # Advice to validate on more rows is of no use beyond both this many, and this multiple of them.
-_MOST_ROWS, _MOST_GROWTH = 10**6, 100
+_MOST_ROWS = 10**6
+_MOST_GROWTH = 100
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,15 @@ def gaps_over_splits(
     dataset: Dataset, winner: BySplit, rivals: Sequence[Rival]
 ) -> list[Gap | None]:
     """Give each rival's gap, or None where its error is not known."""
-    count_rows, gaps = cache(dataset.count_validation_rows), []
+    count_rows = cache(dataset.count_validation_rows)
+    gaps = []
     for rival in rivals:
         splits = tuple(np.flatnonzero(np.isfinite(rival.deficits)).tolist())
-        gaps.append(_gap(dataset, winner, rival, splits, count_rows(splits)) if splits else None)
+        gaps.append(
+            _gap(dataset, winner, rival, splits=splits, n_rows=count_rows(splits))
+            if splits
+            else None
+        )
     return gaps
 
 
@@ -64,7 +70,9 @@ def generalization_bound(
 
     The tolerance is infinite where it would mean nothing beside `scale`, the size of the score.
     """
-    widest, needed, significance = 0.0, 0.0, alpha / max(len(gaps), 1)
+    widest = 0.0
+    needed = 0.0
+    significance = alpha / max(len(gaps), 1)
     for gap in gaps:
         if gap is None or not math.isfinite(gap.deficit):
             return math.inf, None
@@ -102,7 +110,8 @@ def _gap(
         if len(known) == len(splits) and all(pair.by_row for pair in known):
             # Add up each group's contributions, over its rows and over the splits that it is in.
             by_row = np.concatenate([pair.contributions for pair in known]) / len(splits)
-            by_group, n_groups = np.bincount(row_groups, by_row), count_distinct(row_groups)
+            by_group = np.bincount(row_groups, by_row)
+            n_groups = count_distinct(row_groups)
             if n_groups < 2:
                 return None
             # Two classifiers that agree on every row can still differ on a share
@@ -111,7 +120,12 @@ def _gap(
                 np.mean([pair.step for pair in known]) * n_rows / n_groups * overlap / len(splits)
             )
             error = math.sqrt(by_group @ by_group * n_groups / (n_groups - 1))
-            return Gap(deficit, error, n_groups - 1, max(np.abs(by_group).max() / 3, unseen))
+            return Gap(
+                deficit,
+                standard_error=error,
+                degrees_of_freedom=n_groups - 1,
+                skew=max(np.abs(by_group).max() / 3, unseen),
+            )
         if len(known) == len(splits) and not any(pair.by_row for pair in known):
             n_blocks = min(len(pair.contributions) for pair in known)
             squares = sum(pair.contributions @ pair.contributions for pair in known)

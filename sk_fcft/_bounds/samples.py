@@ -35,7 +35,8 @@ def range_bound(
     the last comes down to a quarter of `slack` even at the largest variance.
     """
     n_lines = 1 + math.ceil(math.log(max(_FIRST_ODDS * width.max() / (2 * slack), 1), 4))
-    level, best = math.log(n_lines / significance), np.full(squares.shape, np.inf)
+    level = math.log(n_lines / significance)
+    best = np.full(squares.shape, np.inf)
     scaled = np.divide(squares, width, out=np.zeros_like(squares), where=width > 0)
     for odds in _FIRST_ODDS / 4.0 ** np.arange(n_lines):
         bet = odds / (1 + odds)

@@ -45,13 +45,12 @@ class Noise:
         """Add up the contributions of each group of rows."""
         if terms is None or not terms.is_smooth:
             return None
-        by_group, step = terms.contributions.astype(float), terms.step
+        by_group = terms.contributions.astype(float)
+        step = terms.step
         n_groups = len(by_group)
         if terms.by_row and (n_groups := count_distinct(row_groups)) < len(row_groups):
-            by_group, step = (
-                np.bincount(row_groups, by_group),
-                step * math.sqrt(len(row_groups) / n_groups),
-            )
+            by_group = np.bincount(row_groups, by_group)
+            step = step * math.sqrt(len(row_groups) / n_groups)
         with np.errstate(over="ignore", invalid="ignore"):
             variance = float(by_group @ by_group) * n_groups / max(n_groups - 1, 1)
         return cls(variance if variance >= 0 else math.inf, n_groups, step)
@@ -197,7 +196,8 @@ def _half_width(
         The one-sided probability of failure allowed: to a bound from rows, and from splits alone.
     """
     run = ~np.isnan(deficits)
-    n_run, n_left = int(run.sum()), int((~run).sum())
+    n_run = int(run.sum())
+    n_left = int((~run).sum())
     scale = n_left / len(deficits) * math.sqrt(1 / n_run + 1 / n_left)
     with np.errstate(over="ignore", invalid="ignore"):
         scatter = float(np.var(deficits[run], ddof=1)) if n_run > 1 else 0.0
@@ -211,7 +211,8 @@ def _half_width(
     complete = len(known) == n_run and len(leaders) == len(deficits)
     if (alike or n_run > 1) and complete and min(each.n_groups for each in known) >= _LEAST_GROUPS:
         variances = np.array([each.variance for each in leaders])
-        seen, left = variances[run].mean(), variances[~run].mean()
+        seen = variances[run].mean()
+        left = variances[~run].mean()
         variance = max(by_rows * dispersion, scatter) + 2 * leader.unexplained_scatter
         variance += max(left - _OUTLYING * (seen + by_rows), 0)
         df = sum(each.n_groups - 1 for each in known)

@@ -139,7 +139,8 @@ def read(
             # loss falls for far longer than that.
             deviations, noise = _within_classes(parts, y)
             offsets = _spread_whole_votes(total) if reads_classes(metric) else 0.0
-            votes, deviations = total + offsets, deviations + offsets
+            votes = total + offsets
+            deviations = deviations + offsets
             likely, most = (
                 whole.loss - evaluate(_without_noise(votes, deviations, share), n_trees).loss
                 for share in (min(noise, _MOST_NOISE), _NOISE_ERROR * noise)
@@ -179,7 +180,8 @@ def _within_classes(parts: Floats, y: Any) -> tuple[Floats, float]:
     That share is the variance that the parts show by differing, over that of the deviations.
     """
     _, classes, counts = np.unique(y, return_inverse=True, return_counts=True)
-    by_class, starts = np.argsort(classes), np.cumsum(counts) - counts
+    by_class = np.argsort(classes)
+    starts = np.cumsum(counts) - counts
     sums = np.array([np.add.reduceat(part[by_class], starts) for part in parts])
     means = sums / counts[:, np.newaxis]
     deviations = parts.sum(axis=0) - means.sum(axis=0)[classes]

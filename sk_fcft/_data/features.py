@@ -109,14 +109,16 @@ def fit_steps(
     added to the cache. So are the rows themselves if there are no steps, for what is derived.
     """
     steps = candidate.steps
-    features, start = Features(rows), 0
+    features = Features(rows)
+    start = 0
     if cache is not None and not steps:
         features = cache.get((entropy, None)) or features
         cache.put((entropy, None), features)
     elif cache is not None:
         for depth in range(len(steps), 0, -1):
             if known := cache.get((entropy, steps[depth - 1].prefix)):
-                features, start = known, depth
+                features = known
+                start = depth
                 break
         if start < len(steps):
             cache.trim(spare=min(start, 1))

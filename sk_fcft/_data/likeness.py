@@ -19,7 +19,9 @@ _MOST_SIZE_RATIO = 1.25
 # A false alarm only costs time. It is this likely for rows in a random order.
 _FALSE_ALARM = 0.005
 # Enough of the data to show a drift that would matter, at a cost that no search would notice.
-_MOST_ROWS, _MOST_COLUMNS, _MOST_SPLITS = 2000, 64, 10
+_MOST_ROWS = 2000
+_MOST_COLUMNS = 64
+_MOST_SPLITS = 10
 
 
 def are_alike(dataset: Dataset) -> bool:
@@ -28,7 +30,9 @@ def are_alike(dataset: Dataset) -> bool:
     if max(sizes) > _MOST_SIZE_RATIO * min(sizes):
         return False
     numbers = list(dataset.splits)[:: -(-len(sizes) // _MOST_SPLITS)]
-    places, labels, row_groups = [], [], []
+    places = []
+    labels = []
+    row_groups = []
     for label, number in enumerate(numbers):
         rows = dataset.validation(number)
         chosen = slice(None, None, -(-rows.size // _MOST_ROWS))
@@ -36,14 +40,16 @@ def are_alike(dataset: Dataset) -> bool:
         row_groups.append(dataset.splits[number].row_groups[chosen])
         labels.append(np.full(len(row_groups[-1]), label))
     sample = dataset.rows.subset(np.concatenate(places))
-    ranks, splits = np.array([_ranks(each) for each in _columns(sample)]), np.concatenate(labels)
+    ranks = np.array([_ranks(each) for each in _columns(sample)])
+    splits = np.concatenate(labels)
     cells, places_in_cells = np.unique(
         np.concatenate(row_groups) * len(numbers) + splits, return_inverse=True
     )
     if len(ranks) == 0 or len(cells) <= len(numbers):
         return True
     if len(cells) < len(splits):  # A group counts once.
-        ranks, splits = _means(ranks, places_in_cells), cells % len(numbers)
+        ranks = _means(ranks, places_in_cells)
+        splits = cells % len(numbers)
     # One analysis of variance for each column.
     ranks -= ranks.mean(axis=1, keepdims=True)
     between = np.square(_means(ranks, splits)) @ np.bincount(splits)
@@ -71,7 +77,7 @@ def _columns(rows: Rows) -> Iterator[Floats]:
         if data is not None:
             with suppress(Exception):  # A container that cannot be read here shows nothing.
                 yield from _as_numbers(
-                    _narrowed(Rows(data, None, rows.size, rows.index)), rows.places
+                    _narrowed(Rows(X=data, y=None, size=rows.size, index=rows.index)), rows.places
                 )
 
 

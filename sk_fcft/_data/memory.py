@@ -76,7 +76,8 @@ class Cache:
     """
 
     def __init__(self, budget: int, token: str | None = None) -> None:
-        self.budget, self.token = budget, token or uuid.uuid4().hex
+        self.budget = budget
+        self.token = token or uuid.uuid4().hex
         self._entries: OrderedDict[Hashable, Any] = OrderedDict()
         self.common: dict[Hashable, Any] = {}
         self._lock = threading.Lock()

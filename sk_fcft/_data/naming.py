@@ -13,7 +13,8 @@ _LONGEST_VALUE = 40
 
 def numbered(names: Sequence[str], pattern: str) -> list[str]:
     """Number the names that occur more than once."""
-    totals, seen = Counter(names), Counter[str]()
+    totals = Counter(names)
+    seen = Counter[str]()
     result = []
     for name in names:
         seen[name] += 1

@@ -73,10 +73,10 @@ def route(
     if not is_routing() or not params:
         weights = {name: value for name, value in rest.items() if name == "sample_weight"}
         return Routes(
-            groups,
-            dict.fromkeys(HOOKS, weights),
-            [_weigh_last_step(estimator, rest) for estimator in estimators],
-            [dict.fromkeys(scorers, weights)] * len(estimators),
+            splitter=groups,
+            hooks=dict.fromkeys(HOOKS, weights),
+            fits=[_weigh_last_step(estimator, rest) for estimator in estimators],
+            scores=[dict.fromkeys(scorers, weights)] * len(estimators),
         )
     # Without a splitter object the selector splits by itself, and needs no request for `groups`.
     own_split = not hasattr(cv, "split")
@@ -86,13 +86,13 @@ def route(
     weights = {name: value for name, value in rest.items() if name == "sample_weight"}
     indices = range(len(estimators))
     return Routes(
-        groups if own_split else dict(routed.splitter.split),
-        {
+        splitter=groups if own_split else dict(routed.splitter.split),
+        hooks={
             hook: dict(routed["callback"][hook]) if routes_hooks(owner) else weights
             for hook in HOOKS
         },
-        [dict(routed[f"candidate{index}"].fit) for index in indices],
-        [
+        fits=[dict(routed[f"candidate{index}"].fit) for index in indices],
+        scores=[
             {name: dict(routed[scorer_key(name, each, i)].score) for name, each in scorers.items()}
             for i in indices
         ],
@@ -107,8 +107,9 @@ def route_like_grid_search(
     hooks = dict.fromkeys(HOOKS, weights)
     if not is_routing():
         fit = {name: value for name, value in params.items() if name != "groups"}
-        splitter, score = {"groups": params.get("groups")}, dict.fromkeys(scorers, weights)
-        return Routes(splitter, hooks, [fit] * n_candidates, [score] * n_candidates)
+        splitter = {"groups": params.get("groups")}
+        score = dict.fromkeys(scorers, weights)
+        return Routes(splitter, hooks, fits=[fit] * n_candidates, scores=[score] * n_candidates)
     routed = process_routing(owner, "fit", **params)
     score = {name: dict(routed.scorer.score) for name in scorers}
     if isinstance(owner.scoring, list | tuple | set | dict):
@@ -121,7 +122,9 @@ def route_like_grid_search(
     if params and routes_hooks(owner):
         hooks = {hook: dict(routed["callback"][hook]) for hook in HOOKS}
     fits = [dict(routed.estimator.fit)] * n_candidates
-    return Routes(dict(routed.splitter.split), hooks, fits, [score] * n_candidates)
+    return Routes(
+        splitter=dict(routed.splitter.split), hooks=hooks, fits=fits, scores=[score] * n_candidates
+    )
 
 
 def routes_hooks(owner: BaseEstimator) -> bool:

@@ -63,7 +63,8 @@ def seeded(*entropy: int) -> Iterator[None]:
     if not is_worker and threading.current_thread() is not threading.main_thread():
         yield
         return
-    seed, torch = zlib.crc32(repr(entropy).encode()), sys.modules.get("torch")
+    seed = zlib.crc32(repr(entropy).encode())
+    torch = sys.modules.get("torch")
     with ExitStack() as restoring:
         restoring.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         np.random.seed(seed)  # noqa: NPY002

@@ -82,7 +82,9 @@ class Settings:
         return not (self.whole_table or self.exact or self.alpha < LEAST_ALPHA)
 
     def __post_init__(self) -> None:
-        fraction, max_time, n_jobs = self.validation_fraction, self.max_time, self.n_jobs
+        fraction = self.validation_fraction
+        max_time = self.max_time
+        n_jobs = self.n_jobs
         epsilon: Any = self.epsilon
         requirements = {
             "epsilon": (

@@ -42,18 +42,21 @@ def _sampled_splits(task: Task) -> range:
 
 def measure_baseline(task: Task) -> Baseline:
     """Give the mean loss of a constant prediction, and whether it is in the units of y."""
-    candidate, dataset = task.candidates[0], task.dataset
-    kind, scorer = task_of(candidate.estimator), task.scoring.for_candidate(candidate)
+    candidate = task.candidates[0]
+    dataset = task.dataset
+    kind = task_of(candidate.estimator)
+    scorer = task.scoring.for_candidate(candidate)
     # Only a regression has units, and only that is worth calls of a scorer that is not known.
     known = scorer.reads_predictions or (kind == "regressor" and scorer.function is not None)
     if kind is None or not known or dataset.rows.y is None:
         return Baseline()
 
     def loss(split: int, stretch: float = 1.0) -> float:
-        rows, train = dataset.validation(split, pairwise=candidate.pairwise), dataset.train(split)
+        rows = dataset.validation(split, pairwise=candidate.pairwise)
+        train = dataset.train(split)
         if stretch != 1:
             rows, train = (replace(r, y=stretch * np.asarray(r.y, float)) for r in (rows, train))
-        validation = validation_on(task, 0, task.scoring.deciding, rows)
+        validation = validation_on(task, index=0, name=task.scoring.deciding, rows=rows)
         return validation.constant_loss(train.target(), classes=kind == "classifier")
 
     losses = [loss(split) for split in _sampled_splits(task)]

@@ -74,8 +74,10 @@ def _with_scores(trial: Trial, model: Any, *, task: Task, fold: Fold, must_score
             loss = math.nan
     terms = trial.terms
     if failure is None and terms is None and task.wants_terms:
-        validation = validation_on(task, trial.candidate, scoring.deciding, fold.held_out)
-        terms = _terms(task, trial.split, validation, model, responses, loss)
+        validation = validation_on(
+            task, index=trial.candidate, name=scoring.deciding, rows=fold.held_out
+        )
+        terms = _terms(task, trial.split, validation, model=model, responses=responses, loss=loss)
     seconds = time.perf_counter() - started
 
     scores = {"test": test}
@@ -99,17 +101,18 @@ def validation_on(task: Task, index: int, name: str, rows: Rows) -> Validation:
     """Give the means to call one of a candidate's scorers on some rows."""
     candidate = task.candidates[index]
     scorer = task.scoring.for_candidate(candidate, name)
-    return Validation(rows, task.scoring, scorer, rows.take(candidate.score_params[name]))
+    return Validation(rows, task.scoring, scorer, params=rows.take(candidate.score_params[name]))
 
 
 def _score_all(
     task: Task, index: int, model: Any, responses: Responses, rows: Rows, *, must_score: bool
 ) -> tuple[Scores, dict[str, str]]:
     """Give the scores, and the error of each scorer that gave none."""
-    scores, errors = {}, {}
+    scores = {}
+    errors = {}
     for name in task.scoring.scorers:
         try:
-            returned = validation_on(task, index, name, rows).call(model, responses)
+            returned = validation_on(task, index, name, rows=rows).call(model, responses)
             scores.update(task.scoring.read(name, returned))
         except Exception as error:
             if task.must_raise(error) or (must_score and name == task.scoring.deciding):

@@ -20,18 +20,22 @@ class KeptModels:
     """
 
     def __init__(self, budget: int, wanted: int) -> None:
-        self._budget, self._wanted = budget, wanted
+        self._budget = budget
+        self._wanted = wanted
         self._kept: dict[int, _Kept] = {}
         self._n_bytes = 0
 
     def add(self, trial: Trial, model: Any, leader: int | None) -> None:
         """Offer a model."""
-        index, kept = trial.candidate, self._kept
+        index = trial.candidate
+        kept = self._kept
         if index in kept and trial.split != self._wanted:
             return
         first_loss = kept[index].first_loss if index in kept else trial.loss
         self.drop(index)
-        kept[index] = _Kept(first_loss, trial.split, model, weigh(model) if self._budget else 1)
+        kept[index] = _Kept(
+            first_loss, trial.split, model, n_bytes=weigh(model) if self._budget else 1
+        )
         self._n_bytes += kept[index].n_bytes
         while len(kept) > 1 and self._n_bytes > self._budget:
             self.drop(max(kept, key=lambda i: (i != leader, kept[i].first_loss, i)))
@@ -43,5 +47,7 @@ class KeptModels:
 
     def take(self, index: int, *, any_split: bool) -> Any:
         """Give a candidate's model if it was kept, or else None, and forget all the models."""
-        own, self._kept, self._n_bytes = self._kept.get(index), {}, 0
+        own = self._kept.get(index)
+        self._kept = {}
+        self._n_bytes = 0
         return own.model if own and (any_split or own.split == self._wanted) else None

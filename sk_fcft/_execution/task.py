@@ -80,22 +80,24 @@ class Task:
         dataset = self.dataset
         first = self.candidates[index]
         return Fold(
-            self.members(group),
-            self.scoring,
-            dataset.train(split, pairwise=first.pairwise),
-            dataset.validation(split, pairwise=first.pairwise),
-            (self.seed, split),
-            self.fold_keys[index],
-            self.cache,
-            self.kept,
-            n_folds,
-            self.cache.common,
+            members=self.members(group),
+            scoring=self.scoring,
+            train=dataset.train(split, pairwise=first.pairwise),
+            held_out=dataset.validation(split, pairwise=first.pairwise),
+            entropy=(self.seed, split),
+            key=self.fold_keys[index],
+            cache=self.cache,
+            kept=self.kept,
+            n_folds=n_folds,
+            common=self.cache.common,
         )
 
     def whole_fold(self, index: int) -> Fold:
         """Give one candidate's view of all the rows."""
-        members, key = {index: self.candidates[index]}, self.fold_keys[index]
-        rows, entropy = self.dataset.rows, (self.seed, self.n_splits)
+        members = {index: self.candidates[index]}
+        key = self.fold_keys[index]
+        rows = self.dataset.rows
+        entropy = (self.seed, self.n_splits)
         return Fold(
             members=members,
             scoring=self.scoring,

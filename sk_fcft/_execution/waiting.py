@@ -40,7 +40,8 @@ class Waiting:
         """List the training steps that follow on from a trial."""
         own = self._trials[trial.candidate]
         steps = [trial]
-        while later := own.get(Need(trial.candidate, trial.split, Goal.STEP, steps[-1].step)):
+        need = Need(trial.candidate, trial.split, Goal.STEP)
+        while later := own.get(need._replace(step=steps[-1].step)):
             steps.append(later)
         return steps[1:]
 

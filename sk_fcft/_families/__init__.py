@@ -75,18 +75,20 @@ def _make_group(family: Family, members: Mapping[int, Candidate], scoring: Scori
 
 
 def _shape_of(dataset: Dataset, settings: Settings) -> SearchShape:
-    X, y, train_scores = dataset.rows.X, dataset.rows.y, bool(settings.return_train_score)
+    X = dataset.rows.X
+    y = dataset.rows.y
+    train_scores = bool(settings.return_train_score)
     n_train = max(dataset.train(split).size for split in dataset.splits)
     n_held_out = max(dataset.validation(split).size for split in dataset.splits)
     shape: Any = () if sparse.issparse(X) else getattr(X, "shape", ())
     first = y[0] if type(y) in (list, tuple) and len(y) else None
     return SearchShape(
-        n_train,
-        max(n_held_out, n_train * train_scores),
-        shape[1] if len(shape) == 2 else 0,
-        np.isscalar(first) or len(getattr(y, "shape", ())) == 1,
-        train_scores,
-        settings.may_estimate,
+        n_train_rows=n_train,
+        n_scored_rows=max(n_held_out, n_train * train_scores),
+        n_columns=shape[1] if len(shape) == 2 else 0,
+        has_flat_target=np.isscalar(first) or len(getattr(y, "shape", ())) == 1,
+        train_scores=train_scores,
+        may_stop_early=settings.may_estimate,
     )
 
 

@@ -59,7 +59,13 @@ class Fold:
     @cached_property
     def features(self) -> Features:
         """The training rows after the steps before the last."""
-        return fit_steps(self.train, self.candidate, self.entropy, self.cache, self.kept)
+        return fit_steps(
+            rows=self.train,
+            candidate=self.candidate,
+            entropy=self.entropy,
+            cache=self.cache,
+            kept=self.kept,
+        )
 
     @cached_property
     def params(self) -> Params:
@@ -69,7 +75,8 @@ class Fold:
     @cached_property
     def held_out_features(self) -> Rows:
         """The validation rows after the steps before the last."""
-        rows, features = self._held_out, self.features
+        rows = self._held_out
+        features = self.features
         return (
             features.derive("held out", lambda: features.transform(rows))
             if features.fitted
@@ -95,7 +102,8 @@ class Fold:
         """Give the means to score a last step as it trains; with `gathered`, again and again."""
 
         def make() -> Validation:
-            scorer, fitted = self.scoring.for_candidate(self.candidate), self.features.fitted
+            scorer = self.scoring.for_candidate(self.candidate)
+            fitted = self.features.fitted
             # A scorer that is not known may want the whole Pipeline.
             rows = self.held_out_features if scorer.reads_predictions else self._held_out
             if gathered and rows.index is not None:
@@ -103,7 +111,11 @@ class Fold:
             params = self._held_out.take(self.candidate.score_params[self.scoring.deciding])
             around = self.candidate.around
             return Validation(
-                rows, self.scoring, scorer, params, lambda last: around(copies_of(fitted), last)
+                rows,
+                self.scoring,
+                scorer,
+                params=params,
+                assemble=lambda last: around(copies_of(fitted), last),
             )
 
         return self.features.derive(("validation", self.key, gathered), make)
@@ -120,7 +132,9 @@ class Fold:
             with surfacing_interrupts():
                 last.fit(*self.features.data(), **self.params)
             return self.whole(candidate, last)
-        model, X, y = candidate.unfitted(), self.train.features(), self.train.target()
+        model = candidate.unfitted()
+        X = self.train.features()
+        y = self.train.target()
         with surfacing_interrupts(), self.watching(model) if self.watching else nullcontext():
             model.fit(*((X,) if y is None else (X, y)), **self.train.take(candidate.fit_params))
         return model

@@ -35,7 +35,8 @@ class SearchShape:
 
 def fold_key(candidate: Candidate, scoring: Scoring) -> Hashable:
     """Give a key that is equal where last steps get the same data, and are scored alike."""
-    scorer, whole = scoring.for_candidate(candidate), candidate.last is candidate.estimator
+    scorer = scoring.for_candidate(candidate)
+    whole = candidate.last is candidate.estimator
     return (
         candidate.prefix,
         identity(candidate.last_params),

@@ -77,8 +77,8 @@ class SharingFamily(WholeFamily):
             candidates,
             scoring,
             self.shape,
-            self.fit_params,
-            lambda last: self.key(last) if type(last) in self.types else None,
+            fit_params=self.fit_params,
+            key_of=lambda last: self.key(last) if type(last) in self.types else None,
         )
         taken = [candidates[index] for members in groups for index in members]
         # A lone point of a grid is taken too, so that its stored trials serve a larger grid.
@@ -93,7 +93,7 @@ class SharingFamily(WholeFamily):
             elif last is not None and found is last.state:
                 last = replace(last, candidate=index, fit_seconds=0.0, score_seconds=0.0)
             else:
-                last = self._read(fold, index, found, started)
+                last = self._read(fold, index, predictor=found, started=started)
             yield last
             started = time.perf_counter()
 

@@ -37,15 +37,19 @@ class Table:
     """
 
     def __init__(self, fold: Fold, dtype: Any) -> None:
-        self._reader, self._dtype, self.whole = BaseEstimator(), dtype, None
-        train, held_out = fold.features.rows, fold.held_out_features
+        self._reader = BaseEstimator()
+        self._dtype = dtype
+        self.whole = None
+        train = fold.features.rows
+        held_out = fold.held_out_features
         try:
             if get_config()["array_api_dispatch"]:
                 raise TypeError("Its own fit may keep the data on another device.")
             is_ready = type(train.X) is np.ndarray and train.X.dtype == np.ravel(dtype)[0]
             if held_out.X is train.X and (is_ready or _is_small(fold)):
                 self.whole, y = fold.share(("table", dtype), lambda: self._checked(train))
-                self.X, self.y = self.whole[train.places], y[train.places]
+                self.X = self.whole[train.places]
+                self.y = y[train.places]
                 self.held_out = self.whole[held_out.places]
             else:
                 self.X, self.y = self._checked(train.gathered())

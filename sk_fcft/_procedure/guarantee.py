@@ -96,7 +96,8 @@ class Guarantee:
         start = "With" if self.met else "The requested tolerance was not met: with"
         if not math.isfinite(self.epsilon):
             return "The requested tolerance was not met, and no other is known to hold."
-        claim, meaning = f"system is within {self.epsilon:.3g} of the best", _MEANING[self.basis]
+        claim = f"system is within {self.epsilon:.3g} of the best"
+        meaning = _MEANING[self.basis]
         if self.n_validation_samples is not None:
             meaning = _MEANING_FOR_MODELS.get(self.basis, meaning)
             claim = (

@@ -14,7 +14,8 @@ class Bar:
     """A progress bar from ``verbose=1``, and a line for each pruning as well from ``verbose=2``."""
 
     def __init__(self, names: Sequence[str], verbose: int, total: int) -> None:
-        self._names, self._verbose = names, verbose
+        self._names = names
+        self._verbose = verbose
         self._told: set[tuple[int, int, str]] = set()
         self._bar: Any = None
         if verbose:

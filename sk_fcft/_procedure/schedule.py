@@ -92,7 +92,9 @@ def split_schedule(
     as soon as that is known.
     """
     counts = looks(n_splits)
-    stages = make_schedule(1, epsilon, alpha, n_stages or len(counts))
+    stages = make_schedule(
+        n_systems=1, epsilon=epsilon, alpha=alpha, n_stages=n_stages or len(counts)
+    )
     return [
         replace(
             stage,

@@ -66,7 +66,8 @@ FORMULAS: dict[str | None, Formula] = {
 
 def of_confusion(name: str, truth: Indices, predicted: Indices, shares: Floats) -> Evaluation:
     """Negate a metric of class numbers. Without an average, the last class is the positive one."""
-    n_classes, hit = max(truth.max(), predicted.max(), 1) + 1, truth == predicted
+    n_classes = max(truth.max(), predicted.max(), 1) + 1
+    hit = truth == predicted
     weights = np.concatenate(
         [
             np.bincount(classes, own, n_classes)
@@ -84,7 +85,12 @@ def of_confusion(name: str, truth: Indices, predicted: Indices, shares: Floats) 
     step = flip * math.sqrt(shares**2 @ shares)
     score = float(nudged[0].real)
     gain = max(_best_at_same_error_rate(FORMULAS[name], weights) - score, 0.0)
-    return evaluation(-score, (slopes @ shares - slopes) * shares, step, gain)
+    return evaluation(
+        loss=-score,
+        contributions=(slopes @ shares - slopes) * shares,
+        step=step,
+        threshold_gain=gain,
+    )
 
 
 def _best_at_same_error_rate(formula: Formula, weights: Any) -> float:
@@ -94,7 +100,8 @@ def _best_at_same_error_rate(formula: Formula, weights: Any) -> float:
     class's rows to the others. The others take part in proportion to their sizes.
     """
     right, _, true = np.split(weights, 3)
-    own, error_rate = np.eye(len(true)), 1 - right.sum()
+    own = np.eye(len(true))
+    error_rate = 1 - right.sum()
     others = _divide((1 - own) * true, (1 - true)[:, np.newaxis])
     from_others = np.minimum(error_rate, 1 - true)[:, np.newaxis]
     # A class keeps a trace of its rows, as precision is undefined for one that is never predicted.

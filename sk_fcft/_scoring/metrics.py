@@ -101,7 +101,8 @@ def average_precision(positive: Any, decision: Floats, shares: Floats) -> Evalua
     """Negated average precision, with its derivative by each row's weight."""
     level, ups, downs = _levels(positive, -decision, shares)
     taken = np.maximum(np.cumsum(ups + downs), 1e-300)
-    precision, total = np.cumsum(ups) / taken, ups.sum()
+    precision = np.cumsum(ups) / taken
+    total = ups.sum()
     score = float(ups @ precision / total)
     # A row also moves the precision at every threshold that takes it.
     raised, lowered = (np.cumsum((ups * e / taken)[::-1])[::-1] for e in (1 - precision, precision))

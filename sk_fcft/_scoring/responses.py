@@ -31,7 +31,8 @@ class Responses:
     """
 
     def __init__(self, model: Any, rows: Rows) -> None:
-        self._source, self._rows = model, rows
+        self._source = model
+        self._rows = rows
         self._model = model.like if type(model) is StandIn else model
         self._known: dict[str, Any] = {}
         self._positions: Indices | None = None
@@ -40,7 +41,8 @@ class Responses:
     def of_rows(self, positions: Indices) -> "Responses":
         """Stand in for the model on some of the rows."""
         part = Responses(self._source, self._rows)
-        part._known, part._positions = self._known, positions
+        part._known = self._known
+        part._positions = positions
         return part
 
     def __sklearn_tags__(self) -> Any:
@@ -64,7 +66,9 @@ class Responses:
                 self._known[name] = attribute(self._rows.features())
             if self._positions is None:
                 return copy.copy(self._known[name])
-            return Rows(self._known[name], None, len(self._positions), self._positions).features()
+            return Rows(
+                X=self._known[name], y=None, size=len(self._positions), index=self._positions
+            ).features()
 
         respond.__name__ = name
         return respond

@@ -65,7 +65,7 @@ class Scorer:
         """Give whatever the scorer returns."""
         data = (X,) if y is None else (X, y)
         if self.function is None and self.name is not None:
-            return own_score(self.name, y, estimator.predict(X), params)
+            return own_score(self.name, y, predicted=estimator.predict(X), params=params)
         if self.function is None:
             return estimator.score(*data, **params)
         try:
@@ -216,12 +216,11 @@ def check_scorable(scoring: Scoring, candidates: Sequence[Candidate]) -> None:
     """
     scorer = scoring.scorers[scoring.deciding]
     if scorer.function is None:
-        method, problem = (
-            "score",
-            "If no scoring is specified, the candidates need a 'score' method",
-        )
+        method = "score"
+        problem = "If no scoring is specified, the candidates need a 'score' method"
     elif (scorer.name or "").startswith(_NEED_PROBABILITIES):
-        method, problem = "predict_proba", f"scoring={scorer.name!r} needs predict_proba"
+        method = "predict_proba"
+        problem = f"scoring={scorer.name!r} needs predict_proba"
     else:
         return
     unable = [each.name for each in candidates if _lacks(each.estimator, method)]

@@ -54,15 +54,20 @@ class Targets:
             return metrics.accuracy(self.y, self._flat(model.predict()), self.shares)
         if name in confusion.FORMULAS:
             predicted = _places(model.classes_, self._flat(model.predict()))
-            return self.of_classes(name, model.classes_, predicted, flipped)
+            return self.of_classes(
+                name, classes=model.classes_, predicted=predicted, flipped=flipped
+            )
         if name in _RANKINGS and len(model.classes_) == 2:
             ranks = hasattr(model, "decision_function")
             decision = (
                 model.decision_function() if ranks else np.asarray(model.predict_proba())[:, 1]
             )
-            return self.of_ranking(name, model.classes_, self._flat(decision), flipped)
+            return self.of_ranking(
+                name, classes=model.classes_, decision=self._flat(decision), flipped=flipped
+            )
         if name in ("neg_log_loss", "neg_brier_score"):
-            truth, chances = self.class_numbers(model.classes_), np.asarray(model.predict_proba())
+            truth = self.class_numbers(model.classes_)
+            chances = np.asarray(model.predict_proba())
             chances = chances if chances.dtype.kind == "f" else chances.astype(float)
             if name == "neg_brier_score":
                 return metrics.brier(truth, chances, self.shares)
@@ -85,8 +90,9 @@ class Targets:
         if len(classes) > confusion.MOST_CLASSES or min(truth.min(), predicted.min()) < 0:
             return None
         if len(classes) == 2 and (classes[0] == 1) != flipped:
-            truth, predicted = 1 - truth, 1 - predicted
-        return confusion.of_confusion(name, truth, predicted, self.shares)
+            truth = 1 - truth
+            predicted = 1 - predicted
+        return confusion.of_confusion(name, truth, predicted, shares=self.shares)
 
     def of_ranking(
         self, name: Any, classes: Any, decision: Floats, flipped: bool = False
@@ -96,7 +102,8 @@ class Targets:
             return None
         positive = self.class_numbers(classes) == 1
         if (classes[0] == 1 and name == "average_precision") != flipped:
-            positive, decision = ~positive, -decision
+            positive = ~positive
+            decision = -decision
         return _RANKINGS[name](positive, decision, self.shares)
 
     def _flat(self, response: Any) -> Any:

@@ -59,7 +59,7 @@ def paired(first: RowTerms | None, second: RowTerms | None) -> RowTerms | None:
         return None
     return RowTerms(
         first.contributions.astype(float) - second.contributions,
-        max(first.step, second.step),
-        first.by_row,
-        first.is_smooth and second.is_smooth,
+        step=max(first.step, second.step),
+        by_row=first.by_row,
+        is_smooth=first.is_smooth and second.is_smooth,
     )

@@ -60,7 +60,8 @@ class Validation:
 
     def call(self, model: Any, responses: Responses) -> Any:
         """Give whatever the scorer returns."""
-        y, params = self.rows.target(), take_params(self.params, self.rows.size)
+        y = self.rows.target()
+        params = take_params(self.params, self.rows.size)
         if not self.scorer.reads_predictions:
             return self.scorer(self.assemble(model), self.rows.features(), y, params)
         try:

@@ -34,7 +34,8 @@ class FitsBar(Bar):
         if not self._verbose or (time.time() < self._shown_at + _SECONDS_BETWEEN and not is_last):
             return
         self._shown_at = time.time()
-        n_run, racing = store.ran.sum(axis=1), standings.remaining & (not is_last)
+        n_run = store.ran.sum(axis=1)
+        racing = standings.remaining & (not is_last)
         n_open = (~store.final).sum(axis=1) * racing
         n_skipped = int((~store.ran)[~racing].sum())
         n_done = store.ran.size - int(n_open.sum()) - n_skipped
@@ -47,7 +48,7 @@ class FitsBar(Bar):
                 f"up to {_duration(seconds @ n_open / min(n_workers, n_open.sum()))} more, {news}"
             )
         title = f"{n_done:,} of {store.ran.size:,} fits done, {n_skipped:,} skipped"
-        self.show(n_done + n_skipped, title, news, standings.leader)
+        self.show(count=n_done + n_skipped, title=title, news=news, leader=standings.leader)
 
 
 def _duration(seconds: float) -> str:

@@ -247,7 +247,7 @@ class Scheduler:
     def _steps(self, indices: Iterable[int]) -> list[Need]:
         """Take one step on each split that a candidate has begun and not ended."""
         return [
-            Need(index, split, Goal.STEP, trial.step)
+            Need(candidate=index, split=split, goal=Goal.STEP, step=trial.step)
             for index in indices
             for split, trial in sorted(self.store.latest[index].items())
             if not trial.final
@@ -257,7 +257,7 @@ class Scheduler:
 def unscored(store: TrialStore) -> list[Need]:
     """List the models that were left part of the way, and lack some of their scores."""
     return [
-        Need(trial.candidate, trial.split, Goal.SCORE, trial.step)
+        Need(trial.candidate, trial.split, goal=Goal.SCORE, step=trial.step)
         for trial in store.trials()
         if trial.scores is None
         and trial.failure is None

@@ -191,7 +191,10 @@ class Search(BaseSearch):
 
     def _stages(self) -> list[Stage]:
         return make_stages(
-            self.plan, self.task.n_candidates, self.tolerance.working, self._settings
+            self.plan,
+            self.task.n_candidates,
+            epsilon=self.tolerance.working,
+            settings=self._settings,
         )
 
     def _scale_tolerance(self) -> None:
@@ -252,7 +255,9 @@ class Search(BaseSearch):
         index = self.store.original(index)
         trials = self.store.latest[index]
         split = max(sorted(trials), key=lambda split: self.task.dataset.train(split).size)
-        return self._fetch(Need(index, split, Goal.MODEL, trials[split].step))[0]
+        return self._fetch(
+            Need(candidate=index, split=split, goal=Goal.MODEL, step=trials[split].step)
+        )[0]
 
     def refit(self, index: int) -> tuple[Any, float]:
         return self._fetch(Need(self.store.original(index), 0, Goal.REFIT))

@@ -138,7 +138,9 @@ class Speculation:
                 may_win = gap == 0 or bound < -now.epsilon
                 if may_win and not last.final and len(ahead) < _MOST_STEPS_AHEAD:
                     rank = len(ahead), gap > 0, bound
-                    ranked.append((rank, Need(index, split, Goal.STEP, last.step)))
+                    ranked.append(
+                        (rank, Need(candidate=index, split=split, goal=Goal.STEP, step=last.step))
+                    )
         yield from (need for _, need in sorted(ranked))
 
     def _further_splits(self, index: int) -> Iterator[tuple[float, Need]]:

@@ -126,7 +126,9 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
         if self._goes_by_blocks(X):
             if scorer.function is None:
                 scorer = Scorer(None, own_metric(self.best_estimator_, params))
-            return score_by_blocks(self.best_estimator_, scoring, scorer, X, y, params)
+            return score_by_blocks(
+                model=self.best_estimator_, scoring=scoring, scorer=scorer, X=X, y=y, params=params
+            )
         data = Data(X, y, params).gathered()
         return 0.0 - scoring.loss(scorer(self.best_estimator_, data.X, data.y, data.params))
 
@@ -182,7 +184,8 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
         own = super().get_params(deep=False)
         for place, key in enumerate(listed(self.estimators)):
             if key in params and key not in own:
-                member, self.estimators = params.pop(key), list(self.estimators)
+                member = params.pop(key)
+                self.estimators = list(self.estimators)
                 self.estimators[place] = (
                     (key, member) if is_named(self.estimators[place]) else member
                 )
@@ -198,7 +201,9 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
             The routes.
         """
         scorers = resolve_scoring(self.scoring, self.refit).functions
-        router = make_router(type(self).__name__, self._estimators(), scorers, self.cv)
+        router = make_router(
+            owner=type(self).__name__, estimators=self._estimators(), scorers=scorers, cv=self.cv
+        )
         if self.cv is None:  # With splits of its own, `X_val` is for the candidates to request.
             router.add_self_request(self)
         return self._add_callback_routing(router) if routes_hooks(self) else router

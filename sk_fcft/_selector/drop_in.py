@@ -135,7 +135,7 @@ class _LikeGridSearch(RacingMixin):
         settings = setup.read_settings(self)
         data = setup.gather(Data(X, y, params))
         set_up = partial(setup.set_up, self, points=self._points, settings=settings, data=data)
-        self._race(settings, set_up, data.X, data.y)
+        self._race(settings, set_up, data.X, y=data.y)
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -159,7 +159,7 @@ class _LikeGridSearch(RacingMixin):
         verdict.warn_of_scores(results, search)
         # A callable would pick from a table that has rows missing.
         winner = verdict.pick(search.cut_short is None and self.refit, results, metric)
-        self._store_results(search, settings, results, metric, winner)
+        self._store_results(search, settings, results, metric=metric, winner=winner)
         if callable(self.refit):
             del self.best_score_
         elif self.multimetric_ and not self.refit:
@@ -229,8 +229,11 @@ class FCFTGridSearchCV(_LikeGridSearch, GridSearchCV):  # type: ignore[misc]
             error_score=error_score,
             return_train_score=return_train_score,
         )
-        self.epsilon, self.alpha, self.max_time = epsilon, alpha, max_time
-        self.storage, self.random_state = storage, random_state
+        self.epsilon = epsilon
+        self.alpha = alpha
+        self.max_time = max_time
+        self.storage = storage
+        self.random_state = random_state
 
     def _points(self, seed: int | None) -> Iterable[Params]:
         return list(ParameterGrid(self.param_grid))
@@ -297,7 +300,10 @@ class FCFTRandomizedSearchCV(_LikeGridSearch, RandomizedSearchCV):  # type: igno
             error_score=error_score,
             return_train_score=return_train_score,
         )
-        self.epsilon, self.alpha, self.max_time, self.storage = epsilon, alpha, max_time, storage
+        self.epsilon = epsilon
+        self.alpha = alpha
+        self.max_time = max_time
+        self.storage = storage
 
     def _points(self, seed: int | None) -> Iterable[Params]:
         generator = seed if self.random_state is None else self.random_state

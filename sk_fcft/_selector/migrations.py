@@ -42,7 +42,8 @@ def _from_format_1(state: State) -> None:
     """Format 1 worked to the requested tolerance, and ran every split."""
     if "pruning_history_" not in state:
         return
-    history, n_splits = state["pruning_history_"], state["n_splits_"]
+    history = state["pruning_history_"]
+    n_splits = state["n_splits_"]
     state["epsilon_"] = float(state["epsilon"])
     ran = np.zeros(len(state["cv_results_"]["params"]), dtype=bool)
     ran[history["candidate"][history["score"].notna() | (history["status"] == "failed")]] = True
@@ -57,7 +58,8 @@ def _from_format_2(state: State) -> None:
     if "pruning_history_" in state:
         name = state["refit"] if state["multimetric_"] else state["scoring"]
         state["_score_name"] = name if isinstance(name, str) else "score"
-        state["_n_unfinished"], state["_obstacle"] = None, ""
+        state["_n_unfinished"] = None
+        state["_obstacle"] = ""
 
 
 def _from_format_3(state: State) -> None:
@@ -69,7 +71,8 @@ def _from_format_3(state: State) -> None:
         is_open = (last["score_lower"] < last["score_upper"]) | (
             last["n_splits"] < state["n_splits_"]
         )
-        state["_n_reused"], state["_is_estimate"] = 0, (is_open & last["score"].notna()).to_numpy()
+        state["_n_reused"] = 0
+        state["_is_estimate"] = (is_open & last["score"].notna()).to_numpy()
 
 
 MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}

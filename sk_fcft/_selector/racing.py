@@ -88,14 +88,18 @@ class RacingMixin:
         winner: int,
     ) -> None:
         """Replace the results of any earlier fit."""
-        task, store, standings = search.task, search.store, search.standings
+        task = search.task
+        store = search.store
+        standings = search.standings
         search.history.conclude(search.stage, standings, winner, -results[f"mean_test_{metric}"])
         guarantee = make_guarantee(search, winner, settings)
         for name in (*_RESULTS, "n_features_in_", "feature_names_in_"):
             vars(self).pop(name, None)
-        self.best_index_, self.best_params_ = winner, results["params"][winner]
+        self.best_index_ = winner
+        self.best_params_ = results["params"][winner]
         self.best_score_ = float(results[f"mean_test_{metric}"][winner])
-        self.cv_results_, self.guarantee_ = results, guarantee
+        self.cv_results_ = results
+        self.guarantee_ = guarantee
         self.survivors_ = np.union1d(np.flatnonzero(standings.remaining), [winner])
         self.epsilon_ = search.tolerance.working
         self.pruning_history_ = history_frame(

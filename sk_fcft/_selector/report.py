@@ -57,7 +57,8 @@ class Outcome:
     @classmethod
     def of(cls, search: Any) -> Self:
         """Read a fitted search."""
-        results, name = search.cv_results_, search._score_name
+        results = search.cv_results_
+        name = search._score_name
         key = f"test_{name}" if f"mean_test_{name}" in results else "test_score"
         table = standings(search.pruning_history_)
         table = table.assign(
@@ -91,8 +92,9 @@ class Outcome:
 
     def advice(self) -> str:
         """Say where the grid seems to stop too soon, and how to get the scores that are missing."""
-        scores, winner = self.table["score"].sort_index().to_numpy(), self.table.index[0]
-        sentences = list(rising_edges(self.params, scores, winner, self.epsilon / 10))
+        scores = self.table["score"].sort_index().to_numpy()
+        winner = self.table.index[0]
+        sentences = list(rising_edges(self.params, scores, winner, least_gain=self.epsilon / 10))
         if count := self.table["is_estimate"].sum():
             sentences.append(
                 f"For {count} of the {len(scores)} candidates the mean score is an estimate, which "
@@ -103,8 +105,10 @@ class Outcome:
 
     def work(self) -> str:
         """Say how much of GridSearchCV's work was skipped."""
-        table, n_all = self.table, self.split_scores.size
-        n_run, counts = int(table["n_splits"].sum()), table.groupby("solver")["n_splits"].sum()
+        table = self.table
+        n_all = self.split_scores.size
+        n_run = int(table["n_splits"].sum())
+        counts = table.groupby("solver")["n_splits"].sum()
         savings = {how: counts.get(name, 0) for name, how in _SHARED.items()}
         savings["{were} stopped part of the way"] = self.n_unfinished or 0
         savings["{were} read from the storage"] = self.n_reused
@@ -202,7 +206,9 @@ def _fate(row: Any, n_splits: int) -> str:
 def unfitted_html(title: str, names: Sequence[str]) -> str:
     """List the candidates."""
     rows = [([str(index), name], False) for index, name in enumerate(names)]
-    return _card(title, [f"Not fitted. Candidates: {len(names)}."], ["", "candidate"], rows)
+    return _card(
+        title, notes=[f"Not fitted. Candidates: {len(names)}."], header=["", "candidate"], rows=rows
+    )
 
 
 def fitted_html(title: str, outcome: Outcome) -> str:
@@ -224,7 +230,7 @@ def fitted_html(title: str, outcome: Outcome) -> str:
     ]
     notes = [outcome.headline(), str(outcome.guarantee), outcome.work(), outcome.advice()]
     header = ["", "candidate", outcome.score_name, "if run in full", "splits", "seconds", "outcome"]
-    return _card(title, notes, header, rows)
+    return _card(title, notes, header, rows=rows)
 
 
 def _span(low: float, high: float) -> str:

@@ -20,7 +20,9 @@ def make_cv_results(
     `shown` marks the pairs of a candidate and a split whose scores are in the table. `unranked`
     marks the candidates that come last, whatever their scores.
     """
-    task, store, standings = search.task, search.store, search.standings
+    task = search.task
+    store = search.store
+    standings = search.standings
     results: dict[str, Any] = {}
     for kind in ("fit", "score"):
         seconds = np.zeros(store.ran.shape)
@@ -37,12 +39,15 @@ def make_cv_results(
     deciding = deciding_metric(task, store)
     for metric in _metrics(task, store):
         for side in ("test", "train") if task.train_scores else ("test",):
-            key, scores = f"{side}_{metric}", _scores(task, store, side, metric, deciding)
+            key = f"{side}_{metric}"
+            scores = _scores(task, store, side, metric=metric, deciding=deciding)
             splits = np.where(shown, scores, np.nan).T
             results.update({f"split{number}_{key}": own for number, own in enumerate(splits)})
             means, deviations = _summarise(scores, store.ran, standings)
             if side == "test" and metric == deciding:
-                means = _held_below_leader(means, scores, ~shown.all(axis=1), standings)
+                means = _held_below_leader(
+                    means, scores, is_estimate=~shown.all(axis=1), standings=standings
+                )
             results[f"mean_{key}"] = means
             results[f"std_{key}"] = np.where(shown.all(axis=1), deviations, np.nan)
             if side == "test":
@@ -91,7 +96,8 @@ def _summarise(scores: Floats, ran: Mask, standings: Standings) -> tuple[Floats,
     with np.errstate(all="ignore"):
         for index in np.flatnonzero(ran.any(axis=1)):
             own = scores[index, ran[index]]
-            means[index], deviations[index] = own.mean(), own.std()
+            means[index] = own.mean()
+            deviations[index] = own.std()
             if standings.leader is not None and not ran[index].all():
                 leaders = scores[standings.leader]
                 allowance = leaders.mean() - leaders[ran[index]].mean()

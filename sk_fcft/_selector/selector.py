@@ -231,14 +231,15 @@ class FCFTModelSelector(SelectorBase):
         """
         if self.estimator is not None and self.estimators is not None:
             raise ValueError("Give estimators or estimator, not both: they are the same argument.")
-        settings, scoring = Settings.of(self), resolve_scoring(self.scoring, self.refit)
+        settings = Settings.of(self)
+        scoring = resolve_scoring(self.scoring, self.refit)
         data = gather_or_stream(Data(X, y, {"X_val": X_val, "y_val": y_val, **params}), settings)
         if data.n_bytes is None:
             arguments = self, self._given, self.param_grid, scoring, settings
             prepare = partial(set_up, *arguments, data.X, data.y, data.params)
         else:
             prepare = partial(set_up_streaming, self, self._given, scoring, settings, data)
-        self._race(settings, prepare, data.X, data.y)
+        self._race(settings, set_up=prepare, X=data.X, y=data.y)
         return self
 
     def _conclude(self, search: BaseSearch, settings: Settings) -> None:
@@ -251,7 +252,7 @@ class FCFTModelSelector(SelectorBase):
         else:
             rank_winner_first(results, metric, winner)
         results["last_stage"][winner] = search.stage.number
-        self._store_results(search, settings, results, metric, winner)
+        self._store_results(search, settings, results, metric=metric, winner=winner)
         validate_data(self, search.task.dataset.rows.X, skip_check_array=True)
         verdict.warn_of_failures(search, settings)
         verdict.warn_of_faults(search)

@@ -66,7 +66,7 @@ def set_up(
     seed: int,
 ) -> SetUp:
     """Set up the selector's search in memory. `owner` holds the requests for metadata."""
-    candidates = checked_candidates(given, param_grid, scoring, y, seed)
+    candidates = checked_candidates(given, param_grid, scoring, y=y, seed=seed)
     estimators = [candidate.estimator for candidate in candidates]
     kind = next(filter(None, map(task_of, estimators)), None)
     rows = all_rows(X, y)
@@ -74,7 +74,7 @@ def set_up(
     params = check_params(params, rows.X)
     own = {k: params.pop(k) for k in VALIDATION_PARAMS if k in params and settings.cv is None}
     check_validation_arguments(y, own)
-    routes = route(owner, estimators, scoring.functions, settings.cv, params)
+    routes = route(owner, estimators, scorers=scoring.functions, cv=settings.cv, params=params)
     if "X_val" in own:
         dataset = held_out_by(rows, own["X_val"], own.get("y_val"), classes=kind == "classifier")
         weights = {}
@@ -98,7 +98,7 @@ def set_up(
             )
         dataset = split_by(rows, pairs, params.get("groups"))
 
-    return in_memory(candidates, routes, dataset, scoring, settings, seed)
+    return in_memory(candidates, routes, dataset, scoring=scoring, settings=settings, seed=seed)
 
 
 def in_memory(
@@ -111,8 +111,8 @@ def in_memory(
 ) -> SetUp:
     """Give the candidates to their families, and put the task together."""
     candidates = equip(candidates, routes, scoring)
-    groups = make_groups(candidates, dataset, scoring, settings)
-    task = make_task(candidates, groups, dataset, scoring, settings, seed)
+    groups = make_groups(candidates, dataset, scoring, settings=settings)
+    task = make_task(candidates, groups, dataset, scoring=scoring, settings=settings, seed=seed)
     return SetUp(task, partial(Search, task, groups), routes.hooks)
 
 

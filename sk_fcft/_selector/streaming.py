@@ -52,12 +52,13 @@ def gather_or_stream(data: Data, settings: Settings) -> Data:
     """Gather the collections, unless X is one that is large or that the user wants streamed."""
     if not is_collection(data.X):
         return data.gathered()
-    n_bytes, most = measure(data.X), most_gathered()
+    n_bytes = measure(data.X)
+    most = most_gathered()
     is_wanted = settings.solver == "partial_fit"
     if n_bytes <= most and not is_wanted:
         return data.gathered()
     if not (problems := "; ".join(_unsupported(data.params, settings))):
-        return Data(data.X, data.y, data.params, n_bytes)
+        return Data(data.X, data.y, data.params, n_bytes=n_bytes)
     problems = f"A streamed search has one hold-out, and cannot take {problems}."
     if n_bytes > most:
         raise ValueError(
@@ -85,11 +86,13 @@ def set_up_streaming(
     owner: Any, given: Any, scoring: Scoring, settings: Settings, data: Data, seed: int
 ) -> SetUp:
     """Check the candidates before anything is read, and then survey y and lay out the batches."""
-    X, y, params = data.X, data.y, data.params
+    X = data.X
+    y = data.y
+    params = data.params
     check_validation_arguments(y, params)
     X_val, y_val, val_weights = map(params.get, VALIDATION_PARAMS)
-    candidates = checked_candidates(given, owner.param_grid, scoring, y, seed)
-    routes = _routes(owner, candidates, scoring, params)
+    candidates = checked_candidates(given, owner.param_grid, scoring, y=y, seed=seed)
+    routes = _routes(owner, candidates, scoring, params=params)
     candidates = equip(candidates, routes, scoring)
     if obstacles := estimators.obstacles(candidates):
         raise ValueError(
@@ -101,13 +104,17 @@ def set_up_streaming(
     if X_val is not None:
         check_same_columns(_without_rows(X), _without_rows(X_val))
     dtypes = common_dtypes(X, X_val)
-    blocks, held_out = delayed_blocks(X, y, params.get("sample_weight"), dtypes), None
+    blocks = delayed_blocks(X, y, weights=params.get("sample_weight"), dtypes=dtypes)
+    held_out = None
     if X_val is not None:
         if not is_collection(X_val):
             y_val, val_weights = gathered(y_val, val_weights)
-        held_out = delayed_blocks(X_val, y_val, val_weights, dtypes, "_val")
+        held_out = delayed_blocks(
+            X=X_val, y=y_val, weights=val_weights, dtypes=dtypes, suffix="_val"
+        )
     has_classes = any(task_of(each.estimator) == "classifier" for each in candidates)
-    summary, theirs = targets.survey(X, y, has_classes=has_classes), None
+    summary = targets.survey(X, y, has_classes=has_classes)
+    theirs = None
     if held_out is not None:
         theirs = targets.survey(X_val, y_val, has_classes=has_classes)
         if has_classes:
@@ -135,7 +142,9 @@ def set_up_streaming(
     ]
     rows = Rows(_without_rows(X), None, 0)
     dataset = Dataset(rows, None if held_out is None else rows, {0: Split(None, None, rows.places)})
-    task = make_task(candidates, [], dataset, scoring, settings, seed)
+    task = make_task(
+        candidates, groups=[], dataset=dataset, scoring=scoring, settings=settings, seed=seed
+    )
     n_rows = summary.n_rows, theirs.n_rows if theirs else None
     start = partial(StreamedSearch, task, batches, learners, n_rows=n_rows)
     return SetUp(task, start, {hook: {} for hook in routes.hooks})
@@ -143,9 +152,10 @@ def set_up_streaming(
 
 def _routes(owner: Any, candidates: list[Candidate], scoring: Scoring, params: Params) -> Routes:
     """Find the arguments that take the weights, by routing a value that stands in for them."""
-    weights, estimators = {"sample_weight": np.ones(1)}, [each.estimator for each in candidates]
+    weights = {"sample_weight": np.ones(1)}
+    estimators = [each.estimator for each in candidates]
     given = {} if params.get("sample_weight") is None else weights
-    routes = route(owner, estimators, scoring.functions, None, given)
+    routes = route(owner, estimators, scorers=scoring.functions, cv=None, params=given)
     if params.get("X_val") is not None:
         given = {} if params.get("sample_weight_val") is None else weights
         routes.scores[:] = [dict.fromkeys(scoring.scorers, given)] * len(candidates)

@@ -31,7 +31,8 @@ def autologged(search: Any, X: Any, y: Any) -> Iterator[None]:
     if any(frame.f_globals.get("__name__") == "mlflow.sklearn" for frame, _ in frames):
         yield
         return
-    mlflow, option = import_module("mlflow"), partial(autologging.get_autologging_config, _FLAVOR)
+    mlflow = import_module("mlflow")
+    option = partial(autologging.get_autologging_config, _FLAVOR)
     is_logged = not (mlflow.active_run() and option("exclusive"))
     own_run = is_logged and not mlflow.active_run()
     tags = {"mlflow.autologging": _FLAVOR, **(option("extra_tags") or {})}
@@ -44,7 +45,7 @@ def autologged(search: Any, X: Any, y: Any) -> Iterator[None]:
             yield
             try:
                 if is_logged:
-                    _log(mlflow, option, search, X, y)
+                    _log(mlflow, option, search, X=X, y=y)
             except Exception as error:  # A tracking server that is down must not cost the search.
                 warnings.warn(f"MLflow could not record the search: {error}", stacklevel=2)
     finally:

@@ -21,21 +21,28 @@ STACK_LEVEL = 5 + hasattr(CallbackSupport, "set_callbacks")
 
 def make_guarantee(search: BaseSearch, winner: int, settings: Settings) -> Guarantee:
     """Put the promise into numbers."""
-    tolerance, regret, n_rows = (
-        search.tolerance,
-        search.regret(winner),
-        search.count_validation_rows(),
-    )
+    tolerance = search.tolerance
+    regret = search.regret(winner)
+    n_rows = search.count_validation_rows()
     # The pruning rule adds ε and the regret subtracts it, so they can differ by rounding.
     reached = tolerance.working if regret <= tolerance.working * (1 + 1e-9) else regret
-    basis, alpha, notes = _basis(search), float(settings.alpha), search.notes()
+    basis = _basis(search)
+    alpha = float(settings.alpha)
+    notes = search.notes()
     if basis == "estimated" and alpha < LEAST_ALPHA:
         notes.append(
             f"Those estimates have been checked only down to alpha={LEAST_ALPHA:g}. For "
             f"alpha={alpha:g}, pass optimization='exact'."
         )
     if np.isnan(search.standings.loss[winner]):  # GridSearchCV picks one even if none has a score.
-        return Guarantee(False, np.inf, 1 - alpha, basis, None, n_rows)
+        return Guarantee(
+            met=False,
+            epsilon=np.inf,
+            confidence=1 - alpha,
+            basis=basis,
+            generalization_epsilon=None,
+            n_validation_samples=n_rows,
+        )
     wider, needed = generalization_bound(
         search.gaps(winner),
         n_rows,
@@ -60,7 +67,8 @@ def make_guarantee(search: BaseSearch, winner: int, settings: Settings) -> Guara
 
 def name_obstacle(search: BaseSearch, winner: int) -> str:
     """Say what kept work from being skipped, if the user could change it."""
-    task, plan = search.task, search.plan
+    task = search.task
+    plan = search.plan
     for trial in search.store.declines.values():
         if trial.goal is Goal.CONFIRM:
             return (
@@ -92,7 +100,8 @@ def _basis(search: BaseSearch) -> Basis:
 
 def no_model_error(search: BaseSearch) -> BaseException:
     """Make the error for a search in which no candidate has a score."""
-    failed, store = np.flatnonzero(search.store.failed).tolist(), search.store
+    failed = np.flatnonzero(search.store.failed).tolist()
+    store = search.store
     if isinstance(search.cut_short, KeyboardInterrupt):
         return search.cut_short
     if len(failed) < len(search.names):
@@ -116,7 +125,8 @@ def _causes(search: BaseSearch) -> str:
 
 def _faults(search: BaseSearch) -> list[str]:
     """List the exceptions of fast paths that none of the candidates' own fits went on to raise."""
-    store, succeeded = search.store, defaultdict(list)
+    store = search.store
+    succeeded = defaultdict(list)
     for index, trial in store.declines.items():
         if trial.is_fault:
             own = store.latest[index].get(trial.split)

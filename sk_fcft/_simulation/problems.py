@@ -62,7 +62,8 @@ def make_drug_selection(
 
 
 def _gradient(steepness: float, x: Floats, rng: np.random.Generator, size: int) -> Floats:
-    dose, draws = float(x[0]), rng.random((2, size, 1))
+    dose = float(x[0])
+    draws = rng.random((2, size, 1))
     gradients: Floats = 2 * dose * draws[0] + draws[1]
     return gradients + (2 * steepness * (dose - _BEST_DOSE) - dose - 0.5)
 

@@ -84,7 +84,8 @@ class Race:
 
     def record(self, index: int, progress: Progress) -> None:
         """Take in a system's optimization."""
-        self.below[index], self.above[index] = progress.below, progress.above
+        self.below[index] = progress.below
+        self.above[index] = progress.above
         self.final[index] = progress.final
         entry = self._entry(index)
         entry.add_work(progress.n_train_samples, progress.n_validation_samples, progress.seconds)
@@ -110,7 +111,8 @@ class Race:
         for entry in self.entries.values():
             if entry.status == "selected":
                 entry.status = "kept"
-        self.leader, self.remaining[index] = index, True
+        self.leader = index
+        self.remaining[index] = True
         self._entry(index).select()
 
     def _entry(self, index: int) -> Entry:

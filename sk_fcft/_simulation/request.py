@@ -52,12 +52,20 @@ def plan_stages(
 ) -> list[Stage]:
     """Make the schedule. With nothing to optimise, stages would only throw samples away."""
     if tolerances is not None:
-        stages = schedule_from(tolerances, epsilon, alpha, n_stages, one_sided=same_objective)
+        stages = schedule_from(
+            tolerances, epsilon, alpha, n_stages=n_stages, one_sided=same_objective
+        )
     elif paper:
-        stages = make_schedule(n_systems, epsilon, alpha, n_stages, 0.4 if same_objective else 0.2)
+        stages = make_schedule(
+            n_systems,
+            epsilon,
+            alpha,
+            n_stages=n_stages,
+            optimization_share=0.4 if same_objective else 0.2,
+        )
     else:
         n_stages = 1 if n_stages is None and not optimises else n_stages
-        stages = make_schedule(n_systems, epsilon, alpha, n_stages, 0.1)
+        stages = make_schedule(n_systems, epsilon, alpha, n_stages=n_stages, optimization_share=0.1)
     if paper or optimises:
         return stages
     return [replace(stage, significance=2 * stage.significance) for stage in stages]

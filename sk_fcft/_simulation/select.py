@@ -116,7 +116,8 @@ def select_best(
     if not systems:
         raise ValueError("There are no systems to select among.")
     paper = check_choice("settings", settings, "default", "paper") == "paper"
-    limits, rng = check_range(output_range), _generator(random_state)
+    limits = check_range(output_range)
+    rng = _generator(random_state)
     oracles = [
         Oracle(system, index, rng.spawn(1)[0], maximize=maximize, output_range=limits)
         for index, system in enumerate(systems)
@@ -152,7 +153,7 @@ def select_best(
     _warn_of_idle_bounds(oracles)
 
     optimizers = [Optimizer(oracle, request) for oracle in oracles]
-    selection = Selection(Simulator(optimizers, request, rng, n_jobs), request)
+    selection = Selection(Simulator(optimizers, request, rng, n_jobs=n_jobs), request)
     selection.run(verbose)
     result = make_result(selection)
     warn_of_outcome(selection)

@@ -52,7 +52,9 @@ class Simulator:
         rng: np.random.Generator,
         n_jobs: int | None,
     ) -> None:
-        self.optimizers, self._request, self._rng = list(optimizers), request, rng
+        self.optimizers = list(optimizers)
+        self._request = request
+        self._rng = rng
         self._n_jobs = n_jobs if effective_n_jobs(n_jobs) > 1 else 1
         self.deadline = time.time() + request.max_time
         self.tick: Callable[[], None] = lambda: None
@@ -73,7 +75,8 @@ class Simulator:
         """Refuse a run whose first stage, with its cheapest finish, is already over the limit."""
         request = self._request
         self._share_out(range(request.n_systems))
-        first, last = request.schedule[0], request.schedule[-1]
+        first = request.schedule[0]
+        last = request.schedule[-1]
         starts = ends = self._plans(first, is_finish=False)
         if request.finish:
             ends = self._plans(last, is_finish=True)
@@ -95,10 +98,12 @@ class Simulator:
 
     def draw(self, indices: Indices, size: int) -> Floats:
         """Give the next samples of the upper levels, each the mean of a batch of evaluations."""
-        request, count = self._request, size * self._request.batch_size
+        request = self._request
+        count = size * self._request.batch_size
         if self.n_evaluations + count * len(indices) > request.max_evaluations:
             raise OutOfBudgetError("max_evaluations")
-        chosen, streams = [self.optimizers[i] for i in indices], self._streams(len(indices))
+        chosen = [self.optimizers[i] for i in indices]
+        streams = self._streams(len(indices))
         for each in chosen:
             each.oracle.budget.allow(0, count, self.deadline)
         calls = [(e.oracle, e.x, count, rng) for e, rng in zip(chosen, streams, strict=True)]
@@ -117,10 +122,8 @@ class Simulator:
 
     def unreported(self, index: int) -> tuple[int, int]:
         """Give a system's gradients and evaluations that the history does not have yet."""
-        budget, (n_gradients, n_evaluations) = (
-            self.optimizers[index].oracle.budget,
-            self._reported[index],
-        )
+        budget = self.optimizers[index].oracle.budget
+        (n_gradients, n_evaluations) = self._reported[index]
         self._reported[index] = budget.n_gradients, budget.n_evaluations
         return budget.n_gradients - n_gradients, budget.n_evaluations - n_evaluations
 
@@ -171,7 +174,8 @@ class Simulator:
                 )
                 for i in pending
             ]
-            stops, results = {}, _run_all(_advance, calls, self._n_jobs)
+            stops = {}
+            results = _run_all(_advance, calls, self._n_jobs)
             for index, result in zip(pending, results, strict=True):
                 self.optimizers[index], seconds, stop = result
                 self.tick()
@@ -217,7 +221,8 @@ def _advance(
     optimizer: Optimizer, tolerance: float, significance: float
 ) -> tuple[Optimizer, float, OutOfBudgetError | None]:
     """Optimize. Give the new state, the seconds, and the limit that stopped it if one did."""
-    started, stop = time.perf_counter(), None
+    started = time.perf_counter()
+    stop = None
     try:
         optimizer.advance(tolerance, significance)
     except OutOfBudgetError as error:
@@ -229,7 +234,8 @@ def _sample(
     oracle: Oracle, x: Floats, count: int, rng: np.random.Generator
 ) -> tuple[Floats | None, int, float]:
     """Give evaluations, or None if time ran out; the oracle's new count; and the seconds."""
-    started, values = time.perf_counter(), None
+    started = time.perf_counter()
+    values = None
     with suppress(OutOfBudgetError):
         values = oracle.evaluations(x, count, rng)
     return values, oracle.budget.n_evaluations, time.perf_counter() - started

@@ -96,7 +96,8 @@ class Selection:
     """
 
     def __init__(self, systems: Simulator, request: Request) -> None:
-        self.systems, self.request = systems, request
+        self.systems = systems
+        self.request = request
         self.race = Race(request.n_systems, request.schedule[0])
         limits = request.output_range
         width = None if limits is None else limits[1] - limits[0]
@@ -106,16 +107,25 @@ class Selection:
 
     def run(self, verbose: int) -> None:
         """Race the systems."""
-        systems, schedule, race = self.systems, self.request.schedule, self.race
+        systems = self.systems
+        schedule = self.request.schedule
+        race = self.race
         names = [each.oracle.name for each in systems.optimizers]
         try:
             with closing(Bar(names, verbose, len(schedule))) as bar:
                 systems.tick = lambda: self._show(bar, race.stage.number - 1)
                 systems.check_plan()
-                run_stages(race, systems, self._comparison(), schedule, systems.tick)
+                run_stages(
+                    race,
+                    systems,
+                    comparison=self._comparison(),
+                    schedule=schedule,
+                    watch=systems.tick,
+                )
                 self._show(bar, len(schedule))
         except (OutOfBudgetError, KeyboardInterrupt) as stop:
-            self.cut_short, systems.tick = stop, lambda: None
+            self.cut_short = stop
+            systems.tick = lambda: None
             if race.leader is None:
                 self._pick_from_few_samples()
             for index in race.survivors.tolist():
@@ -139,11 +149,14 @@ class Selection:
 
     def _pick_from_few_samples(self) -> None:
         """Pick a leader among systems that were never compared, from what samples can be had."""
-        race, systems, request = self.race, self.systems, self.request
+        race = self.race
+        systems = self.systems
+        request = self.request
         left = request.max_evaluations - systems.n_evaluations
         size = int(min(request.n_first, left / (request.n_systems * request.batch_size)))
         if self.cut_short is not None and self.cut_short.args == ("max_time",):
-            size, systems.deadline = min(size, 2), math.inf
+            size = min(size, 2)
+            systems.deadline = math.inf
         race.leader = 0
         if size > 0 and not isinstance(self.cut_short, KeyboardInterrupt):
             with suppress(OutOfBudgetError):
@@ -155,7 +168,8 @@ class Selection:
         race.select(race.leader)
 
     def _show(self, bar: Bar, n_stages_done: int) -> None:
-        race, systems = self.race, self.systems
+        race = self.race
+        systems = self.systems
         bar.tell_of_prunings(race.entries.values())
         reached = f", within {race.reached:.2g} of the best" if math.isfinite(race.reached) else ""
         bar.show(

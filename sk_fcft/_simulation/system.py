@@ -122,7 +122,8 @@ def check_system(system: SimulatedSystem, error: Callable[[str], ValueError]) ->
     if system.batch_size is not None and not is_count(system.batch_size):
         raise error(f"batch_size must be an integer of at least 1; got {system.batch_size!r}")
     for name in _POSITIVE + _NON_NEGATIVE:
-        value, positive = getattr(system, name), name in _POSITIVE
+        value = getattr(system, name)
+        positive = name in _POSITIVE
         if value is not None and not (
             is_number(value) and (value > 0 or (value == 0 and not positive))
         ):

@@ -17,7 +17,9 @@ _MOST_NAMED = 3
 
 def make_result(selection: Selection) -> SelectionResult:
     """Put the outcome together."""
-    race, systems, maximize = selection.race, selection.systems, selection.request.maximize
+    race = selection.race
+    systems = selection.systems
+    maximize = selection.request.maximize
     assert race.leader is not None
     history = history_frame(
         race.entries.values(),
@@ -45,7 +47,8 @@ def listing(names: Iterable[str]) -> str:
 
 
 def _guarantee(selection: Selection) -> Guarantee:
-    request, outputs = selection.request, selection.outputs
+    request = selection.request
+    outputs = selection.outputs
     solvers = [each.solver for each in selection.systems.optimizers if each.solver]
     bases: list[Basis] = [solver.basis for solver in solvers]
     if request.output_range is not None:
@@ -71,16 +74,17 @@ def _guarantee(selection: Selection) -> Guarantee:
     reached = math.inf if is_unfounded else selection.race.reached
     return Guarantee(
         met,
-        float(request.epsilon if met else max(request.epsilon, reached)),
-        1 - request.alpha,
-        weakest(bases),
+        epsilon=float(request.epsilon if met else max(request.epsilon, reached)),
+        confidence=1 - request.alpha,
+        basis=weakest(bases),
         notes=tuple(_notes(selection)),
         assumptions=tuple(assumptions),
     )
 
 
 def _notes(selection: Selection) -> Iterable[str]:
-    optimizers, outputs = selection.systems.optimizers, selection.outputs
+    optimizers = selection.systems.optimizers
+    outputs = selection.outputs
     if selection.cut_short is not None and selection.race.reached <= selection.request.epsilon:
         yield "The winner had been found, but its x was not yet solved to the last tolerance."
     if (how := outputs.non_normality) and selection.allows_non_normal:

@@ -16,7 +16,8 @@ from sk_fcft._stream.targets import Targets
 
 # A batch mixes up to this many blocks, as long as they take no more than this many bytes. If y is
 # sorted, it may mix two for each class.
-_MOST_MIXED, _MOST_BYTES = 8, 2**25
+_MOST_MIXED = 8
+_MOST_BYTES = 2**25
 # Candidates are compared between batches, so blocks are mixed only while this many are left.
 _LEAST_BATCHES = 24
 # With fewer blocks than this, whole ones would be too coarse a sample to validate on.
@@ -25,9 +26,12 @@ _LEAST_BLOCKS = 20
 _SHARE_ERROR = 0.15
 # A call of `partial_fit` takes about this many rows, as long as a pass then makes a number of calls
 # within these limits. The learning curve can have a point after each.
-_CALL_ROWS, _CALLS = 8000, (64, 512)
+_CALL_ROWS = 8000
+_CALLS = (64, 512)
 # The learning curves are measured on this share of the rows, within these limits.
-_SAMPLE_SHARE, _SAMPLE_ROWS, _SAMPLE_BLOCKS = 1 / 40, (2000, 16_000), 8
+_SAMPLE_SHARE = 1 / 40
+_SAMPLE_ROWS = (2000, 16_000)
+_SAMPLE_BLOCKS = 8
 
 
 @dataclass(frozen=True)
@@ -106,14 +110,16 @@ def make_batches(
     seed: int,
 ) -> Batches:
     """Validate on `held_out` if there is any, and otherwise on a `fraction` of `blocks`."""
-    generator, n_blocks = np.random.default_rng(seed), len(blocks)
+    generator = np.random.default_rng(seed)
+    n_blocks = len(blocks)
     n_needed = max(len(targets.counts), 2) if targets.is_sorted else 1
     most = min(max(_MOST_BYTES * n_blocks // max(n_bytes, 1), 1), max(_MOST_MIXED, 2 * n_needed))
     if held_out is None:
-        train, validation = _hold_out(blocks, targets, fraction, seed, generator)
+        train, validation = _hold_out(blocks, targets, fraction, seed=seed, generator=generator)
     else:
         assert held_out_targets is not None
-        train, validation = _with_rows(blocks, targets), _with_rows(held_out, held_out_targets)
+        train = _with_rows(blocks, targets)
+        validation = _with_rows(held_out, held_out_targets)
     largest = sorted(validation, key=validation.__getitem__, reverse=True)
     is_even = targets.is_even and (held_out_targets is None or held_out_targets.is_even)
 
@@ -132,7 +138,8 @@ def make_batches(
     n_rows = min(n_rows, max(_MOST_BYTES * targets.n_rows / max(n_bytes, 1), _SAMPLE_ROWS[0]))
     is_small = n_bytes <= _MOST_BYTES * n_blocks
     is_mixed = most >= min(n_needed, n_blocks)
-    train_batches, validation_batches = in_batches(list(train)), in_batches(list(validation))
+    train_batches = in_batches(list(train))
+    validation_batches = in_batches(list(validation))
     # A sample of the first batches would be too small if most rows are in a few other blocks.
     to_sample = [block for batch in validation_batches for block in batch] if is_even else largest
     counts, share = (

@@ -74,7 +74,7 @@ def delayed_blocks(X: Any, y: Any, weights: Any, dtypes: Dtypes, suffix: str = "
         return [task(_checked, None, dtypes, suffix, X, y, weights)()]
     blocks = blocks_of(X)
     others = [
-        _matching(values, X, len(blocks), name + suffix)
+        _matching(values, X, n_blocks=len(blocks), name=name + suffix)
         for name, values in (("y", y), ("sample_weight", weights))
     ]
     check = task(_checked, X.dtype if is_array(X) else None, dtypes, suffix)

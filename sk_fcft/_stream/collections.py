@@ -61,7 +61,8 @@ def task(function: Callable[..., Any], *arguments: Any) -> Any:
 
 class _Call:
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self._call, self._config = partial(function, *arguments), get_config()
+        self._call = partial(function, *arguments)
+        self._config = get_config()
         self.__name__ = function.__name__.strip("_")  # Dask times and shows tasks by their names.
 
     def __call__(self, *data: Any) -> Any:
@@ -108,7 +109,8 @@ def measure(collection: Any) -> int:
         and "numpy.ndarray" in str(collection)
     ):
         return int(collection.nbytes)
-    blocks, count = blocks_of(collection), _BLOCKS_MEASURED
+    blocks = blocks_of(collection)
+    count = _BLOCKS_MEASURED
     while True:
         places = np.unique(np.linspace(0, len(blocks) - 1, count).astype(int))
         sizes = np.array(compute(*(task(weigh_block)(blocks[i]) for i in places)))

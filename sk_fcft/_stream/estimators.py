@@ -50,9 +50,11 @@ def obstacles(candidates: Sequence[Candidate]) -> list[str]:
 
 
 def _obstacles(candidate: Candidate) -> Iterator[str]:
-    last, name = candidate.last, type(candidate.last).__name__
+    last = candidate.last
+    name = type(candidate.last).__name__
     for step in candidate.steps:
-        own, kind = step.transformer, type(step.transformer).__name__
+        own = step.transformer
+        kind = type(step.transformer).__name__
         if inner := [type(part).__name__ for part in _parts(own) if not is_stateless(part)]:
             yield f"{inner[0]} learns from the rows, so it cannot be inside a {kind}"
         elif not (hasattr(own, "partial_fit") or is_stateless(own)):

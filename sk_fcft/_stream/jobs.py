@@ -93,15 +93,16 @@ class Context:
 
     def validation(self, name: str, features: "Features") -> Validation:
         """Give the means to call one of the scorers on a last step."""
-        scorer, steps = self.scoring.for_candidate(self.candidate, name), features.steps or ()
+        scorer = self.scoring.for_candidate(self.candidate, name)
+        steps = features.steps or ()
         block = features.held_out if scorer.reads_predictions else features.raw_held_out
         assert block is not None
         return Validation(
             block.rows,
             self.scoring,
             scorer,
-            _weighted(self.candidate.score_params[name], block),
-            lambda last: self.candidate.around(copy.deepcopy(steps), last),
+            params=_weighted(self.candidate.score_params[name], block),
+            assemble=lambda last: self.candidate.around(copy.deepcopy(steps), last),
         )
 
 
@@ -131,17 +132,23 @@ def prepare(
     held_out: Block | None,
 ) -> Features:
     """Pass the rows through the steps. If the training rows are new, the steps learn from them."""
-    result, raw = Result(), held_out
+    result = Result()
+    raw = held_out
     with context.guarding(result):
         steps = copy.deepcopy(steps)
         if train is not None and train.has_weight:
-            steps, train = _through_steps(context.candidate, steps, is_new, train)
+            steps, train = _through_steps(
+                context.candidate, fitted=steps, is_new=is_new, block=train
+            )
         if held_out is not None and held_out.has_weight and steps:
             held_out = replace(held_out, X=check_features(transform_by(steps, fresh(held_out.X))))
     columns = None
     if context.takes_arrays:
-        (train, columns), (held_out, _) = _as_array(train), _as_array(held_out)
-    return Features(steps, train, held_out, raw, columns, result.failure)
+        (train, columns) = _as_array(train)
+        (held_out, _) = _as_array(held_out)
+    return Features(
+        steps, train, held_out, raw_held_out=raw, columns=columns, failure=result.failure
+    )
 
 
 def _as_array(block: Block | None) -> tuple[Block | None, Any]:
@@ -181,9 +188,11 @@ def train(
     context: Context, learner: Learner, calls: range, scored: Sequence[int], features: Features
 ) -> tuple[Learner, Result]:
     """Divide a batch among some calls of `partial_fit`, and score after those in `scored`."""
-    batch, learner = features.train, copy.deepcopy(learner)
+    batch = features.train
+    learner = copy.deepcopy(learner)
     assert batch is not None
-    result, model = Result(batch.size, failure=features.failure), learner.model
+    result = Result(batch.size, failure=features.failure)
+    model = learner.model
     ends = np.linspace(0, batch.size, len(calls) + 1).astype(int)
     # scikit-learn's own estimators do not write to the rows, which the other candidates share.
     is_safe = _is_scikit_learns(model)
@@ -197,7 +206,7 @@ def train(
                 model.partial_fit(*((rows.X,) if rows.y is None else (rows.X, rows.y)), **params)
             result.fit_seconds += time.perf_counter() - started
             if validation is not None and call in scored:
-                _add_point(result, call, validation, model)
+                _add_point(result, call, validation, model=model)
     if features.columns is not None:
         learner = replace(learner, columns=features.columns)
     return learner, result
@@ -224,7 +233,8 @@ def baseline(task: Task, sample: Block) -> Baseline:
     """Score a constant prediction on the sample of validation rows."""
     if not sample.has_weight:
         return Baseline()
-    first, rows = task.candidates[0], sample.rows
+    first = task.candidates[0]
+    rows = sample.rows
     params = {name: _weighted(own, sample) for name, own in first.score_params.items()}
     dataset = Dataset(rows, rows, {0: Split(None, None, rows.places)})
     task = replace(task, candidates={0: replace(first, score_params=params)}, dataset=dataset)

@@ -25,7 +25,8 @@ def respond_by_blocks(model: Any, method: str, X: Any) -> Any:
     results = [task(_respond, method, meta)(shared, block) for block in blocks]
     if isinstance(meta, pd.DataFrame):
         return import_module("dask.dataframe").from_delayed(results, meta=meta)
-    array, sizes = import_module("dask.array"), block_sizes(X) or [math.nan] * len(blocks)
+    array = import_module("dask.array")
+    sizes = block_sizes(X) or [math.nan] * len(blocks)
     parts = [
         array.from_delayed(result, (size, *meta.shape[1:]), meta.dtype, meta=meta)
         for result, size in zip(results, sizes, strict=True)
@@ -44,7 +45,7 @@ def score_by_blocks(
         raise ValueError(f"A score by blocks can take sample_weight, but not {others}.")
     if y is None and scorer.reads_predictions:
         raise ValueError("This score requires y to be passed, but the target y is None.")
-    blocks = delayed_blocks(X, y, params.get("sample_weight"), common_dtypes(X))
+    blocks = delayed_blocks(X, y, weights=params.get("sample_weight"), dtypes=common_dtypes(X))
     shared = _shared(model)
     # scikit-learn's log loss refuses a block that lacks a class.
     if not (is_pooled(scorer) or scorer.name == "neg_log_loss"):
@@ -74,7 +75,7 @@ def _respond(method: str, meta: Any, model: Any, X: Any) -> Any:
 
 
 def _no_rows_of(method: str, model: Any, X: Any) -> Any:
-    response = _respond(method, None, model, getattr(X, "iloc", X)[:1])
+    response = _respond(method, meta=None, model=model, X=getattr(X, "iloc", X)[:1])
     return None if response is None else getattr(response, "iloc", response)[:0]
 
 

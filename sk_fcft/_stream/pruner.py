@@ -42,8 +42,10 @@ class StreamPruner:
         batches: Batches,
         settings: Settings,
     ) -> None:
-        self._runs, self._store = runs, store
-        self._n_steps, self._n_batches = batches.n_steps, len(batches.validation)
+        self._runs = runs
+        self._store = store
+        self._n_steps = batches.n_steps
+        self._n_batches = len(batches.validation)
         is_skewed = batches.n_rarest < _LEAST_RAREST and any(r.is_pooled for r in runs.values())
         self._may_estimate = settings.may_estimate and batches.is_even and not is_skewed
         # Only the best candidate's bounds matter: against any winner, each time that it is pruned.
@@ -76,13 +78,16 @@ class StreamPruner:
         Pruned candidates that the scores do not rule out are then brought back.
         """
         self._fail_undefined()
-        live, winner, back = self._live(), self._winner(), list[int]()
+        live = self._live()
+        winner = self._winner()
+        back: list[int] = []
         least = self._n_batches
         if self._may_estimate and (winner is not None or not self._weights().size):
             least = min(N_FIRST, least)
         wanted = [index for index, run in live.items() if len(run.validated) < least]
         if not any(map(self._ended, live.values())):  # The leader has failed.
-            wanted, back = [], list(live)
+            wanted = []
+            back = list(live)
         elif not wanted and winner is not None:
             estimates = self._validated(winner, epsilon)
             threshold = estimates[winner].loss - epsilon
@@ -94,7 +99,8 @@ class StreamPruner:
             rivals = [index for index in rivals if len(live[index].validated) < self._n_batches]
             wanted = [winner, *rivals] if rivals and not back else []
         for index in back:
-            live[index].is_pruned, live[index].least_steps = False, 2 * live[index].n_steps
+            live[index].is_pruned = False
+            live[index].least_steps = 2 * live[index].n_steps
         place = min((len(live[index].validated) for index in wanted), default=0)
         return [index for index in wanted if len(live[index].validated) == place]
 
@@ -108,7 +114,8 @@ class StreamPruner:
 
     def standings(self, epsilon: float) -> Standings:
         """Put each candidate's present trial into the store, and give the standings."""
-        store, winner = self._store, self._winner()
+        store = self._store
+        winner = self._winner()
         is_validated = winner is not None and all(run.validated for run in self._live().values())
         leader = winner if is_validated else self._leader_on_sample()
         estimates = self._validated(winner, epsilon) if winner is not None else {}
@@ -116,7 +123,9 @@ class StreamPruner:
             own = estimates[index] if is_validated and index in estimates else None
             if run.n_steps:
                 store.accept(self._trial(index, run, own))
-        ran, final, loss = store.ran[:, 0], store.final[:, 0].copy(), store.loss[:, 0].copy()
+        ran = store.ran[:, 0]
+        final = store.final[:, 0].copy()
+        loss = store.loss[:, 0].copy()
         below, above = (np.where(ran, side[:, 0], np.inf) for side in (store.below, store.above))
         with np.errstate(invalid="ignore"):
             worse = loss - below > (np.inf if leader is None else loss[leader] + epsilon / 10)
@@ -189,7 +198,8 @@ class StreamPruner:
 
     def _winner(self) -> int | None:
         """Give the best of the fully trained candidates that have been scored on most batches."""
-        weights, ranks = self._weights(), {}
+        weights = self._weights()
+        ranks = {}
         for index, run in self._live().items():
             if self._ended(run) and weights[: len(run.losses)].any():
                 ranks[index] = len(run.losses), -_mean(run.losses, weights)
@@ -197,7 +207,8 @@ class StreamPruner:
 
     def _validated(self, leader: int, epsilon: float) -> dict[int, _Estimate]:
         """Estimate each loss as the leader's, plus its deficit on the batches that both had."""
-        weights, theirs = self._weights(), self._runs[leader].losses
+        weights = self._weights()
+        theirs = self._runs[leader].losses
         loss = _mean(theirs, weights)
         estimates = {leader: _Estimate(loss, 0.0)}
         for index, run in self._live().items():

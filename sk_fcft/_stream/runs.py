@@ -64,7 +64,8 @@ class Run:
     @classmethod
     def start(cls, candidate: Candidate, scoring: Scoring, chance: float, solver: str) -> "Run":
         """Begin a run. `chance` is the loss of a constant prediction."""
-        scorer, model = scoring.for_candidate(candidate), kind_of(candidate.last)
+        scorer = scoring.for_candidate(candidate)
+        model = kind_of(candidate.last)
         name = scorer.likely_name
         if model is None and solver == "partial_fit" and not is_network(candidate.last):
             model = "streamed linear model"  # The user vouches for it.
@@ -83,13 +84,16 @@ class Run:
     def add_training(self, result: Result) -> None:
         """Take in one more batch of training."""
         self._count(result)
-        self.n_steps, self.validated, self.losses = self.n_steps + 1, [], np.zeros(0)
+        self.n_steps = self.n_steps + 1
+        self.validated = []
+        self.losses = np.zeros(0)
         self.pooled = Result()
         for call, loss, error in result.points:
             self.curve.add(call, loss)
             self._standard_error = error
         if result.terms:
-            self.work.terms, self.work.step = result.terms, result.step
+            self.work.terms = result.terms
+            self.work.step = result.step
 
     def add_validation(self, results: list[Result], pooled: Result, scoring: Scoring) -> None:
         """Take in the next validation batches, and the pooled scores of all those so far."""
@@ -98,14 +102,16 @@ class Run:
         losses = np.array([_loss(result, scoring) for result in results])
         if self.is_pooled:
             losses = self._pseudo_values(_loss(pooled, scoring), results)
-        self.validated, self.pooled = self.validated + results, pooled
+        self.validated = self.validated + results
+        self.pooled = pooled
         self.losses = np.append(self.losses, losses)
 
     def forecast(self, n_calls: int, limit: int, significance: float) -> None:
         """Bound where its loss will be after `limit` calls, now that it has had `n_calls`."""
         # A scorer that only looks like a screened one gives no standard error.
         is_read = self.curve.epochs[-1:] == [n_calls] and not math.isnan(self._standard_error)
-        self.below, self.above = math.inf, math.inf
+        self.below = math.inf
+        self.above = math.inf
         if n_calls == limit:
             self.below = self.above = 0.0
         elif self.model is not None and significance and is_read:
@@ -114,7 +120,8 @@ class Run:
 
     def scores(self) -> Scores:
         """Give each score on the validation batches so far: pooled, or else a weighted mean."""
-        scored, means = [result for result in self.validated if result.weight > 0], {}
+        scored = [result for result in self.validated if result.weight > 0]
+        means = {}
         weights = np.array([result.weight for result in scored])
         for name in dict.fromkeys(name for result in scored for name in result.scores):
             values = np.array([result.scores.get(name, math.nan) for result in scored])
@@ -131,15 +138,20 @@ class Run:
         if not is_scored.any():
             return None
         results = list(compress(self.validated, is_scored))
-        differences, weights = differences[is_scored], np.array([r.weight for r in results])
+        differences = differences[is_scored]
+        weights = np.array([r.weight for r in results])
         mean = float(np.average(differences, weights=weights))
         deficit = mean + self.above + rival.below
         if len(self.work.terms) == len(rival.work.terms) > 1:
-            n_rows, df = sum(result.n_scored for result in results), len(self.work.terms) - 1
+            n_rows = sum(result.n_scored for result in results)
+            df = len(self.work.terms) - 1
             terms = np.subtract(self.work.terms, rival.work.terms)
             variance = terms @ terms * (df + 1) / df / n_rows
             return Gap(
-                deficit, math.sqrt(variance), df, max(self.work.step, rival.work.step) / n_rows
+                deficit,
+                standard_error=math.sqrt(variance),
+                degrees_of_freedom=df,
+                skew=max(self.work.step, rival.work.step) / n_rows,
             )
         if (df := len(results) - 1) == 0:
             return None

@@ -24,7 +24,9 @@ class Scored(NamedTuple):
 
 def score(context: Context, learner: Learner, features: Features) -> Scored:
     """Call the scorers on a validation batch."""
-    block, scoring, predictions = features.held_out, context.scoring, dict[str, Block]()
+    block = features.held_out
+    scoring = context.scoring
+    predictions = dict[str, Block]()
     assert block is not None
     if features.failure or not block.has_weight:
         return Scored(Result(failure=features.failure), predictions)
@@ -40,7 +42,7 @@ def score(context: Context, learner: Learner, features: Features) -> Scored:
         else:
             result.scores.update(scoring.read(name, validation.call(model, responses)))
 
-    _call_each(context, result, scoring.scorers, call)
+    _call_each(context, result, names=scoring.scorers, call=call)
     return Scored(result, predictions)
 
 
@@ -54,11 +56,14 @@ def pool(context: Context, learner: Learner, is_last: bool, *batches: Scored) ->
 
     Until the last batch, a metric may be undefined only because a class has not been seen yet.
     """
-    result, with_rows = Result(), [each.predictions for each in batches if each.result.n_scored]
+    result = Result()
+    with_rows = [each.predictions for each in batches if each.result.n_scored]
 
     def call(name: str) -> None:
         rows = joined(*(each[name] for each in with_rows))
-        validation = context.validation(name, Features(None, None, rows, None, None))
+        validation = context.validation(
+            name, Features(steps=None, train=None, held_out=rows, raw_held_out=None, columns=None)
+        )
         try:
             returned = validation.call(learner.model, responses_of(learner.model, rows))
         except UNDEFINED as error:
@@ -71,7 +76,7 @@ def pool(context: Context, learner: Learner, is_last: bool, *batches: Scored) ->
     first = with_rows[0] if with_rows else ()
     names = [name for name in first if all(name in each for each in with_rows)]
     with nullcontext() if is_last else ignoring(Warning):
-        _call_each(context, result, names, call)
+        _call_each(context, result, names, call=call)
     return result
 
 

@@ -60,8 +60,10 @@ class StreamedSearch(BaseSearch):
         plan = Plan([0], skips_splits=False, deadline=deadline)
         firsts = [index for index, each in task.candidates.items() if each.repeats is None]
         super().__init__(task, settings, plan)
-        self._batches, self._n_rows, self._firsts = batches, n_rows, firsts
-        self._trainer = Trainer(task, batches, learners, file)
+        self._batches = batches
+        self._n_rows = n_rows
+        self._firsts = firsts
+        self._trainer = Trainer(task, batches, learners, file=file)
         self._first_pass: dict[int, int] = {}
 
     def __exit__(self, *exception: Any) -> None:
@@ -69,7 +71,8 @@ class StreamedSearch(BaseSearch):
 
     def run(self) -> None:
         baseline = self._trainer.start()
-        task, batches = self.task, self._batches
+        task = self.task
+        batches = self._batches
         self.tolerance = Tolerance.of(self._settings.epsilon, baseline)
         self._runs = {
             index: Run.start(
@@ -80,7 +83,7 @@ class StreamedSearch(BaseSearch):
             )
             for index in self._firsts
         }
-        self._pruner = StreamPruner(self._runs, self.store, batches, self._settings)
+        self._pruner = StreamPruner(self._runs, self.store, batches, settings=self._settings)
         self._compare(1)
         total = batches.n_steps + len(batches.validation)
         with closing(Bar(self.names, self._settings.verbose, total)) as self._bar:
@@ -144,7 +147,8 @@ class StreamedSearch(BaseSearch):
 
     def _train(self) -> None:
         """Train the candidates that remain to their end, those that are furthest behind first."""
-        batches, runs = self._batches, self._runs
+        batches = self._batches
+        runs = self._runs
         while unfinished := self._pruner.unfinished():
             step = min(runs[index].n_steps for index in unfinished)
             indices = [index for index in unfinished if runs[index].n_steps == step]
@@ -176,11 +180,15 @@ class StreamedSearch(BaseSearch):
         self.check.review(self.tolerance.working)
         for run in self._runs.values() if self.check.dropped else ():
             if run.n_steps < self._batches.n_steps:
-                run.model, run.below, run.is_pruned = None, math.inf, False
+                run.model = None
+                run.below = math.inf
+                run.is_pruned = False
 
     def _validate(self) -> bool:
         """Score batches until the comparison is decided. Tell whether a candidate came back."""
-        pruner, runs, n_steps = self._pruner, self._runs, self._batches.n_steps
+        pruner = self._pruner
+        runs = self._runs
+        n_steps = self._batches.n_steps
         number = max(self._stage_of(n_steps - 1), self.stage.number) + 1
         self.tolerance = self.tolerance.given_best(pruner.best_loss())
         while indices := pruner.to_validate(self.tolerance.working):
@@ -196,7 +204,9 @@ class StreamedSearch(BaseSearch):
 
     def _score(self, n_steps: dict[int, int], start: int) -> None:
         """Score candidates that have had `start` validation batches, until the next comparison."""
-        trainer, n_batches, results = self._trainer, len(self._batches.validation), []
+        trainer = self._trainer
+        n_batches = len(self._batches.validation)
+        results = []
         stop = self._pruner.next_look(start) if trainer.pools else start + 1
         for place in range(start, stop):
             self._check_time()
@@ -216,7 +226,9 @@ class StreamedSearch(BaseSearch):
 
     def _compare(self, number: int) -> None:
         epsilon = self.tolerance.working
-        self.stage = Stage(number, epsilon, epsilon / 2, self._settings.alpha / 2)
+        self.stage = Stage(
+            number, resolution=epsilon, tolerance=epsilon / 2, significance=self._settings.alpha / 2
+        )
         self.standings = self._pruner.standings(epsilon)
         self.history.record(self.stage, self.standings, self.store)
 

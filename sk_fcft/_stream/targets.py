@@ -63,7 +63,12 @@ def survey(X: Any, y: Any, *, has_classes: bool) -> Targets:
         means, variances = np.array([part[2] for part in parts]).T
         at_random = 2 * sizes @ (variances + (means - sizes @ means / n_rows) ** 2) / n_rows
     is_sorted = bool(steps.sum() / n_rows < _SORTED * at_random)
-    return Targets(n_rows, dict(counts), is_sorted, block_sizes(X) or tuple(map(int, sizes)))
+    return Targets(
+        n_rows,
+        counts=dict(counts),
+        is_sorted=is_sorted,
+        sizes=block_sizes(X) or tuple(map(int, sizes)),
+    )
 
 
 def _of_nothing(X: Any) -> tuple[int, float, tuple[float, float]]:

@@ -54,7 +54,9 @@ class Trainer:
     def __init__(
         self, task: Task, batches: Batches, learners: Sequence[Learner], file: TrialFile | None
     ) -> None:
-        self._task, self._batches, self._file = task, batches, file
+        self._task = task
+        self._batches = batches
+        self._file = file
         self._models = dict(enumerate(map(_Model, learners)))
         self._sample: Any = None
         self._ahead: dict[tuple[Any, int], Any] = {}
@@ -84,7 +86,8 @@ class Trainer:
 
     def close(self) -> None:
         """Release the rows that the workers hold."""
-        self._sample, self._ahead = None, {}
+        self._sample = None
+        self._ahead = {}
         self._kept.clear()
 
     def train(self, indices: Sequence[int], step: int) -> Results:
@@ -134,7 +137,14 @@ class Trainer:
         self._catch_up({index: batches.n_steps})
         for place in range(len(batches.validation)):
             batch = self._reading_ahead(batches.to_refit, place, len(batches.validation))
-            self._train_on([index], batch, range(batches.n_calls), [], is_new=True, raises=True)
+            self._train_on(
+                indices=[index],
+                batch=batch,
+                calls=range(batches.n_calls),
+                scored=[],
+                is_new=True,
+                raises=True,
+            )
         return self.model(index, 0)
 
     def _first_batch(self, index: int, key: str) -> tuple[Witness, Callable[[], Witness]] | None:
@@ -156,10 +166,11 @@ class Trainer:
 
     def _scored(self, n_steps: dict[int, int], place: int) -> list[Any]:
         """Give a task for each candidate. The workers keep predictions that are to be pooled."""
-        batches, indices = self._batches, list(n_steps)
+        batches = self._batches
+        indices = list(n_steps)
         self._catch_up(n_steps)
         batch = self._reading_ahead(batches.to_validate, place, len(batches.validation))
-        features = self._features(indices, None, batch, False)
+        features = self._features(indices, batch=None, held_out=batch, is_new=False)
         scored = [self._job(scoring.score, index)(features[index]) for index in indices]
         if self.pools:
             scored = persist(scored)
@@ -171,7 +182,8 @@ class Trainer:
         """Give a batch, and have the next one read while it is used."""
         if not self._batches.reads_ahead:
             return batch_at(place)
-        batch, self._ahead = self._ahead.get((batch_at, place)), {}
+        batch = self._ahead.get((batch_at, place))
+        self._ahead = {}
         batch = persist(batch_at(place)) if batch is None else batch
         if place + 1 < end:
             self._ahead[batch_at, place + 1] = persist(batch_at(place + 1))
@@ -205,7 +217,7 @@ class Trainer:
         batch = self._reading_ahead(batches.to_train, step, batches.n_steps)
         is_new = step < len(batches.train)
         # An error in training that once succeeded would leave a model that its scores are not of.
-        return self._train_on(indices, batch, calls, scored, is_new=is_new, raises=is_repeat)
+        return self._train_on(indices, batch, calls, scored=scored, is_new=is_new, raises=is_repeat)
 
     def _train_on(
         self,
@@ -218,7 +230,7 @@ class Trainer:
         raises: bool,
     ) -> Results:
         sample = self._sample if scored else None
-        features = self._features(indices, batch, sample, is_new, raises=raises)
+        features = self._features(indices, batch, held_out=sample, is_new=is_new, raises=raises)
         trained = [
             self._job(jobs.train, i, calls, scored, raises=raises)(features[i]) for i in indices
         ]
@@ -241,7 +253,8 @@ class Trainer:
             alike[key].append(index)
         features = {}
         for members in alike.values():
-            context, steps = self._context(members[0], raises), self._models[members[0]].steps
+            context = self._context(members[0], raises)
+            steps = self._models[members[0]].steps
             shared = dask_task(jobs.prepare, context, steps, is_new)(batch, held_out)
             features.update(dict.fromkeys(members, shared))
         return features
@@ -250,9 +263,12 @@ class Trainer:
         return dask_task(job, self._context(index, raises), self._models[index].learner, *arguments)
 
     def _context(self, index: int, raises: bool) -> Context:
-        task, entropy = self._task, (self._task.seed, self._models[index].n_steps, 1)
+        task = self._task
+        entropy = (self._task.seed, self._models[index].n_steps, 1)
         raises |= task.error_score == "raise"
-        return Context(task.candidates[index], task.scoring, raises, entropy)
+        return Context(
+            candidate=task.candidates[index], scoring=task.scoring, raises=raises, entropy=entropy
+        )
 
 
 def _digest(block: Block) -> str:

@@ -77,10 +77,17 @@ def make_plan(
 def make_stages(plan: Plan, n_candidates: int, epsilon: float, settings: Settings) -> list[Stage]:
     """Give the stages, which either add splits or halve the tolerance."""
     if epsilon == 0:
-        return [Stage(1, 0.0, 0.0, settings.alpha)]
+        return [Stage(number=1, resolution=0.0, tolerance=0.0, significance=settings.alpha)]
     if plan.skips_splits:
-        return split_schedule(len(plan.order), epsilon, settings.alpha, settings.n_stages)
-    return make_schedule(n_candidates, epsilon, settings.alpha, settings.n_stages)
+        return split_schedule(
+            n_splits=len(plan.order),
+            epsilon=epsilon,
+            alpha=settings.alpha,
+            n_stages=settings.n_stages,
+        )
+    return make_schedule(
+        n_systems=n_candidates, epsilon=epsilon, alpha=settings.alpha, n_stages=settings.n_stages
+    )
 
 
 def _spread_out(n_splits: int) -> list[int]:
@@ -89,7 +96,8 @@ def _spread_out(n_splits: int) -> list[int]:
     >>> _spread_out(5)
     [0, 4, 2, 1, 3]
     """
-    order, distance = [0], np.arange(n_splits)
+    order = [0]
+    distance = np.arange(n_splits)
     while len(order) < n_splits:
         order.append(int(distance.argmax()))
         distance = np.minimum(distance, np.abs(np.arange(n_splits) - order[-1]))

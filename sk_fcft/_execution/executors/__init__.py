@@ -16,7 +16,7 @@ def make_executor(task: Task, settings: Settings, caller: Caller) -> Executor:
     backend, configured = get_active_backend()
     module = type(backend).__module__
     if module == "joblib._dask" and settings.n_jobs != 1:
-        return Cluster(task, caller, backend, settings.pre_dispatch)
+        return Cluster(task, caller, backend, pre_dispatch=settings.pre_dispatch)
     n_jobs = settings.n_jobs or configured or backend.default_n_jobs
     size = 1 if n_jobs == 1 else backend.effective_n_jobs(n_jobs)
     if size == 1:

@@ -48,7 +48,9 @@ class Executor:
     may_speculate = True
 
     def __init__(self, task: Task, size: int = 1, pre_dispatch: int | str = 1) -> None:
-        self._task, self.size, self._pre_dispatch = task, size, pre_dispatch
+        self._task = task
+        self.size = size
+        self._pre_dispatch = pre_dispatch
         self._ended: SimpleQueue[tuple[Call, Callable[[], Any]]] = SimpleQueue()
 
     @property

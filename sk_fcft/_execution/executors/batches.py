@@ -48,17 +48,20 @@ class Batches(Executor):
         if not self._ended.empty():
             return super().collect()
         if not self._started:
-            self._started, self._waiting = self._waiting, []
+            self._started = self._waiting
+            self._waiting = []
             run = delayed(run_remotely)
             jobs = [run(call.narrow(self._task), call, self._caller) for call in self._started]
             self._results = iter(self._parallel(jobs))
-        call, result = self._started.pop(0), next(self._results)
+        call = self._started.pop(0)
+        result = next(self._results)
         if not self._started:
             next(self._results, None)  # `Parallel` takes no new calls until it has been read out.
         return call, received(result)
 
     def close(self, *, abort: bool) -> None:
-        self._waiting, self._started = [], []
+        self._waiting = []
+        self._started = []
         with warnings.catch_warnings():
             # Dropping the results cancels the calls that are left, of which joblib warns.
             warnings.filterwarnings("ignore", module="joblib")

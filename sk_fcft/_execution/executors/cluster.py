@@ -27,7 +27,9 @@ class Cluster(Executor):
 
     def __init__(self, task: Task, caller: Caller, backend: Any, pre_dispatch: int | str) -> None:
         super().__init__(task, 1, pre_dispatch)
-        self._backend, self._client, self._caller = backend, backend.client, caller
+        self._backend = backend
+        self._client = backend.client
+        self._caller = caller
         self._options = {**backend.submit_kwargs, "pure": False}
         self._sent: Any = None
         self._futures: set[Any] = set()
@@ -43,7 +45,8 @@ class Cluster(Executor):
         hidden = _Opaque(call, self._caller, may_retry=bool(self._options.get("retries")))
         future = self._client.submit(_run, self._sent, hidden, **self._options)
         self._futures.add(future)
-        fetch, ended = partial(self._fetch, call, future, self._sent, n_resends), self._ended
+        fetch = partial(self._fetch, call, future, self._sent, n_resends)
+        ended = self._ended
         future.add_done_callback(lambda _: ended.put((call, fetch)))
 
     def collect(self) -> tuple[Any, Any]:
@@ -54,7 +57,9 @@ class Cluster(Executor):
         return ended
 
     def close(self, *, abort: bool) -> None:
-        futures, self._futures, self._sent = list(self._futures), set(), None
+        futures = list(self._futures)
+        self._futures = set()
+        self._sent = None
         # The Ctrl-C that ends a search may have ended the cluster too.
         with suppress(Exception):
             if futures:
@@ -131,7 +136,9 @@ class _Opaque:
     """Hides a call from Dask, which would search a dataclass for futures and build it anew."""
 
     def __init__(self, call: Call, caller: Caller, *, may_retry: bool) -> None:
-        self.call, self.caller, self.may_retry = call, caller, may_retry
+        self.call = call
+        self.caller = caller
+        self.may_retry = may_retry
 
 
 class _RetryError(Exception):

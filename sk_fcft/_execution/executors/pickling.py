@@ -55,7 +55,9 @@ class _Packer(pickle.Pickler):
     """Refers to local code by its place in `known`, or by name. With `grows`, it lists it there."""
 
     def __init__(self, known: list[Any], *, grows: bool = False) -> None:
-        self._file, self._known, self._grows = io.BytesIO(), known, grows
+        self._file = io.BytesIO()
+        self._known = known
+        self._grows = grows
         super().__init__(self._file, protocol=5)
 
     def pack(self, value: Any) -> bytes:

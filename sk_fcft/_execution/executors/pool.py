@@ -29,7 +29,8 @@ class Pool(Executor):
         self, task: Task, caller: Caller, backend: Any, size: int, pre_dispatch: int | str
     ) -> None:
         super().__init__(task, size, pre_dispatch)
-        self._caller, self._template = caller, backend
+        self._caller = caller
+        self._template = backend
         self._backend: Any = None
         self._stack = ExitStack()
 
@@ -62,7 +63,8 @@ class Pool(Executor):
         backend = self._backend or self._open()
         threads = threadpool_info() if call.runs_alone and not backend.uses_threads else None
         run = partial(run_remotely, call.narrow(self._task), call, self._caller, threads)
-        handle, ended = list[Any](), self._ended
+        handle: list[Any] = []
+        ended = self._ended
 
         def fetch(result: Any) -> Any:
             try:

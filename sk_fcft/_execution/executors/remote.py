@@ -64,11 +64,11 @@ class Raised:
     def of(cls, error: BaseException) -> "Raised":
         """Take an exception apart."""
         return cls(
-            type(error),
-            pickle.dumps(error) if _survives(error) else None,
-            tuple(each if _survives(each) else repr(each) for each in error.args),
-            {name: value for name, value in vars(error).items() if _survives(value)},
-            "".join(traceback.format_exception(error)),
+            kind=type(error),
+            pickled=pickle.dumps(error) if _survives(error) else None,
+            args=tuple(each if _survives(each) else repr(each) for each in error.args),
+            state={name: value for name, value in vars(error).items() if _survives(value)},
+            traceback="".join(traceback.format_exception(error)),
         )
 
     def rebuild(self) -> BaseException:
@@ -97,7 +97,8 @@ def _own_share_of_cores() -> Iterator[None]:
     if not share.isdecimal() or int(share) >= cpu_count():
         yield
         return
-    before, os.environ[_CORES] = os.environ.get(_CORES), share
+    before = os.environ.get(_CORES)
+    os.environ[_CORES] = share
     try:
         yield
     finally:
@@ -129,7 +130,9 @@ def run_remotely(task: Task, call: Call, caller: Caller, threads: Any = None) ->
         except (Exception, KeyboardInterrupt) as error:
             return Raised.of(error)
     is_wanted = caller.needs_models or call.goal.gives_model
-    return _packed(done, task, math.inf if is_wanted else task.cache.budget, caught)
+    return _packed(
+        done, task, most_bytes=math.inf if is_wanted else task.cache.budget, caught=caught
+    )
 
 
 def received(result: Any) -> Any:

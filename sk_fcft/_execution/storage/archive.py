@@ -30,7 +30,10 @@ class Archive:
     """The trials of one search in `file`. Without a file, it holds nothing and finds nothing."""
 
     def __init__(self, file: TrialFile | None, task: Task, plan: Plan) -> None:
-        self._file, self._task, self._plan, self._digest = file, task, plan, Digester()
+        self._file = file
+        self._task = task
+        self._plan = plan
+        self._digest = Digester()
         data = [(rows.X, rows.y) for rows in (task.dataset.rows, task.dataset.held_out) if rows]
         self._identities = identify(task, self._digest, data) if file is not None else {}
         self._candidates: dict[int, str] = {}
@@ -173,7 +176,8 @@ def identify(task: Task, digest: Digester, data: Any) -> dict[int, Identity]:
     except UnidentifiedError as error:
         _warn("The data or the scorer", error)
         return {}
-    keys, unknown = {}, dict[str, UnidentifiedError]()
+    keys = {}
+    unknown: dict[str, UnidentifiedError] = {}
     for index, each in task.candidates.items():
         try:
             own = digest.identify(common.key, each.estimator, each.fit_params, each.score_params)

@@ -70,7 +70,7 @@ def checked_keys(
         if own.user_code:
             by_code[own.user_code][index] = own.key
     for code, members in by_code.items():
-        labels = _choose_labels(file, members, lookup, code)
+        labels = _choose_labels(file, keys=members, lookup=lookup, code=code)
         keys.update({index: f"{members[index]}/{label}" for index, label in labels.items()})
     return keys
 

@@ -83,7 +83,8 @@ class Digester:
     def _digest_object(self, value: Any, seen: dict[int, tuple[int, Any]]) -> str:
         """Remember the digest, unless it refers to a place in `seen`, which is for one call."""
         seen[id(value)] = len(seen), value
-        outer_code, self._user_code = self._user_code, _own_code(value)
+        outer_code = self._user_code
+        self._user_code = _own_code(value)
         n_cycles = self._n_cycles
         key = _hash("object", self._digest(_parts(value), seen))
         if self._n_cycles == n_cycles:
@@ -114,7 +115,8 @@ def _table_parts(table: Any) -> Iterator[Any]:
         is_text = all(type(each) in _ATOMS for each in values)
         yield "objects", table.shape, repr(values) if is_text else values
     else:
-        digest, rows = hashlib.sha256(), np.atleast_1d(table)
+        digest = hashlib.sha256()
+        rows = np.atleast_1d(table)
         size = max(1, _BLOCK_BYTES * len(rows) // max(rows.nbytes, 1))
         for start in range(0, len(rows), size):
             digest.update(rows[start : start + size].tobytes())
@@ -131,7 +133,8 @@ def _library_name(value: Any) -> str | None:
     """Name a module, or something that a library's module holds under its own name."""
     if isinstance(value, types.ModuleType):
         return version_of(value.__name__) + value.__name__ if is_installed(value.__name__) else None
-    module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
+    module = getattr(value, "__module__", None)
+    name = getattr(value, "__qualname__", None)
     if not (isinstance(module, str) and isinstance(name, str) and is_installed(module)):
         return None
     return f"{version_of(module)}{module}.{name}" if is_found_by_name(value) else None
@@ -173,7 +176,8 @@ def _flat_parts(mapping: dict[Any, Any]) -> tuple[str, ...] | None:
     """
     if not set(map(type, mapping)) <= set(_ATOMS):
         return None
-    digest, layout = hashlib.sha256(), list[Any]()
+    digest = hashlib.sha256()
+    layout: list[Any] = []
     for value in mapping.values():
         kind = type(value)
         if kind is np.ndarray and value.dtype.kind in "biufc":
@@ -191,7 +195,8 @@ def _function_parts(function: types.FunctionType) -> tuple[Any, ...]:
         closure = tuple(cell.cell_contents for cell in function.__closure__ or ())
     except ValueError as error:
         raise UnidentifiedError(f"{function.__qualname__} uses an unset variable") from error
-    module, used = function.__globals__.get("__name__", ""), list[Any]()
+    module = function.__globals__.get("__name__", "")
+    used: list[Any] = []
     if is_installed(module):
         used.append(version_of(module))
     else:

@@ -25,7 +25,8 @@ _NOT_STORED = (
 
 def to_record(trial: Trial) -> Record:
     """Give a trial's fields as JSON, and its per-row terms as little-endian floats."""
-    fields, data = dict(vars(trial)), b""
+    fields = dict(vars(trial))
+    data = b""
     for name in _NOT_STORED:
         del fields[name]
     fields[_TERMS] = None
@@ -33,7 +34,8 @@ def to_record(trial: Trial) -> Record:
         details = dict(vars(trial.terms))
         values = details.pop("contributions")
         dtype = values.dtype.newbyteorder("<")
-        fields[_TERMS], data = {**details, "dtype": dtype.str}, values.astype(dtype).tobytes()
+        fields[_TERMS] = {**details, "dtype": dtype.str}
+        data = values.astype(dtype).tobytes()
     return json.dumps(fields, default=lambda number: number.item()), data
 
 

@@ -34,7 +34,9 @@ class Ensemble(ABC):
     fit_params: ClassVar[set[str]] = {"sample_weight"}
 
     def __init__(self, model: Any, sizes: Sequence[int], *, shown: bool) -> None:
-        self.model, self.sizes, self.shown = model, sizes, shown
+        self.model = model
+        self.sizes = sizes
+        self.shown = shown
 
     @classmethod
     def is_type_of(cls, estimator: Any) -> bool:

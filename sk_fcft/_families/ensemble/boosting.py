@@ -16,7 +16,9 @@ class _Staged(Ensemble):
         if method == "predict_log_proba":
             yield from map(np.log, self.responses("predict_proba", X))
             return
-        stages, done, response = getattr(self.model, f"staged_{method}")(X), 0, np.empty((0, 0))
+        stages = getattr(self.model, f"staged_{method}")(X)
+        done = 0
+        response = np.empty((0, 0))
         for size in self.sizes:
             for _ in range(size - done):
                 response = np.asarray(next(stages, response))
@@ -51,7 +53,8 @@ class HistogramBoosting(_Staged):
         if not self.shown or len(self.sizes) == 1:
             fit(self.model)
             return
-        unfitted, self._models = copy.deepcopy(self.model), {}
+        unfitted = copy.deepcopy(self.model)
+        self._models = {}
         for size in self.sizes:
             # A warm start would go on past an early stop.
             if getattr(self.model, "do_early_stopping_", False):

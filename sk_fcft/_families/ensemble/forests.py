@@ -31,7 +31,8 @@ class Forest(Ensemble):
             return
         X = checked_for_trees(self.first(1), X)
         # Adding the trees up in the forest's own order keeps tied votes tied.
-        total, wanted = np.float64(0), set(self.sizes)
+        total = np.float64(0)
+        wanted = set(self.sizes)
         for size, tree in enumerate(self.model.estimators_, 1):
             total = total + (tree.predict_proba if is_vote else tree.predict)(X, check_input=False)
             if size in wanted:
@@ -39,7 +40,8 @@ class Forest(Ensemble):
 
     def first(self, size: int) -> Any:
         forest = copy.copy(self.model)
-        forest.n_estimators, forest.estimators_ = size, forest.estimators_[:size]
+        forest.n_estimators = size
+        forest.estimators_ = forest.estimators_[:size]
         return forest
 
 

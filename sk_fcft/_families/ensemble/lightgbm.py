@@ -35,7 +35,8 @@ def _chances(raw: Floats) -> Any:
 class LightGBM(Ensemble):
     """Each size adds its further trees to the sum of the one before."""
 
-    library, names = "lightgbm", ("LGBMClassifier", "LGBMRegressor")
+    library = "lightgbm"
+    names = ("LGBMClassifier", "LGBMRegressor")
     fit_params: ClassVar[set[str]] = {"sample_weight", "categorical_feature", "feature_name"}
 
     @staticmethod
@@ -53,7 +54,8 @@ class LightGBM(Ensemble):
         fit(self.model, callbacks=[lambda now: self._n_trees.append(now.model.current_iteration())])
 
     def responses(self, method: str, X: Any) -> Iterator[Any]:
-        counts, link = [self._n_trees[size] for size in self.sizes], self._link(method)
+        counts = [self._n_trees[size] for size in self.sizes]
+        link = self._link(method)
         if link is None:
             yield from (getattr(self.model, method)(X, num_iteration=count) for count in counts)
             return

@@ -46,7 +46,8 @@ class SharedFit:
 
     def __init__(self, fold: Fold, rising: Sequence[int]) -> None:
         self._passes: dict[tuple[str, Rows], tuple[Iterator[tuple[int, Any]], int, Any]] = {}
-        self._is_alone, largest = len(rising) == 1, fold.members[rising[-1]]
+        self._is_alone = len(rising) == 1
+        largest = fold.members[rising[-1]]
         kind = kind_of(largest)
         assert kind is not None
         self._ensemble = kind(
@@ -60,7 +61,8 @@ class SharedFit:
 
     def model(self, fold: Fold, index: int) -> Any:
         """Give the candidate's own fit if it was alone, and otherwise what a scorer needs of it."""
-        candidate, ensemble = fold.members[index], self._ensemble
+        candidate = fold.members[index]
+        ensemble = self._ensemble
         size = size_of(candidate)
         if ensemble.shown and len(ensemble.sizes) > 1:
             return fold.whole(candidate, ensemble.first(size))

@@ -18,7 +18,8 @@ _KEYWORDS = {
 class XGBoost(Ensemble):
     """Each size goes on from the margins of the one before."""
 
-    library, names = "xgboost", ("XGBClassifier", "XGBRegressor")
+    library = "xgboost"
+    names = ("XGBClassifier", "XGBRegressor")
     fit_params: ClassVar[set[str]] = {"sample_weight", "verbose"}
 
     @staticmethod

@@ -55,7 +55,9 @@ class ForestFamily(StagedFamily):
             return []
         return [
             members
-            for members in alike(candidates, scoring, self.shape, Forest.fit_params, _key)
+            for members in alike(
+                candidates, scoring, self.shape, fit_params=Forest.fit_params, key_of=_key
+            )
             if max(size_of(candidates[index]) for index in members) >= _LEAST_SIZE
             and all(
                 is_screened("forest", scoring.for_candidate(candidates[index]).likely_name)
@@ -107,7 +109,8 @@ class ForestFamily(StagedFamily):
 
     def _grown(self, fold: Fold, states: Iterable[State], counts: set[int]) -> Growth:
         """Give sums at `counts`, going on from the furthest that are known in this process."""
-        forest, limit = fold.candidate.last, depth_limit(fold.candidate.last)
+        forest = fold.candidate.last
+        limit = depth_limit(fold.candidate.last)
         sizes = {self.size(each) for each in fold.members.values()}
         others = fold.share(
             ("settings", *fold.members),

@@ -66,7 +66,7 @@ class Growth:
         partial_scores = dict(self.partial_scores)
         depth = self.depth
         n_tries = self.n_tries
-        fitted, trees = grow_trees(fold, self.n_trees, stops[-1], sides)
+        fitted, trees = grow_trees(fold, first=self.n_trees, last=stops[-1], sides=sides)
         classes = {"classes_": fitted.classes_} if hasattr(fitted, "classes_") else {}
         like = copy_with(fold.candidate.last, **classes)
         sums: list[Any] = totals.get(self.n_trees, [0.0] * sides)
@@ -82,8 +82,18 @@ class Growth:
             if count in stops:
                 totals[count] = sums
             if count in pauses:
-                partial_scores[count] = _partial_score(fold, like, parts, count, n_tries)
-        return Growth(like, count, depth, n_tries, parts, totals, partial_scores)
+                partial_scores[count] = _partial_score(
+                    fold, like, parts, n_trees=count, n_tries=n_tries
+                )
+        return Growth(
+            like,
+            n_trees=count,
+            depth=depth,
+            n_tries=n_tries,
+            parts=parts,
+            totals=totals,
+            partial_scores=partial_scores,
+        )
 
 
 def _partial_score(

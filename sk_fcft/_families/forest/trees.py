@@ -41,7 +41,9 @@ def grow_trees(fold: Fold, first: int, last: int, sides: int) -> tuple[Any, Iter
     Each tree predicts the validation rows and, if `sides` is 2, the training rows.
     """
     like, has_loop = fold.features.derive(("first tree", *fold.members), partial(_begin, fold))
-    trees = _by_loop(fold, like, first, last) if has_loop else _by_warm_start(fold, first, last)
+    trees = (
+        _by_loop(fold, like, first, last=last) if has_loop else _by_warm_start(fold, first, last)
+    )
 
     def checked(on_train: bool) -> Any:
         return checked_for_trees(like, fold.to_predict(on_train).features())
@@ -72,7 +74,8 @@ def _begin(fold: Fold) -> tuple[Any, bool]:
     )
     if is_plain and forest.n_jobs in (None, 1):
         with suppress(DeclinedError):
-            ours, theirs = next(_by_loop(fold, forest, 0, 1)).tree_, forest.estimators_[0].tree_
+            ours = next(_by_loop(fold, like=forest, first=0, last=1)).tree_
+            theirs = forest.estimators_[0].tree_
             names = "feature", "threshold", "value"
             return forest, all(np.array_equal(getattr(ours, n), getattr(theirs, n)) for n in names)
     return forest, False
@@ -89,7 +92,8 @@ def _by_warm_start(fold: Fold, first: int, last: int) -> list[Any]:
 
 def _by_loop(fold: Fold, like: Any, first: int, last: int) -> Iterator[Any]:
     """Do without the forest's cloning and dispatching, which on small data take half its time."""
-    table, generator = Table.of(fold, np.float32), np.random.RandomState(0)
+    table = Table.of(fold, np.float32)
+    generator = np.random.RandomState(0)
     y = np.searchsorted(like.classes_, table.y) if is_classifier(like) else table.y
     seeds = check_random_state(copy_with(fold.candidate.last).random_state)
     for seed in seeds.randint(np.iinfo(np.int32).max, size=last)[first:]:

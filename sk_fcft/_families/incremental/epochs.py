@@ -72,7 +72,9 @@ class Epochs:
 
     def run(self, rows: Rows, params: Params) -> None:
         """Train for one epoch."""
-        X, y = rows.features(), rows.target()  # The estimator may write to what it is given.
+        # These are copies, since the estimator may write to what it is given.
+        X = rows.features()
+        y = rows.target()
         with by_slices(self.model, X, y):
             self.model.partial_fit(X, y, **rows.take(params), **self._learner.arguments)
         self.count += 1
@@ -123,7 +125,8 @@ class _NetworkEpochs(Epochs):
     def __init__(self, estimator: Any, y: Any) -> None:
         super().__init__(estimator, y)
         self._rate = estimator.learning_rate_init
-        self._lowest, self._n_stale = math.inf, 0
+        self._lowest = math.inf
+        self._n_stale = 0
         self._constant_loss = _loss_of_constant(estimator, y)
 
     @property
@@ -140,7 +143,8 @@ class _NetworkEpochs(Epochs):
         if self._n_stale > self.model.n_iter_no_change:
             adaptive = self.model.solver == "sgd" and self.model.learning_rate == "adaptive"
             self._stopped = not adaptive or self._rate <= 1e-6
-            self._rate, self._n_stale = self._rate / 5, 0
+            self._rate = self._rate / 5
+            self._n_stale = 0
 
 
 def _loss_of_constant(network: Any, y: Any) -> float:

@@ -29,7 +29,9 @@ _USED = {
 }
 # libsvm computes little more of the kernel than the columns of its support vectors. Under this
 # share of them that beats a whole matrix, unless the rows are few or have many columns.
-_LEAST_SUPPORT, _FEW_ROWS, _MANY_COLUMNS = 0.2, 1500, 100
+_LEAST_SUPPORT = 0.2
+_FEW_ROWS = 1500
+_MANY_COLUMNS = 100
 _SAMPLED_ROWS = 200
 # Decisions from the shared matrix differ from libsvm's own by less than this share.
 _ROUNDING = 1e-9
@@ -58,7 +60,8 @@ class KernelFamily(SharingFamily):
         return [own for own in groups if len({self.part(candidates[i]) for i in own}) < len(own)]
 
     def key(self, estimator: Any) -> Hashable:
-        gamma, degree = estimator.gamma, estimator.degree
+        gamma = estimator.gamma
+        degree = estimator.degree
         is_known = (
             isinstance(estimator.kernel, str)
             and estimator.kernel in _USED
@@ -78,7 +81,8 @@ class KernelFamily(SharingFamily):
 
     def predictors(self, fold: Fold, indices: Sequence[int]) -> Iterator[tuple[int, Predictor]]:
         parts = {i: fold.share(("part", i), partial(self.part, fold.members[i])) for i in indices}
-        fit, last_part = _fitter(fold), None
+        fit = _fitter(fold)
+        last_part = None
         for index in sorted(indices, key=parts.__getitem__):
             if parts[index] != last_part:
                 last_part = parts[index]
@@ -116,7 +120,8 @@ def _own_fit(fold: Fold, index: int) -> tuple[Any, Any]:
 
 
 def _on_matrix(fold: Fold, products: Products, kernel: Kernel) -> _Fit:
-    table, square = products.table, cache(lambda: products.matrix(kernel))
+    table = products.table
+    square = cache(lambda: products.matrix(kernel))
     to_predict = cache(lambda on_train: products.matrix(kernel, table.features(fold, on_train)))
 
     scorers = (fold.scoring.for_candidate(fold.candidate, name) for name in fold.scoring.scorers)
@@ -176,7 +181,8 @@ def _nearly_ties(responses: Floats, X: Floats) -> bool:
 
 def _has_few_support_vectors(estimator: Any, table: Table) -> bool:
     """Guess from a fit on a sample, whose share of support vectors is seldom the smaller."""
-    (n_rows, n_columns), is_few = table.X.shape, False
+    (n_rows, n_columns) = table.X.shape
+    is_few = False
     if n_rows > _FEW_ROWS and n_columns < _MANY_COLUMNS:
         rows = np.random.default_rng(0).choice(n_rows, _SAMPLED_ROWS, replace=False)
         with quietly(), config_context(skip_parameter_validation=True):

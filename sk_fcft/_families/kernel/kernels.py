@@ -43,7 +43,8 @@ class Products:
         # to the last bit. It rounds the other entries to single precision.
         self._squares = np.array([ddot(row, row) for row in np.ascontiguousarray(table.X)])
         self._is_offset = self._squares.max() > _MOST_OFFSET * table.X.var(axis=0).sum()
-        self._whole, whole = None, table.whole
+        self._whole = None
+        whole = table.whole
         if whole is not None and len(whole) <= MOST_ROWS and whole.shape[1] > _MOST_NARROW:
             self._whole = fold.share("products", lambda: whole @ whole.T)
         self.nbytes = table.nbytes + 8 * len(table.X) * (len(table.X) + len(table.held_out))
@@ -68,7 +69,8 @@ class Products:
     def matrix(self, kernel: Kernel, X: Floats | None = None) -> Floats:
         """Give the kernel between X and the training rows; by default, among those."""
         is_rbf = kernel.name == "rbf"
-        key, is_kept = (is_rbf, X is None), X is None or X is self.table.held_out
+        key = (is_rbf, X is None)
+        is_kept = X is None or X is self.table.held_out
         values = self._blocks.get(key) if is_kept else None
         if values is None:
             values = self._block(X, is_rbf)
@@ -85,7 +87,8 @@ class Products:
             return np.asarray(np.exp(values, out=values))
 
     def _block(self, X: Floats | None, as_distances: bool) -> Floats:
-        train, squares = self.table.X, self._squares
+        train = self.table.X
+        squares = self._squares
         if self._whole is not None and (X is None or X is self.table.held_out):
             values = self._whole[self._places[X is not None]].take(self._places[0], axis=1)
         else:

@@ -41,7 +41,8 @@ class Batch:
     def __init__(self, fold: Fold, problem: Problem, *, forced: bool, exact: bool) -> None:
         self.training = Training(fold, problem, forced=forced, exact=exact)
         self.objective = self.training.objective
-        rows, held_out = fold.features.rows, fold.held_out_features
+        rows = fold.features.rows
+        held_out = fold.held_out_features
         X = read_table(fold, held_out.X, problem.constant)
         if X.shape[1] != self.training.numeric.shape[1] or _names(rows.X) != _names(held_out.X):
             raise DeclinedError("The validation rows have other columns than the training rows.")
@@ -94,7 +95,9 @@ class Batch:
 
     def _estimate(self, template: Any, columns: Sequence[Column], margins: Floats) -> LossRange:
         """Bound the loss from the margins here, and from those of the next step and the drift."""
-        here, step, drift = margins[:, 0], margins[:, 1], margins[:, 2]
+        here = margins[:, 0]
+        step = margins[:, 1]
+        drift = margins[:, 2]
         radius = estimated_radius(step, drift)
         radius[[not _is_measured(column) for column in columns]] = np.inf
         evaluation, lowest, highest = self._within(template, here, radius)
@@ -119,7 +122,8 @@ class Batch:
         here, ahead, behind = (
             self.model(template, probe) for probe in (points, points + way, points - way)
         )
-        evaluation, change = self._validator.evaluate(here), np.inf
+        evaluation = self._validator.evaluate(here)
+        change = np.inf
         if all(map(_is_measured, columns)):
             with quietly(*UNDEFINED):
                 losses = np.array([self._validator.evaluate(each).loss for each in (ahead, behind)])

@@ -35,7 +35,8 @@ class Certifier:
         """Bound |margin - optimal margin| on each validation row."""
         objective = self._objective
         assert not isinstance(objective.loss, Kink)
-        outputs, width = np.array([column.output]), np.array([objective.loss.own_width])
+        outputs = np.array([column.output])
+        width = np.array([objective.loss.own_width])
         point = column.point[np.newaxis]
         gradient = objective.evaluate(point, outputs, width)[1][0, :-1] + column.l2 * point[0, :-1]
         margins = objective.margins(point)
@@ -54,7 +55,8 @@ class Certifier:
 
     def _bracket_intercept(self, margins: Floats, column: Column) -> float:
         """Find how far the intercept can be from the best one for these weights."""
-        outputs, width = np.array([column.output]), np.array([self._objective.loss.own_width])
+        outputs = np.array([column.output])
+        width = np.array([self._objective.loss.own_width])
 
         def slope(shift: float) -> tuple[float, float]:
             slopes, curvatures = self._objective.derivatives(

@@ -113,7 +113,9 @@ class Column:
                 return False
             if self.steps is not None:
                 self.steps.learn(step, gradient - self.gradient)
-        self.point, self.value, self.gradient = point, value, gradient
+        self.point = point
+        self.value = value
+        self.gradient = gradient
         self.smoothing_gap = min(smoothing_gap, value)  # No objective is negative.
         self._values.append(value)
         return True
@@ -140,7 +142,8 @@ class Column:
                 left = max(left, min(self.gap - self.smoothing_gap, self.value))
         self.gap = left + self.smoothing_gap
         if self.decrement < self._lowest_decrement / 2:
-            self._lowest_decrement, self._n_idle = self.decrement, 0
+            self._lowest_decrement = self.decrement
+            self._n_idle = 0
 
         self._end_phase_if_over()
 
@@ -171,9 +174,12 @@ class Column:
             self.point = solution + share * (solution - self._wider_solution)
             if self.l1:
                 self.point[:-1][self.point[:-1] * solution[:-1] <= 0] = 0
-        self.width, self._wider_solution, self.gradient = width, solution, None
+        self.width = width
+        self._wider_solution = solution
+        self.gradient = None
         self.decrement = self._lowest_decrement = math.inf
-        self._values, self._n_idle = [], 0
+        self._values = []
+        self._n_idle = 0
 
     def release(self) -> None:
         """Free what can be rebuilt, at the price of a few iterations."""

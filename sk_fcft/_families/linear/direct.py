@@ -32,7 +32,7 @@ def solve_directly(
         elif training.method == "multinomial":
             points = [training.points(starts.get(index)) for index in order]
             solutions = solve_multinomial(
-                training, penalties, points, solved_gap(training.objective, epsilon)
+                training, penalties, starts=points, gap=solved_gap(training.objective, epsilon)
             )
         elif training.method == "dual":
             with suppress(NumericalError):

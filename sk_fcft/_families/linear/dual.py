@@ -25,7 +25,8 @@ def solve_dual(training: Training, penalties: Sequence[tuple[float, float]]) -> 
     NumericalError
         If the problem does not suit this method.
     """
-    objective, n_rows = training.objective, training.objective.matrix.n_rows
+    objective = training.objective
+    n_rows = training.objective.matrix.n_rows
     rows = objective.matrix.take(slice(None)) - objective.centre
     kernel = rows @ rows.T
     points = np.empty((len(penalties), objective.n_outputs, rows.shape[1] + 1))
@@ -50,7 +51,8 @@ def solve_dual(training: Training, penalties: Sequence[tuple[float, float]]) -> 
                     machine.fit(kernel, target.ravel(), weights)
                 if getattr(machine, "fit_status_", 1):
                     raise NumericalError("The dual solver did not converge.")
-                support, multipliers = machine.support_, machine.dual_coef_[0]
+                support = machine.support_
+                multipliers = machine.dual_coef_[0]
                 largest = np.abs(multipliers / weights[support]).max()
                 needed = largest if largest < bound * (1 - 1e-9) else np.inf
             points[place, output] = np.append(multipliers @ rows[support], machine.intercept_)

@@ -22,7 +22,8 @@ class Hessians:
 
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
-        n_rows, n_features = objective.matrix.n_rows, objective.matrix.n_features
+        n_rows = objective.matrix.n_rows
+        n_features = objective.matrix.n_features
         self._n_drawn = max(_ROWS_PER_FEATURE * n_features, 4 * n_rows // n_features)
         self._last: tuple[Floats, Floats] | None = None
 
@@ -35,7 +36,8 @@ class Hessians:
             if np.abs(self._last[0] - curvature).sum() <= allowed:
                 return self._last[1]
 
-        objective, matrix = self._objective, self._objective.matrix
+        objective = self._objective
+        matrix = self._objective.matrix
         if sampled:
             rows, chance = objective.sample_rows(curvature, self._n_drawn * effort)
             weights: Floats = curvature[rows] / chance[rows]
@@ -47,6 +49,8 @@ class Hessians:
             raise NumericalError(OVERFLOW)
         hessian[:-1, :-1] += np.diag(hessian[-1, -1] * objective.least_spread)
         if not objective.fit_intercept:
-            hessian[-1], hessian[:, -1], hessian[-1, -1] = 0, 0, 1
+            hessian[-1] = 0
+            hessian[:, -1] = 0
+            hessian[-1, -1] = 1
         self._last = curvature, hessian
         return hessian

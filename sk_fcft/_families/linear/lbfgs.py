@@ -45,7 +45,8 @@ class LimitedMemorySteps:
             return -self._solve(gradient)
         signs = np.sign(point)
         released = (point == 0) & (np.abs(gradient) > l1)
-        signs[released], signs[self._intercepts] = -np.sign(gradient[released]), 0
+        signs[released] = -np.sign(gradient[released])
+        signs[self._intercepts] = 0
         free = signs != 0
         free[self._intercepts] = True
         slope = (gradient + l1 * signs) * free
@@ -57,7 +58,8 @@ class LimitedMemorySteps:
         return np.where(step * slope < 0, within, 0)
 
     def _solve(self, gradient: Floats) -> Floats:
-        result, shares = gradient.copy(), []
+        result = gradient.copy()
+        shares = []
         for step, change, seen in reversed(self._pairs):
             shares.append(step @ result / seen)
             result -= shares[-1] * change

@@ -21,7 +21,9 @@ _BLOCK_ROWS = 2048
 # Subtracting the validation rows' moments from everyone's may cost at most half the digits.
 _MOST_CANCELLATION = 1e8
 # Each step solves the problem but for the small ridge that keeps its Hessian invertible.
-_ROUNDING, _MOST_STEPS, _SOLVED = 1e-15, 50, 1e-16
+_ROUNDING = 1e-15
+_MOST_STEPS = 50
+_SOLVED = 1e-16
 # The Gram matrix may be off by this share along the solution. That moves R² by its square.
 _MOST_ROUNDING = 1e-2
 _LOST_DIGITS = "The Gram matrix has lost digits that the solution needs."
@@ -38,7 +40,9 @@ class Moments:
     @classmethod
     def of(cls, objective: Objective, positions: Indices) -> Self:
         """Add up some of an objective's rows."""
-        matrix, centre, outputs = objective.matrix, objective.centre, np.arange(objective.n_outputs)
+        matrix = objective.matrix
+        centre = objective.centre
+        outputs = np.arange(objective.n_outputs)
         targets, weights = objective.labels(slice(None), outputs)
         targets = np.atleast_2d(targets)[:, positions].T
         weights = np.ones(len(positions)) if weights is None else weights[positions]
@@ -53,14 +57,16 @@ class Moments:
                 centre,
             )
         # With the targets as further columns, one product gives both sums.
-        width, roots = matrix.n_features, np.sqrt(weights)[:, np.newaxis]
+        width = matrix.n_features
+        roots = np.sqrt(weights)[:, np.newaxis]
         block = np.empty((min(_BLOCK_ROWS, len(positions)), width + 1 + len(outputs)))
         total = np.zeros((block.shape[1],) * 2)
         for start in range(0, len(positions), _BLOCK_ROWS):
             span = slice(start, start + _BLOCK_ROWS)
             own = block[: len(positions[span])]
             np.subtract(matrix.take(positions[span]), centre, out=own[:, :width])
-            own[:, width], own[:, width + 1 :] = 1, targets[span]
+            own[:, width] = 1
+            own[:, width + 1 :] = targets[span]
             if np.any(roots[span] != 1):
                 own *= roots[span]
             total += own.T @ own
@@ -76,7 +82,8 @@ def solve_least_squares(
         moments = fold.features.derive(
             ("moments", fold.key, training.problem.objective), lambda: _moments(fold, training)
         )
-    hessian, cross = moments.gram / objective.matrix.n_rows, moments.cross / objective.matrix.n_rows
+    hessian = moments.gram / objective.matrix.n_rows
+    cross = moments.cross / objective.matrix.n_rows
     if not (np.isfinite(hessian).all() and np.isfinite(cross).all()):
         raise NumericalError(OVERFLOW)
     # What rounding may have added to each column's spread. Sparse rows are centred only after they
@@ -91,9 +98,13 @@ def solve_least_squares(
         ):
             raise NumericalError(_LOST_DIGITS)
     if not objective.fit_intercept:
-        hessian[-1], hessian[:, -1], hessian[-1, -1], cross[-1] = 0, 0, 1, 0
+        hessian[-1] = 0
+        hessian[:, -1] = 0
+        hessian[-1, -1] = 1
+        cross[-1] = 0
 
-    points, solutions = np.zeros((objective.n_outputs, len(hessian))), []
+    points = np.zeros((objective.n_outputs, len(hessian)))
+    solutions = []
     points[:, -1] = cross[-1] / hessian[-1, -1]
     # Gains are measured against the loss of a constant, or for a constant target, its rounding.
     constants = [objective.start(output)[2] for output in range(objective.n_outputs)]
@@ -101,10 +112,19 @@ def solve_least_squares(
     # Only the steps use this Hessian. The gradient, and so the minimum, does without the rounding.
     invertible = hessian + np.diag(np.append(rounding, 0))
     for l2, l1 in penalties:
-        steps, counts, gaps = NewtonSteps(invertible, l2, _ROUNDING), [], []
+        steps = NewtonSteps(invertible, l2, _ROUNDING)
+        counts = []
+        gaps = []
         for output, point in enumerate(points):
             count, gap = _descend(
-                steps, hessian, cross[:, output], point, l2, l1, scales[output], rounding
+                steps,
+                hessian,
+                cross=cross[:, output],
+                point=point,
+                l2=l2,
+                l1=l1,
+                scale=scales[output],
+                rounding=rounding,
             )
             counts.append(count)
             gaps.append(gap)
@@ -144,7 +164,9 @@ def _descend(
 
 def _moments(fold: Fold, training: Training) -> Moments:
     """Give the training rows' moments: if they are all but the validation rows, by subtraction."""
-    objective, problem, held_out = training.objective, training.problem, fold.held_out
+    objective = training.objective
+    problem = training.problem
+    held_out = fold.held_out
     n_rows = count_rows(fold.train.X) or 0
     same_rows = not (
         fold.features.fitted or sparse.issparse(training.numeric) or problem.class_weight
@@ -154,7 +176,9 @@ def _moments(fold: Fold, training: Training) -> Moments:
         def everyone() -> tuple[Objective, Moments]:
             classes, y = read_target(fold.train.y, classes=training.classes is not None)
             matrix = Matrix(training.numeric, np.arange(n_rows), single=False)
-            whole, _ = make_objective(problem, matrix, classes, y, fold.candidate.last_params)
+            whole, _ = make_objective(
+                problem, matrix, classes, y=y, params=fold.candidate.last_params
+            )
             return whole, Moments.of(whole, np.arange(n_rows))
 
         key = "moments", fold.key, problem.intercept, training.classes is None

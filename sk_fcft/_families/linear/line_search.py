@@ -21,14 +21,16 @@ def step_lengths(objective: Objective, columns: Sequence[Column]) -> Floats:
     line = _Line(objective, columns)
     decrements = np.array([column.decrement for column in columns])
     lengths = np.ones(len(columns))
-    low, high = np.zeros(len(columns)), np.full(len(columns), np.inf)
+    low = np.zeros(len(columns))
+    high = np.full(len(columns), np.inf)
     open_ = np.arange(len(columns))
     for _ in range(_MOST_ROUNDS):
         now = lengths[open_]
         slope, curvature = line.derivatives(open_, now)
         short = slope < 0
         low[open_[short]], high[open_[~short]] = now[short], now[~short]
-        below, above = low[open_], high[open_]
+        below = low[open_]
+        above = high[open_]
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             newton = now - slope / curvature
             # A first step can be too long by many orders of magnitude, so bisect the exponent.
@@ -54,8 +56,10 @@ class _Line:
         self._objective = objective
         both = np.array([[column.point, column.direction] for column in columns])
         margins = objective.margins(both.reshape(2 * len(columns), -1))
-        self._margins, self._rates = margins[::2], margins[1::2]
-        self._weights, self._moves = both[:, 0, :-1], both[:, 1, :-1]
+        self._margins = margins[::2]
+        self._rates = margins[1::2]
+        self._weights = both[:, 0, :-1]
+        self._moves = both[:, 1, :-1]
         self._outputs = np.array([column.output for column in columns])
         self._widths = np.array([column.width for column in columns])
         self.l1 = np.array([column.l1 for column in columns])
@@ -68,7 +72,8 @@ class _Line:
         n_rows = self._margins.shape[1]
         size = max(1024, _BLOCK_CELLS // which.size)
         along = lengths[:, np.newaxis]
-        slope, curvature = np.zeros(which.size), np.zeros(which.size)
+        slope = np.zeros(which.size)
+        curvature = np.zeros(which.size)
         for start in range(0, n_rows, size):
             span = slice(start, start + size)
             rates = self._rates[which, span]

@@ -143,7 +143,7 @@ def _odds(logit: Floats) -> Floats:
 
 
 Loss = Logistic | Kink | Ramp
-SQUARED_ERROR = Ramp(True, 0.0, 1.0, math.inf)
+SQUARED_ERROR = Ramp(two_sided=True, offset=0.0, highest_curvature=1.0, cap=math.inf)
 
 
 def convex_losses(epsilon: float, *, classifier: bool) -> dict[str, Loss]:
@@ -154,13 +154,17 @@ def convex_losses(epsilon: float, *, classifier: bool) -> dict[str, Loss]:
     losses: dict[str, Loss] = {
         "squared_error": SQUARED_ERROR,
         "epsilon_insensitive": Kink(True, epsilon),
-        "squared_epsilon_insensitive": Ramp(True, epsilon, 2.0, math.inf),
+        "squared_epsilon_insensitive": Ramp(
+            two_sided=True, offset=epsilon, highest_curvature=2.0, cap=math.inf
+        ),
     }
     if epsilon > 0:
-        losses["huber"] = Ramp(True, 0.0, 1.0, epsilon)
+        losses["huber"] = Ramp(two_sided=True, offset=0.0, highest_curvature=1.0, cap=epsilon)
     if classifier:
         losses["log_loss"] = Logistic()
         losses["hinge"] = Kink(False, 1.0)
-        losses["squared_hinge"] = Ramp(False, 1.0, 2.0, math.inf)
-        losses["modified_huber"] = Ramp(False, 1.0, 2.0, 4.0)
+        losses["squared_hinge"] = Ramp(
+            two_sided=False, offset=1.0, highest_curvature=2.0, cap=math.inf
+        )
+        losses["modified_huber"] = Ramp(two_sided=False, offset=1.0, highest_curvature=2.0, cap=4.0)
     return losses

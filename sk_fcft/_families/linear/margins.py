@@ -29,8 +29,11 @@ class MarginScores:
     def __init__(self, validation: Validation, dtype: Any, problem: Problem) -> None:
         if validation.targets is None:
             raise ValueError("Margins cannot be scored with these targets or this metadata.")
-        self._validation, self._targets, self._dtype = validation, validation.targets, dtype
-        self._name, self._problem = validation.scorer.name, problem
+        self._validation = validation
+        self._targets = validation.targets
+        self._dtype = dtype
+        self._name = validation.scorer.name
+        self._problem = problem
 
     def evaluate(self, model: Any, margins: Floats) -> Evaluation:
         """Score the margins."""
@@ -50,7 +53,8 @@ class MarginScores:
         return -math.inf, math.inf
 
     def _by_row(self, model: Any, margins: Floats) -> Evaluation | None:
-        name, targets = self._name, self._targets
+        name = self._name
+        targets = self._targets
         if not hasattr(model, "classes_"):
             return targets.of_numbers(name, margins[0]) if name in REGRESSION_METRICS else None
         if name == "accuracy" or name in FORMULAS:
@@ -64,7 +68,8 @@ class MarginScores:
         return targets.of_ranking(name, model.classes_, margins[0]) if len(margins) == 1 else None
 
     def _ask(self, model: Any, margins: Floats) -> float:
-        validation, twin = self._validation, _passing_through(model, len(margins), self._dtype)
+        validation = self._validation
+        twin = _passing_through(model, len(margins), self._dtype)
         rows = Rows(margins.T.astype(self._dtype), None, margins.shape[1])
         return validation.scoring.loss(validation.call(twin, Responses(twin, rows)))
 
@@ -89,6 +94,7 @@ def _passing_through(model: Any, n_outputs: int, dtype: Any) -> Any:
     """Make a copy of a linear model whose margins are its input, so any scorer can read them."""
     twin = copy.copy(model)
     vars(twin).pop("feature_names_in_", None)
-    twin.n_features_in_, twin.intercept_ = n_outputs, np.zeros(n_outputs, dtype)
+    twin.n_features_in_ = n_outputs
+    twin.intercept_ = np.zeros(n_outputs, dtype)
     twin.coef_ = np.eye(n_outputs, dtype=dtype) if model.coef_.ndim == 2 else np.ones(1, dtype)
     return twin

@@ -52,18 +52,22 @@ class Matrix:
         rotate: bool = False,
     ) -> None:
         self.is_sparse = bool(sparse.issparse(X))
-        self.n_rows, self._n_all_features = len(rows), int(X.shape[1])
+        self.n_rows = len(rows)
+        self._n_all_features = int(X.shape[1])
         self._used: Indices | slice = slice(None)
         self._basis: Floats | None = None
         if like is not None:
-            self._used, self._basis = like._used, like._basis
+            self._used = like._used
+            self._basis = like._basis
         elif self.is_sparse:
             self._used = _used_columns(X, rows)
         elif rotate and len(rows) < X.shape[1] and len(rows) * X.shape[1] <= _ROTATED_CELLS:
             self._basis = np.linalg.qr(X[rows].astype(np.float64).T)[0]
         if self._basis is not None:
-            X, rows = X[rows] @ self._basis, np.arange(len(rows))
-        self._X, self._rows = X, rows
+            X = X[rows] @ self._basis
+            rows = np.arange(len(rows))
+        self._X = X
+        self._rows = rows
         self.n_features = int(X.shape[1]) if isinstance(self._used, slice) else len(self._used)
 
         row_cells = max(X.nnz / X.shape[0], 1) if self.is_sparse else self.n_features
@@ -174,7 +178,8 @@ class Matrix:
             )
         else:
             # One pass serves: where the sample has missed a rare level, the rows so far have not.
-            sampled, total = self._sample.var(axis=0) + tiny, np.zeros(self.n_features)
+            sampled = self._sample.var(axis=0) + tiny
+            total = np.zeros(self.n_features)
             distances = np.empty(self.n_rows)
             for span, block in self.blocks():
                 squares = block - self.mean.astype(self.dtype)

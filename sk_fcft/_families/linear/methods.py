@@ -47,7 +47,8 @@ class Shape:
 
 def choose_method(problem: Problem, shape: Shape) -> Method:
     """Pick the fastest way to the minimum."""
-    n_rows, width = shape.n_rows, shape.n_features
+    n_rows = shape.n_rows
+    width = shape.n_features
     if problem.couples_classes and shape.n_outputs > 1:
         return "multinomial"
     penalised = problem.l2 + problem.l1 > 0
@@ -62,7 +63,8 @@ def choose_method(problem: Problem, shape: Shape) -> Method:
 
 def pays(method: Method, problem: Problem, shape: Shape, n_candidates: int) -> bool:
     """Tell whether `method` is expected to be faster than racing the estimators' own `fit`."""
-    n_rows, width = shape.n_rows, shape.n_features
+    n_rows = shape.n_rows
+    width = shape.n_features
     if problem.is_sgd and n_rows * width * shape.n_outputs <= _TINY_CELLS:
         return True
     if not problem.is_sgd and shape.n_cells < LEAST_CELLS:

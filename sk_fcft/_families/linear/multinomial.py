@@ -22,7 +22,8 @@ _ROWS_PER_WEIGHT = 32
 _BLOCK_CELLS = 2**18
 # An iteration that leaves more than this share of the decrement calls for a new Hessian.
 _GOOD_PROGRESS = 0.3
-_MOST_ITERATIONS, _MOST_HALVINGS = 5000, 40
+_MOST_ITERATIONS = 5000
+_MOST_HALVINGS = 40
 # The gains of this many L-BFGS steps stand for what is left, as one step can crawl.
 _RECENT = 10
 
@@ -34,7 +35,8 @@ def solve_multinomial(
     gap: float,
 ) -> list[Solution]:
     """Solve for each (l2, l1) to within a share `gap`: from its start, or from the one before."""
-    softmax, solutions = _Softmax(training.objective), []
+    softmax = _Softmax(training.objective)
+    solutions = []
     points = softmax.start
     with np.errstate(over="ignore", invalid="ignore"):
         for (l2, l1), start in zip(penalties, starts, strict=True):
@@ -48,8 +50,10 @@ def solve_multinomial(
 
 class _Softmax:
     def __init__(self, objective: Objective) -> None:
-        self._objective, self._matrix = objective, objective.matrix
-        self._n_classes, n_rows = objective.n_outputs, objective.matrix.n_rows
+        self._objective = objective
+        self._matrix = objective.matrix
+        self._n_classes = objective.n_outputs
+        n_rows = objective.matrix.n_rows
         signs, weights = objective.labels(slice(None), np.arange(self._n_classes))
         self._classes = signs.argmax(axis=0)
         self._shares = (np.ones(n_rows) if weights is None else weights) / n_rows
@@ -63,14 +67,17 @@ class _Softmax:
         n = self._n_classes
         vector = np.append(points[:, :-1], points[:, -1])
         value, gradient = self._evaluate(vector, l2, l1)
-        steps, values, before, effort = self._steps(l2, 0), [value], np.inf, 0
+        steps = self._steps(l2, 0)
+        values = [value]
+        before = np.inf
+        effort = 0
         for count in range(1, _MOST_ITERATIONS + 1):
-            direction, promised = self._aim(steps, vector, gradient, l1)
+            direction, promised = self._aim(steps, vector, gradient, l1=l1)
             is_newton = isinstance(steps, NewtonSteps)
             if is_newton and promised > max(_GOOD_PROGRESS * before, 2 * gap * value):
                 effort += 1
                 steps = self._steps(l2, effort)
-                direction, promised = self._aim(steps, vector, gradient, l1)
+                direction, promised = self._aim(steps, vector, gradient, l1=l1)
             recent = (
                 0 if is_newton else values[-min(_RECENT, count)] - value if count > 1 else np.inf
             )
@@ -86,7 +93,10 @@ class _Softmax:
                     raise NumericalError("The multinomial problem is too ill-conditioned.")
                 break  # Rounding hides what is left.
             steps.learn(trial - vector, trial_gradient - gradient)
-            vector, value, gradient, before = trial, trial_value, trial_gradient, promised
+            vector = trial
+            value = trial_value
+            gradient = trial_gradient
+            before = promised
             values.append(value)
         else:
             raise NumericalError("The multinomial problem is too ill-conditioned.")
@@ -105,12 +115,16 @@ class _Softmax:
 
     def _evaluate(self, vector: Floats, l2: float, l1: float) -> tuple[float, Floats]:
         """Give the value, and the gradient of all but the L1 term. The probabilities are kept."""
-        n, centre = self._n_classes, self._objective.centre
+        n = self._n_classes
+        centre = self._objective.centre
         weights = vector[:-n].reshape(n, -1)
         intercepts = (vector[-n:] - weights @ centre)[:, np.newaxis]
-        value, by_weight, by_intercept = 0.0, l2 * weights, np.zeros(n)
+        value = 0.0
+        by_weight = l2 * weights
+        by_intercept = np.zeros(n)
         for span, block, margins in self._matrix.products(weights):
-            own, shares = (self._classes[span], np.arange(margins.shape[1])), self._shares[span]
+            own = (self._classes[span], np.arange(margins.shape[1]))
+            shares = self._shares[span]
             margins += intercepts
             margins -= margins.max(axis=0)
             chances = np.exp(margins, out=self._chances[:, span])
@@ -135,13 +149,16 @@ class _Softmax:
         if effort or self._hessian is None:
             # Slow progress may be the fault of the sample, so that grows until it is all the rows.
             self._hessian = self._sample_hessian(2 ** (effort // 2))
-        return NewtonSteps(self._hessian, l2, 1e-13, n)
+        return NewtonSteps(self._hessian, l2, rounding=1e-13, n_intercepts=n)
 
     def _sample_hessian(self, effort: int) -> Floats:
-        n, width, objective = self._n_classes, self._matrix.n_features + 1, self._objective
+        n = self._n_classes
+        width = self._matrix.n_features + 1
+        objective = self._objective
         importance = (1 - np.square(self._chances).sum(axis=0) + 1e-12) * self._shares
         rows, chance = objective.sample_rows(importance, _ROWS_PER_WEIGHT * n * width * effort)
-        hessian, size = np.zeros((n, width, n, width)), max(64, _BLOCK_CELLS // (n * width))
+        hessian = np.zeros((n, width, n, width))
+        size = max(64, _BLOCK_CELLS // (n * width))
         for start in range(0, len(rows), size):
             own = rows[start : start + size]
             block = self._matrix.take(own)
@@ -160,6 +177,7 @@ class _Softmax:
             # This pins the intercepts' common shift.
             flat[-n:, -n:] += flat[-n:, -n:].trace() / n**2
         else:
-            flat[-n:], flat[:, -n:] = 0, 0
+            flat[-n:] = 0
+            flat[:, -n:] = 0
             flat[-n:, -n:] = np.eye(n)
         return np.asarray(flat)

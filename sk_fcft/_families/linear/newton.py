@@ -16,7 +16,8 @@ class NewtonSteps:
 
     def __init__(self, hessian: Floats, l2: float, rounding: float, n_intercepts: int = 1) -> None:
         self._hessian = hessian.copy()
-        self._rounding, self._n_weights = rounding, len(hessian) - n_intercepts
+        self._rounding = rounding
+        self._n_weights = len(hessian) - n_intercepts
         self._add_to_diagonal(l2 * (np.arange(len(hessian)) < self._n_weights))
         # Collinear columns, and ones that no curved row touches, would leave it singular.
         diagonal = self._hessian.diagonal()
@@ -25,7 +26,8 @@ class NewtonSteps:
     def learn(self, step: Floats, gradient_change: Floats) -> None:
         """Match the curvature seen along a step."""
         expected_change = self._hessian @ step
-        seen, expected = step @ gradient_change, step @ expected_change
+        seen = step @ gradient_change
+        expected = step @ expected_change
         if seen > 1e-3 * expected > 0:
             self._hessian += gradient_change[:, np.newaxis] * (gradient_change / seen)
             self._hessian -= expected_change[:, np.newaxis] * (expected_change / expected)
@@ -37,7 +39,10 @@ class NewtonSteps:
             try:
                 if l1 == 0:
                     return _solve(self._hessian, -gradient)
-                return _lasso_minimum(self._hessian, gradient, point, l1, self._n_weights) - point
+                return (
+                    _lasso_minimum(self._hessian, gradient, start=point, l1=l1, n=self._n_weights)
+                    - point
+                )
             except np.linalg.LinAlgError:
                 ridge *= 100
                 diagonal = np.abs(self._hessian.diagonal())
@@ -66,7 +71,8 @@ def _lasso_minimum(hessian: Floats, gradient: Floats, start: Floats, l1: float, 
         step = point - start
         return float(step @ (gradient + 0.5 * hessian @ step) + l1 * np.abs(point[:n]).sum())
 
-    point, at_minimum = start.copy(), False
+    point = start.copy()
+    at_minimum = False
     for _ in range(4 * len(start) + 20):
         slope = gradient + hessian @ (point - start)
         signs = np.sign(point)
@@ -77,7 +83,8 @@ def _lasso_minimum(hessian: Floats, gradient: Floats, start: Floats, l1: float, 
         # Releasing all at once would solve for many weights that end at zero.
         room = max(8, np.count_nonzero(point) // 2)
         released[np.argsort(-np.abs(slope) * released)[room:]] = False
-        signs[released], signs[n:] = -np.sign(slope[released]), 0
+        signs[released] = -np.sign(slope[released])
+        signs[n:] = 0
         while True:
             free = np.append(np.flatnonzero(signs), np.arange(n, len(point)))
             step = np.zeros_like(point)

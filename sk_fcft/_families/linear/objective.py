@@ -55,7 +55,9 @@ class Objective:
         *,
         fit_intercept: bool,
     ) -> None:
-        self.matrix, self.loss, self.fit_intercept = matrix, loss, fit_intercept
+        self.matrix = matrix
+        self.loss = loss
+        self.fit_intercept = fit_intercept
         self.centre = matrix.mean if fit_intercept else np.zeros(matrix.n_features)
         self.n_outputs = 1 if class_weight is None or len(class_weight) == 2 else len(class_weight)
         self._starts: dict[int, tuple[float, float, float]] = {}

@@ -108,7 +108,8 @@ def optimiser_of(estimator: Any) -> dict[str, Any] | None:
 
 def _stops_early(estimator: Any) -> bool:
     """Tell whether it was set to stop sooner than by default, which its user may be relying on."""
-    defaults, limit = _DEFAULTS[type(estimator)], estimator.max_iter
+    defaults = _DEFAULTS[type(estimator)]
+    limit = estimator.max_iter
     return bool(
         estimator.tol > defaults["tol"]
         or (limit is not None and limit < (defaults["max_iter"] or 1000))
@@ -130,12 +131,13 @@ def _sgd(estimator: Any) -> Problem:
     l2 = l1 = 0.0
     if estimator.penalty is not None:
         l2, l1 = _penalties(estimator.alpha, _l1_ratio(estimator.penalty, estimator.l1_ratio))
-    return Problem(losses[estimator.loss], l2, l1, "rows", is_sgd=True)
+    return Problem(loss=losses[estimator.loss], l2=l2, l1=l1, over="rows", is_sgd=True)
 
 
 def _logistic(estimator: Any) -> Problem:
     # scikit-learn 1.8 replaced `penalty` by `l1_ratio`, and 1.10 `C` by `alpha`.
-    penalty, ratio = getattr(estimator, "penalty", "deprecated"), estimator.l1_ratio
+    penalty = getattr(estimator, "penalty", "deprecated")
+    ratio = estimator.l1_ratio
     ratio = (ratio or 0) if penalty == "deprecated" else _l1_ratio(penalty, ratio)
     inverse, scaling = (
         getattr(estimator, name, "deprecated") for name in ("C", "intercept_scaling")

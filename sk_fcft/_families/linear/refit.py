@@ -23,7 +23,9 @@ def refit_from(start: Solution | None, fold: Fold, epsilon: float) -> Any:
     assert problem is not None
     training = Training(fold, problem, forced=True)
     template = training.template(estimator)
-    solved = solve_directly(fold, training, {0: problem}, {0: start}, epsilon)
+    solved = solve_directly(
+        fold, training, problems={0: problem}, starts={0: start}, epsilon=epsilon
+    )
     solution = solved[0] if solved else _by_columns(training, start, epsilon)
     return with_solution(template, solution, fold.train.size)
 

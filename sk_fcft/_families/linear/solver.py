@@ -36,7 +36,17 @@ def new_columns(
     for output in range(objective.n_outputs):
         point, width, value = objective.start(output)
         point = point if starts is None else starts[output].copy()
-        columns.append(Column(output, l2, l1, width, objective.loss.own_width, point, 1e-6 * value))
+        columns.append(
+            Column(
+                output,
+                l2,
+                l1,
+                width=width,
+                own_width=objective.loss.own_width,
+                point=point,
+                floor=1e-6 * value,
+            )
+        )
     return columns
 
 
@@ -90,7 +100,8 @@ def _iterate(objective: Objective, columns: Sequence[Column]) -> None:
         for column in columns
     ]
     places = {key: place for place, key in enumerate(keys)}
-    firsts, rows = list(places.values()), {key: row for row, key in enumerate(places)}
+    firsts = list(places.values())
+    rows = {key: row for row, key in enumerate(places)}
     row_of = {column: rows[key] for column, key in zip(columns, keys, strict=True)}
     margins = objective.room_for_margins(len(firsts))
     values, gradients, smoothing_gaps = objective.evaluate(
@@ -98,7 +109,8 @@ def _iterate(objective: Objective, columns: Sequence[Column]) -> None:
     )
 
     noise = 16 * float(np.finfo(objective.matrix.dtype).eps)
-    moved, stale = [], []
+    moved = []
+    stale = []
     for point, column in zip(points, columns, strict=True):
         row = row_of[column]
         trial = point.copy(), float(values[row]), gradients[row], float(smoothing_gaps[row])
@@ -110,7 +122,7 @@ def _iterate(objective: Objective, columns: Sequence[Column]) -> None:
             column.steps = margins = None
             stale.append(column)
     if stale:
-        _renew_curvature(objective, stale, margins, row_of)
+        _renew_curvature(objective, columns=stale, margins=margins, row_of=row_of)
     for column in moved:
         column.update_gap()
 
@@ -125,7 +137,8 @@ def _trial_points(objective: Objective, columns: Sequence[Column]) -> Floats:
     to_search = [column for column in lengths if column.needs_search]
     for chunk in in_chunks(to_search, 2 * objective.matrix.n_rows):
         for column, length in zip(chunk, step_lengths(objective, chunk), strict=True):
-            lengths[column], column.needs_search = length, not 0.8 < length < 1.25
+            lengths[column] = length
+            column.needs_search = not 0.8 < length < 1.25
     points = np.array([column.point for column in columns])
     for point, column in zip(points, columns, strict=True):
         if column in lengths and column.direction is not None:
@@ -153,7 +166,7 @@ def _renew_curvature(
     row_of: Mapping[Column, int],
 ) -> None:
     """Measure the curvature at each column's point, whose margins may be at hand, and aim."""
-    curvatures = _curvatures(objective, columns, margins, row_of)
+    curvatures = _curvatures(objective, columns, margins, row_of=row_of)
     if uses_newton(objective):
         rounding = 1e-13 if objective.matrix.dtype == np.float64 else 1e-7
         hessians = Hessians(objective)
@@ -190,7 +203,8 @@ def _precondition(objective: Objective, column: Column, curvature: float) -> Non
     matrix = objective.matrix
     # Whitening mixes the weights, which an L1 penalty treats one by one.
     if matrix.is_sparse or column.l1 or matrix.n_features > _WHITENED_FEATURES:
-        spread, axes = objective.spread, None
+        spread = objective.spread
+        axes = None
     else:
         spread, axes = objective.principal_axes
     diagonal = np.append(curvature * spread + column.l2, curvature)

@@ -61,7 +61,8 @@ def fit_blank(estimator: Any, numeric: Any, classes: Any, *, has_l1: bool) -> An
 
 def make_template(blank: Any, estimator: Any, X: Any) -> Any:
     """Give a copy of a `fit_blank` the parameters of `estimator`, and the columns of X."""
-    template, given = copy.copy(blank), vars(estimator)
+    template = copy.copy(blank)
+    given = vars(estimator)
     own = {name: given[name] for name in ("alpha", "C", "verbose", "random_state") if name in given}
     vars(template).update(copy.deepcopy(own))
     validate_data(template, X, skip_check_array=True)
@@ -70,10 +71,8 @@ def make_template(blank: Any, estimator: Any, X: Any) -> Any:
 
 def with_solution(template: Any, solution: Solution, n_rows: int) -> Any:
     """Write a solution into a copy of `template`."""
-    model, weights = (
-        copy.copy(template),
-        solution.weights.astype(template.coef_.dtype, order="C", copy=False),
-    )
+    model = copy.copy(template)
+    weights = solution.weights.astype(template.coef_.dtype, order="C", copy=False)
     model.coef_ = weights if template.coef_.ndim == 2 else weights[0]
     if template.fit_intercept:
         intercepts = solution.intercepts.astype(np.asarray(template.intercept_).dtype)

@@ -49,7 +49,9 @@ class BatchedTrainer:
     """
 
     def __init__(self, fold: Fold, *, forced: bool, exact: bool) -> None:
-        self._fold, self._forced, self._exact = fold, forced, exact
+        self._fold = fold
+        self._forced = forced
+        self._exact = exact
         problem = self._problem(next(iter(fold.members)))
         self._data = fold.features.derive(
             ("batch", fold.key, problem.objective),
@@ -89,14 +91,19 @@ class BatchedTrainer:
     def _solve_directly(
         self, request: Request, states: Mapping[int, State]
     ) -> list[Reading] | None:
-        started, fold, data = time.perf_counter(), self._fold, self._data
+        started = time.perf_counter()
+        fold = self._fold
+        data = self._data
         problems = {index: self._problem(index) for index in states}
-        solved = solve_directly(fold, data.training, problems, request.warm_starts, request.epsilon)
+        solved = solve_directly(
+            fold, data.training, problems, starts=request.warm_starts, epsilon=request.epsilon
+        )
         if solved is None:
             if data.training.method != "columns" and not self._forced:
                 raise DeclinedError("Its own fit is faster.")
             return None
-        seconds, started = (time.perf_counter() - started) / len(solved), time.perf_counter()
+        seconds = (time.perf_counter() - started) / len(solved)
+        started = time.perf_counter()
         evaluations = [
             evaluation
             for chunk in in_chunks(list(solved), data.objective.n_outputs * data.validation.n_rows)
@@ -125,7 +132,9 @@ class BatchedTrainer:
 
     def _solve_columns(self, request: Request, states: Mapping[int, State]) -> list[Reading]:
         """Solve on, in as few groups as fit in memory."""
-        fold, objective, training = self._fold, self._data.objective, self._data.training
+        fold = self._fold
+        objective = self._data.objective
+        training = self._data.training
         if not request.states:
             check_memory(objective, len(fold.members), fold.n_folds)
         problems = {index: self._problem(index) for index in states}
@@ -162,10 +171,17 @@ class BatchedTrainer:
     def _solve_group(
         self, request: Request, states: Mapping[int, State], in_groups: bool
     ) -> list[Reading]:
-        data, objective, started = self._data, self._data.objective, time.perf_counter()
+        data = self._data
+        objective = self._data.objective
+        started = time.perf_counter()
         columns = [column for state in states.values() for column in state.columns]
         before = {column: column.n_iterations for column in columns}
-        solve(objective, columns, self._goal(request, columns, in_groups), request.out_of_time)
+        solve(
+            objective,
+            columns,
+            is_done=self._goal(request, columns, in_groups),
+            out_of_time=request.out_of_time,
+        )
         solved = time.perf_counter()
         intervals = self._intervals(list(states.values()))
         score_seconds = (time.perf_counter() - solved) / len(states)
@@ -182,7 +198,8 @@ class BatchedTrainer:
                 max(c.n_iterations for c in own),
                 max(c.gap for c in own),
             )
-            below, above = max(evaluation.loss - lowest, 0.0), max(highest - evaluation.loss, 0.0)
+            below = max(evaluation.loss - lowest, 0.0)
+            above = max(highest - evaluation.loss, 0.0)
             if not self._exact and all(reaches(column, gap) for column in own):
                 # Any width still left is rows that tie at the optimum itself.
                 below, above = (

@@ -41,15 +41,19 @@ class Training:
     """
 
     def __init__(self, fold: Fold, problem: Problem, *, forced: bool, exact: bool = False) -> None:
-        features, self.problem = fold.features, problem
-        rows, self._given = features.rows, features.rows.X
+        features = fold.features
+        self.problem = problem
+        rows = features.rows
+        self._given = features.rows.X
         has_classes = is_classifier(fold.candidate.last)
         if not (has_classes or problem.is_sgd) and np.ndim(rows.y) != 1:
             raise DeclinedError("This regressor may answer a column of targets with a column.")
         self.classes, y = read_target(rows.target(), classes=has_classes)
         shape = _shape(rows, self.classes)
         self.method = "columns" if exact else choose_method(problem, shape)
-        if not (forced or exact or pays(self.method, problem, shape, len(fold.members))):
+        if not (
+            forced or exact or pays(self.method, problem, shape, n_candidates=len(fold.members))
+        ):
             raise DeclinedError("Its own fit is faster.")
         if self.method == "multinomial" and problem.constant:
             raise DeclinedError("liblinear has no multinomial model.")
@@ -58,7 +62,8 @@ class Training:
         self.numeric = read_table(fold, rows.X, problem.constant)
         # Only the method of columns can use single precision, or a basis of the rows.
         lean = self.method == "columns"
-        rotate, single = lean and problem.l1 == 0, lean and not exact
+        rotate = lean and problem.l1 == 0
+        single = lean and not exact
         matrix = features.derive(
             ("matrix", problem.constant, rotate, single),
             lambda: Matrix(self.numeric, rows.places, single=single, rotate=rotate),
@@ -66,12 +71,15 @@ class Training:
         is_iterative = self.method != "least squares" and not (forced or problem.is_sgd)
         if is_iterative and matrix.largest_scale > _MOST_SCALE:
             raise DeclinedError("Its own fit would stop far from the minimum.")
-        self.objective, total = make_objective(problem, matrix, self.classes, y, fold.params)
+        self.objective, total = make_objective(
+            problem, matrix, self.classes, y=y, params=fold.params
+        )
         self._scale = {"rows": 1.0, "weights": total / rows.size, None: 1 / rows.size}[problem.over]
 
     def template(self, estimator: Any) -> Any:
         """Make a fitted clone of a member of the group, to write its solutions into."""
-        numeric, classes = self.numeric, () if self.classes is None else tuple(self.classes)
+        numeric = self.numeric
+        classes = () if self.classes is None else tuple(self.classes)
         key = validity_key(estimator), classes, numeric.dtype, sparse.issparse(numeric)
         if key not in self._blanks:
             self._blanks[key] = fit_blank(
@@ -85,23 +93,24 @@ class Training:
 
     def solution(self, points: Floats, n_iterations: int, gap: float = 0.0) -> Solution:
         """Convert points of the objective to weights on the columns of X."""
-        weights, intercepts = (
-            self.objective.matrix.expand(points[:, :-1]),
-            self.objective.intercepts(points),
-        )
+        weights = self.objective.matrix.expand(points[:, :-1])
+        intercepts = self.objective.intercepts(points)
         if self.problem.constant:
             weights, intercepts = weights[:, :-1], weights[:, -1] * self.problem.constant
-        return Solution(weights, intercepts, n_iterations, gap)
+        return Solution(weights, intercepts, n_iterations, gap=gap)
 
     def points(self, solution: Solution | None) -> Floats | None:
         """Convert a solution from other rows to points of the objective, if its shape fits."""
-        objective, constant = self.objective, self.problem.constant
+        objective = self.objective
+        constant = self.problem.constant
         shape = objective.n_outputs, self.numeric.shape[1] - bool(constant)
         if solution is None or solution.weights.shape != shape:
             return None
-        weights, intercepts = solution.weights, solution.intercepts
+        weights = solution.weights
+        intercepts = solution.intercepts
         if constant:
-            weights, intercepts = np.column_stack([weights, intercepts / constant]), 0 * intercepts
+            weights = np.column_stack([weights, intercepts / constant])
+            intercepts = 0 * intercepts
         weights = objective.matrix.reduce(weights)
         return np.column_stack([weights, intercepts + weights @ objective.centre])
 
@@ -129,7 +138,8 @@ def read_table(fold: Fold, X: Any, constant: float) -> Any:
 
 class _Converted:
     def __init__(self, X: Any, table: Any) -> None:
-        self.table, self.nbytes = table, 0 if table is X else weigh(table)
+        self.table = table
+        self.nbytes = 0 if table is X else weigh(table)
 
 
 def _shape(rows: Rows, classes: Any) -> Shape:
@@ -137,7 +147,13 @@ def _shape(rows: Rows, classes: Any) -> Shape:
     n_all, width = X.shape if hasattr(X, "shape") else (len(X), len(X[0]))
     n_cells = X.nnz * rows.size // n_all if sparse.issparse(X) else rows.size * width
     n_outputs = 1 if classes is None or len(classes) == 2 else len(classes)
-    return Shape(rows.size, width, n_cells, sparse.issparse(X), n_outputs)
+    return Shape(
+        n_rows=rows.size,
+        n_features=width,
+        n_cells=n_cells,
+        is_sparse=sparse.issparse(X),
+        n_outputs=n_outputs,
+    )
 
 
 def read_target(y: Any, *, classes: bool) -> tuple[Any, Any]:
@@ -160,7 +176,8 @@ def make_objective(
     problem: Problem, matrix: Matrix, classes: Any, y: Any, params: Params
 ) -> tuple[Objective, float]:
     """Build the objective on the rows of `matrix`, and add up their weights."""
-    weights, by_class = params.get("sample_weight"), None
+    weights = params.get("sample_weight")
+    by_class = None
     if weights is not None:
         weights = check_array(weights, ensure_2d=False, dtype=np.float64)
         if weights.shape != y.shape or weights.min() < 0 or not weights.any():
@@ -177,11 +194,14 @@ def make_objective(
             if by_class.min() < 0:
                 raise DeclinedError("The class weights must be at least 0.")
             if problem.weighs_rows:
-                weights, by_class = (
-                    by_class[y] * (1 if weights is None else weights),
-                    np.ones(len(classes)),
-                )
+                weights = by_class[y] * (1 if weights is None else weights)
+                by_class = np.ones(len(classes))
     objective = Objective(
-        matrix, problem.loss, y, weights, by_class, fit_intercept=problem.intercept
+        matrix,
+        problem.loss,
+        y,
+        sample_weight=weights,
+        class_weight=by_class,
+        fit_intercept=problem.intercept,
     )
     return objective, total

@@ -26,7 +26,8 @@ class NeighboursFamily(SharingFamily):
     fit_params = frozenset()
 
     def key(self, estimator: Any) -> Hashable:
-        k, weights = estimator.n_neighbors, estimator.weights
+        k = estimator.n_neighbors
+        weights = estimator.weights
         is_known = (
             self.shape.has_flat_target
             and is_count(k)
@@ -47,7 +48,7 @@ class NeighboursFamily(SharingFamily):
 
         @cache
         def query(on_train: bool) -> Query:
-            return Query(fitted, y, fold.train.size, fold.to_predict(on_train))
+            return Query(fitted, y, n_train=fold.train.size, rows=fold.to_predict(on_train))
 
         def respond(own: Any, method: str, on_train: bool) -> Any:
             return query(on_train).respond(own, method)

@@ -33,7 +33,9 @@ class Query:
     """
 
     def __init__(self, fitted: Any, y: Any, n_train: int, rows: Rows) -> None:
-        self._rows, self._has_classes, y = rows, is_classifier(fitted), np.asarray(y)
+        self._rows = rows
+        self._has_classes = is_classifier(fitted)
+        y = np.asarray(y)
         count = min(fitted.n_neighbors + _SPARE, n_train)
         self._distances, places = fitted.kneighbors(rows.features(), count)
         if not (
@@ -71,8 +73,10 @@ class Query:
 
     def _find_responses(self, estimator: Any, method: str) -> tuple[Any, Mask]:
         """Give the responses, and mark those that a tie could change."""
-        k, by_distance = estimator.n_neighbors, estimator.weights == "distance"
-        is_open, weights = self._open_rows(k), self._weights(k, by_distance)
+        k = estimator.n_neighbors
+        by_distance = estimator.weights == "distance"
+        is_open = self._open_rows(k)
+        weights = self._weights(k, by_distance)
         if not self._has_classes:
             targets = self._targets[:, :k]
             if by_distance:
@@ -125,7 +129,8 @@ class Query:
         """Mark the rows with a tie across the k-th place, among targets that may differ."""
         is_open = self._is_tied[:, k - 1].copy()
         rows = np.flatnonzero(is_open)
-        in_tie, targets = self._in_tie(rows, k), self._targets[rows]
+        in_tie = self._in_tie(rows, k)
+        targets = self._targets[rows]
         is_open[rows] = in_tie[:, -1] | (in_tie & (targets != targets[:, k - 1 : k])).any(axis=1)
         return np.asarray(is_open)
 

@@ -44,7 +44,8 @@ def checked_template(estimator: Any, examples: Examples, X: Any) -> Any:
         **_TRIAL, batch_size=len(few.targets) * 3 // 5, random_state=0
     )
     weights = {} if few.weights is None else {"sample_weight": few.weights}
-    unfitted, is_fitted = clone(template), False
+    unfitted = clone(template)
+    is_fitted = False
     with quietly(), surfacing_interrupts():
         template.fit(few.inputs[:, :-1], few.labels, **weights)
         is_fitted = True
@@ -65,22 +66,22 @@ def checked_template(estimator: Any, examples: Examples, X: Any) -> Any:
 
 def as_estimator(template: Any, network: Network) -> Any:
     """Write a network into a copy of `template`, as its own `fit` would have left it."""
-    model, settings, n_epochs = copy.copy(template), network.settings, len(network.losses)
+    model = copy.copy(template)
+    settings = network.settings
+    n_epochs = len(network.losses)
     vars(model).update(clone(settings).get_params())
-    model._optimizer, model._random_state = (
-        copy.copy(template._optimizer),
-        copy.deepcopy(network.generator),
-    )
+    model._optimizer = copy.copy(template._optimizer)
+    model._random_state = copy.deepcopy(network.generator)
     if isinstance(settings.random_state, np.random.RandomState):
         model.random_state = model._random_state
-    model.n_iter_, model.t_ = n_epochs, n_epochs * len(network.order)
-    model.loss_, model.loss_curve_ = network.losses[-1], [*network.losses]
+    model.n_iter_ = n_epochs
+    model.t_ = n_epochs * len(network.order)
+    model.loss_ = network.losses[-1]
+    model.loss_curve_ = [*network.losses]
     model._no_improvement_count = network.n_stale
     if settings.early_stopping:
-        model.validation_scores_, model.best_validation_score_ = (
-            [*network.scores],
-            network.best_score,
-        )
+        model.validation_scores_ = [*network.scores]
+        model.best_validation_score_ = network.best_score
     else:
         model.best_loss_ = network.best_loss
     flat = {"kept": network.kept, "velocities": network.momenta}

@@ -63,13 +63,25 @@ class Examples:
             if weights.shape != (len(y),) or weights.min() < 0:
                 raise DeclinedError("The weights must be one per row, and at least 0.")
         if not classes:
-            return cls(inputs, y, y.reshape(len(y), -1).astype(inputs.dtype), weights, None, False)
+            return cls(
+                inputs,
+                labels=y,
+                targets=y.reshape(len(y), -1).astype(inputs.dtype),
+                weights=weights,
+                classes=None,
+                is_exclusive=False,
+            )
         binarizer = LabelBinarizer().fit(y)
         if len(binarizer.classes_) < 2:
             raise DeclinedError("The training rows hold only one class.")
         targets = binarizer.transform(y).astype(inputs.dtype)
         return cls(
-            inputs, y, targets, weights, binarizer.classes_, binarizer.y_type_ == "multiclass"
+            inputs,
+            labels=y,
+            targets=targets,
+            weights=weights,
+            classes=binarizer.classes_,
+            is_exclusive=binarizer.y_type_ == "multiclass",
         )
 
     @property

@@ -78,7 +78,8 @@ class NetworkFamily(StagedFamily):
     def refit(self, fold: Fold, warm_start: Any, epsilon: float) -> Any:
         if fold.watching is not None:
             return fold.fit()
-        estimator, examples = fold.candidate.last, read_examples(fold)
+        estimator = fold.candidate.last
+        examples = read_examples(fold)
         try:
             template = checked_template(estimator, examples, fold.features.rows.X)
         except DeclinedError:
@@ -98,11 +99,9 @@ def _is_followed(estimator: Any) -> bool:
     """Check the settings that the trial against `fit` replaces. It judges the others itself."""
     if type(estimator) not in _DEFAULTS:
         return False
-    defaults, patience, seed = (
-        _DEFAULTS[type(estimator)],
-        estimator.n_iter_no_change,
-        estimator.random_state,
-    )
+    defaults = _DEFAULTS[type(estimator)]
+    patience = estimator.n_iter_no_change
+    seed = estimator.random_state
     try:
         return bool(
             all(getattr(estimator, name) == defaults[name] for name in set(defaults) - _FOLLOWED)

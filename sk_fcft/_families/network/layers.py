@@ -57,7 +57,8 @@ class Layout:
 
     def layers(self, flat: Floats) -> list[Floats]:
         """View rows of weights as matrices of shape (networks, inputs + 1, outputs)."""
-        views, start = [], 0
+        views = []
+        start = 0
         for inputs, outputs in pairwise(self.units):
             end = start + (inputs + 1) * outputs
             views.append(flat[:, start:end].reshape(len(flat), inputs + 1, outputs))
@@ -81,7 +82,8 @@ class Passes:
     """Room for the activations of `n_rows` rows, and the passes through them."""
 
     def __init__(self, layout: Layout, weights: Floats, n_rows: int) -> None:
-        self._layout, self._layers = layout, layout.layers(weights)
+        self._layout = layout
+        self._layers = layout.layers(weights)
         self._turned = [layer.transpose(0, 2, 1) for layer in self._layers]
         shapes = [(len(weights), units + 1, n_rows) for units in layout.units[1:-1]]
         self._inputs = [np.ones(shape, weights.dtype) for shape in shapes]
@@ -110,7 +112,8 @@ class Passes:
     def backward(self, rows: Any, errors: Floats, gradients: Sequence[Floats]) -> None:
         """Write each layer's gradient, from the slopes of the loss before the last activation."""
         for depth in range(len(self._layers) - 1, 0, -1):
-            hidden, earlier = self._hidden[depth - 1], self._deltas[depth - 1]
+            hidden = self._hidden[depth - 1]
+            earlier = self._deltas[depth - 1]
             np.matmul(self._inputs[depth - 1], errors.transpose(0, 2, 1), out=gradients[depth])
             if errors.shape[1] == 1:  # BLAS is not called for a product over one term.
                 np.multiply(self._layers[depth][:, :-1], errors, out=earlier)

@@ -18,7 +18,9 @@ from sk_fcft._families.network.layers import Layout, predict
 from sk_fcft._procedure.arrays import Floats, Indices
 
 # scikit-learn's own constants: the default batch, and the adaptive rate's divisor and its end.
-_AUTO_BATCH, _SLOWING, _SLOWEST = 200, 5.0, 1e-6
+_AUTO_BATCH = 200
+_SLOWING = 5.0
+_SLOWEST = 1e-6
 
 
 def hidden_units(estimator: Any) -> tuple[int, ...]:
@@ -48,18 +50,25 @@ class Network:
         self.kept = self.weights.copy() if estimator.early_stopping else self.weights
         self.order, self._held_out = self._split(examples)
         self.batch_size = self._batch_size()
-        self.rate, self.n_steps = float(estimator.learning_rate_init), 0
+        self.rate = float(estimator.learning_rate_init)
+        self.n_steps = 0
         self.losses: list[float] = []
         self.scores: list[float] = []
-        self.best_loss, self.best_score, self.n_stale, self.ended = math.inf, -math.inf, 0, False
+        self.best_loss = math.inf
+        self.best_score = -math.inf
+        self.n_stale = 0
+        self.ended = False
         self.diverged = False
         self.curve: Curve | None = None
 
     def copy(self) -> "Network":
         """Give a network that trains on without changing this one."""
         twin = copy.copy(self)
-        twin.generator, twin.curve = copy.deepcopy(self.generator), copy.deepcopy(self.curve)
-        twin.order, twin.losses, twin.scores = self.order.copy(), [*self.losses], [*self.scores]
+        twin.generator = copy.deepcopy(self.generator)
+        twin.curve = copy.deepcopy(self.curve)
+        twin.order = self.order.copy()
+        twin.losses = [*self.losses]
+        twin.scores = [*self.scores]
         return twin
 
     def shuffle(self) -> None:
@@ -69,7 +78,8 @@ class Network:
 
     def end_epoch(self, loss: float, examples: Examples) -> None:
         """Follow the schedule and the stopping rule."""
-        settings, is_sgd = self.settings, self.settings.solver == "sgd"
+        settings = self.settings
+        is_sgd = self.settings.solver == "sgd"
         self.losses.append(loss)
         if not math.isfinite(loss + self.weights.sum()):
             self.ended = self.diverged = True
@@ -79,10 +89,13 @@ class Network:
             self.scores.append(score)
             is_stale = score < self.best_score + settings.tol
             if score > self.best_score:
-                self.best_score, self.kept = score, self.weights.copy()
+                self.best_score = score
+                self.kept = self.weights.copy()
         else:
-            is_stale, self.kept = loss > self.best_loss - settings.tol, self.weights
-        self.best_loss, self.n_stale = min(self.best_loss, loss), (self.n_stale + 1) * is_stale
+            is_stale = loss > self.best_loss - settings.tol
+            self.kept = self.weights
+        self.best_loss = min(self.best_loss, loss)
+        self.n_stale = (self.n_stale + 1) * is_stale
         if is_sgd and settings.learning_rate == "invscaling":
             n_seen = len(self.losses) * len(self.order)
             self.rate = float(settings.learning_rate_init) / (n_seen + 1) ** settings.power_t
@@ -91,7 +104,8 @@ class Network:
                 is_sgd and settings.learning_rate == "adaptive" and self.rate > _SLOWEST
             )
             if not self.ended:
-                self.rate, self.n_stale = self.rate / _SLOWING, 0
+                self.rate = self.rate / _SLOWING
+                self.n_stale = 0
         if len(self.losses) == settings.max_iter and not self.ended:
             self.ended = True
             warnings.warn(
@@ -125,7 +139,8 @@ class Network:
         return train, held_out
 
     def _batch_size(self) -> int:
-        size, n_rows = self.settings.batch_size, len(self.order)
+        size = self.settings.batch_size
+        n_rows = len(self.order)
         if size == "auto":
             return min(_AUTO_BATCH, n_rows)
         if size > n_rows:
@@ -137,7 +152,8 @@ class Network:
         return min(int(size), n_rows)
 
     def _own_score(self, examples: Examples) -> float:
-        outputs, targets = predict(self.layout, self.weights, examples.inputs).T, examples.targets
+        outputs = predict(self.layout, self.weights, examples.inputs).T
+        targets = examples.targets
         if examples.classes is None:
             return float(r2_score(targets, outputs, sample_weight=examples.weights))
         if examples.is_exclusive:

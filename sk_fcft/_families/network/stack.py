@@ -21,8 +21,11 @@ class Stack:
     """Takes over the networks' arrays, which from then on are views of its own."""
 
     def __init__(self, networks: Sequence[Network], examples: Examples) -> None:
-        self._networks, self._examples, first = networks, examples, networks[0]
-        self._layout, self._is_adam = first.layout, first.settings.solver == "adam"
+        self._networks = networks
+        self._examples = examples
+        first = networks[0]
+        self._layout = first.layout
+        self._is_adam = first.settings.solver == "adam"
         self._weights, self._momenta, self._squares = map(
             self._adopt, ("weights", "momenta", "squares")
         )
@@ -39,11 +42,9 @@ class Stack:
 
     def run_epoch(self) -> None:
         """Take every network once through its training rows."""
-        networks, n_rows, size = (
-            self._networks,
-            len(self._networks[0].order),
-            self._networks[0].batch_size,
-        )
+        networks = self._networks
+        n_rows = len(self._networks[0].order)
+        size = self._networks[0].batch_size
         for network in networks:
             network.shuffle()
         orders = np.array([network.order for network in networks])
@@ -63,7 +64,9 @@ class Stack:
 
     def _run_block(self, orders: Indices, size: int) -> Floats:
         """Take the steps of some whole batches, and add up their losses, each times its rows."""
-        examples, dtype, n_rows = self._examples, self._weights.dtype, orders.shape[1]
+        examples = self._examples
+        dtype = self._weights.dtype
+        n_rows = orders.shape[1]
         starts = np.arange(0, n_rows, size)
         counts = np.minimum(n_rows - starts, size)
         weights = (
@@ -75,7 +78,8 @@ class Stack:
         is_dense = isinstance(examples.inputs, np.ndarray)
         inputs = examples.inputs.take(orders, axis=0) if is_dense else None
         outputs = np.empty((len(self._networks), targets.shape[1], n_rows), dtype)
-        penalties, rates = np.empty((len(starts), len(self._networks))), self._rates(len(starts))
+        penalties = np.empty((len(starts), len(self._networks)))
+        rates = self._rates(len(starts))
         inverses = (1 / totals).T[:, :, np.newaxis]
 
         for step, (start, count) in enumerate(zip(starts.tolist(), counts.tolist(), strict=True)):
@@ -83,7 +87,8 @@ class Stack:
             rows = self._sparse_rows(orders[:, span]) if inputs is None else inputs[:, span]
             if count not in self._passes:
                 self._passes[count] = Passes(self._layout, self._weights, count)
-            passes, own = self._passes[count], outputs[:, :, span]
+            passes = self._passes[count]
+            own = outputs[:, :, span]
             passes.forward(rows, own)
             errors = own - targets[:, :, span]
             errors *= shares[:, :, span]
@@ -100,7 +105,9 @@ class Stack:
         return np.asarray(losses + counts @ (penalties * inverses[:, :, 0]) / 2)
 
     def _adam(self, rate: Floats) -> None:
-        gradient, momenta, squares = self._gradient, self._momenta, self._squares
+        gradient = self._gradient
+        momenta = self._momenta
+        squares = self._squares
         momenta *= self._beta_1
         momenta += gradient
         squares *= self._beta_2
@@ -112,7 +119,8 @@ class Stack:
         self._weights -= step
 
     def _sgd(self, rate: Floats) -> None:
-        gradient, velocity = self._gradient, self._momenta
+        gradient = self._gradient
+        velocity = self._momenta
         gradient *= rate
         velocity *= self._momentum
         velocity -= gradient

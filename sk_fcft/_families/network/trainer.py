@@ -23,7 +23,8 @@ _MOST_STACKED_WEIGHTS = 2**15
 
 def read_examples(fold: Fold) -> Examples:
     """Give a fold's training rows, converted once for all the networks that see them."""
-    rows, classes = fold.features.rows, is_classifier(fold.candidate.last)
+    rows = fold.features.rows
+    classes = is_classifier(fold.candidate.last)
 
     def convert() -> Examples:
         X = rows.X if rows.index is None else rows.features()
@@ -46,7 +47,7 @@ def train_networks(fold: Fold, request: Request) -> list[Reading]:
     readings = []
     for index in request.indices:
         try:
-            states[index] = _resume(fold, index, request.states.get(index), examples)
+            states[index] = _resume(fold, index, state=request.states.get(index), examples=examples)
         except DeclinedError as error:  # That is no reason to decline the others.
             readings.append(Reading(index, declined=str(error)))
     indices = list(states)
@@ -94,7 +95,10 @@ def _train_stack(fold: Fold, request: Request, states: Mapping[int, State]) -> l
             epoch = len(network.losses)
             if not network.ended and monitors[index].is_due(epoch):
                 monitors[index].observe(epoch, _to_score(fold, states[index], network.weights))
-    return [_read(fold, index, states[index], monitors[index], seconds[index]) for index in states]
+    return [
+        _read(fold, index, state=states[index], monitor=monitors[index], seconds=seconds[index])
+        for index in states
+    ]
 
 
 def _read(fold: Fold, index: int, state: State, monitor: Monitor, seconds: float) -> Reading:
@@ -127,4 +131,4 @@ def _to_score(fold: Fold, state: State, weights: Floats) -> Any:
     inputs = fold.features.derive(
         "held out with ones", lambda: with_ones(validation.rows.X).astype(weights.dtype)
     )
-    return stand_in(state.template, state.network.layout, weights, inputs)
+    return stand_in(state.template, state.network.layout, weights, inputs=inputs)

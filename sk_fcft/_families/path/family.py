@@ -34,7 +34,8 @@ class PathFamily(SharingFamily):
     fit_params = frozenset()
 
     def key(self, estimator: Any) -> Hashable:
-        shape, ratio = self.shape, getattr(estimator, "l1_ratio", 0)
+        shape = self.shape
+        ratio = getattr(estimator, "l1_ratio", 0)
         is_small = 0 < shape.n_train_rows * shape.n_columns < LEAST_CELLS
         is_known = (
             self.solver == "auto"
@@ -59,7 +60,8 @@ class PathFamily(SharingFamily):
     def predictors(
         self, fold: Fold, indices: Sequence[int]
     ) -> Iterator[tuple[int, Predictor | DeclinedError]]:
-        first, table = fold.candidate.last, Table.of(fold, (np.float64, np.float32))
+        first = fold.candidate.last
+        table = Table.of(fold, (np.float64, np.float32))
         # This checks the parameters that the group has in common.
         like = fold.share(settings_of(first), lambda: fit_blank(first, table.X, None, has_l1=True))
         centred = kept_if_small(
@@ -84,7 +86,8 @@ class _Centred:
     """The training rows less their means, and the smaller of XᵀX and XXᵀ."""
 
     def __init__(self, table: Table, fit_intercept: bool) -> None:
-        X, y = table.X, table.y.squeeze()
+        X = table.X
+        y = table.y.squeeze()
         if X.dtype != np.float64 or y.dtype.kind not in "biuf" or y.shape != (len(X),):
             raise DeclinedError("Only one target, and double precision, are known here.")
         self._means = X.mean(axis=0) * fit_intercept, y.mean(dtype=float) * fit_intercept

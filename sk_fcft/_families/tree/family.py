@@ -40,7 +40,9 @@ class TreeFamily(SharingFamily):
 
     def predictors(self, fold: Fold, indices: Sequence[int]) -> Iterator[tuple[int, Predictor]]:
         limits = {index: depth_limit(fold.members[index].last) for index in indices}
-        table, reached, last_limit = Table.of(fold, np.float32), math.inf, None
+        table = Table.of(fold, np.float32)
+        reached = math.inf
+        last_limit = None
 
         def fit(index: int, **params: Any) -> Any:
             tree = copy_with(fold.members[index].last, **params)
@@ -49,8 +51,10 @@ class TreeFamily(SharingFamily):
 
         for index, limit in sorted(limits.items(), key=lambda pair: -pair[1]):
             if not (limit == last_limit or reached < limit):
-                tree, last_limit = fit(index, ccp_alpha=0.0), limit
-                reached, pruning = depth_reached(tree), None
+                tree = fit(index, ccp_alpha=0.0)
+                last_limit = limit
+                reached = depth_reached(tree)
+                pruning = None
                 work = "unlimited" if reached < limit else f"depth {limit}"
                 unpruned = Predictor(tree, partial(_respond, fold, table, tree, None), work)
             if not (alpha := fold.members[index].last.ccp_alpha):

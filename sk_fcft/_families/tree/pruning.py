@@ -20,14 +20,16 @@ class Pruning:
         weights = tree.weighted_n_node_samples
         self._children = np.stack([tree.children_left, tree.children_right])
         self._impurities = tree.impurity * weights / weights[0]
-        self._levels, nodes = [], np.zeros(1, dtype=np.intp)
+        self._levels = []
+        nodes = np.zeros(1, dtype=np.intp)
         while (nodes := nodes[self._children[0, nodes] >= 0]).size:
             self._levels.append(nodes)
             nodes = self._children[:, nodes].ravel()
 
     def leaves(self, alpha: float) -> Indices | None:
         """Give the node at which each node's rows end after pruning; None if rounding decides."""
-        costs, is_leaf = self._impurities + alpha, np.zeros(len(self._impurities), dtype=bool)
+        costs = self._impurities + alpha
+        is_leaf = np.zeros(len(self._impurities), dtype=bool)
         for nodes in reversed(self._levels):
             of_children = costs[self._children[:, nodes]].sum(axis=0)
             if not (np.abs(costs[nodes] - of_children) > _ROUNDING * costs[0]).all():

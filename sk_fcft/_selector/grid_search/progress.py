@@ -23,7 +23,8 @@ class FitLines(FitsBar):
 
     def __init__(self, task: Task, verbose: int) -> None:
         super().__init__((), 0, 0)
-        self._task, self._shows_scores = task, verbose > 2
+        self._task = task
+        self._shows_scores = verbose > 2
 
     def tell_of_trial(self, trial: Trial) -> None:
         if trial.declined is not None or not (trial.final or trial.finished_to < math.inf):
@@ -42,5 +43,6 @@ class FitLines(FitsBar):
                     text += f" {name}: {shown}"
                 else:
                     text += f", score={shown if len(sides) > 1 else sides[0].removeprefix('test=')}"
-        start, text = f"[CV{split}] END ", f"{text} total time={trial.seconds:6.1f}s"
+        start = f"[CV{split}] END "
+        text = f"{text} total time={trial.seconds:6.1f}s"
         print(start + text.rjust(80 - len(start), "."))

@@ -83,7 +83,9 @@ def set_up(
     params = {name: _sliceable(value, X) for name, value in data.params.items()}
     # A search that resumes from a file must draw the same points again.
     candidates = candidates_at(search.estimator, points(None if settings.storage is None else seed))
-    routes = route_like_grid_search(search, scoring.functions, params, len(candidates))
+    routes = route_like_grid_search(
+        owner=search, scorers=scoring.functions, params=params, n_candidates=len(candidates)
+    )
 
     cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
     n_splits = cv.get_n_splits(X, y, **routes.splitter)
@@ -102,7 +104,9 @@ def set_up(
 
     dataset = split_by(Rows(X, y, len(everything)), pairs, params.get("groups"))
     candidates = [each.with_seed(seed) for each in candidates]
-    task, start, hooks = in_memory(candidates, routes, dataset, scoring, settings, seed)
+    task, start, hooks = in_memory(
+        candidates, routes, dataset, scoring=scoring, settings=settings, seed=seed
+    )
     # The seed came from a copy of the generator. Move that on, so that the next search differs.
     if search.random_state is None:
         check_random_state(None).randint(MOST_SEED)

@@ -53,7 +53,8 @@ def add_results(search: Any, hooks: list[str], n_rows: int | None) -> None:
     for entry in entries:
         entry.seconds = float(seconds[entry.candidate])
         if np.isnan(entry.loss):
-            entry.status, entry.reason = "failed", "It has no score."
+            entry.status = "failed"
+            entry.reason = "It has no score."
     entries[winner].status = "selected"
     names = short_names([search.estimator] * len(scores), results["params"])
 

@@ -21,7 +21,8 @@ def report_failures(search: BaseSearch, settings: Settings) -> None:
     """Warn of the fits that failed, or raise if no other was run."""
     trials = list(search.store.trials())
     errors = Counter(each.traceback for each in trials if each.failure and each.scores is None)
-    n_failed, advice = errors.total(), "To debug, raise the first error with error_score='raise'."
+    n_failed = errors.total()
+    advice = "To debug, raise the first error with error_score='raise'."
     details = "".join(
         f"\n{n} fits failed with the following error:\n{e}" for e, n in errors.items()
     )

@@ -71,8 +71,11 @@ class PruningDisplay:
         score_name: str = "validation score",
         work_name: str = "training rows processed",
     ) -> None:
-        self.history, self.epsilon, self.greater_is_better = history, epsilon, greater_is_better
-        self.score_name, self.work_name = score_name, work_name
+        self.history = history
+        self.epsilon = epsilon
+        self.greater_is_better = greater_is_better
+        self.score_name = score_name
+        self.work_name = work_name
 
     @classmethod
     def from_estimator(
@@ -188,15 +191,16 @@ class PruningDisplay:
         draw: dict[str, Callable[[Any], None]] = {
             "race": lambda ax: draw_race(ax, scene, self._trace),
             "work": lambda ax: draw_work(ax, scene, n_splits),
-            "score": lambda ax: draw_scores(ax, scene, params, names[0]),
-            "heatmap": lambda ax: draw_heat_map(ax, scene, params, names),
+            "score": lambda ax: draw_scores(ax, scene, params, name=names[0]),
+            "heatmap": lambda ax: draw_heat_map(ax, scene, params, names=names),
         }
         if outcome is not None and n_splits > 1:
             draw["race"] = lambda ax: draw_folds(ax, scene, outcome.split_scores)
         for panel, own in zip(panels, axes, strict=True):
             draw[panel](own)
             own.spines[["top", "right"]].set_visible(False)
-        self.ax_, self.figure_ = axes if len(axes) > 1 else axes[0], axes[0].figure
+        self.ax_ = axes if len(axes) > 1 else axes[0]
+        self.figure_ = axes[0].figure
         return self
 
     def _scene(self) -> Scene:
@@ -207,7 +211,9 @@ class PruningDisplay:
         final = self._outcome.table.sort_index() if self._outcome else standings(history)
         if "is_vague" not in final:  # A simulated system's score is a measured mean.
             final["is_vague"] = has_wide_interval(final, self.epsilon) & ("n_splits" in history)
-        return Scene(history, final, self.epsilon, self.score_name, self.work_name)
+        return Scene(
+            history, final, self.epsilon, score_name=self.score_name, work_name=self.work_name
+        )
 
 
 def _new_axes(n_panels: int) -> Any:

@@ -16,13 +16,14 @@ def draw_folds(ax: Any, scene: Scene, split_scores: Floats) -> None:
     final = scene.final.dropna(subset="score")
     winner = final.index[final["status"] == "selected"][0]
     rivals = final.drop(winner).sort_values(["n_splits", "score"], ascending=False, kind="stable")
-    lines = {index: _line(split_scores, index, winner, row) for index, row in final.iterrows()}
+    lines = {index: _line(split_scores, index, winner, row=row) for index, row in final.iterrows()}
     lasting = [winner, *rivals.index[: len(LINE_COLOURS)], *rivals.index[rivals["n_splits"] > 1]]
     low, high = scene.draw_band(ax, pd.Series(np.concatenate([lines[i][1] for i in lasting])))
     shown = rivals.index[rivals["score"].between(low, high)]
     colours = {winner: STYLES["selected"][0], **dict(zip(shown, LINE_COLOURS, strict=False))}
     for place, index in enumerate([winner, *rivals.index]):
-        (counts, scores), row = lines[index], final.loc[index]
+        (counts, scores) = lines[index]
+        row = final.loc[index]
         colour, is_named = colours.get(index, "#999999"), index in colours
         style = {"alpha": 1.0 if is_named else scene.faint, "zorder": 2 + is_named + (place == 0)}
         label = short(row["name"]) if is_named else None

@@ -10,7 +10,8 @@ from sk_fcft._selector.plots.scene import Scene, usual_range
 from sk_fcft._selector.report import score_range
 
 # Beyond these, the scores no longer fit in their cells.
-_MOST_COLUMNS, _MOST_ROWS = 8, 14
+_MOST_COLUMNS = 8
+_MOST_ROWS = 14
 _MOST_TICKS = 20
 _OUTLINE = "#D55E00"
 
@@ -34,7 +35,8 @@ def draw_heat_map(
     ax.figure.colorbar(image, ax=ax, extend=extend).set_label(scene.score_name, parse_math=False)
 
     for cell in cells.itertuples():
-        corner, is_dark = (cell.column - 0.5, cell.row - 0.5), image.norm(cell.score) < 0.55
+        corner = (cell.column - 0.5, cell.row - 0.5)
+        is_dark = image.norm(cell.score) < 0.55
         ink = "white" if is_dark else "black"
         if cell.is_estimate:
             ax.add_patch(Rectangle(corner, 1, 1, fill=False, hatch="//", ec=ink, lw=0, alpha=0.3))

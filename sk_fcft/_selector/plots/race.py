@@ -10,7 +10,8 @@ from sk_fcft._selector.plots.scene import STYLES, Scene, compact, legend_below
 
 def draw_race(ax: Any, scene: Scene, trace: pd.DataFrame | None) -> None:
     """Draw the lines from `trace`, which has every training step, or else from the history."""
-    history, final = scene.history, scene.final
+    history = scene.history
+    final = scene.final
     history = history[history["score"].notna() & (history["work"] > 0)]
     trace = history if trace is None else trace
     low, high = scene.draw_band(ax, history["score"])
@@ -20,7 +21,8 @@ def draw_race(ax: Any, scene: Scene, trace: pd.DataFrame | None) -> None:
     faint = scene.faint
     for status, (colour, marker, label) in STYLES.items():
         members = final.index[final["status"] == status]
-        own, chosen = ends[ends["candidate"].isin(members)], status == "selected"
+        own = ends[ends["candidate"].isin(members)]
+        chosen = status == "selected"
         if own.empty:
             continue
         alpha, layer = (1.0, 4) if chosen else (faint, 2)

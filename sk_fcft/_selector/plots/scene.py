@@ -48,15 +48,15 @@ class Scene:
             best - self.band, best + self.band, color="#56B4E9", alpha=0.25, lw=0, label=label
         )
         low, high = usual_range(scores, best, self.band)
-        low, high = min(low, best - self.band), max(high, best + self.band)
+        low = min(low, best - self.band)
+        high = max(high, best + self.band)
         margin = 0.1 * (high - low) or 1.0
-        low, high = low - margin, high + margin
+        low = low - margin
+        high = high + margin
         ax.set_ylim(low, high)
         ax.set_ylabel(self.score_name, parse_math=False)
-        off, note = (
-            self.final["score"][(self.final["score"] < low) | (self.final["score"] > high)],
-            "",
-        )
+        off = self.final["score"][(self.final["score"] < low) | (self.final["score"] > high)]
+        note = ""
         if len(off):
             note = (
                 f"Off the axis: {len(off)} more, as far as {off[(off - best).abs().idxmax()]:.3g}."

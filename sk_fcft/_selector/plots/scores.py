@@ -13,7 +13,9 @@ from sk_fcft._procedure.schedule import is_number
 from sk_fcft._selector.plots.parameters import Points, levels_of, other_names
 from sk_fcft._selector.plots.scene import LINE_COLOURS, STYLES, Scene, legend_below, short
 
-_MOST_TICKS, _MOST_LINES, _MOST_BARS = 12, 8, 40
+_MOST_TICKS = 12
+_MOST_LINES = 8
+_MOST_BARS = 40
 
 
 def draw_scores(ax: Any, scene: Scene, params: Points, name: str) -> None:
@@ -31,7 +33,8 @@ def draw_scores(ax: Any, scene: Scene, params: Points, name: str) -> None:
     for (label, line), colour in zip(lines, colours, strict=False):
         ax.plot(line.index, line, c=colour, label=label or None, lw=1.5, zorder=3)
     for status, (colour, marker, label) in STYLES.items():
-        own, chosen = final[final["status"] == status], status == "selected"
+        own = final[final["status"] == status]
+        chosen = status == "selected"
         vague = own[own["is_vague"]]
         scene.draw_ranges(ax, vague["x"], vague, color=colour, alpha=scene.faint / 2)
         own = own[own["score"].between(low, high) & ~own["is_vague"]]
@@ -53,13 +56,12 @@ def _lines(final: pd.DataFrame, params: Points, name: str) -> Iterator[tuple[str
     most. If no two candidates share a value, as in a random search, there are none.
     """
     others = other_names([params[index] for index in final.index], [name])
-    places, labels = {}, {}
+    places = {}
+    labels = {}
     for other in others:
         places[other], labels[other] = levels_of(params, final.index, other)
-    table, prefix = (
-        final[["x", "score"]].assign(all=0, **{f"_{k}": v for k, v in places.items()}),
-        "",
-    )
+    table = final[["x", "score"]].assign(all=0, **{f"_{k}": v for k, v in places.items()})
+    prefix = ""
     if len(table.drop_duplicates(["all", *(f"_{other}" for other in others)])) > _MOST_LINES:
         ranks = table["score"].rank()
         effects = {

@@ -6,7 +6,8 @@ import numpy as np
 
 from sk_fcft._selector.plots.scene import STYLES, Scene, compact, short
 
-_MOST_NAMED, _DWARFING = 30, 20
+_MOST_NAMED = 30
+_DWARFING = 20
 
 
 def draw_work(ax: Any, scene: Scene, n_splits: int) -> None:
@@ -14,7 +15,8 @@ def draw_work(ax: Any, scene: Scene, n_splits: int) -> None:
     column = "n_splits" if n_splits > 1 else "n_train_samples"
     final = scene.final.assign(work=scene.final[column])
     final = final.sort_values(["work", "score"], ascending=False, kind="stable")
-    named, places = len(final) <= _MOST_NAMED, np.arange(1, len(final) + 1)
+    named = len(final) <= _MOST_NAMED
+    places = np.arange(1, len(final) + 1)
     most = final["work"].max()
     # Among many bars, one that dwarfs the rest would leave nothing of them to see.
     is_log = not named and most > _DWARFING * final["work"].median() > 0

@@ -18,13 +18,15 @@ N_WATCHED = 10_000
 _TAIL_REACH = 4
 # With fewer samples than this, a tail has hardly shown, and the range counts double or more.
 # It takes up to ten times as many where the range is over `_USUAL_SPREAD` interquartile ranges.
-_TAIL_SAMPLES, _USUAL_SPREAD = 200, 5
+_TAIL_SAMPLES = 200
+_USUAL_SPREAD = 5
 # The chance that one look takes normal samples for something else.
 _FALSE_ALARM = 0.001
 _MOST_TIED = 0.1
 _FEWEST_FOR_SHAPE = 20
 # Milder departures than these move a mean's tail little, however plainly they show.
-_SKEW, _KURTOSIS = 0.5, 1.0
+_SKEW = 0.5
+_KURTOSIS = 1.0
 
 
 @dataclass
@@ -62,13 +64,17 @@ class Outputs:
         if self.width is not None:
             return
         for place in np.flatnonzero(tally.lowest == tally.highest).tolist():
-            index, value, n_drawn = int(systems[place]), float(tally.lowest[place]), tally.n
+            index = int(systems[place])
+            value = float(tally.lowest[place])
+            n_drawn = tally.n
             if index in self._spreads:
                 continue
-            spread, n_most = 0.0, math.ceil(N_WATCHED / self.batch_size)
+            spread = 0.0
+            n_most = math.ceil(N_WATCHED / self.batch_size)
             while spread == 0 and n_drawn < n_most:
                 more = draw(systems[[place]], min(n_drawn, n_most - n_drawn))
-                spread, n_drawn = float(np.abs(more - value).max()), n_drawn + len(more)
+                spread = float(np.abs(more - value).max())
+                n_drawn = n_drawn + len(more)
             if spread > 0:
                 self.non_normality = "have ties"
             else:
@@ -91,14 +97,24 @@ class Outputs:
             # The first block's centre must be chosen before it too: no difference.
             first = self.n_first * np.subtract.outer(tally.first_mean, tally.first_mean) ** 2
             width = np.full(first.shape, 2 * self.width)
-            return range_bound(tally.squares + first, width, tally.n, slack, significance)
+            return range_bound(
+                squares=tally.squares + first,
+                width=width,
+                n=tally.n,
+                slack=slack,
+                significance=significance,
+            )
         spreads = self._spreads_of(systems, tally)
         widths = np.maximum.outer(spreads, spreads)
         if self.non_normality is not None:
             reaches = _reaches(tally, spreads)
             widths = np.maximum.outer(reaches, reaches)
-            return range_bound(tally.squares, widths, tally.n, slack, significance)
-        normal = normal_bound(tally.first_variance, self.n_first, tally.n, slack, significance)
+            return range_bound(
+                tally.squares, width=widths, n=tally.n, slack=slack, significance=significance
+            )
+        normal = normal_bound(
+            tally.first_variance, self.n_first, tally.n, slack=slack, significance=significance
+        )
         # Two systems that have moved in step so far may yet part, by as much as either moves.
         unseen = widths * math.log(1 / significance) / tally.n
         return np.maximum(normal, unseen * self._is_constant(tally, tally.first_variance))
@@ -127,7 +143,8 @@ class Outputs:
 def _reaches(tally: Tally, spreads: Floats) -> Floats:
     """Guess how far each system's samples can range, from how far its extremes stand out."""
     ordered = np.sort(tally.kept, axis=0)
-    rank, quarter = min(2, (len(ordered) - 1) // 2), len(ordered) // 4
+    rank = min(2, (len(ordered) - 1) // 2)
+    quarter = len(ordered) // 4
     tails = tally.highest - ordered[-rank - 1] + ordered[rank] - tally.lowest
     bulk = np.maximum(_USUAL_SPREAD * (ordered[-quarter - 1] - ordered[quarter]), spreads / 10)
     wildness = np.maximum(np.divide(spreads, bulk, out=np.ones_like(bulk), where=bulk > 0), 1)
@@ -146,13 +163,15 @@ def departure(samples: Floats) -> str | None:
     """
     leader = samples.mean(axis=0).argmin()
     columns = np.hstack([samples, samples - samples[:, [leader]]])
-    size, variances = np.abs(samples).max(axis=0), samples.var(axis=0)
+    size = np.abs(samples).max(axis=0)
+    variances = samples.var(axis=0)
     size = np.append(size, size + size[leader])
     shared = np.append(np.zeros_like(variances), variances + variances[leader])
     varying = ~is_constant(columns.var(axis=0), size, shared)
     if not varying.any():
         return None
-    columns, rounding = columns[:, varying], 4 * np.finfo(float).eps * size[varying]
+    columns = columns[:, varying]
+    rounding = 4 * np.finfo(float).eps * size[varying]
     if (np.diff(np.sort(columns, axis=0), axis=0) <= rounding).mean(axis=0).max() > _MOST_TIED:
         return "have ties"
     if len(columns) < _FEWEST_FOR_SHAPE:

@@ -36,7 +36,8 @@ class SampledComparison:
 
     def prune(self, race: Race) -> None:
         """Run Algorithm 2 on the remaining systems, unless this stage has had its run."""
-        stage, entrants = race.stage, race.survivors
+        stage = race.stage
+        entrants = race.survivors
         if stage.number == self._compared_in:
             return
         self._compared_in = stage.number
@@ -131,23 +132,29 @@ def prune_sequentially(
     # Each ordered pair is one test: does `system` trail `rival` by the threshold?
     system, rival = np.nonzero(~np.eye(n_systems, dtype=bool))
     paired = np.maximum(variance[system] + variance[rival] - 2 * covariance[system, rival], 0)
-    tests = _Tests(system, rival, (n_first - 1) * eta * paired / slack, threshold, slack)
+    tests = _Tests(
+        system, rival, height=(n_first - 1) * eta * paired / slack, threshold=threshold, slack=slack
+    )
 
     pruned_by = np.full(n_systems, -1)
     n_samples = np.full(n_systems, n_first)
     totals = first.sum(axis=0)
-    counts, means = np.array([n_first]), totals[:, np.newaxis] / n_first
+    counts = np.array([n_first])
+    means = totals[:, np.newaxis] / n_first
     while True:
         tests.decide(means, counts, pruned_by)
         undecided = np.flatnonzero(np.bincount(np.append(tests.system, tests.rival)))
         if undecided.size == 0:
-            return Verdict(pruned_by, totals / n_samples, variance, n_samples)
+            return Verdict(
+                pruned_by, mean=totals / n_samples, first_variance=variance, n_samples=n_samples
+            )
         size = max(1, min(int(counts[-1] * _BLOCK_GROWTH), _MOST_CELLS // n_systems))
         running = totals[undecided] + np.cumsum(draw(undecided, size), axis=0)
         counts = counts[-1] + np.arange(1, size + 1)
         means = np.zeros((n_systems, size))
         means[undecided] = running.T / counts
-        totals[undecided], n_samples[undecided] = running[-1], counts[-1]
+        totals[undecided] = running[-1]
+        n_samples[undecided] = counts[-1]
 
 
 @dataclass
@@ -178,7 +185,8 @@ class _Tests:
 
         # A pruned system prunes no other, so defeats count in the order Algorithm 2 meets them.
         defeats = np.flatnonzero(defeated_at >= 0)
-        losers, winners = self.system[defeats], self.rival[defeats]
+        losers = self.system[defeats]
+        winners = self.rival[defeats]
         order = np.lexsort(
             (np.maximum(losers, winners), np.minimum(losers, winners), defeated_at[defeats])
         )
@@ -187,12 +195,14 @@ class _Tests:
                 pruned_by[loser] = winner
 
         keep = ~settled & (pruned_by[self.system] < 0) & (pruned_by[self.rival] < 0)
-        self.system, self.rival = self.system[keep], self.rival[keep]
+        self.system = self.system[keep]
+        self.rival = self.rival[keep]
         self.height = self.height[keep]
 
     def _near_the_boundary(self, means: Floats, counts: Indices) -> Indices:
         """Find the tests that the block could settle, from each system's extremes in it."""
-        highest, lowest = means.max(axis=1), means.min(axis=1)
+        highest = means.max(axis=1)
+        lowest = means.min(axis=1)
         narrowest = self._half_width(self.height, counts[-1:])
         beaten, _ = judge(highest[self.system] - lowest[self.rival], narrowest, self.threshold)
         _, cleared = judge(lowest[self.system] - highest[self.rival], narrowest, self.threshold)

@@ -38,7 +38,8 @@ class RegretComparison:
 
     def prune(self, race: Race) -> None:
         """Sample until there is a winner, or all that remain are within the stage's resolution."""
-        stage, systems = race.stage, race.survivors
+        stage = race.stage
+        systems = race.survivors
         if stage.number == self._compared_in:
             return
         self._compared_in = stage.number
@@ -54,21 +55,25 @@ class RegretComparison:
         )
         inspected = 0
         while True:
-            regrets = self._regrets(race, systems, tally, slack, significance)
+            regrets = self._regrets(race, systems, tally, slack=slack, significance=significance)
             # Nothing is decided on samples that have not been looked at.
             if tally.n >= 2 * inspected or self._is_news(race, regrets):
                 self.outputs.inspect(tally)
-                regrets = self._regrets(race, systems, tally, slack, significance)
+                regrets = self._regrets(
+                    race, systems, tally, slack=slack, significance=significance
+                )
                 inspected = tally.n
                 self._observe(race, systems, tally)
             remain = self._drop_beaten(race, systems, regrets)
-            systems, worst = systems[remain], regrets[np.ix_(remain, remain)].max(axis=1)
+            systems = systems[remain]
+            worst = regrets[np.ix_(remain, remain)].max(axis=1)
             tally.keep(remain)
             # In case the run is cut short, an earlier stage's bound stands until a better one.
             if worst.min() < race.reached or race.leader not in systems:
-                race.leader, race.reached = int(systems[worst.argmin()]), float(worst.min())
+                race.leader = int(systems[worst.argmin()])
+                race.reached = float(worst.min())
             if worst.min() <= self.epsilon:
-                self._settle(race, systems, tally, worst <= self.epsilon)
+                self._settle(race, systems, tally, is_close=worst <= self.epsilon)
                 return
             if worst.max() <= stage.resolution:
                 return
@@ -89,7 +94,8 @@ class RegretComparison:
         self, race: Race, systems: Indices, tally: Tally, slack: float, significance: float
     ) -> Floats:
         """Bound how far each row's optimum is behind each column's, should that be the best."""
-        highest, lowest = tally.mean + race.above[systems], tally.mean - race.below[systems]
+        highest = tally.mean + race.above[systems]
+        lowest = tally.mean - race.below[systems]
         regrets = np.subtract.outer(highest, lowest)
         regrets += self.outputs.bound(systems, tally, slack, significance)
         np.fill_diagonal(regrets, 0.0)
@@ -111,7 +117,8 @@ class RegretComparison:
         """Lead with the lowest mean of the systems that keep the promise, and drop the others."""
         self._observe(race, systems, tally)
         race.leader = int(systems[np.where(is_close, tally.mean, np.inf).argmin()])
-        race.reached, is_last = self.epsilon, race.stage.resolution <= self.epsilon
+        race.reached = self.epsilon
+        is_last = race.stage.resolution <= self.epsilon
         # Before the last stage the run can end only with one system left.
         for index in systems[~is_close if is_last else systems != race.leader].tolist():
             race.prune(index, race.leader, "cannot beat the leader by more than epsilon")

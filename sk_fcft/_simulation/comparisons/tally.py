@@ -4,7 +4,8 @@ import numpy as np
 
 from sk_fcft._procedure.arrays import Floats, Mask
 
-_MOST_KEPT_ROWS, _MOST_KEPT_CELLS = 4096, 2**20
+_MOST_KEPT_ROWS = 4096
+_MOST_KEPT_CELLS = 2**20
 
 
 def _paired(products: Floats) -> Floats:
@@ -34,9 +35,11 @@ class Tally:
     """
 
     def __init__(self, first: Floats) -> None:
-        self.n, self.kept = len(first), first
+        self.n = len(first)
+        self.kept = first
         self.mean = self.first_mean = first.mean(axis=0)
-        self.lowest, self.highest = first.min(axis=0), first.max(axis=0)
+        self.lowest = first.min(axis=0)
+        self.highest = first.max(axis=0)
         centred = first - self.mean
         self._products = centred.T @ centred
         self.first_variance = self.squares / max(self.n - 1, 1)
@@ -70,7 +73,10 @@ class Tally:
     def keep(self, systems: Mask) -> None:
         """Forget the other systems."""
         pairs = np.ix_(systems, systems)
-        self._products, self.first_variance = self._products[pairs], self.first_variance[pairs]
-        self.mean, self.first_mean = self.mean[systems], self.first_mean[systems]
-        self.lowest, self.highest = self.lowest[systems], self.highest[systems]
+        self._products = self._products[pairs]
+        self.first_variance = self.first_variance[pairs]
+        self.mean = self.mean[systems]
+        self.first_mean = self.first_mean[systems]
+        self.lowest = self.lowest[systems]
+        self.highest = self.highest[systems]
         self.kept = self.kept[:, systems]

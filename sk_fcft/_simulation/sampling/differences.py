@@ -47,7 +47,8 @@ class Differences:
 
     def _central(self, x: Floats, size: int, rng: np.random.Generator) -> Floats:
         """Move each coordinate in turn, all on the same random numbers."""
-        seed, scale = int(rng.integers(2**63)), np.where(self.steps > 0, self.steps, 1)
+        seed = int(rng.integers(2**63))
+        scale = np.where(self.steps > 0, self.steps, 1)
         pairs = [(self.project(x + step), self.project(x - step)) for step in np.diag(self.steps)]
         changes = np.array([self._change(*pair, size, seed) for pair in pairs])
         # A projection can turn a step, and the feasible set may be flat.
@@ -56,12 +57,18 @@ class Differences:
 
     def _simultaneous(self, x: Floats, size: int, rng: np.random.Generator) -> Floats:
         """Move every coordinate at once, each by a random sign."""
-        high, low = self.project(x + self.steps), self.project(x - self.steps)
+        high = self.project(x + self.steps)
+        low = self.project(x - self.steps)
         gradients = np.zeros((size, x.size))
         for row in gradients:
-            is_up, seed = rng.random(x.size) < 0.5, int(rng.integers(2**63))
-            ahead, behind = np.where(is_up, high, low), np.where(is_up, low, high)
+            is_up = rng.random(x.size) < 0.5
+            seed = int(rng.integers(2**63))
+            ahead = np.where(is_up, high, low)
+            behind = np.where(is_up, low, high)
             np.divide(
-                self._change(ahead, behind, 1, seed), ahead - behind, out=row, where=high > low
+                self._change(ahead, behind, size=1, seed=seed),
+                ahead - behind,
+                out=row,
+                where=high > low,
             )
         return gradients

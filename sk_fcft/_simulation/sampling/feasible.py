@@ -23,7 +23,9 @@ def read_box(bounds: Any, x0: Floats, label: str) -> Box:
         return _box(bounds, x0)
     if len(bounds) != 2 or (isinstance(bounds, list) and all(type(b) is tuple for b in bounds)):
         return _box(zip(*bounds, strict=True), x0)
-    return _either(_box(bounds, x0), _box(zip(*bounds, strict=True), x0), x0, label)
+    return _either(
+        sides=_box(bounds, x0), pairs=_box(zip(*bounds, strict=True), x0), x0=x0, label=label
+    )
 
 
 def _either(sides: Box, pairs: Box, x0: Floats, label: str) -> Box:

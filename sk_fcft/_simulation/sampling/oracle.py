@@ -43,8 +43,11 @@ class Oracle:
     ) -> None:
         if not isinstance(system, SimulatedSystem):
             raise TypeError(f"system {index} is not a SimulatedSystem: {system!r}.")
-        self.system, self.rng, self.budget = system, rng, Budget()
-        self._sign, self._output_range = -1.0 if maximize else 1.0, output_range
+        self.system = system
+        self.rng = rng
+        self.budget = Budget()
+        self._sign = -1.0 if maximize else 1.0
+        self._output_range = output_range
         self.name = f"system {index}" if system.name is None else str(system.name)
         self.label = self.name if system.name is None else f"system {index} ({system.name})"
         check_system(system, self.error)
@@ -85,13 +88,15 @@ class Oracle:
     def project(self, x: Floats) -> Floats:
         """Give the nearest feasible point."""
         if self.system.projection is not None:
-            return self._checked("projection", self.system.projection(x.copy()), x.shape, x)
+            return self._checked(
+                name="projection", result=self.system.projection(x.copy()), shape=x.shape, x=x
+            )
         return np.asarray(np.minimum(np.maximum(x, self.lower), self.upper))
 
     def gradients(self, x: Floats, size: int, rng: np.random.Generator | None = None) -> Floats:
         """Draw stochastic gradients."""
         if self.differences is None:
-            return self._call("gradient", x, rng or self.rng, (size, x.size))
+            return self._call(name="gradient", x=x, rng=rng or self.rng, shape=(size, x.size))
         self.budget.check(size, size * self.differences.cost)
         gradients = self.differences.gradients(x, size, rng or self.rng)
         self.budget.n_gradients += size
@@ -107,8 +112,10 @@ class Oracle:
 
     def group_means(self, x: Floats, size: int, seed: Any) -> Floats:
         """Average `N_GROUPS` groups of about `size` gradients in all, from a seed."""
-        rng, total = np.random.default_rng(seed), np.zeros((N_GROUPS, x.size))
-        each, chunk = math.ceil(size / N_GROUPS), max(1, MOST_CELLS // (N_GROUPS * x.size))
+        rng = np.random.default_rng(seed)
+        total = np.zeros((N_GROUPS, x.size))
+        each = math.ceil(size / N_GROUPS)
+        chunk = max(1, MOST_CELLS // (N_GROUPS * x.size))
         for start in range(0, each, chunk):
             drawn = self.gradients(x, N_GROUPS * min(each - start, chunk), rng)
             total += drawn.reshape(N_GROUPS, -1, x.size).sum(axis=1)
@@ -117,8 +124,11 @@ class Oracle:
     def moments(self, x: Floats, size: int, seed: Any) -> tuple[Floats, Floats]:
         """Give the mean of `size` gradients from a seed, and their covariance."""
         self.budget.check(size)
-        rng, chunk = np.random.default_rng(seed), max(MOST_CELLS // x.size, 2)
-        centre, total, products = np.zeros(x.size), np.zeros(x.size), np.zeros((x.size, x.size))
+        rng = np.random.default_rng(seed)
+        chunk = max(MOST_CELLS // x.size, 2)
+        centre = np.zeros(x.size)
+        total = np.zeros(x.size)
+        products = np.zeros((x.size, x.size))
         for start in range(0, size, chunk):
             drawn = self.gradients(x, min(size - start, chunk), rng)
             centre = drawn[0].copy() if start == 0 else centre
@@ -131,7 +141,7 @@ class Oracle:
 
     def evaluations(self, x: Floats, size: int, rng: np.random.Generator) -> Floats:
         """Draw samples of the upper level."""
-        values = self._call("evaluate", x, rng, (size,))
+        values = self._call(name="evaluate", x=x, rng=rng, shape=(size,))
         if self._output_range is not None:
             low, high = self._output_range
             outputs = self._sign * values
@@ -145,10 +155,15 @@ class Oracle:
         """Call `gradient` or `evaluate`, and turn what it gives into something to minimise."""
         self.budget.check(*_counts(name, shape[0]))
         if self.system.vectorized:
-            return self._sign * self._checked(name, self._invoke(name, x, rng, shape[0]), shape, x)
+            return self._sign * self._checked(
+                name, result=self._invoke(name, x, rng, shape[0]), shape=shape, x=x
+            )
         # A stream for each replication keeps systems in step, however many numbers each one draws.
         streams = map(np.random.default_rng, rng.integers(2**63, size=shape[0]))
-        rows = [self._checked(name, self._invoke(name, x, own), shape[1:], x) for own in streams]
+        rows = [
+            self._checked(name, result=self._invoke(name, x, own), shape=shape[1:], x=x)
+            for own in streams
+        ]
         return self._sign * np.array(rows)
 
     def _invoke(self, name: str, x: Floats, rng: np.random.Generator, *size: int) -> Any:

@@ -11,7 +11,10 @@ from sk_fcft._simulation.solvers import curvature
 # A constant that passes on few samples is left at that. One that does not gets more.
 _SIZES = (N_GROUPS, 128, 2048)
 # Secants are not derivatives, and x is not yet x*, so a constant must be wrong by these factors.
-_CURVATURE, _VARIANCE, _SLOPE, _SLOPE_AT_OPTIMUM = 1.5, 2.0, 1.25, 4.0
+_CURVATURE = 1.5
+_VARIANCE = 2.0
+_SLOPE = 1.25
+_SLOPE_AT_OPTIMUM = 4.0
 
 
 def check_curvature(oracle: Oracle, x: Floats) -> str | None:
@@ -19,9 +22,10 @@ def check_curvature(oracle: Oracle, x: Floats) -> str | None:
     system = oracle.system
     least = (system.strong_convexity or 0.0) / _CURVATURE
     most = math.inf if system.nonsmoothness else (system.smoothness or math.inf) * _CURVATURE
-    free, lengths = np.flatnonzero(oracle.lower < oracle.upper), oracle.probe_lengths(x)
+    free = np.flatnonzero(oracle.lower < oracle.upper)
+    lengths = oracle.probe_lengths(x)
     for size in _SIZES if least > 0 or most < math.inf else ():
-        secants = curvature.measure(oracle, x, free, lengths, size)
+        secants = curvature.measure(oracle, x, free, lengths=lengths, size=size)
         if secants is None:
             return None
         curvature.check_convex(oracle, x, secants)
@@ -56,7 +60,8 @@ def check_noise(oracle: Oracle, x: Floats, name: str) -> str | None:
 
 def check_slope(oracle: Oracle, x: Floats, name: str, tolerance: float) -> str | None:
     """Say if the upper level is steeper than `name`, one of two constants, allows."""
-    given, lengths = getattr(oracle.system, name), oracle.probe_lengths(x)
+    given = getattr(oracle.system, name)
+    lengths = oracle.probe_lengths(x)
     pairs = [(oracle.project(x + step), oracle.project(x - step)) for step in np.diag(lengths)]
     spans = np.array([np.linalg.norm(ahead - behind) or math.inf for ahead, behind in pairs])
     for size in (2, *_SIZES[1:]) if given is not None else ():

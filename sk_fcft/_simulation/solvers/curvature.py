@@ -87,7 +87,8 @@ def measure(oracle: Oracle, x: Floats, free: Indices, lengths: Floats, size: int
     """Move each free coordinate both ways. None if none of them can move."""
     if len(free) == 0:
         return None
-    steps, seed = np.diag(lengths)[free], oracle.rng.integers(2**63)
+    steps = np.diag(lengths)[free]
+    seed = oracle.rng.integers(2**63)
     points = np.array([[oracle.project(x + sign * step) for step in steps] for sign in (1, -1)])
     moves = (points - x)[..., free] / lengths[free]
     reaches = np.linalg.norm(moves, axis=2)
@@ -109,7 +110,15 @@ def measure(oracle: Oracle, x: Floats, free: Indices, lengths: Floats, size: int
     rises = np.where((is_idle | (reaches <= 1e-6))[:, np.newaxis], rises[::-1], rises)
     hessians = (hessians + hessians.swapaxes(1, 2)) / 2
     rounding = 1e-9 * float(np.abs(means[..., free] * lengths[free]).max())
-    return Secants(free, lengths, steps.T @ axes.T, hessians, rises, size, rounding)
+    return Secants(
+        free,
+        lengths,
+        basis=steps.T @ axes.T,
+        hessians=hessians,
+        rises=rises,
+        size=size,
+        rounding=rounding,
+    )
 
 
 def measure_well(
@@ -124,7 +133,7 @@ def measure_well(
     """
     widths = oracle.upper - oracle.lower
     for _ in range(_MOST_STRETCHES):
-        secants = measure(oracle, x, free, lengths, size)
+        secants = measure(oracle, x, free, lengths=lengths, size=size)
         if secants is None:
             return None
         check_convex(oracle, x, secants)
@@ -148,7 +157,7 @@ def look_inside(oracle: Oracle, x: Floats, held: Indices, lengths: Floats) -> No
     """Check coordinates that are held at a limit: a wrong sign would show only further in."""
     for stretch in 16.0 ** np.arange(1, 7):
         longer = np.minimum(stretch * lengths, (oracle.upper - oracle.lower) / 2)
-        secants = measure(oracle, x, held, longer, 8 * N_GROUPS)
+        secants = measure(oracle, x, free=held, lengths=longer, size=8 * N_GROUPS)
         if secants is None:
             return
         check_convex(oracle, x, secants)

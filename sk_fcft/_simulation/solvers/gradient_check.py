@@ -18,7 +18,8 @@ _SIZES = (4, 16, 64, 256, 1024, 4096)
 # A smaller loss than this many tolerances may be the solver's own, and is not looked for.
 _MOST_LOSS = 2.0
 # A mean counts as under its limit only by this many standard errors, of this many samples.
-_CLEARLY, _LEAST_SIZE = 4.0, 64
+_CLEARLY = 4.0
+_LEAST_SIZE = 64
 # A step is at most this many times as long as the probe that it comes from.
 _MOST_REACH = 16
 # It is tried at several lengths, since f need not be quadratic.
@@ -27,13 +28,15 @@ _SHORTENINGS = (1, 2, 4, 16, 64)
 
 def check_gradient(oracle: Oracle, x: Floats, tolerance: float) -> str | None:
     """Say if the gradient at x is biased enough to cost clearly more than `tolerance`."""
-    rng, limit = oracle.rng.spawn(1)[0], _MOST_LOSS * tolerance  # The solver keeps its own stream.
+    rng = oracle.rng.spawn(1)[0]  # The solver keeps its own stream.
+    limit = _MOST_LOSS * tolerance
     probes = np.diag(oracle.probe_lengths(x))[oracle.lower < oracle.upper]
     for size in _SIZES if len(probes) else ():
-        changes, moves = _changes(oracle, x, [*probes, *-probes], size, rng)
+        changes, moves = _changes(oracle, x, steps=[*probes, *-probes], size=size, rng=rng)
         ahead, behind = np.split(changes, 2)
         # In units of each probe, f changes by slope · t + curvature · t² / 2.
-        slopes, curvatures = (ahead - behind) / 2, (ahead + behind).mean(axis=1)
+        slopes = (ahead - behind) / 2
+        curvatures = (ahead + behind).mean(axis=1)
         curvatures = np.maximum(curvatures, limit / _MOST_REACH**2)
         noise = slopes.var(axis=1, ddof=1) / size
         reaches = np.clip(-slopes.mean(axis=1) / curvatures, -_MOST_REACH, _MOST_REACH)
@@ -45,7 +48,9 @@ def check_gradient(oracle: Oracle, x: Floats, tolerance: float) -> str | None:
             return None
         if size >= _LEAST_SIZE:
             step = (reaches * ~is_held) @ probes
-            changes, moves = _changes(oracle, x, [step / n for n in _SHORTENINGS], size, rng)
+            changes, moves = _changes(
+                oracle, x, steps=[step / n for n in _SHORTENINGS], size=size, rng=rng
+            )
             if np.any(_upper_limit(changes) < -tolerance):
                 heights = changes - moves @ oracle.gradients(x, size, rng).T
                 if np.any(_upper_limit(heights) < 0):
@@ -62,7 +67,8 @@ def _changes(
     oracle: Oracle, x: Floats, steps: Sequence[Floats], size: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Sample the change of f over each step, on common random numbers. Give the feasible steps."""
-    seed, points = rng.integers(2**63), np.array([oracle.project(x + step) for step in steps])
+    seed = rng.integers(2**63)
+    points = np.array([oracle.project(x + step) for step in steps])
     here, *there = (oracle.evaluations(p, size, np.random.default_rng(seed)) for p in (x, *points))
     return np.array(there) - here, points - x
 

@@ -53,12 +53,14 @@ class Optimizer:
     """
 
     def __init__(self, oracle: Oracle, request: Request) -> None:
-        self.oracle, self._request = oracle, request
+        self.oracle = oracle
+        self._request = request
         self.is_one_sided = request.same_objective or oracle.differences is not None
         self.solver = None if oracle.system.gradient is None else self._choose()
         self.complaint: str | None = None
         self.bias: str | None = None
-        self._has_begun, self._checked_at = False, np.full_like(oracle.x0, np.inf)
+        self._has_begun = False
+        self._checked_at = np.full_like(oracle.x0, np.inf)
 
     @property
     def x(self) -> Floats:
@@ -86,7 +88,9 @@ class Optimizer:
                 self.solver.advance(tolerance, significance)
 
     def _choose(self) -> Solver:
-        oracle, system, request = self.oracle, self.oracle.system, self._request
+        oracle = self.oracle
+        system = self.oracle.system
+        request = self._request
         if oracle.differences is not None:
             if request.exact:
                 raise oracle.error("optimization='exact' needs a gradient, not differences")
@@ -94,7 +98,12 @@ class Optimizer:
         if request.exact:
             last = request.schedule[-1]
             significance = last.significance / request.n_systems
-            return AcceleratedDescent(oracle, self.is_one_sided, last.tolerance, significance)
+            return AcceleratedDescent(
+                oracle,
+                same_objective=self.is_one_sided,
+                tolerance=last.tolerance,
+                significance=significance,
+            )
         descent = AsymptoticDescent(oracle, self.is_one_sided, one_tail=not request.paper)
         if request.paper or system.batch_size is not None:
             return descent

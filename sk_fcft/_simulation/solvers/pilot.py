@@ -41,7 +41,8 @@ def curvature_range(oracle: Oracle, x: Floats, given_least: float | None) -> tup
             return 1.0, 1.0  # It is a single point, and any curvature will do.
         inverse = np.linalg.pinv((ahead - behind) @ axes.T)
         for size in _N_CURVATURE_SAMPLES:
-            means, variances = [], []
+            means = []
+            variances = []
             for points in zip(ahead, behind, strict=True):
                 seed = oracle.rng.integers(2**63)
                 high, low = (
@@ -73,7 +74,8 @@ def upper_slope(oracle: Oracle, x: Floats) -> float:
     The steeper of the two secants is taken along each coordinate. That includes the curvature of
     h, which is all of its error where ∇h(x*) = 0.
     """
-    seed, size = oracle.rng.integers(2**63), _N_SLOPE_SAMPLES
+    seed = oracle.rng.integers(2**63)
+    size = _N_SLOPE_SAMPLES
     here = oracle.evaluations(x, size, np.random.default_rng(seed))
     slopes = np.zeros((2, x.size))
     for side, points in enumerate(_probes(oracle, x, 1)):

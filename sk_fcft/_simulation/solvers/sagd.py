@@ -35,7 +35,8 @@ class AcceleratedDescent:
                 f"optimization='exact' needs {', '.join(missing)}; "
                 "optimization='asymptotic' estimates what is not given"
             )
-        self._oracle, self._same_objective = oracle, same_objective
+        self._oracle = oracle
+        self._same_objective = same_objective
         self._convexity = system.strong_convexity or 0.0
         self._smoothness = max(system.smoothness or 0.0, self._convexity)
         self._noise = system.gradient_noise or 0.0
@@ -58,7 +59,8 @@ class AcceleratedDescent:
 
     def _step(self) -> None:
         self._n_iterations += 1
-        count, convexity = self._n_iterations, self._convexity
+        count = self._n_iterations
+        convexity = self._convexity
         share = 2 / (count + 1)
         rate = 1 / (convexity * (count - 1) / 2 + 2 * self._smoothness / count)
         probe_share = share / (share + (1 - share) * (1 + convexity * rate))

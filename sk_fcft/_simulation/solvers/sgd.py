@@ -43,7 +43,8 @@ class Descent:
         ℓ starts from the condition number, not from 1. That leaves the limit as it is, and keeps
         the first steps from overshooting.
         """
-        oracle, condition = self.oracle, smoothness / strong_convexity
+        oracle = self.oracle
+        condition = smoothness / strong_convexity
         while self.n_samples < until:
             size = oracle.system.batch_size or max(
                 1, min(int(_BATCH_SHARE * self.n_samples / condition), until - self.n_samples)
@@ -72,14 +73,16 @@ class AsymptoticDescent:
     def __init__(self, oracle: Oracle, same_objective: bool, *, one_tail: bool = False) -> None:
         self._n_tails = 1 if one_tail else 2
         system = oracle.system
-        self._oracle, self._same_objective = oracle, same_objective
+        self._oracle = oracle
+        self._same_objective = same_objective
         self._descent = Descent(oracle, oracle.x0)
         self._given_slope = (
             system.lipschitz if system.slope_at_optimum is None else system.slope_at_optimum
         )
         self._convexity = system.strong_convexity or 0.0
         self._smoothness = max(system.smoothness or 0.0, self._convexity)
-        self._variance, self._slope = system.gradient_variance or 0.0, self._given_slope or 0.0
+        self._variance = system.gradient_variance or 0.0
+        self._slope = self._given_slope or 0.0
         self._knows_curvature = bool(system.strong_convexity and system.smoothness)
         self._knows_slope = same_objective or self._given_slope is not None
         known = self._knows_curvature and self._knows_slope and system.gradient_variance is not None
@@ -112,7 +115,8 @@ class AsymptoticDescent:
         """Run to the tolerance."""
         descent = self._descent
         while True:
-            planned, done = self.planned(tolerance, significance), descent.n_samples
+            planned = self.planned(tolerance, significance)
+            done = descent.n_samples
             until = done + planned
             if not self.is_trusted or self._at_boundary():
                 if self._measured_at != done and (planned == 0 or self._measured_at is None):
@@ -132,7 +136,12 @@ class AsymptoticDescent:
         """Apply Theorem 3 or Theorem 1, at γ = 1 / μ."""
         spread = self._variance / self._convexity**2
         if self._same_objective:
-            count = quadratic_count(spread * self._smoothness, self.x.size, tolerance, significance)
+            count = quadratic_count(
+                scale=spread * self._smoothness,
+                dimension=self.x.size,
+                tolerance=tolerance,
+                significance=significance,
+            )
         else:
             count = normal_count(
                 spread * self._slope**2, tolerance, 2 * significance / self._n_tails
@@ -141,7 +150,8 @@ class AsymptoticDescent:
 
     def _guard_count(self, tolerance: float, significance: float) -> int:
         """Count what the theorems leave out: a start not yet forgotten, and the boundary."""
-        done, at_boundary = self._descent.n_samples, self._at_boundary()
+        done = self._descent.n_samples
+        at_boundary = self._at_boundary()
         if self._same_objective:
             # On the boundary f has a slope at its optimum, and errs in the first order.
             slope = self._gradient_norm * at_boundary
@@ -162,7 +172,9 @@ class AsymptoticDescent:
 
     def _measure(self) -> None:
         """Estimate the constants of f that were not given, and how far x is from its optimum."""
-        oracle, system, x = self._oracle, self._oracle.system, self.x
+        oracle = self._oracle
+        system = self._oracle.system
+        x = self.x
         if not self._knows_curvature:
             least, greatest = pilot.curvature_range(oracle, x, system.strong_convexity)
             self._convexity = system.strong_convexity or min(least, system.smoothness or least)

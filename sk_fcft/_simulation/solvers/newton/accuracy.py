@@ -53,7 +53,8 @@ class Accuracy:
         significance: float,
     ) -> "Accuracy":
         """Take the step from x. `covariance` is the mean gradient's, and `lean` the secants'."""
-        slope, quantile = gradient @ model.axes, -float(ndtri(significance / 2))
+        slope = gradient @ model.axes
+        quantile = -float(ndtri(significance / 2))
         end = model.minimum(slope)
         step = model.whitened(end - x)
         variances, axes = np.linalg.eigh(model.axes.T @ covariance @ model.axes)
@@ -74,12 +75,13 @@ class Accuracy:
         moves = np.array([[model.whitened(each - end) for each in pair] for pair in corners])
         rises = np.maximum(2 * moves @ (slope + step) + (moves**2).sum(axis=2), 0).max(axis=1)
         shares = np.divide(deviations, radii, out=np.zeros_like(radii), where=radii > 0)
-        weights, from_noise = rises * shares**2, 0.0
+        weights = rises * shares**2
+        from_noise = 0.0
         if weights.max() > 0:  # A sum of squared normals, whose tail is at most the largest's.
             from_noise = math.sqrt(
                 weights.max() * chdtri(weights.sum() / weights.max(), significance)
             )
-        return cls(end, corners, from_noise, from_step, is_noise_like)
+        return cls(end, corners, from_noise, from_step=from_step, is_noise_like=is_noise_like)
 
     def reach(self) -> Floats:
         """Give how far each coordinate may be from its optimum."""

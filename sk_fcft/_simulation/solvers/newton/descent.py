@@ -16,7 +16,9 @@ from sk_fcft._simulation.solvers.newton.accuracy import Accuracy
 from sk_fcft._simulation.solvers.newton.quadratic import Quadratic
 from sk_fcft._simulation.solvers.newton.spans import Spans
 
-_FIRST_SAMPLES, _FIRST_PROBES, _ALWAYS_AFFORDABLE = 64, 2 * N_GROUPS, 256
+_FIRST_SAMPLES = 64
+_FIRST_PROBES = 2 * N_GROUPS
+_ALWAYS_AFFORDABLE = 256
 _MOST_GROWTH = 8.0
 _PATIENCE = 8
 _MOST_HALVINGS = 12
@@ -33,16 +35,21 @@ class NewtonDescent:
     basis: Basis = "estimated"
 
     def __init__(self, oracle: Oracle, same_objective: bool) -> None:
-        self.oracle, self._same_objective = oracle, same_objective
+        self.oracle = oracle
+        self._same_objective = same_objective
         self.x = oracle.x0
         self._spans = Spans(oracle)
-        self._size, self._n_probes = max(_FIRST_SAMPLES, 4 * self.x.size), _FIRST_PROBES
+        self._size = max(_FIRST_SAMPLES, 4 * self.x.size)
+        self._n_probes = _FIRST_PROBES
         self._n_steps_at_size = 0
         # The error at the last step's significance, and whether its model could be relied on.
-        self._error, self._significance, self._is_sure = math.inf, 0.5, False
+        self._error = math.inf
+        self._significance = 0.5
+        self._is_sure = False
         self._needs_samples = False
         # The change of h for each unit of distance, and the distance at which it was measured.
-        self._gain, self._gain_at = math.inf, math.inf
+        self._gain = math.inf
+        self._gain_at = math.inf
         self._has_looked_inside = False
 
     def planned(self, tolerance: float, significance: float) -> int:
@@ -68,29 +75,44 @@ class NewtonDescent:
 
     def _step(self, size: int, tolerance: float, significance: float) -> None:
         """Measure a model of f around x on `size` new gradients, and move by it."""
-        oracle, x, seed = self.oracle, self.x, int(self.oracle.rng.integers(2**63))
+        oracle = self.oracle
+        x = self.x
+        seed = int(self.oracle.rng.integers(2**63))
         gradient, covariance = oracle.moments(x, size, seed)
         covariance *= (1 + 2 * math.sqrt(2 / size)) / size
         margin = _FIRMLY * np.sqrt(np.diag(covariance))
-        free, most = self._free(gradient, margin), max(size // (2 * x.size), _ALWAYS_AFFORDABLE)
-        secants = curvature.measure_well(oracle, x, free, self._spans.lengths, self._n_probes, most)
+        free = self._free(gradient, margin)
+        most = max(size // (2 * x.size), _ALWAYS_AFFORDABLE)
+        secants = curvature.measure_well(
+            oracle, x, free, lengths=self._spans.lengths, size=self._n_probes, most=most
+        )
         if secants is None:  # There is nowhere to go.
-            self._error, self._significance, self._is_sure = 0.0, significance, True
+            self._error = 0.0
+            self._significance = significance
+            self._is_sure = True
             return
-        model = Quadratic(oracle, x, secants, gradient)
-        accuracy = Accuracy.of(model, x, gradient, covariance, secants.lean, significance)
-        step, may_fall = accuracy.end - x, np.outer([1, -1], gradient[free]) <= margin[free]
+        model = Quadratic(oracle, x, secants, gradient=gradient)
+        accuracy = Accuracy.of(
+            model, x, gradient, covariance=covariance, lean=secants.lean, significance=significance
+        )
+        step = accuracy.end - x
+        may_fall = np.outer([1, -1], gradient[free]) <= margin[free]
 
         is_near = bool(np.all(np.abs(step) <= 1.5 * secants.lengths))
         fits = is_near and self._fits(secants, accuracy, may_fall)
         error = self._error_of(accuracy, tolerance, measure=fits)
-        seems_done, end, is_kink = fits and error <= tolerance, accuracy.end, False
+        seems_done = fits and error <= tolerance
+        end = accuracy.end
+        is_kink = False
         if not (seems_done or (is_near and accuracy.is_noise_like)):
-            end, is_kink = self._search_line(step, gradient, size, seed)
+            end, is_kink = self._search_line(step, gradient, size, seed=seed)
             fits = False
         is_trusted = self._spans.trust(secants) or accuracy.distance == 0
-        self.x, self._error, self._significance = end, error, significance
-        self._is_sure, self._n_probes = fits and is_trusted, secants.size
+        self.x = end
+        self._error = error
+        self._significance = significance
+        self._is_sure = fits and is_trusted
+        self._n_probes = secants.size
 
         uncertainty = self._spans.uncertainty(accuracy.reach(), end - x)
         is_short = is_trusted or bool(np.all(secants.lengths[free] <= 4 * uncertainty[free]))
@@ -120,13 +142,16 @@ class NewtonDescent:
 
     def _free(self, gradient: Floats, margin: Floats) -> Indices:
         """List the coordinates that the gradient does not hold against a limit."""
-        oracle, x = self.oracle, self.x
+        oracle = self.oracle
+        x = self.x
         held = ((x == oracle.lower) & (gradient > margin)) | (
             (x == oracle.upper) & (-gradient > margin)
         )
         movable = oracle.lower < oracle.upper
         if (held & movable).any() and not self._has_looked_inside:
-            curvature.look_inside(oracle, x, np.flatnonzero(held & movable), self._spans.lengths)
+            curvature.look_inside(
+                oracle, x, held=np.flatnonzero(held & movable), lengths=self._spans.lengths
+            )
             self._has_looked_inside = True
         return np.flatnonzero(movable & ~held)
 
@@ -148,7 +173,10 @@ class NewtonDescent:
 
         Give the point, and whether the slope jumps there instead.
         """
-        fall, low, high, share = -float(gradient @ step), 0.0, 1.0, 1.0
+        fall = -float(gradient @ step)
+        low = 0.0
+        high = 1.0
+        share = 1.0
         for _ in range(_MOST_HALVINGS):
             point = self.oracle.project(self.x + share * step)
             slope = float(self.oracle.moments(point, size, seed)[0] @ step)

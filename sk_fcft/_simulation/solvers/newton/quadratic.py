@@ -26,8 +26,11 @@ class Quadratic:
     """
 
     def __init__(self, oracle: Oracle, x: Floats, secants: Secants, gradient: Floats) -> None:
-        self._oracle, self._x, self._basis = oracle, x, secants.basis
-        hessian, is_precise = secants.hessian, secants.is_precise
+        self._oracle = oracle
+        self._x = x
+        self._basis = secants.basis
+        hessian = secants.hessian
+        is_precise = secants.is_precise
         if not is_precise:
             errors = np.diag(secants.hessians.std(axis=0)) / math.sqrt(len(secants.hessians))
             least = np.maximum(errors, np.abs(gradient @ secants.basis) / 4)
@@ -53,14 +56,16 @@ class Quadratic:
 
     def minimum(self, slope: Floats) -> Floats:
         """Give the feasible x that minimises the model, whose gradient in w is `slope`."""
-        oracle, free = self._oracle, self._x - self.axes @ slope
+        oracle = self._oracle
+        free = self._x - self.axes @ slope
         nearest = oracle.project(free)
         if np.linalg.norm(self.whitened(nearest - free)) <= 1e-6 * np.linalg.norm(slope):
             return nearest
         if oracle.system.projection is not None:
             return self._by_projections(slope, nearest)
         units = np.linalg.norm(self._root, axis=0)
-        moved, lengths = self._basis.argmax(axis=0), self._basis.max(axis=0) / units
+        moved = self._basis.argmax(axis=0)
+        lengths = self._basis.max(axis=0) / units
         limits = [(side - self._x)[moved] / lengths for side in (oracle.lower, oracle.upper)]
         solution = lsq_linear(self._root / units, -slope, limits, method="bvls")
         point = oracle.project(self._x + self._basis @ (solution.x / units))
@@ -73,10 +78,12 @@ class Quadratic:
     def _by_projections(self, slope: Floats, start: Floats) -> Floats:
         """Run accelerated projected gradient descent on the model, which draws no samples."""
         singular = np.linalg.svd(self._inverse, compute_uv=False)
-        rate, ratio = 1 / singular[0] ** 2, singular[-1] / singular[0]
+        rate = 1 / singular[0] ** 2
+        ratio = singular[-1] / singular[0]
         point = ahead = start
         for _ in range(min(math.ceil(30 / ratio), _MOST_PROJECTIONS)):
             gradient = (slope + self.whitened(ahead - self._x)) @ self._inverse
-            last, point = point, self._oracle.project(ahead - rate * gradient)
+            last = point
+            point = self._oracle.project(ahead - rate * gradient)
             ahead = point + (1 - ratio) / (1 + ratio) * (point - last)
         return point

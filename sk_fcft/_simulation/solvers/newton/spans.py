@@ -9,7 +9,8 @@ from sk_fcft._simulation.solvers.curvature import Secants
 _AGREEMENT = 1.6
 # A side that curves by less than this share of the other does not curve at all.
 _FLAT = 1e-6
-_FASTEST_SHRINK, _STRETCH = 8.0, 4.0
+_FASTEST_SHRINK = 8.0
+_STRETCH = 4.0
 
 
 class Spans:
@@ -25,7 +26,8 @@ class Spans:
     """
 
     def __init__(self, oracle: Oracle) -> None:
-        self._oracle, self.lengths = oracle, oracle.probe_lengths(oracle.x0)
+        self._oracle = oracle
+        self.lengths = oracle.probe_lengths(oracle.x0)
         self._earlier_lengths, self._earlier = np.zeros((2, oracle.x0.size))
         self._is_at_kink = False
 
@@ -42,11 +44,9 @@ class Spans:
     def trust(self, secants: Secants) -> bool:
         """Take in a measurement, and tell whether it speaks for the curvature close to x."""
         free = secants.free
-        lengths, before, earlier = (
-            secants.lengths[free],
-            self._earlier_lengths[free],
-            self._earlier[free],
-        )
+        lengths = secants.lengths[free]
+        before = self._earlier_lengths[free]
+        earlier = self._earlier[free]
         curvatures = secants.along()[0] / lengths**2
         agrees = (curvatures <= _AGREEMENT * earlier) & (earlier <= _AGREEMENT * curvatures)
         self._earlier_lengths[free] = np.where(agrees, before, lengths)
