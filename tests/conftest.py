@@ -4,7 +4,7 @@ from hypothesis import settings
 from sklearn.datasets import make_classification, make_regression
 from threadpoolctl import threadpool_limits
 
-from tests.fakes import Scripted, Spy
+from tests.support.fakes import Scripted, Spy
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

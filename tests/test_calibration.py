@@ -1,24 +1,20 @@
 """A quick slice of the calibration benchmark, and default runs on the real data sets."""
 
-import calibration
-import network_curves
 import numpy as np
 import pandas as pd
 import pytest
-import split_calibration
-import split_cases
-import varying_fits
-from oracle import optimum
-from real_data import REGRESSIONS, load
 from sklearn.linear_model import LogisticRegression, SGDClassifier, SGDRegressor
 from sklearn.model_selection import StratifiedKFold, cross_val_score, train_test_split
 from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector
+from tests.support import network_curves, split_cases, split_races, training_races
+from tests.support.oracle import optimum
+from tests.support.real_data import REGRESSIONS, load, two_classes
 
 
 def runs(kind, case, seeds):
-    return pd.DataFrame([calibration.run_trial(kind, case, seed) for seed in seeds])
+    return pd.DataFrame([training_races.run_trial(kind, case, seed) for seed in seeds])
 
 
 @pytest.mark.slow
@@ -38,7 +34,7 @@ def test_linear_candidates(kind, case):
 def test_networks_where_halving_loses_the_best(monkeypatch):
     monkeypatch.setattr(network_curves, "N_STARTS", 1)
     recording = network_curves.record.func("digits, best starts slowest")
-    monkeypatch.setattr(calibration, "_recordings", lambda name: recording)
+    monkeypatch.setattr(training_races, "_recordings", lambda name: recording)
     table = runs("networks", "digits, best starts slowest", range(12))
     assert not table["missed"].any()
     assert table["halving_missed"].mean() > 0.5
@@ -76,17 +72,15 @@ def test_defaults_on_real_data(name, estimator):
 @pytest.mark.parametrize("case", ["trees, 569 breast cancer †", "heavy tails in X and y"])
 def test_racing_over_splits(case, monkeypatch):
     recording = split_cases.record.func(case, 0)
-    monkeypatch.setattr(split_calibration, "_recording", lambda name, sample: recording)
-    table = pd.DataFrame(
-        [split_calibration.run_draw(case, draw, 0.05) for draw in range(0, 100, 5)]
-    )
+    monkeypatch.setattr(split_races, "_recording", lambda name, sample: recording)
+    table = pd.DataFrame([split_races.run_draw(case, draw, 0.05) for draw in range(0, 100, 5)])
     assert (table["regret"] > 1).mean() <= 0.05
     assert table["regret"].mean() < 0.2
     assert table["fits"].sum() < 0.9 * table["all_fits"].sum()
 
 
 def test_a_tree_whose_threshold_varies_is_not_pruned_on_one_unlucky_split():
-    X, y = varying_fits.load("DAAG/spam7/yesno")
+    X, y = two_classes("DAAG/spam7/yesno")
     tree, n_unlucky = DecisionTreeClassifier(max_depth=2, random_state=0), 0
     for shuffle in range(12):
         cv = StratifiedKFold(5, shuffle=True, random_state=shuffle)

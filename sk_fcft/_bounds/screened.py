@@ -1,4 +1,4 @@
-"""The pairs of model and metric whose bound has passed examples/benchmarks/screen.py.
+"""The pairs of model and metric whose bound has passed examples/benchmarks/calibration/screen.py.
 
 Any other pair is trained to its end. docs/guarantee.md has the same list, with the record.
 """

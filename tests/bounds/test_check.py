@@ -10,8 +10,8 @@ from sk_fcft import FCFTGridSearchCV
 from sk_fcft._bounds import trees
 from sk_fcft._bounds.check import BoundCheck
 from sk_fcft._bounds.interval import Interval
-from tests.fakes import Scripted, in_epochs, scripted_data
 from tests.stream.plain import Following, in_blocks, streaming
+from tests.support.fakes import Scripted, in_epochs, scripted_data
 
 DROPPED = "The bound on further training was dropped"
 

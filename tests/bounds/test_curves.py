@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from screening import networks, verdicts
 
 from sk_fcft._bounds.curves import Curve, Evidence
+from tests.support.screening import networks, verdicts
 
 
 def interval(loss, now, significance=0.025, **evidence):

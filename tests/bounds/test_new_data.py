@@ -7,7 +7,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 from sk_fcft import FCFTModelSelector
-from tests.fakes import Scripted, rising, scripted_data
+from tests.support.fakes import Scripted, rising, scripted_data
 
 
 class Column(ClassifierMixin, BaseEstimator):

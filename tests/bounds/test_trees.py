@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import binomtest
-from screening import corpus, forests, verdicts
-from screening.readings import Metric
 from sklearn.compose import ColumnTransformer
 from sklearn.datasets import make_classification
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
@@ -16,6 +14,8 @@ from sklearn.pipeline import make_pipeline
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
 from sk_fcft._bounds import trees
 from sk_fcft._families.forest.trees import count_tries
+from tests.support.screening import corpus, forests, verdicts
+from tests.support.screening.readings import Metric
 
 
 def read(metric, votes, n_tries=np.inf):

@@ -10,7 +10,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 
 from sk_fcft import FCFTModelSelector
-from tests.fakes import ALPHAS, OLDEST, logistic
+from tests.support.fakes import ALPHAS, OLDEST, logistic
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.ConvergenceWarning",

@@ -15,7 +15,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._execution.executors.pool import Pool
-from tests.fakes import (
+from tests.support.fakes import (
     Scripted,
     assert_same_search,
     in_epochs,

@@ -23,7 +23,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from sk_fcft import FCFTModelSelector, GuaranteeWarning
 from sk_fcft._data import memory
-from tests.fakes import logistic, peak_bytes
+from tests.support.fakes import logistic, peak_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

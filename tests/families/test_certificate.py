@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from oracle import optimum
 from sklearn.linear_model import SGDClassifier
 from sklearn.metrics import f1_score, get_scorer, make_scorer
 from sklearn.neural_network import MLPClassifier
@@ -11,7 +10,8 @@ from sk_fcft._families.linear.matrix import Matrix
 from sk_fcft._families.linear.problems import convex_problem
 from sk_fcft._families.linear.solver import new_columns
 from sk_fcft._families.linear.training import make_objective
-from tests.fakes import ALPHAS, Spy, logistic
+from tests.support.fakes import ALPHAS, Spy, logistic
+from tests.support.oracle import optimum
 
 
 @pytest.mark.parametrize("alpha", [1e-3, 1.0, 1e3])

@@ -20,7 +20,7 @@ from sklearn.preprocessing import FunctionTransformer
 from xgboost import XGBClassifier, XGBRegressor, XGBRFClassifier
 
 from sk_fcft import FCFTModelSelector
-from tests.fakes import OLDEST
+from tests.support.fakes import OLDEST
 
 HistClassifier = ensemble.HistGradientBoostingClassifier
 HistRegressor = ensemble.HistGradientBoostingRegressor

@@ -16,7 +16,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
 from sk_fcft._families.forest import family, growth, trees
-from tests.fakes import record_calls
+from tests.support.fakes import record_calls
 
 FOREST = RandomForestClassifier(32, random_state=0)
 DEPTHS = {"max_depth": [1, 7]}

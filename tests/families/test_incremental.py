@@ -12,7 +12,7 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._families.incremental.skorch import by_slices
-from tests.fakes import logistic
+from tests.support.fakes import logistic
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

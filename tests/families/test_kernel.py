@@ -11,7 +11,7 @@ from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 
 from sk_fcft import FCFTGridSearchCV
 from sk_fcft._families.kernel import family
-from tests.fakes import record_calls, whole_table
+from tests.support.fakes import record_calls, whole_table
 
 KERNELS = [
     {"kernel": ["linear"], "gamma": [0.1, 1]},

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from real_data import table
 from scipy import sparse
 from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_classification, make_regression
@@ -24,6 +23,7 @@ from sklearn.svm import SVC, LinearSVC
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._families.linear import dual, least_squares
+from tests.support.real_data import table
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "error::sk_fcft.GuaranteeWarning")
 SPELLS_PENALTY = LogisticRegression().get_params().get("penalty") == "l2"

@@ -5,7 +5,7 @@ from sklearn.linear_model import SGDRegressor
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._families.linear import memory, trainer
-from tests.fakes import ALPHAS, logistic, peak_bytes
+from tests.support.fakes import ALPHAS, logistic, peak_bytes
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

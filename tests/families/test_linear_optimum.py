@@ -20,7 +20,7 @@ from sklearn.svm import SVC, LinearSVC
 from sklearn.utils.class_weight import compute_sample_weight
 
 from sk_fcft import FCFTModelSelector
-from tests.fakes import logistic
+from tests.support.fakes import logistic
 
 pytestmark = pytest.mark.filterwarnings("error::sk_fcft.GuaranteeWarning")
 

@@ -15,8 +15,8 @@ from sklearn.pipeline import make_pipeline
 from sk_fcft import FCFTGridSearchCV
 from sk_fcft._data.rows import Rows
 from sk_fcft._families.neighbours.query import Query
-from tests.fakes import peak_bytes, record_calls, whole_table
 from tests.selector.random_searches import Noisy
+from tests.support.fakes import peak_bytes, record_calls, whole_table
 
 GRID = {"n_neighbors": [1, 2, 6, 25], "weights": ["uniform", "distance"]}
 

@@ -17,8 +17,8 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._families.network.stack import Stack
-from tests.fakes import OLDEST
-from tests.seeds import seeds
+from tests.support.fakes import OLDEST
+from tests.support.seeds import seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 from sk_fcft import FCFTGridSearchCV
-from tests.fakes import record_calls, whole_table
+from tests.support.fakes import record_calls, whole_table
 
 ALPHAS = {"alpha": [1e-3, 0.1, 30]}
 TABLES = {

@@ -10,7 +10,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor, ExtraTreeRegressor
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
-from tests.fakes import record_calls, whole_table
+from tests.support.fakes import record_calls, whole_table
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
-from tests.fakes import logistic
+from tests.support.fakes import logistic
 
 GRID = {"alpha": [1e-4, 1e-2, 1, 100]}
 SQUARED = [

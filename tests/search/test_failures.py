@@ -18,7 +18,7 @@ from sklearn.tree import DecisionTreeClassifier
 from sk_fcft import FCFTModelSelector, GuaranteeWarning
 from sk_fcft._execution.models import KeptModels
 from sk_fcft._families.linear import column
-from tests.fakes import ALPHAS, Broken, Scripted, in_epochs, logistic, rising, scripted_data
+from tests.support.fakes import ALPHAS, Broken, Scripted, in_epochs, logistic, rising, scripted_data
 
 
 @pytest.mark.parametrize("cv", [None, 2])

@@ -12,7 +12,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector, PruningDisplay
-from tests.fakes import ALPHAS, Scripted, in_epochs, logistic, rising, scripted_data
+from tests.support.fakes import ALPHAS, Scripted, in_epochs, logistic, rising, scripted_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

@@ -20,7 +20,7 @@ from sk_fcft import (
     make_drug_selection,
     select_best,
 )
-from tests.fakes import ALPHAS, Broken, logistic
+from tests.support.fakes import ALPHAS, Broken, logistic
 
 HOSTILE = r"<b>$\frac{$</b>"
 

@@ -24,7 +24,7 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from sklearn.utils import shuffle
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
-from tests.fakes import OLDEST
+from tests.support.fakes import OLDEST
 
 TREE, DEPTHS = DecisionTreeClassifier(random_state=0), {"max_depth": [1, 3, 6]}
 OURS = {"epsilon", "alpha", "max_time", "storage", "random_state"}

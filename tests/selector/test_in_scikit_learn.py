@@ -29,7 +29,7 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector
-from tests.fakes import ALPHAS, Spy, logistic
+from tests.support.fakes import ALPHAS, Spy, logistic
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 CS = {"C": [1e-4, 1e-2, 1.0]}

@@ -23,7 +23,7 @@ from sklearn.tree import DecisionTreeClassifier, ExtraTreeClassifier
 from sklearn.utils.validation import has_fit_parameter
 
 from sk_fcft import FCFTModelSelector
-from tests.fakes import OLDEST, Scripted, logistic, rising, scripted_data
+from tests.support.fakes import OLDEST, Scripted, logistic, rising, scripted_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 ONE_SPLIT = ShuffleSplit(1, test_size=0.3, random_state=0)

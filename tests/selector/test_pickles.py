@@ -22,7 +22,7 @@ from sklearn.preprocessing import StandardScaler
 import sk_fcft
 from sk_fcft import FCFTModelSelector, PruningDisplay
 from sk_fcft._procedure import storage
-from tests.fakes import logistic
+from tests.support.fakes import logistic
 
 STORED = Path(__file__).parents[1] / "stored"
 OLDER_THAN_STORED = tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 9)

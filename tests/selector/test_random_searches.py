@@ -18,9 +18,9 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.utils import indexable
 
 from sk_fcft import FCFTModelSelector
-from tests.fakes import OLDEST
-from tests.seeds import seeds
 from tests.selector.random_searches import Composer
+from tests.support.fakes import OLDEST
+from tests.support.seeds import seeds
 
 OWN_FITS = ("fit", "shared")
 

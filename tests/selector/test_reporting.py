@@ -15,7 +15,7 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from sk_fcft import FCFTModelSelector, Guarantee, GuaranteeWarning
 from sk_fcft._data.candidates import make_candidates
-from tests.fakes import ALPHAS, Scripted, in_epochs, logistic, rising, scripted_data
+from tests.support.fakes import ALPHAS, Scripted, in_epochs, logistic, rising, scripted_data
 
 
 @pytest.mark.parametrize(

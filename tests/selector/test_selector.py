@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector
-from tests.fakes import ALPHAS, Scripted, Spy, in_epochs, logistic, rising, scripted_data
+from tests.support.fakes import ALPHAS, Scripted, Spy, in_epochs, logistic, rising, scripted_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import pytest
-from simulation_cases import PROBLEMS, quadratic
 
 from sk_fcft import SimulatedSystem, select_best
+from tests.support.simulation_cases import PROBLEMS, quadratic
 
 QUEUE = PROBLEMS["M/M/1 from x0 = 2"]
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import Bounds
-from simulation_cases import PROBLEMS, newsvendor
 
 from sk_fcft import SimulatedSystem, make_drug_selection, select_best
 from tests.simulation.systems import REQUEST, bowl, constant
+from tests.support.simulation_cases import PROBLEMS, newsvendor
 
 
 def solve(problem, n_seeds):

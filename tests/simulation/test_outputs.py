@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from simulation_cases import PROBLEMS, coins, shifted
 
 from sk_fcft import GuaranteeWarning, make_drug_selection, select_best
 from sk_fcft._bounds.samples import normal_bound, range_bound
 from tests.simulation.systems import REQUEST, constant
+from tests.support.simulation_cases import PROBLEMS, coins, shifted
 
 
 def runs(problem, n_seeds):

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from simulation_cases import PROBLEMS
 
 from sk_fcft import (
     GuaranteeWarning,
@@ -18,6 +17,7 @@ from sk_fcft import (
     select_best,
 )
 from tests.simulation.systems import REQUEST, bowl, constant
+from tests.support.simulation_cases import PROBLEMS
 
 TIGHT = {**REQUEST, "epsilon": 0.001, "common_random_numbers": False}
 

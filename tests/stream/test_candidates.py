@@ -21,8 +21,8 @@ from sklearn.preprocessing import Normalizer, OneHotEncoder, StandardScaler
 from sklearn.svm import SVC
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
-from tests.fakes import assert_same_search
 from tests.stream.plain import in_blocks, streaming, table, watched
+from tests.support.fakes import assert_same_search
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from sklearn.linear_model import SGDClassifier
 
 from sk_fcft import GuaranteeWarning
 from sk_fcft._bounds.batches import N_FIRST, paired_deficit
-from tests.fakes import assert_same_search, record_calls
 from tests.stream.plain import Following, in_blocks, rows_trained, streaming, table, watched
+from tests.support.fakes import assert_same_search, record_calls
 
 PENALTIES = SGDClassifier("log_loss"), {"alpha": [1e-2, 10, 100]}
 N_ROWS = 20_000

@@ -14,8 +14,8 @@ from sk_fcft._bounds.batches import paired_deficit
 from sk_fcft._scoring.scorers import resolve_scoring
 from sk_fcft._stream.jobs import Result
 from sk_fcft._stream.runs import Run
-from tests.fakes import assert_same_search, record_calls
 from tests.stream.plain import in_blocks, streaming, table, watched
+from tests.support.fakes import assert_same_search, record_calls
 
 BAYES = [GaussianNB(priors=[1 - prior, prior]) for prior in (0.0002, 0.1)]
 

@@ -1,6 +1,7 @@
 """Which method solves a problem, and whether that beats the estimator's own `fit`.
 
-Only shapes, the loss and the penalty decide. examples/benchmarks/linear_sweep.py tests the rule.
+Only shapes, the loss and the penalty decide.
+examples/benchmarks/speed/linear_sweep.py tests the rule.
 """
 
 from dataclasses import dataclass

@@ -29,7 +29,7 @@ from threadpoolctl import threadpool_info
 from sk_fcft import FCFTModelSelector
 from sk_fcft._execution.executors.cluster import Cluster
 from sk_fcft._execution.executors.pool import Pool
-from tests.fakes import logistic, too_hard_for_a_stump
+from tests.support.fakes import logistic, too_hard_for_a_stump
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 CANDIDATES = [

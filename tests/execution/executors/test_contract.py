@@ -13,7 +13,7 @@ from sklearn.naive_bayes import GaussianNB
 
 from sk_fcft import FCFTGridSearchCV
 from sk_fcft._execution.executors.base import Executor
-from tests.fakes import assert_same_search
+from tests.support.fakes import assert_same_search
 
 GRID = {"var_smoothing": [1e-9, 1, 100]}
 

@@ -16,8 +16,8 @@ from sklearn.tree import DecisionTreeRegressor
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
 from sk_fcft._execution.storage import digest
-from tests.fakes import record_calls
 from tests.stream.plain import in_blocks, streaming
+from tests.support.fakes import record_calls
 
 pytestmark = pytest.mark.filterwarnings("error:A stored trial", "error:.*cannot be identified")
 POWER = 1

@@ -68,7 +68,10 @@ def test_the_users_own_code_counts_by_its_content(source):
 
 @pytest.mark.slow
 def test_digests_are_the_same_in_another_process():
-    script = "from tests.execution.storage.test_digest import *\nfor s in SOURCES: print(digest_of(s, 1))"
+    script = (
+        "from tests.execution.storage.test_digest import *\n"
+        "for s in SOURCES: print(digest_of(s, 1))"
+    )
     printed = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )

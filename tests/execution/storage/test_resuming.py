@@ -25,7 +25,7 @@ from sklearn.tree import DecisionTreeClassifier
 from sk_fcft import FCFTModelSelector
 from sk_fcft._execution.job import Job
 from sk_fcft._execution.storage.file import TrialFile
-from tests.fakes import ALPHAS, Broken, assert_same_search, logistic
+from tests.support.fakes import ALPHAS, Broken, assert_same_search, logistic
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.ConvergenceWarning", "error:.*cannot be identified"

@@ -1,1 +1,0 @@
-"""The parts of the screen of bounds, which screen.py runs."""

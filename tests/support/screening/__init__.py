@@ -1,0 +1,1 @@
+"""The data, the recordings and the verdicts of the screen of bounds."""
