@@ -1,4 +1,4 @@
-"""Send the models to the batches, or find in a file of trials what they would report."""
+"""Train and score the models batch by batch on Dask, or read their results from a file."""
 
 import json
 import math

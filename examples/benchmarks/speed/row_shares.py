@@ -1,7 +1,7 @@
 """Measure why data in memory are not raced on shares of the training rows.
 
     python -m examples.benchmarks.speed.row_shares
-    python -m examples.benchmarks.speed.row_shares --lcdb database-accuracy.csv    # from the lcdb package
+    python -m examples.benchmarks.speed.row_shares --lcdb database-accuracy.csv  # from lcdb
 
 Each candidate is fitted on 1/16 and 1/4 of a split's training rows, for scores a and b. It gets all
 the rows only if b + c · max(b − a, 0) + m standard errors beats the leader by ε. The gain is in the

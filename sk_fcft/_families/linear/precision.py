@@ -17,7 +17,7 @@ def solved_gap(objective: Objective, epsilon: float) -> float:
 
 
 def finished_gap(objective: Objective, epsilon: float) -> float:
-    """Give the gap at which a model is fit to be handed back. Small problems are just solved."""
+    """Give the gap at which a winner counts as finished. Small problems are solved outright."""
     solved = solved_gap(objective, epsilon)
     if objective.matrix.is_small and uses_newton(objective):
         return solved
