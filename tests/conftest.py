@@ -1,3 +1,4 @@
+import dask
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -21,6 +22,13 @@ def _one_blas_thread():
 def _seeded():
     """Whatever has no seed of its own, such as a selector's hold-out, is the same in every run."""
     np.random.seed(0)  # noqa: NPY002
+
+
+@pytest.fixture(autouse=True)
+def _no_cluster_left_as_default():
+    """A client that a test has killed would stay Dask's scheduler for the tests after it."""
+    with dask.config.set(scheduler=None):
+        yield
 
 
 @pytest.fixture

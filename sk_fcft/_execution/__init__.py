@@ -1,1 +1,1 @@
-"""Run the trials that a search asks for, on workers or from a file. Nothing here decides."""
+"""Run the trials that a search asks for, on workers or from a file. Nothing here prunes."""

@@ -114,15 +114,15 @@ class Dispatcher:
         """
         pending = {need: self.groups[need.candidate] for need in order.needs}
         queue = deque(self._jobs_for(order.needs, order.epsilon))
-        arrived = order.needs
+        to_check = order.needs
         while True:
-            for need in arrived:
-                if need in pending and need in self.waiting:
+            n_declines = len(self._store.declines)
+            for need in to_check:
+                if need in pending and self._is_in(pending[need], need) and need in self.waiting:
                     del pending[need]
-                    trials = self._hand_over(need)
-                    if trials[0].declined is not None:
-                        pending = {n: g for n, g in pending.items() if self._is_in(g, n)}
-                    yield from trials
+                    yield from self._hand_over(need)
+            if len(self._store.declines) > n_declines:
+                pending = {n: group for n, group in pending.items() if self._is_in(group, n)}
             self._submit(queue, order.watcher)
             if pending and not queue:
                 self._speculate(order)
@@ -130,12 +130,14 @@ class Dispatcher:
                 return
 
             job, is_to_repeat = self._collect(order.leader)
-            arrived = [need for need in job.needs if pending.get(need) is job.group]
-            if is_to_repeat and arrived:
-                queue += self._jobs_for(arrived, order.epsilon) if job.is_speculative else [job]
+            to_check = [need for need in job.needs if pending.get(need) is job.group]
+            if is_to_repeat and to_check:
+                # A speculative job is made again for the needed trials only. A job that was lost
+                # beside one is sent again as it was.
+                queue += self._jobs_for(to_check, order.epsilon) if job.is_speculative else [job]
             else:
                 # A need that has no trial by now was skipped for the deadline.
-                for need in arrived:
+                for need in to_check:
                     if need not in self.waiting:
                         del pending[need]
 
@@ -163,7 +165,7 @@ class Dispatcher:
         """Make the jobs for those needs that are not waiting, on disk or being run."""
         has_workers = self._executor.size > 1
         # The trials of a joint group depend on the whole job, so they are looked up by the job.
-        new = [need for need in needs if self.groups[need.candidate].is_joint or self._is_new(need)]
+        new = [n for n in needs if self.groups[n.candidate].is_joint or self._must_run(n)]
         jobs = self._maker.make(new, epsilon, divide=has_workers)
         unknown = [job for job in jobs if not (job.group.is_joint and self._load_job(job))]
         self._maker.remember(jobs)
@@ -171,8 +173,8 @@ class Dispatcher:
         # Workers are given their jobs before the calling thread turns to its own.
         return sorted(unknown, key=lambda job: job.is_local and has_workers)
 
-    def _is_new(self, need: Need) -> bool:
-        """Tell whether a need has to be run. If the file has its trial, that starts to wait."""
+    def _must_run(self, need: Need) -> bool:
+        """Load a need's trial if the file has it. Tell whether a job must still be made for it."""
         group = self.groups[need.candidate]
         if (group, need) in self._underway or need in self.waiting:
             return False
@@ -181,6 +183,7 @@ class Dispatcher:
         return trial is None
 
     def _load_job(self, job: Job) -> bool:
+        """Load a joint job's trials from the file, and tell whether all were there."""
         trials = self._archive.load_job(job, self._maker.past_jobs[job.group])
         for need, trial in trials.items():
             self.waiting.add(need, trial, is_joint=True)
@@ -204,7 +207,7 @@ class Dispatcher:
         is_allowed = self._speculates and not order.watcher and time.time() < self._plan.deadline
         if not is_allowed or n_idle <= 0:
             return
-        new = (n for n in order.likely() if n not in self._not_early and self._is_new(n))
+        new = (n for n in order.likely() if n not in self._not_early and self._must_run(n))
         needs = islice(new, max(_MOST_LIKELY, 4 * n_idle))
         for job in self._maker.make(needs, order.epsilon, divide=True)[:n_idle]:
             self._start(replace(job, is_speculative=True, may_skip=True))

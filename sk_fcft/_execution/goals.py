@@ -167,8 +167,8 @@ def _model(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial
     index = need.candidate
     before = job.previous[index]
     group = own_fit_group(index) if before.goal is Goal.CONFIRM else job.group
-    checkpoint = checkpoints.get((index, job.split))
-    states = {} if checkpoint is None else {index: checkpoint.state}
+    state = checkpoints.get((index, job.split), Checkpoint()).state
+    states = {} if state is None else {index: state}
     request = Request([index], job.epsilon, finish=True, states=states)
     model = group.family.model_to_keep(task.fold(group, job.split, job.n_folds), index, request)
     return {need: replace(before, model=model)}

@@ -44,17 +44,13 @@ class JobMaker:
         alike: dict[tuple[Group, int, Goal, Hashable], list[Need]] = defaultdict(list)
         for need in needs:
             group = self._groups[need.candidate]
-            part: Hashable = None
-            if need.goal is Goal.REFIT:
-                part = need.candidate
-            elif divide and (part := group.parts.get(need.candidate)) is not None:
-                part = self._store.shared_work(need.candidate) or part
-            alike[group, need.split, need.goal, part].append(need)
+            alike[group, need.split, need.goal, self._part_of(need, divide)].append(need)
         return [self._job(own, epsilon) for own in alike.values()]
 
     def remember(self, jobs: Sequence[Job]) -> None:
         """Add the jobs of one comparison to their groups' past, where later steps depend on it."""
-        # Those on other splits start from the first split as it was before, so that one comes last.
+        # The first split's job comes last. The other splits took their warm starts from before it
+        # ran, and a replay must do the same.
         for job in sorted(jobs, key=lambda job: job.split == job.first_split):
             if job.goal.trains and job.group.is_joint:
                 bare = replace(job, deadline=math.inf, checkpoints={}, replay=())
@@ -77,6 +73,13 @@ class JobMaker:
         """Forget a candidate's checkpoints."""
         for split in self._plan.order:
             self._checkpoints.pop((index, split), None)
+
+    def _part_of(self, need: Need, divide: bool) -> Hashable:
+        """Give a key that is equal for the needs of a group that stay in one job."""
+        if need.goal is Goal.REFIT:
+            return need.candidate
+        part = self._groups[need.candidate].parts.get(need.candidate) if divide else None
+        return None if part is None else self._store.shared_work(need.candidate) or part
 
     def _job(self, needs: list[Need], epsilon: float) -> Job:
         plan = self._plan

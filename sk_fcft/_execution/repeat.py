@@ -23,4 +23,5 @@ class RepeatCall:
     def __call__(self, task: Task) -> Trial:
         """Run it."""
         (trial,) = self.job(replace(task, cache=Cache(task.cache.budget))).trials.values()
-        return trial
+        # A model need not survive pickling, and only the scores are compared.
+        return replace(trial, model=None, checkpoint=None)

@@ -1,7 +1,7 @@
 """The two kinds of family: one whose fits run whole, and one whose fits can be stopped."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -90,14 +90,16 @@ class WholeFamily(Family):
     steps = Steps.NONE
 
     @abstractmethod
-    def fit(self, fold: Fold, indices: Sequence[int]) -> Iterator[Reading]:
-        """Give a final reading of each of these candidates."""
+    def fit(self, fold: Fold, indices: Sequence[int]) -> Iterable[Reading]:
+        """Give a final reading of each candidate. A generator can be cut short by the deadline."""
 
-    def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
+    def train(self, fold: Fold, request: Request) -> list[Reading]:
+        readings = []
         for reading in self.fit(fold, request.indices):
-            yield reading
+            readings.append(reading)
             if request.out_of_time():
-                return
+                break
+        return readings
 
 
 class StagedFamily(Family):

@@ -22,8 +22,8 @@ from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.terms import Evaluation
 
-# A fit that has to start again goes this many times as far as before. The epochs that it repeats
-# then add up to at most a third of those of its last step.
+# A fit whose library owns the loop has to start again at each step, and then goes this many times
+# as far as before. That keeps the epochs that it repeats few.
 _GROWTH_ON_RESTART = 4
 
 

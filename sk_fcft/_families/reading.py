@@ -27,7 +27,7 @@ class Request:
     states : mapping
         The last `Reading.state` on this split, for the candidates that have one.
     warm_starts : mapping
-        The last `Reading.warm_start` on the first split, for the candidates that have one.
+        The last `Reading.warm_start` on the first split. It is None or absent where there is none.
     """
 
     indices: Sequence[int]

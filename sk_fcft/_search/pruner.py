@@ -37,7 +37,7 @@ class Standings:
     is_estimate : ndarray of bool
         It has a loss, but has splits left, or was left part of the way on one.
     unsettled : ndarray of bool
-        More training would bring it within the stage's tolerance.
+        The part of its interval that is for training is wider than the stage's tolerance.
     worse : ndarray of bool
         It cannot reach the leader's loss.
     remaining : ndarray of bool
@@ -128,8 +128,8 @@ class Pruner:
             worse = deficit >= reach + _TIE_SHARE * epsilon
             harmless = deficit >= reach - epsilon
             worse[leader] = harmless[leader] = False
-        # A rival that cannot win by more than ε is pruned only if it would take more work.
         unsettled = ~seen.final & (np.maximum(seen.below, seen.above) + seen.margin > tolerance)
+        # A rival that cannot win by more than ε is pruned only if it would take more work.
         is_pruned = worse | (harmless & (unsettled | seen.partial))
 
         return Standings(
@@ -151,7 +151,7 @@ class Pruner:
         )
 
     def _leader(self, seen: _Seen, epsilon: float) -> int | None:
-        """Lead with the lowest loss, ties aside; with splits left only if all have some left."""
+        """Pick the lowest loss among those that have run every split, or among all if none has."""
         scored = np.flatnonzero(~np.isnan(seen.loss))
         if scored.size == 0:
             return None
@@ -161,7 +161,7 @@ class Pruner:
         loss = seen.loss + _LEAD_SHARE * epsilon * is_extrapolated
         scored = scored[np.argsort(loss[scored], kind="stable")]
         best = int(scored[0])
-        # Where ties are not to be broken, that goes only for measured scores, which pick a winner.
+        # Without `breaks_ties`, the best measured score wins outright. Estimates are still tied.
         if not (self._plan.breaks_ties or seen.partial[best] or is_extrapolated[best]):
             return best
         tied = loss[scored] <= loss[best] + _TIE_SHARE * epsilon

@@ -75,7 +75,7 @@ class Scheduler:
             return []
         if now.partial[leader]:
             return self._find_leader(leader)
-        if (self._unsettled | self._short_of_splits).any():
+        if (self._steps_first | self._short_of_splits).any():
             return self._improve_leader(leader) or self._train_rivals() or self._add_splits()
         return self._refine_estimates(leader)
 
@@ -83,8 +83,8 @@ class Scheduler:
         """Train those that may still win on their first split. Then run all the leader's splits."""
         now = self.standings
         bounds = now.loss - now.training_below
-        contenders = self._unsettled & self._contenders(bounds)
-        needs = self._step_best_first(contenders, self._unsettled, bounds)
+        contenders = self._steps_first & self._contenders(bounds)
+        needs = self._step_best_first(contenders, self._steps_first, bounds)
         return needs or self._run_splits(leader, len(self.plan.order))
 
     def _improve_leader(self, leader: int) -> list[Need]:
@@ -95,7 +95,7 @@ class Scheduler:
         if is_estimate and (now.remaining & ~self._on_every_split).any():
             return self._complete(leader)
         # If a rival leads by over ε/2 on its splits, finish it first: a better leader prunes more.
-        ahead = now.remaining & now.partial & ~self._unsettled
+        ahead = now.remaining & now.partial & ~self._steps_first
         ahead &= now.loss < now.loss[leader] - now.epsilon / 2
         if not ahead.any():
             return []
@@ -105,10 +105,10 @@ class Scheduler:
     def _train_rivals(self) -> list[Need]:
         """Take a step with the candidates whose training is too uncertain for the stage."""
         now = self.standings
-        if not self._unsettled.any():
+        if not self._steps_first.any():
             return []
         unfinished = now.remaining & ~now.final & ~self._on_every_split
-        return self._step_best_first(self._unsettled, unfinished, now.loss - now.below)
+        return self._step_best_first(self._steps_first, unfinished, now.loss - now.below)
 
     def _add_splits(self) -> list[Need]:
         """Bring each rival that is short of the stage's splits to its next comparison."""
@@ -120,7 +120,7 @@ class Scheduler:
         return needs
 
     def _refine_estimates(self, leader: int) -> list[Need]:
-        """Once no split is left to add, take a step on every split with those that do so.
+        """Once no split is left to add, take a step with the unsettled that step on every split.
 
         The leader goes alone until it has ended or lost the lead. Any winner must be trained to its
         end, and an exact score rules its rivals out sooner.
@@ -184,8 +184,8 @@ class Scheduler:
         return np.array([cost.steps is Steps.ON_EVERY_SPLIT for cost in self.costs])
 
     @cached_property
-    def _unsettled(self) -> Mask:
-        """Those that need training on the splits that they have begun, before they get more."""
+    def _steps_first(self) -> Mask:
+        """The unsettled that need steps on the splits that they have begun, before any more."""
         return self.standings.remaining & self.standings.unsettled & ~self._on_every_split
 
     @cached_property

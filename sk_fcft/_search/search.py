@@ -39,6 +39,10 @@ from sk_fcft._trials.trial import Goal, Need, Trial
 class Search(BaseSearch):
     """A search over splits of rows that are in memory. `_run_stages` is its main loop."""
 
+    _bar: FitsBar
+    # Callbacks hear of the race's jobs under this task, and of the refit under `_fit_watcher`.
+    _search_watcher: CallbackTask | None = None
+
     def __init__(
         self,
         task: Task,
@@ -90,10 +94,11 @@ class Search(BaseSearch):
         self.tolerance = Tolerance.of(self._settings.epsilon, baseline)
         self._dispatcher.open(self.tolerance.working)
         self._compare(self._stages()[0])
-        self._watcher = self._fit_watcher and self._fit_watcher.within("search", is_leaf=False)
+        if self._fit_watcher is not None:
+            self._search_watcher = self._fit_watcher.within("search", is_leaf=False)
         with closing(self._make_bar(self.task, self._settings.verbose)) as self._bar:
             try:
-                with watched(self._watcher, self.task.dataset.rows):
+                with watched(self._search_watcher, self.task.dataset.rows):
                     self._race()
             except KeyboardInterrupt as stop:
                 self.cut_short = stop
@@ -109,6 +114,7 @@ class Search(BaseSearch):
             self._tighten_tolerance()
         except OutOfTimeError as stop:
             self.cut_short = stop
+        # Give the models that were left part of the way their other scores.
         order = Order(unscored(self.store), self.standings.epsilon, leader=self.standings.leader)
         for trial in self._dispatcher.obtain(order):
             self.store.accept(trial)
@@ -141,7 +147,7 @@ class Search(BaseSearch):
             now.epsilon,
             leader=now.leader,
             likely=partial(self._likely_after, needs),
-            watcher=self._watcher,
+            watcher=self._search_watcher,
         )
         for trial in self._dispatcher.obtain(order):
             self.store.accept(trial)
@@ -175,6 +181,9 @@ class Search(BaseSearch):
                 above=trial.above + trial.margin,
                 final=trial.final,
             )
+
+    def solvers(self) -> list[str]:
+        return [group.family.name for group in self._dispatcher.groups.values()]
 
     def _costs(self) -> list[Cost]:
         return [group.cost for group in self._dispatcher.groups.values()]
@@ -218,9 +227,6 @@ class Search(BaseSearch):
             self._run_stages([replace(closer, number=self.stage.number + 1, n_splits=n_splits)])
 
     # The selector calls the rest once the race is over.
-
-    def solvers(self) -> list[str]:
-        return [group.family.name for group in self._dispatcher.groups.values()]
 
     def notes(self) -> list[str]:
         was_stopped = (self.store.ran & ~self.store.final).any(axis=1)

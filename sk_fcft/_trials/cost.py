@@ -1,4 +1,4 @@
-"""All that the scheduler knows of how candidates are trained."""
+"""What the scheduler is told of a group of candidates, in place of their family."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

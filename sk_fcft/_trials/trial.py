@@ -71,7 +71,7 @@ Checkpoints = dict[tuple[int, int], Checkpoint]
 class Trial:
     """Where one candidate stands on one split.
 
-    A worker makes it, and the file of trials, the pruner and the history all read it as it is.
+    A worker makes it. The file of trials and the store keep it, and decisions come from the store.
 
     Attributes
     ----------

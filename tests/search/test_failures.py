@@ -206,3 +206,12 @@ def test_a_bug_in_a_fast_path_is_reported(binary, monkeypatch, place, estimator,
     with pytest.warns(RuntimeWarning, match="(?s)A fast path raised.*NameError.*typo"):
         selector = FCFTModelSelector(estimator, grid, cv=2, error_score=error_score).fit(*binary)
     assert set(selector.pruning_history_["solver"]) == {"fit"}
+
+
+def test_a_fit_that_raises_stop_iteration_is_reported_as_that(binary):
+    class Exhausted(Broken):
+        def fit(self, X, y):
+            return next(iter(()))
+
+    with pytest.raises(ValueError, match="\n  StopIteration"):
+        FCFTModelSelector([Exhausted()]).fit(*binary)

@@ -1,6 +1,6 @@
 """Recognise the estimators whose `fit` is a series of `partial_fit` calls."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from sklearn.base import is_classifier, is_regressor
@@ -33,8 +33,8 @@ class IncrementalFamily(StagedFamily):
             and not (is_watched(each) or each.pairwise)
         ]
 
-    def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
-        yield train_epochs(fold, request)
+    def train(self, fold: Fold, request: Request) -> list[Reading]:
+        return [train_epochs(fold, request)]
 
     def was_screened_on(self, candidate: Candidate) -> bool:
         return can_resume(candidate.last)

@@ -1,7 +1,7 @@
 """A clone's own `fit`, once, on fresh rows."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sk_fcft._data.candidates import Candidate
@@ -20,12 +20,12 @@ class PlainFamily(WholeFamily):
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         return [[index] for index in candidates]
 
-    def fit(self, fold: Fold, indices: Sequence[int]) -> Iterator[Reading]:
+    def fit(self, fold: Fold, indices: Sequence[int]) -> list[Reading]:
         (index,) = indices
         started = time.perf_counter()
         model = fold.fit()
         seconds = time.perf_counter() - started
-        yield Reading(index, model, n_train_samples=fold.train.size, fit_seconds=seconds)
+        return [Reading(index, model, n_train_samples=fold.train.size, fit_seconds=seconds)]
 
     def model(self, fold: Fold, index: int, state: Any) -> Any:
         return state

@@ -1,6 +1,7 @@
 """Stored trials that involve the user's code are reused only if that code still repeats them."""
 
 import os
+import threading
 import warnings
 
 import numpy as np
@@ -135,6 +136,20 @@ def test_a_model_that_is_not_repeatable_resumes_until_it_changes(data, tmp_path,
     set_power(2)
     with pytest.warns(UserWarning, match="A stored trial"):
         assert search.fit(*data).best_score_ > 0.9
+
+
+class Locking(Ridge):
+    def fit(self, X, y):
+        self.lock_ = threading.Lock()
+        return super().fit(X, y)
+
+
+@pytest.mark.slow
+def test_a_model_that_cannot_be_pickled_is_repeated_on_a_worker(data, tmp_path):
+    search = FCFTGridSearchCV(Locking(), {"alpha": [1, 1e6]}, n_jobs=2, refit=False)
+    first = search.set_params(storage=tmp_path / "trials.db").fit(*data).best_score_
+    assert search.fit(*data).best_score_ == first
+    assert search._n_reused > 0
 
 
 def test_a_streamed_search_repeats_a_batch(data, tmp_path, set_power):
