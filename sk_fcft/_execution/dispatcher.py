@@ -249,7 +249,7 @@ class Dispatcher:
             if not self._is_in(job.group, need):
                 continue
             if trial.model is not None and not need.goal.gives_model:
-                self._models.add(trial, trial.model, leader)
+                self._models.add(trial, leader)
                 trial = replace(trial, model=None)
             self.waiting.add(need, trial, is_joint=job.group.is_joint)
 

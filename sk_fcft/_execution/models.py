@@ -25,18 +25,17 @@ class KeptModels:
         self._kept: dict[int, _Kept] = {}
         self._n_bytes = 0
 
-    def add(self, trial: Trial, model: Any, leader: int | None) -> None:
-        """Offer a model."""
+    def add(self, trial: Trial, leader: int | None) -> None:
+        """Offer a trial's model."""
         index = trial.candidate
         kept = self._kept
         if index in kept and trial.split != self._wanted:
             return
         first_loss = kept[index].first_loss if index in kept else trial.loss
         self.drop(index)
-        kept[index] = _Kept(
-            first_loss, trial.split, model, n_bytes=weigh(model) if self._budget else 1
-        )
-        self._n_bytes += kept[index].n_bytes
+        n_bytes = weigh(trial.model) if self._budget else 1
+        kept[index] = _Kept(first_loss, trial.split, trial.model, n_bytes)
+        self._n_bytes += n_bytes
         while len(kept) > 1 and self._n_bytes > self._budget:
             self.drop(max(kept, key=lambda i: (i != leader, kept[i].first_loss, i)))
 

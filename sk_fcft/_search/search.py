@@ -161,7 +161,10 @@ class Search(BaseSearch):
         """The upper level: find the leader, prune, and record that in the history."""
         epsilon = self.tolerance.working
         self.check.review(epsilon)
-        distrusted = [i for i, name in enumerate(self.solvers()) if name in self.check.dropped]
+        dropped = self.check.dropped
+        distrusted = []
+        if dropped:
+            distrusted = [i for i, name in enumerate(self.solvers()) if name in dropped]
         self.stage = stage
         self.standings = self._pruner.judge(
             self.store, epsilon, stage.tolerance, distrusted=distrusted

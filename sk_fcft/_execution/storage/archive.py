@@ -94,13 +94,14 @@ class Archive:
         """Commit a job's trials."""
         if self._file is None:
             return
-        records = [
-            (key, to_record(trial))
-            for need, trial in trials.items()
-            if _is_repeatable(job, trial)
-            for key in self._keys_to_save(job.group, need, trial)
-            if key is not None
-        ]
+        records = []
+        for need, trial in trials.items():
+            if not _is_repeatable(job, trial):
+                continue
+            keys = [key for key in self._keys_to_save(job.group, need, trial) if key is not None]
+            if keys:
+                record = to_record(trial)
+                records += [(key, record) for key in keys]
         self._file.write(records)
 
     def _keys_to_save(self, group: Group, need: Need, trial: Trial) -> Iterator[str | None]:

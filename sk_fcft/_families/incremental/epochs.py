@@ -18,7 +18,7 @@ from sk_fcft._bounds.curves import Curve
 from sk_fcft._bounds.screened import Model
 from sk_fcft._data.rows import Params, Rows
 from sk_fcft._families.incremental.learner import Learner
-from sk_fcft._families.incremental.skorch import by_slices, can_resume, loss_of_constant
+from sk_fcft._families.incremental.skorch import by_slices, can_resume, has_log_loss
 
 NETWORKS = (MLPClassifier, MLPRegressor)
 
@@ -111,7 +111,7 @@ class _SkorchEpochs(Epochs):
 
     def __init__(self, estimator: Any, y: Any) -> None:
         super().__init__(estimator, y)
-        self._constant_loss = loss_of_constant(estimator, y)
+        self._constant_loss = _log_loss_of_constant(y) if has_log_loss(estimator, y) else 0.0
 
     @property
     def train_share(self) -> float:
@@ -127,7 +127,8 @@ class _NetworkEpochs(Epochs):
         self._rate = estimator.learning_rate_init
         self._lowest = math.inf
         self._n_stale = 0
-        self._constant_loss = _loss_of_constant(estimator, y)
+        # A regressor has no bound.
+        self._constant_loss = 0.0 if is_regressor(estimator) else _log_loss_of_constant(y)
 
     @property
     def train_share(self) -> float:
@@ -147,9 +148,7 @@ class _NetworkEpochs(Epochs):
             self._n_stale = 0
 
 
-def _loss_of_constant(network: Any, y: Any) -> float:
-    """Give a network's training loss if it ignored X, or 0 for a regressor, which has no bound."""
-    if is_regressor(network):
-        return 0.0
+def _log_loss_of_constant(y: Any) -> float:
+    """Give the least log loss of a model that ignores X, summed over the columns of labels."""
     columns = y.reshape(len(y), -1).T
     return float(sum(entropy(np.unique(column, return_counts=True)[1]) for column in columns))

@@ -6,7 +6,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy.stats import entropy
 
 _NETWORKS = {
     "skorch.classifier.NeuralNetClassifier",
@@ -28,13 +27,11 @@ def can_resume(estimator: Any) -> bool:
     )
 
 
-def loss_of_constant(network: Any, y: Any) -> float:
-    """Give a network's training loss if it ignored X, or 0 unless that is a log loss."""
+def has_log_loss(network: Any, y: Any) -> bool:
+    """Tell whether a network's training loss is the plain log loss of one label for each row."""
     criterion = "" if network.get_params_for("criterion") else str(_path(network.criterion))
     name = criterion.removeprefix("torch.nn.modules.loss.")
-    if name in _LOG_LOSSES and y.size == len(y):
-        return float(entropy(np.unique(y, return_counts=True)[1]))
-    return 0.0
+    return name in _LOG_LOSSES and y.size == len(y)
 
 
 @contextmanager

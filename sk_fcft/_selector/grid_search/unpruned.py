@@ -53,9 +53,8 @@ def add_results(search: Any, hooks: list[str], n_rows: int | None) -> None:
     for entry in entries:
         entry.seconds = float(seconds[entry.candidate])
         if np.isnan(entry.loss):
-            entry.status = "failed"
-            entry.reason = "It has no score."
-    entries[winner].status = "selected"
+            entry.set_status("failed", "It has no score.")
+    entries[winner].select()
     names = short_names([search.estimator] * len(scores), results["params"])
 
     results["n_splits_run"] = np.full(len(scores), search.n_splits_)
