@@ -9,10 +9,10 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtri
 
-from sk_fcft._bounds.interval import Interval
+from sk_fcft._bounds.interval import Interval, widening
 from sk_fcft._procedure.arrays import Floats
+from sk_fcft._procedure.learning import Point
 from sk_fcft._scoring.terms import RowTerms
 
 # A training step takes a model to this many times the epochs that it had.
@@ -26,9 +26,6 @@ _SPEEDING_UP = 1.5
 # Validation gains at most this multiple of the training loss that is left, in like units.
 _PER_TRAIN_LOSS = 1.5
 _STANDARD_ERRORS = 0.5
-# The constants are those for this significance. Another scales them as it does a normal quantile.
-_USUAL_SIGNIFICANCE = 0.025
-_LEAST_WIDTH = 0.9
 # A curve has left chance once it has covered this share of the way to a perfect score.
 _ABOVE_CHANCE = 0.1
 # It must then go on for this many times the steps that it took to get there.
@@ -96,6 +93,8 @@ class Curve:
         The loss of a constant prediction, or NaN if that is unknown, and the lowest possible loss.
     least_pace : float
         `ANY_PACE` or `CONVEX_PACE`.
+    points : list of Point
+        Those that users are shown. The bound does not read them.
     """
 
     chance: float
@@ -103,6 +102,7 @@ class Curve:
     least_pace: float = ANY_PACE
     epochs: list[int] = field(default_factory=list)
     losses: list[float] = field(default_factory=list)
+    points: list[Point] = field(default_factory=list)
 
     def add(self, epoch: int, loss: float) -> None:
         """Extend the curve."""
@@ -118,7 +118,7 @@ class Curve:
         loss = self.losses[-1]
         if not self._can_forecast(limit, evidence):
             return loss - self.perfect, math.inf
-        width = max(float(ndtri(significance) / ndtri(_USUAL_SIGNIFICANCE)), _LEAST_WIDTH)
+        width = widening(significance)
         latest = self._between(now * 3 // 4, now)
         earlier = self._between(now * 3 // 8, now // 2)
         noise = float(self._between(now // 2, now).std())

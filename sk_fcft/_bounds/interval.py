@@ -3,7 +3,13 @@
 from enum import Enum
 from typing import NamedTuple, Protocol
 
+from scipy.special import ndtri
+
 from sk_fcft._procedure.guarantee import Basis
+
+# The constants of the bounds on epochs are those for this significance.
+_USUAL_SIGNIFICANCE = 0.025
+_LEAST_WIDENING = 0.9
 
 
 class Bound(Enum):
@@ -11,6 +17,7 @@ class Bound(Enum):
 
     CURVES = "curves"
     TREES = "trees"
+    SGD = "sgd"
     SOLVER = "solver"
 
     @property
@@ -42,3 +49,8 @@ class Forecast(Protocol):
 
     def interval(self, significance: float) -> Interval:
         """Give an interval that the fit ever ends below with at most this probability."""
+
+
+def widening(significance: float) -> float:
+    """Give the factor on a bound's constants, which grows as a normal quantile does."""
+    return max(float(ndtri(significance) / ndtri(_USUAL_SIGNIFICANCE)), _LEAST_WIDENING)

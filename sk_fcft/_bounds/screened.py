@@ -7,6 +7,7 @@ from typing import Literal
 
 Model = Literal[
     "forest",
+    "SGD",
     "MLP",
     "PyTorch network",
     "linear solver",
@@ -49,6 +50,7 @@ _OTHER_NAMES: dict[str | None, str] = {
 
 SCREENED: dict[Model, set[str]] = {
     "forest": _OF_CLASSES | _OF_RANKINGS | _OF_NUMBERS,
+    "SGD": _ALL,
     "MLP": _OF_NETWORKS,
     "PyTorch network": _OF_NETWORKS,
     "linear solver": _ALL,
@@ -60,6 +62,11 @@ SCREENED: dict[Model, set[str]] = {
 def is_screened(model: Model | None, metric: str | None) -> bool:
     """Tell whether the bound on a kind of model may be used with a metric."""
     return model is not None and _OTHER_NAMES.get(metric, metric) in SCREENED[model]
+
+
+def unscreened_metric(model: Model, metric: str | None) -> str:
+    """Say why a kind of model is trained to its end by this metric."""
+    return f"The bound on {model} training has not passed its screen for {metric or 'this scorer'}."
 
 
 def unscreened_note(estimator: object) -> str:

@@ -26,7 +26,7 @@ class Settings:
     breaks_ties : bool
         Whether a family may pick the winner from those that are tied with the best.
     only_own_fits : bool
-        Whether a candidate must score as its own `fit` does, and not as its objective's minimum.
+        Whether a network must keep its own `fit` where rounding takes a faster loop away from it.
     scales_epsilon : bool
         Whether `epsilon` is scaled to the first scores, if nothing else shows their scale.
     failed_loss : float

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
+from contextlib import closing
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -29,10 +30,14 @@ _OVERHEAD = 1.5
 _CONFIRMED_SHARE = 0.2
 
 
-def train(task: Task, job: "Job", checkpoints: Checkpoints) -> tuple[Fold, list[Reading]]:
-    """Have the family train, and bring `checkpoints` up to date."""
+def train(
+    task: Task, job: "Job", fold: Fold, checkpoints: Checkpoints
+) -> Generator[Reading, None, None]:
+    """Have the family train, and bring `checkpoints` up to date.
+
+    The readings come one at a time, so that each model can be dropped once it has been scored.
+    """
     group = job.group
-    fold = task.fold(group, job.split, job.n_folds)
     indices = [need.candidate for need in job.needs]
     before = {i: checkpoints.get((i, job.split), Checkpoint()) for i in indices}
     firsts = {i: checkpoints.get((i, job.first_split), Checkpoint()) for i in indices}
@@ -47,26 +52,31 @@ def train(task: Task, job: "Job", checkpoints: Checkpoints) -> tuple[Fold, list[
         job.epsilon,
         finish=job.goal is not Goal.STEP or needs_proof or is_costly,
         deadline=job.deadline,
+        records_curve=job.split == job.first_split,
         states={i: own.state for i, own in before.items() if own.state is not None},
         warm_starts={i: own.warm_start for i, own in firsts.items()},
     )
     if job.watcher is not None and not group.is_fast_path:
         fold.watching = job.watcher.fitting(fold.train)
     with watched(job.watcher if group.is_fast_path else None, fold.train):
-        readings = list(group.family.train(fold, request))
+        for reading in group.family.train(fold, request):
+            earlier = before[reading.candidate]
+            checkpoints[reading.candidate, job.split] = Checkpoint(
+                state=None if reading.final else reading.state,
+                warm_start=reading.warm_start,
+                sketch=None if reading.final else sketch,
+                step=earlier.step + 1,
+                n_train_samples=earlier.n_train_samples + reading.n_train_samples,
+                fit_seconds=earlier.fit_seconds + reading.fit_seconds,
+                score_seconds=earlier.score_seconds + reading.score_seconds,
+            )
+            yield reading
 
-    for reading in readings:
-        earlier = before[reading.candidate]
-        checkpoints[reading.candidate, job.split] = Checkpoint(
-            state=None if reading.final else reading.state,
-            warm_start=reading.warm_start,
-            sketch=None if reading.final else sketch,
-            step=earlier.step + 1,
-            n_train_samples=earlier.n_train_samples + reading.n_train_samples,
-            fit_seconds=earlier.fit_seconds + reading.fit_seconds,
-            score_seconds=earlier.score_seconds + reading.score_seconds,
-        )
-    return fold, readings
+
+def replay(task: Task, job: "Job", checkpoints: Checkpoints) -> None:
+    """Run an earlier job again, for its checkpoints alone."""
+    for _ in train(task, job, task.fold(job.group, job.split, job.n_folds), checkpoints):
+        pass
 
 
 def _would_refit_prefix(task: Task, fold: Fold) -> bool:
@@ -85,19 +95,20 @@ def _checked_sketch(fold: Fold, checkpoints: Iterable[Checkpoint]) -> Any:
 
 
 def _train_and_score(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial]:
-    fold, readings = train(task, job, checkpoints)
+    fold = task.fold(job.group, job.split, job.n_folds)
     needs = {need.candidate: need for need in job.needs}
-    is_finished = job.goal is not Goal.STEP and not job.out_of_time()
     trials = {}
-    for reading in readings:
-        checkpoint = checkpoints[reading.candidate, job.split]
-        trial = _trial_of(reading, job, checkpoint, is_finished=is_finished)
-        if trial.declined is None:
-            trial = add_scores(trial, reading, task=task, fold=fold, group=job.group)
-        trials[needs[reading.candidate]] = trial
-        # Where work is shared, scoring a model can be most of its cost.
-        if reading.final and job.out_of_time():
-            break
+    with closing(train(task, job, fold, checkpoints)) as readings:
+        for reading in readings:
+            is_finished = job.goal is not Goal.STEP and not job.out_of_time()
+            checkpoint = checkpoints[reading.candidate, job.split]
+            trial = _trial_of(reading, job, checkpoint, is_finished=is_finished)
+            if trial.declined is None:
+                trial = add_scores(trial, reading, task=task, fold=fold, group=job.group)
+            trials[needs[reading.candidate]] = trial
+            # Where work is shared, scoring a model can be most of its cost.
+            if reading.final and job.out_of_time():
+                break
     return trials
 
 
@@ -122,6 +133,9 @@ def _trial_of(reading: Reading, job: "Job", checkpoint: Checkpoint, *, is_finish
         step=checkpoint.step,
         finished_to=job.epsilon if is_finished else math.inf,
         terms=reading.terms,
+        n_iter=reading.n_iter,
+        train_loss=reading.train_loss,
+        curve=reading.curve,
         needs_confirming=reading.needs_confirming,
         shared_work=reading.shared_work,
         declined=reading.declined or (None if is_defined else "The score is not defined."),

@@ -20,6 +20,7 @@ from sk_fcft._families.neighbours.family import NeighboursFamily
 from sk_fcft._families.network.family import NetworkFamily
 from sk_fcft._families.path.family import PathFamily
 from sk_fcft._families.plain.family import PlainFamily
+from sk_fcft._families.sgd.family import SGDFamily
 from sk_fcft._families.tree.family import TreeFamily
 from sk_fcft._scoring.scorers import Scoring
 from sk_fcft._trials.cost import Cost, Steps
@@ -28,6 +29,7 @@ from sk_fcft._trials.cost import Cost, Steps
 FAMILIES: list[type[Family]] = [
     PathFamily,
     LinearFamily,
+    SGDFamily,
     NetworkFamily,
     ForestFamily,
     EnsembleFamily,
@@ -44,7 +46,8 @@ def make_groups(
 ) -> list[Group]:
     """Give each candidate to the first family that recognises it. A repeated point needs none."""
     left = {index: each for index, each in enumerate(candidates) if each.repeats is None}
-    shape = _shape_of(dataset, settings)
+    shape = _shape_of(dataset, settings, n_candidates=len(left))
+    obstacles: dict[int, str] = {}
     groups = []
     for kind in FAMILIES:
         family = kind(
@@ -54,13 +57,21 @@ def make_groups(
             only_own_fits=settings.only_own_fits,
             shape=shape,
         )
+        for index, each in left.items():
+            if obstacle := family.obstacle(each, scoring):
+                obstacles.setdefault(index, obstacle)
         for indices in family.group(left, scoring):
             members = {index: left.pop(index) for index in indices}
-            groups.append(_make_group(family, members, scoring))
+            groups.append(_make_group(family, members, scoring, obstacles=obstacles))
     return groups
 
 
-def _make_group(family: Family, members: Mapping[int, Candidate], scoring: Scoring) -> Group:
+def _make_group(
+    family: Family,
+    members: Mapping[int, Candidate],
+    scoring: Scoring,
+    obstacles: Mapping[int, str],
+) -> Group:
     first = next(iter(members.values()))
     scorers = (scoring.for_candidate(first, name) for name in scoring.scorers)
     runs_user_code = bool(first.steps) or any(each.name is None for each in scorers)
@@ -68,13 +79,14 @@ def _make_group(family: Family, members: Mapping[int, Candidate], scoring: Scori
         family,
         Cost({index: family.size(each) for index, each in members.items()}, family.steps),
         parts={index: family.part(each) for index, each in members.items()},
+        obstacles={index: obstacles[index] for index in members if index in obstacles},
         is_fast_path=not isinstance(family, PlainFamily),
         # A joint step is limited by memory traffic, so sending its data costs more than it saves.
         is_local=family.steps is Steps.TOGETHER and not runs_user_code,
     )
 
 
-def _shape_of(dataset: Dataset, settings: Settings) -> SearchShape:
+def _shape_of(dataset: Dataset, settings: Settings, n_candidates: int) -> SearchShape:
     X = dataset.rows.X
     y = dataset.rows.y
     train_scores = bool(settings.return_train_score)
@@ -83,6 +95,7 @@ def _shape_of(dataset: Dataset, settings: Settings) -> SearchShape:
     shape: Any = () if sparse.issparse(X) else getattr(X, "shape", ())
     first = y[0] if type(y) in (list, tuple) and len(y) else None
     return SearchShape(
+        n_candidates=n_candidates,
         n_train_rows=n_train,
         n_scored_rows=max(n_held_out, n_train * train_scores),
         n_columns=shape[1] if len(shape) == 2 else 0,

@@ -15,6 +15,8 @@ class SearchShape:
 
     Attributes
     ----------
+    n_candidates : int
+        How many are to be trained, by any family.
     n_train_rows, n_scored_rows : int
         The most rows that a split trains on, and the most that one call of a scorer gets.
     n_columns : int
@@ -25,6 +27,7 @@ class SearchShape:
         Whether the training rows are scored, and whether training may be cut short on an estimate.
     """
 
+    n_candidates: int = 1
     n_train_rows: int = 0
     n_scored_rows: int = 0
     n_columns: int = 0

@@ -66,6 +66,10 @@ class Family(ABC):
         """Train a fold's one member, the winner, on all the rows."""
         return fold.fit()
 
+    def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
+        """Say in a sentence why a candidate of its kind is not taken, or is not stopped early."""
+        return None
+
     def size(self, candidate: Candidate) -> int:
         """Give a candidate's size, where training it gives its group's smaller ones for free."""
         return 0
@@ -140,6 +144,8 @@ class Group:
         What the scheduler is told of them.
     parts : dict
         Each member's `Family.part`.
+    obstacles : dict
+        The `Family.obstacle` of each member that has one, from whichever family knows its kind.
     is_fast_path : bool
         False if the group is one candidate that is trained by its own `fit`.
     is_local : bool
@@ -149,6 +155,7 @@ class Group:
     family: Family
     cost: Cost
     parts: dict[int, Hashable] = field(default_factory=dict)
+    obstacles: dict[int, str] = field(default_factory=dict)
     is_fast_path: bool = True
     is_local: bool = False
 

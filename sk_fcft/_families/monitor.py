@@ -18,6 +18,7 @@ from sk_fcft._bounds.curves import (
 from sk_fcft._bounds.screened import Model, is_screened
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.reading import Reading, Request
+from sk_fcft._procedure.learning import Point, is_recorded
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.terms import Evaluation
@@ -64,7 +65,9 @@ class Monitor:
         self._request = request
         self._first = first
         self._limit = limit
-        self._has_bound = is_screened(kind, fold.scoring.for_candidate(fold.candidate).likely_name)
+        metric = fold.scoring.for_candidate(fold.candidate).likely_name
+        self._has_bound = is_screened(kind, metric)
+        self._records = request.records_curve and metric is not None
         self._to_the_end = request.finish or not self._has_bound
         self._seen = 0 if curve is None else curve.epochs[-1]
         growth = GROWTH if first == self._seen else _GROWTH_ON_RESTART
@@ -77,14 +80,17 @@ class Monitor:
         """Tell whether to score after this epoch."""
         if epoch <= self._seen:
             return False
-        return self._may_pause(epoch) or (is_checkpoint(epoch) and not self._to_the_end)
+        is_needed = is_checkpoint(epoch) and not self._to_the_end
+        return is_needed or self._may_pause(epoch) or (self._records and is_recorded(epoch))
 
-    def observe(self, epoch: int, model: Any) -> None:
+    def observe(self, epoch: int, model: Any, train_loss: float = math.nan) -> None:
         """Score the model. A score may be undefined early on, and is then left out."""
         self._evaluation = self.evaluate(model)
         if self._evaluation is not None:
             self.curve = self.curve or self._new_curve()
             self.curve.add(epoch, self._evaluation.loss)
+            if is_recorded(epoch):
+                self.curve.points.append(Point(epoch, train_loss, self._evaluation.loss))
             self.is_over = self._may_pause(epoch)
 
     def evaluate(self, model: Any) -> Evaluation | None:
@@ -105,6 +111,7 @@ class Monitor:
         *,
         epoch: int,
         seconds: float,
+        train_loss: float = math.nan,
         train_share: float | None = None,
         kept: Evaluation | None = None,
     ) -> Reading:
@@ -116,6 +123,9 @@ class Monitor:
         reading = Reading(
             index,
             state,
+            n_iter=epoch,
+            train_loss=train_loss,
+            curve=() if self.curve is None else tuple(self.curve.points),
             n_train_samples=(epoch - self._first) * self._fold.train.size,
             fit_seconds=seconds,
             score_seconds=self._score_seconds,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sk_fcft._bounds.interval import Forecast
+from sk_fcft._procedure.learning import Point
 from sk_fcft._scoring.terms import RowTerms
 
 
@@ -24,6 +25,8 @@ class Request:
         Whether to train to the end, or else for one training step.
     deadline : float
         The `time.time` at which to stop at the next opportunity.
+    records_curve : bool
+        Whether to score the epochs of the learning curve, whether or not a bound needs them.
     states : mapping
         The last `Reading.state` on this split, for the candidates that have one.
     warm_starts : mapping
@@ -34,6 +37,7 @@ class Request:
     epsilon: float
     finish: bool = False
     deadline: float = math.inf
+    records_curve: bool = False
     states: Mapping[int, Any] = field(default_factory=dict)
     warm_starts: Mapping[int, Any] = field(default_factory=dict)
 
@@ -60,6 +64,10 @@ class Reading:
         and the scorer is then called on its model.
     forecast : Forecast or None
         The numbers from which a bound says where training would end. None if the loss is exact.
+    n_iter, train_loss
+        The epochs that the model has had, or 0 if it has none; and its training loss, or NaN.
+    curve : tuple of Point
+        The earlier points of its learning curve.
     n_train_samples, n_validation_samples, fit_seconds, score_seconds
         The work that this request took.
     warm_start : object
@@ -80,6 +88,9 @@ class Reading:
     loss: float = math.nan
     terms: RowTerms | None = None
     forecast: Forecast | None = None
+    n_iter: int = 0
+    train_loss: float = math.nan
+    curve: tuple[Point, ...] = ()
     n_train_samples: int = 0
     n_validation_samples: int = 0
     fit_seconds: float = 0.0

@@ -16,7 +16,7 @@ from sk_fcft._data.fingerprint import fingerprint, is_all_scikit_learns
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import SearchShape, fold_key, is_watched
-from sk_fcft._families.interface import WholeFamily
+from sk_fcft._families.interface import Family, WholeFamily
 from sk_fcft._families.reading import Reading
 from sk_fcft._scoring.responses import StandIn
 from sk_fcft._scoring.scorers import Scoring
@@ -101,29 +101,33 @@ class SharingFamily(WholeFamily):
         return state.stand_in(fold)
 
     def _read(self, fold: Fold, index: int, predictor: Predictor, started: float) -> Reading:
-        """Score by row where that is the only score, and is the scorer's but for rounding.
-
-        A whole table is left to the scorer, since its rounding decides how ties are ranked.
-        """
         fitted = time.perf_counter()
-        validation = fold.validation()
-        is_only = not (fold.scoring.is_multiple or self.shape.train_scores or self.whole_table)
-        targets = validation.targets if is_only and validation.scorer.name else None
-        evaluation = Evaluation(math.nan)
-        if targets is not None and targets.y.dtype != np.float32:
-            evaluation = validation.evaluate(predictor.stand_in(fold))
+        evaluation = final_evaluation(self, fold, predictor.stand_in(fold))
         return Reading(
             index,
             predictor,
             loss=evaluation.loss,
             terms=evaluation.terms,
             n_train_samples=fold.train.size,
-            n_validation_samples=validation.rows.size if evaluation.terms else 0,
+            n_validation_samples=fold.validation().rows.size if evaluation.terms else 0,
             fit_seconds=fitted - started,
             score_seconds=time.perf_counter() - fitted,
             is_stand_in=True,
             shared_work=predictor.shared_work,
         )
+
+
+def final_evaluation(family: Family, fold: Fold, model: StandIn) -> Evaluation:
+    """Score by row where that is the only score, and is the scorer's but for rounding; else NaN.
+
+    A whole table is left to the scorer, since its rounding decides how ties are ranked.
+    """
+    validation = fold.validation()
+    is_only = not (fold.scoring.is_multiple or family.shape.train_scores or family.whole_table)
+    targets = validation.targets if is_only and validation.scorer.name else None
+    if targets is None or targets.y.dtype == np.float32:
+        return Evaluation(math.nan)
+    return validation.evaluate(model)
 
 
 def alike(
@@ -139,13 +143,13 @@ def alike(
         if (
             set(each.last_params) <= fit_params
             and (key := key_of(each.last)) is not None
-            and _needs_only_predictions(each, scoring, shape)
+            and needs_only_predictions(each, scoring, shape)
         ):
             groups[type(each.last), key, fold_key(each, scoring)].append(index)
     return list(groups.values())
 
 
-def _needs_only_predictions(candidate: Candidate, scoring: Scoring, shape: SearchShape) -> bool:
+def needs_only_predictions(candidate: Candidate, scoring: Scoring, shape: SearchShape) -> bool:
     """Tell whether its last step's predictions, on rows that are transformed once, will do."""
     if is_watched(candidate) or not scoring.reads_predictions(candidate):
         return False

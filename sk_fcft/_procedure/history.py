@@ -27,6 +27,8 @@ class Entry:
     pruned_by: int | None = None
     reason: str = ""
     seconds: float = 0.0
+    n_iter: float = math.nan
+    train_loss: float = math.nan
 
     def set_interval(self, loss: float, below: float, above: float) -> None:
         """Replace the loss and its interval."""
@@ -94,6 +96,8 @@ def history_frame(
             "pruned_by": pd.array([entry.pruned_by for entry in rows], dtype="Int64"),
             "reason": pd.Series([entry.reason for entry in rows], dtype=object),
             "seconds": [entry.seconds for entry in rows],
+            "n_iter": [entry.n_iter for entry in rows],
+            "train_loss": [entry.train_loss for entry in rows],
         }
     ).pipe(lambda frame: frame.set_axis(frame.columns.astype(object), axis="columns"))
 

@@ -77,6 +77,10 @@ class BaseSearch(ABC):
         """Say where the search departed from the request."""
         return self.tolerance.notes() + self.check.notes()
 
+    def obstacles(self) -> dict[int, str]:
+        """For each candidate of a kind that can stop early, say what kept it from that."""
+        return {}
+
     @abstractmethod
     def run(self) -> None:
         """Race the candidates. After Ctrl-C or `max_time`, the standings are those reached."""

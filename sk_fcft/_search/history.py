@@ -38,6 +38,7 @@ class History:
             n_train, n_validation, seconds = work[index]
             entry = self._entry(stage, standings, index)
             entry.add_work(n_train, n_validation, seconds)
+            entry.n_iter, entry.train_loss = store.lower_level(index)
             if n_train and not np.isnan(entry.loss):
                 self.trace.append((index, int(n_train), entry.loss))
             if standings.failed[index]:

@@ -236,7 +236,8 @@ class Scheduler:
         first. They need training whoever wins, and the rest may then need none.
         """
         now = self.standings
-        is_joint = np.array([cost.steps is Steps.TOGETHER for cost in self.costs])
+        at_once = Steps.TOGETHER, Steps.SIDE_BY_SIDE
+        is_joint = np.array([cost.steps in at_once for cost in self.costs])
         alone = _indices(unfinished & self._contenders(bounds) & ~is_joint)
         rivals = sorted(set(alone) - {now.leader}, key=lambda i: (bounds[i], now.loss[i], i))
         first = rivals[: max(len(rivals) // _ONE_IN, _LEAST_STEPPING)]

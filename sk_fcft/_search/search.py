@@ -64,6 +64,7 @@ class Search(BaseSearch):
         super().__init__(task, settings, plan)
         self._fit_watcher = watcher
         self._make_bar = make_bar
+        self._first_groups = groups
 
         needs_models = not self.will_refit or settings.max_time is not None
         self._models = KeptModels(task.cache.budget if needs_models else 0, plan.largest)
@@ -239,6 +240,16 @@ class Search(BaseSearch):
             if isinstance(family, StagedFamily) and not family.was_screened_on(candidate):
                 return [*super().notes(), unscreened_note(candidate.last)]
         return super().notes()
+
+    def obstacles(self) -> dict[int, str]:
+        found: dict[int, str] = {}
+        for group in self._first_groups:
+            found |= group.obstacles
+            for index in group.members if group.has_statistical_bound else ():
+                if (trial := self.store.declines.get(index)) and not trial.is_fault:
+                    found[index] = str(trial.declined).removeprefix("DeclinedError: ")
+        has_score = self.store.ran.any(axis=1) & ~self.store.erred
+        return {index: found[index] for index in sorted(found) if has_score[index]}
 
     def gaps(self, winner: int) -> list[Gap | None]:
         losses = self.store.loss

@@ -95,7 +95,7 @@ class Speculation:
     def _is_ready_for_splits(self, index: int) -> bool:
         """Tell whether a candidate can be given more splits before it has taken more steps."""
         has_ended = self.store.final[index, self.plan.order[0]]
-        return bool(has_ended or self.costs[index].steps is not Steps.ALONE)
+        return bool(has_ended or self.costs[index].steps not in (Steps.ALONE, Steps.SIDE_BY_SIDE))
 
     def _beginning(self, index: int, split: int) -> Need:
         by_steps = self.costs[index].steps is Steps.ON_EVERY_SPLIT

@@ -93,6 +93,9 @@ _COMMON_DOC = """
         The tolerance that the search used.
     pruning_history_ : DataFrame
         One row for each candidate in each stage that it entered.
+    learning_curves_ : DataFrame
+        The `candidate`, `split`, `n_iter`, `train_loss` and validation `score` at each point where
+        a model that trains in epochs was scored.
     survivors_ : ndarray of int of shape (n_survivors,)
         The candidates that remained when the search ended, the winner among them. One of them may
         have been pruned earlier, and brought back.

@@ -3,31 +3,35 @@
 import numpy as np
 import pandas as pd
 
+from sk_fcft._procedure.learning import curves_frame
 from sk_fcft._procedure.storage import State
 
-
-def history_as_arrays(state: State) -> State:
-    """Replace the history by its columns and their types, which skops can store too."""
-    history = state.get("pruning_history_")
-    if not isinstance(history, pd.DataFrame) or not history.index.equals(
-        pd.RangeIndex(len(history))
-    ):
-        return state
-    columns = {
-        name: (str(column.dtype), column.to_numpy() if _is_plain(column) else _as_list(column))
-        for name, column in history.items()
-    }
-    return {**state, "pruning_history_": columns}
+_FRAMES = "pruning_history_", "learning_curves_"
 
 
-def history_from_arrays(state: State) -> State:
-    """Undo `history_as_arrays`."""
-    if not isinstance(columns := state.get("pruning_history_"), dict):
-        return state
-    history = pd.DataFrame(
-        {name: pd.Series(own, dtype=kind) for name, (kind, own) in columns.items()}
-    )
-    return {**state, "pruning_history_": history.set_axis(history.columns.astype(object), axis=1)}
+def frames_as_arrays(state: State) -> State:
+    """Replace each DataFrame by its columns and their types, which skops can store too."""
+    state = dict(state)
+    for key in _FRAMES:
+        frame = state.get(key)
+        if isinstance(frame, pd.DataFrame) and frame.index.equals(pd.RangeIndex(len(frame))):
+            state[key] = {
+                name: (str(own.dtype), own.to_numpy() if _is_plain(own) else _as_list(own))
+                for name, own in frame.items()
+            }
+    return state
+
+
+def frames_from_arrays(state: State) -> State:
+    """Undo `frames_as_arrays`."""
+    state = dict(state)
+    for key in _FRAMES:
+        if isinstance(columns := state.get(key), dict):
+            frame = pd.DataFrame(
+                {name: pd.Series(own, dtype=kind) for name, (kind, own) in columns.items()}
+            )
+            state[key] = frame.set_axis(frame.columns.astype(object), axis=1)
+    return state
 
 
 def _is_plain(column: pd.Series) -> bool:
@@ -75,4 +79,13 @@ def _from_format_3(state: State) -> None:
         state["_is_estimate"] = (is_open & last["score"].notna()).to_numpy()
 
 
-MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}
+def _from_format_4(state: State) -> None:
+    """Format 4 kept no epochs and no training losses."""
+    if "pruning_history_" in state:
+        state["pruning_history_"] = state["pruning_history_"].assign(
+            n_iter=np.nan, train_loss=np.nan
+        )
+        state["learning_curves_"] = curves_frame({})
+
+
+MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3, 4: _from_format_4}

@@ -15,11 +15,12 @@ from sk_fcft._data.settings import Settings
 from sk_fcft._execution.callbacks import CallbackTask, watched
 from sk_fcft._execution.storage.file import TrialFile
 from sk_fcft._procedure.history import history_frame
+from sk_fcft._procedure.learning import curves_frame
 from sk_fcft._procedure.storage import State, stamped, upgraded
 from sk_fcft._scoring.scorers import SINGLE
 from sk_fcft._search.base import BaseSearch
 from sk_fcft._selector import report
-from sk_fcft._selector.migrations import MIGRATIONS, history_as_arrays, history_from_arrays
+from sk_fcft._selector.migrations import MIGRATIONS, frames_as_arrays, frames_from_arrays
 from sk_fcft._selector.setup import SetUp
 from sk_fcft._selector.tracking import autologged
 from sk_fcft._selector.verdict import make_guarantee, name_obstacle
@@ -105,6 +106,7 @@ class RacingMixin:
         self.pruning_history_ = history_frame(
             search.history.entries.values(), search.names, search.solvers(), greater_is_better=True
         )
+        self.learning_curves_ = curves_frame(store.curves)
         self.scorer_ = task.scoring.public(task.candidates[winner].estimator)
         self.multimetric_ = task.scoring.is_multiple or metric != SINGLE
         self.n_splits_ = task.n_splits
@@ -135,7 +137,7 @@ class RacingMixin:
             self.refit_time_ = 0.0
 
     def __getstate__(self) -> State:
-        return history_as_arrays(stamped(super().__getstate__()))  # type: ignore[arg-type]
+        return frames_as_arrays(stamped(super().__getstate__()))  # type: ignore[arg-type]
 
     def __setstate__(self, state: State) -> None:
-        super().__setstate__(upgraded(history_from_arrays(state), MIGRATIONS))  # type: ignore[misc]
+        super().__setstate__(upgraded(frames_from_arrays(state), MIGRATIONS))  # type: ignore[misc]

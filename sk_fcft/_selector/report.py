@@ -20,6 +20,7 @@ _MOST_NAMED = 10
 _WIDEST_POINT = 4
 _SHARED = {
     "shared": "shared work with other candidates",
+    "sgd": "{were} trained by the SGD kernel",
     "batched": "{were} solved together with other penalties",
 }
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -11,6 +12,7 @@ from sk_fcft._bounds.new_data import generalization_bound
 from sk_fcft._data.settings import LEAST_ALPHA, Settings
 from sk_fcft._execution.callbacks import CallbackSupport
 from sk_fcft._execution.evaluation import complaint
+from sk_fcft._families.plain.family import PlainFamily
 from sk_fcft._procedure.guarantee import Basis, Guarantee, GuaranteeWarning, weakest
 from sk_fcft._search.base import BaseSearch
 from sk_fcft._trials.trial import Goal, Trial
@@ -67,6 +69,22 @@ def make_guarantee(search: BaseSearch, winner: int, settings: Settings) -> Guara
 
 def name_obstacle(search: BaseSearch, winner: int) -> str:
     """Say what kept work from being skipped, if the user could change it."""
+    return " ".join([*_obstacles_in_training(search), _obstacle_in_race(search, winner)]).strip()
+
+
+def _obstacles_in_training(search: BaseSearch) -> Iterator[str]:
+    """Name each cause for which candidates were not trained in stages, or not stopped early."""
+    solvers = search.solvers()
+    names = defaultdict(list)
+    for index, cause in search.obstacles().items():
+        names[cause, solvers[index] == PlainFamily.name].append(search.names[index])
+    for (cause, is_own_fit), own in names.items():
+        who = own[0] if len(own) == 1 else f"{len(own)} candidates"
+        how = f"used {'its' if len(own) == 1 else 'their'} own fit"
+        yield f"{who} {how if is_own_fit else 'could not be stopped early'}. {cause}"
+
+
+def _obstacle_in_race(search: BaseSearch, winner: int) -> str:
     task = search.task
     plan = search.plan
     for trial in search.store.declines.values():

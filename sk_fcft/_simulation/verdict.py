@@ -31,7 +31,7 @@ def make_result(selection: Selection) -> SelectionResult:
         best_index=race.leader,
         x=systems.optimizers[race.leader].x,
         survivors=race.survivors,
-        pruning_history=history.drop(columns="n_splits"),
+        pruning_history=history.drop(columns=["n_splits", "n_iter", "train_loss"]),
         guarantee=_guarantee(selection),
         n_gradients=systems.n_gradients,
         n_evaluations=systems.n_evaluations,

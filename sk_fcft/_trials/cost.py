@@ -12,6 +12,8 @@ class Steps(Enum):
     NONE = auto()
     # A candidate takes steps on its first split, whatever other candidates do.
     ALONE = auto()
+    # As ALONE, but the members of a group that take a step at once cost little more than one.
+    SIDE_BY_SIDE = auto()
     # As ALONE, but a first step estimates the whole fit so well that every split begins with one.
     ON_EVERY_SPLIT = auto()
     # A candidate's steps depend on which others of its group step with it, so none can run early.

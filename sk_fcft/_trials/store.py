@@ -1,12 +1,15 @@
 """The trial store: all that a search knows, and the only state that its decisions read."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from statistics import fmean
 
 import numpy as np
 
 from sk_fcft._procedure.arrays import Mask
+from sk_fcft._procedure.learning import Point
 from sk_fcft._trials.trial import Trial
 
 
@@ -36,6 +39,8 @@ class TrialStore:
         The lowest and the highest that each candidate's loss can be.
     work : ndarray of shape (n_candidates, 3)
         The training rows, the validation rows and the seconds of all its trials.
+    curves : dict
+        By candidate and split, and then by epoch, the points of the learning curves.
     """
 
     def __init__(
@@ -48,6 +53,7 @@ class TrialStore:
 
         self.latest: list[dict[int, Trial]] = [{} for _ in range(n_candidates)]
         self.declines: dict[int, Trial] = {}
+        self.curves: dict[tuple[int, int], dict[int, Point]] = {}
         shape = n_candidates, n_splits
         self.loss = np.full(shape, np.nan)
         self.below = np.zeros(shape)
@@ -92,6 +98,13 @@ class TrialStore:
             measured[index, split] = self.latest[index][split].finished_to <= epsilon
         return measured
 
+    def lower_level(self, index: int) -> tuple[float, float]:
+        """Give a candidate's mean epochs and training loss over its splits; NaN if it has none."""
+        trials = [trial for _, trial in sorted(self.latest[index].items()) if trial.n_iter]
+        if not trials:
+            return math.nan, math.nan
+        return fmean(each.n_iter for each in trials), fmean(each.train_loss for each in trials)
+
     def failure(self, index: int) -> str:
         """Say why a failed candidate failed, on the first split where it did."""
         return next(filter(None, (own.failure for _, own in sorted(self.latest[index].items()))))
@@ -108,6 +121,9 @@ class TrialStore:
         if not self.latest[index]:
             self.limits[index] = trial.limits
         self.latest[index][trial.split] = trial
+        if trial.n_iter and trial.failure is None:
+            points = *trial.curve, Point(trial.n_iter, trial.train_loss, trial.loss)
+            self.curves.setdefault(cell, {}).update({point.n_iter: point for point in points})
         self.loss[cell] = trial.loss
         self.below[cell] = trial.below
         self.above[cell] = trial.above
@@ -120,6 +136,8 @@ class TrialStore:
     def _clear(self, decline: Trial) -> None:
         index = decline.candidate
         self.declines[index] = decline
+        for split in self.latest[index]:
+            self.curves.pop((index, split), None)
         self.latest[index] = {}
         self.loss[index] = np.nan
         self.below[index] = self.above[index] = self.margin[index] = 0

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from sk_fcft._procedure.guarantee import Basis
+from sk_fcft._procedure.learning import Point
 from sk_fcft._scoring.scorers import Scores
 from sk_fcft._scoring.terms import RowTerms
 
@@ -87,6 +88,8 @@ class Trial:
         The lowest and the highest that the loss can be.
     terms : RowTerms or None
         What each validation row adds to the loss's error.
+    n_iter, train_loss, curve
+        As in `Reading`.
     needs_confirming, shared_work, declined
         As in `Reading`. A declined trial has no score, and its candidate starts again.
     is_fault : bool
@@ -121,6 +124,9 @@ class Trial:
     finished_to: float = math.inf
     limits: tuple[float, float] = (-math.inf, math.inf)
     terms: RowTerms | None = None
+    n_iter: int = 0
+    train_loss: float = math.nan
+    curve: tuple[Point, ...] = ()
     needs_confirming: bool = False
     shared_work: str | None = None
     declined: str | None = None

@@ -4,6 +4,7 @@
     python -m examples.benchmarks.speed.public --cases SVC forest --skip-halving
     python -m examples.benchmarks.speed.public --small    # those of small_cases.py
     python -m examples.benchmarks.speed.public --tall     # those of tall_cases.py
+    python -m examples.benchmarks.speed.public --sgd      # those of sgd_cases.py
     python -m examples.benchmarks.speed.public --tall --cases SGD --selector
     python -m examples.benchmarks.speed.public --jobs 2 --skip-halving
 
@@ -36,7 +37,7 @@ from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
 from examples.benchmarks.common.tables import markdown
-from examples.benchmarks.speed import small_cases, tall_cases
+from examples.benchmarks.speed import sgd_cases, small_cases, tall_cases
 from examples.benchmarks.speed.public_cases import CASES, Public
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
 
@@ -103,10 +104,12 @@ def main() -> None:
     parser.add_argument("--skip-halving", action="store_true")
     parser.add_argument("--small", action="store_true")
     parser.add_argument("--tall", action="store_true")
+    parser.add_argument("--sgd", action="store_true")
     parser.add_argument("--selector", action="store_true", help="FCFTModelSelector for grids")
     parser.add_argument("--jobs", type=int)
     args, methods = parser.parse_args(), ("ours", "halving")
     cases = small_cases.CASES if args.small else tall_cases.CASES if args.tall else CASES
+    cases = sgd_cases.CASES if args.sgd else cases
     if args.jobs:
         more = {"n_jobs": args.jobs}
         cases = {name: replace(own, settings=own.settings | more) for name, own in cases.items()}

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sk_fcft._execution.storage.file import Record
+from sk_fcft._procedure.learning import Point
 from sk_fcft._scoring.terms import RowTerms
 from sk_fcft._trials.trial import Goal, Need, Trial
 
@@ -46,5 +47,6 @@ def from_record(record: Record, need: Need) -> Trial:
         terms = RowTerms(np.frombuffer(record[1], details.pop("dtype")), **details)
         fields["terms"] = replace(terms, limits=tuple(details["limits"]))
     fields.update({name: tuple(fields[name]) for name in ("limits", "complaints")})
+    fields["curve"] = tuple(map(Point._make, fields.get("curve", ())))
     fields["goal"] = Goal(fields["goal"])
     return Trial(need.candidate, need.split, is_reused=True, **fields)

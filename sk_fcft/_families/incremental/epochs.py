@@ -19,6 +19,7 @@ from sk_fcft._bounds.screened import Model
 from sk_fcft._data.rows import Params, Rows
 from sk_fcft._families.incremental.learner import Learner
 from sk_fcft._families.incremental.skorch import by_slices, can_resume, has_log_loss
+from sk_fcft._procedure.schedule import is_number
 
 NETWORKS = (MLPClassifier, MLPRegressor)
 
@@ -64,6 +65,12 @@ class Epochs:
     def ended(self) -> bool:
         """Whether the estimator's own `fit` would have returned by now."""
         return self._stopped or self.count >= self.limit
+
+    @property
+    def train_loss(self) -> float:
+        """The training loss of the last epoch, or NaN if the model does not tell it."""
+        loss = getattr(self.model, "loss_", math.nan)
+        return float(loss) if is_number(loss) else math.nan
 
     @property
     def train_share(self) -> float | None:
@@ -112,6 +119,10 @@ class _SkorchEpochs(Epochs):
     def __init__(self, estimator: Any, y: Any) -> None:
         super().__init__(estimator, y)
         self._constant_loss = _log_loss_of_constant(y) if has_log_loss(estimator, y) else 0.0
+
+    @property
+    def train_loss(self) -> float:
+        return float(self.model.history[-1, "train_loss"])
 
     @property
     def train_share(self) -> float:

@@ -35,7 +35,12 @@ def train_epochs(fold: Fold, request: Request) -> Reading:
             _observe(fold, monitor, epochs)
     epochs.curve = monitor.curve
     return monitor.reading(
-        index, epochs, epoch=epochs.count, seconds=seconds, train_share=epochs.train_share
+        index,
+        epochs,
+        epoch=epochs.count,
+        seconds=seconds,
+        train_loss=epochs.train_loss,
+        train_share=epochs.train_share,
     )
 
 
@@ -44,4 +49,4 @@ def _observe(fold: Fold, monitor: Monitor, epochs: Epochs) -> None:
     # A scorer that is handed the model itself is to see it unchanged.
     X = validation.rows.X if validation.scorer.reads_predictions else None
     with by_slices(epochs.model, X):
-        monitor.observe(epochs.count, epochs.model)
+        monitor.observe(epochs.count, epochs.model, epochs.train_loss)

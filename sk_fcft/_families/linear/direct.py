@@ -1,11 +1,8 @@
 """The methods that go straight to the minimum, one penalty after another."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 
-from sk_fcft._families.declined import NumericalError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.linear.dual import solve_dual
 from sk_fcft._families.linear.least_squares import solve_least_squares
 from sk_fcft._families.linear.multinomial import solve_multinomial
 from sk_fcft._families.linear.precision import solved_gap
@@ -23,18 +20,16 @@ def solve_directly(
     epsilon: float,
 ) -> dict[int, Solution] | None:
     """Solve the problems; None if they are for the method of columns after all."""
+    if training.method == "columns":
+        return None
     order = sorted(problems, key=lambda index: (-problems[index].l1, -problems[index].l2))
     penalties = [training.penalties(problems[index]) for index in order]
-    solutions = None
     with blas_threads(training.objective):
         if training.method == "least squares":
             solutions = solve_least_squares(fold, training, penalties)
-        elif training.method == "multinomial":
+        else:
             points = [training.points(starts.get(index)) for index in order]
             solutions = solve_multinomial(
                 training, penalties, starts=points, gap=solved_gap(training.objective, epsilon)
             )
-        elif training.method == "dual":
-            with suppress(NumericalError):
-                solutions = solve_dual(training, penalties)
-    return None if solutions is None else dict(zip(order, solutions, strict=True))
+    return dict(zip(order, solutions, strict=True))

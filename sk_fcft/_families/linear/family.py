@@ -97,7 +97,7 @@ class LinearFamily(StagedFamily):
             and (problem := convex_problem(each.last)) is not None
             # The others' own solvers converge, so running them to their end is the proof.
             and (problem.is_sgd or not self.exact)
-            and not (problem.is_sgd and self.only_own_fits)
+            and (not problem.is_sgd or self.exact or self.solver == "batched")
             # Only the winner is held against its own `fit`.
             and (not self.whole_table or self._keeps_minimum(each))
             and set(each.last_params) <= {"sample_weight"}

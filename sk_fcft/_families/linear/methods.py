@@ -7,29 +7,21 @@ examples/benchmarks/speed/linear_sweep.py tests the rule.
 from dataclasses import dataclass
 from typing import Literal
 
-from sk_fcft._families.linear.losses import SQUARED_ERROR, Kink, Logistic
+from sk_fcft._families.linear.losses import SQUARED_ERROR, Kink
 from sk_fcft._families.linear.problems import Problem
 from sk_fcft._families.linear.solver import NEWTON_FEATURES
 
-Method = Literal["columns", "least squares", "multinomial", "dual"]
+Method = Literal["columns", "least squares", "multinomial"]
 
 # A Gram matrix of this many columns takes 32 MB, and a tenth of a second to factor.
 _GRAM_FEATURES = 2048
-# A kernel of this many rows takes 288 MB.
-_KERNEL_ROWS = 6000
-# With more rows per column than this, few are fitted exactly, and the dual solver crawls.
-_DUAL_ROWS_PER_FEATURE = 8
 # Under this many values a solver that converges does so in milliseconds, and is as good.
 LEAST_CELLS = 2**16
-# Up to this many values times outputs any minimum takes a moment, and SGD would end far from it.
-_TINY_CELLS = 2**13
 # With this many rows per weight, a problem is well enough conditioned for a few passes to solve.
 _TALL = 20
-# This many logistic losses share enough of each pass to beat SGD on a quarter of those rows.
-_SEVERAL = 4
 # A kink takes ten times the passes, so it needs that many more rows over which to spread Hessians.
 _TALL_FOR_KINKS = 200
-# A Gram matrix costs about as much as one fit by SGD or coordinate descent per this many columns.
+# A Gram matrix costs about as much as one fit by coordinate descent per this many columns.
 _GRAM_FEATURES_PER_FIT = 64
 # A Hessian of this many weights takes a hundredth of a second to factor.
 MULTINOMIAL_NEWTON_WEIGHTS = 1024
@@ -55,10 +47,6 @@ def choose_method(problem: Problem, shape: Shape) -> Method:
     penalised = problem.l2 + problem.l1 > 0
     if problem.loss == SQUARED_ERROR and penalised and width <= min(_GRAM_FEATURES, n_rows):
         return "least squares"
-    is_svm = problem.loss == Kink(False, 1.0) and problem.l2 > 0 == problem.l1 and problem.intercept
-    wide = min(width, n_rows) > NEWTON_FEATURES and n_rows <= _DUAL_ROWS_PER_FEATURE * width
-    if is_svm and wide and not shape.is_sparse and n_rows <= _KERNEL_ROWS:
-        return "dual"
     return "columns"
 
 
@@ -66,12 +54,8 @@ def pays(method: Method, problem: Problem, shape: Shape, n_candidates: int) -> b
     """Tell whether `method` is expected to be faster than racing the estimators' own `fit`."""
     n_rows = shape.n_rows
     width = shape.n_features
-    if problem.is_sgd and n_rows * width * shape.n_outputs <= _TINY_CELLS:
-        return True
-    if not problem.is_sgd and shape.n_cells < LEAST_CELLS:
+    if shape.n_cells < LEAST_CELLS:
         return False
-    if method == "dual":
-        return True
     if method == "multinomial":
         n_weights = shape.n_outputs * width
         return n_weights <= MULTINOMIAL_NEWTON_WEIGHTS and n_rows >= _TALL * n_weights
@@ -79,13 +63,11 @@ def pays(method: Method, problem: Problem, shape: Shape, n_candidates: int) -> b
         # Its Gram matrix takes as many passes as a row has values.
         return width <= NEWTON_FEATURES and shape.n_cells <= n_candidates * n_rows
     if method == "least squares":
-        is_ridge = not problem.is_sgd and problem.l1 == 0  # Its own fit makes a Gram matrix too.
+        is_ridge = problem.l1 == 0  # Its own fit makes a Gram matrix too.
         return is_ridge or width <= min(_GRAM_FEATURES_PER_FIT * n_candidates, NEWTON_FEATURES)
     takes_newton_steps = width <= NEWTON_FEATURES and not shape.is_sparse
-    # Huber's loss is usually set to bend so sharply that it is as hard as a kink.
-    if problem.loss.own_width < 1:
+    if isinstance(problem.loss, Kink):
         return takes_newton_steps and n_rows >= _TALL_FOR_KINKS * width
     if takes_newton_steps:
         return n_rows >= (_TALL if problem.l1 else _TALL / 4) * width
-    is_quick = problem.is_sgd and problem.loss == Logistic() and n_candidates >= _SEVERAL
-    return problem.l1 == 0 and n_rows >= (_TALL / 4 if is_quick else _TALL) * width
+    return problem.l1 == 0 and n_rows >= _TALL * width

@@ -68,7 +68,7 @@ class Training:
             ("matrix", problem.constant, rotate, single),
             lambda: Matrix(self.numeric, rows.places, single=single, rotate=rotate),
         )
-        is_iterative = self.method != "least squares" and not (forced or problem.is_sgd)
+        is_iterative = self.method != "least squares" and not (forced or exact)
         if is_iterative and matrix.largest_scale > _MOST_SCALE:
             raise DeclinedError("Its own fit would stop far from the minimum.")
         self.objective, total = make_objective(

@@ -94,7 +94,8 @@ def _train_stack(fold: Fold, request: Request, states: Mapping[int, State]) -> l
             network = networks[index]
             epoch = len(network.losses)
             if not network.ended and monitors[index].is_due(epoch):
-                monitors[index].observe(epoch, _to_score(fold, states[index], network.weights))
+                model = _to_score(fold, states[index], network.weights)
+                monitors[index].observe(epoch, model, network.losses[-1])
     return [
         _read(fold, index, state=states[index], monitor=monitors[index], seconds=seconds[index])
         for index in states
@@ -116,6 +117,7 @@ def _read(fold: Fold, index: int, state: State, monitor: Monitor, seconds: float
         state,
         epoch=len(network.losses),
         seconds=seconds,
+        train_loss=network.losses[-1],
         train_share=network.best_loss / constant if is_known else math.inf,
         kept=kept,
     )

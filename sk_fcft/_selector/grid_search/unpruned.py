@@ -12,6 +12,7 @@ import numpy as np
 from sk_fcft._data.naming import short_names
 from sk_fcft._procedure.guarantee import Guarantee
 from sk_fcft._procedure.history import Entry, history_frame
+from sk_fcft._procedure.learning import curves_frame
 from sk_fcft._scoring.scorers import SINGLE
 
 # scikit-learn's `fit` calls these, and ours would not.
@@ -69,6 +70,7 @@ def add_results(search: Any, hooks: list[str], n_rows: int | None) -> None:
     search.pruning_history_ = history_frame(
         entries, names, ["fit"] * len(names), greater_is_better=True
     )
+    search.learning_curves_ = curves_frame({})
     search.survivors_ = np.union1d(np.flatnonzero(~np.isnan(scores)), [winner])
     search.epsilon_ = 0.0
     is_named = metric == SINGLE and isinstance(search.scoring, str)

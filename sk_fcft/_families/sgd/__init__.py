@@ -1,0 +1,1 @@
+"""SGDClassifier, SGDRegressor and Perceptron, trained side by side by a compiled kernel."""

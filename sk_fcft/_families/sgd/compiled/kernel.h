@@ -1,0 +1,45 @@
+/* What the module and the three builds of epoch.h have in common. */
+
+#include <stddef.h>
+#include <stdint.h>
+
+#if defined(__x86_64__)
+#define HAS_WIDE_VECTORS
+#endif
+
+/* The numbers of the fields of Settings and of Progress in epoch.h. */
+enum { N_SETTINGS = 13, N_PROGRESS = 13 };
+
+/* One training row. One whose `row` is negative is shuffled with the others, but not trained on. */
+typedef struct {
+    int64_t row;
+    double target;
+    double weight;
+} Example;
+
+/* The data of one epoch. kernel.py has checked every index. */
+typedef struct {
+    const void *values;      /* X, or the data of its CSR form */
+    const int32_t *columns;  /* the CSR indices */
+    const int32_t *starts;   /* the CSR indptr; NULL for a dense X */
+    ptrdiff_t n_columns;
+    int is_single;           /* whether the values are floats, and not doubles */
+    const Example *examples;
+    const int64_t *order;    /* the order in which to visit the examples */
+    ptrdiff_t n_examples;
+} Epoch;
+
+/* Arrays with one column for each lane. Those after `weights` may be NULL. */
+typedef struct {
+    const double *settings;
+    double *progress;
+    double *weights;
+    double *penalties;  /* the L1 penalty that each weight has had so far */
+    double *averages;   /* the lazy sums of averaged SGD */
+    const uint8_t *is_fused;  /* with `averages`: for each column, how BLAS rounds a·x + y */
+    double *totals;     /* the sum of the weights at the ends of the epochs */
+} Lanes;
+
+void run_epoch_2(const Epoch *epoch, const Lanes *lanes);
+void run_epoch_4(const Epoch *epoch, const Lanes *lanes);
+void run_epoch_8(const Epoch *epoch, const Lanes *lanes);
