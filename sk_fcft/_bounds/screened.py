@@ -38,6 +38,8 @@ _OF_NUMBERS = {
     "neg_mean_squared_log_error",
     "neg_root_mean_squared_log_error",
 }
+# A few confident mistakes, or predictions near -1, decide these. They broke the bound on SGD.
+_OF_LOGARITHMS = {"neg_log_loss", "neg_mean_squared_log_error", "neg_root_mean_squared_log_error"}
 _ALL = _OF_CLASSES | _OF_RANKINGS | _OF_PROBABILITIES | _OF_NUMBERS
 # A network can rest at a linear model's score for half of its epochs, or learn a rare class last.
 # That broke the bound for other metrics, and for every regressor. It can happen in any library.
@@ -50,7 +52,7 @@ _OTHER_NAMES: dict[str | None, str] = {
 
 SCREENED: dict[Model, set[str]] = {
     "forest": _OF_CLASSES | _OF_RANKINGS | _OF_NUMBERS,
-    "SGD": _ALL,
+    "SGD": _ALL - _OF_LOGARITHMS,
     "MLP": _OF_NETWORKS,
     "PyTorch network": _OF_NETWORKS,
     "linear solver": _ALL,

@@ -60,9 +60,8 @@ class SGDForecast:
         """Bound the loss that the fit will end with."""
         present, mean, _ = self.now
         difference = paired(present.terms, mean.terms)
-        perfect = -math.inf if present.terms is None else present.terms.limits[0]
         if self.before is None or difference is None or not self._has_settled(self.before):
-            return Interval(present.loss, present.loss - perfect, math.inf)
+            return Interval(present.loss, math.inf, math.inf)
         assert mean.terms is not None
         losses = present.loss, mean.loss, self.before.present.loss, self.before.mean.loss
         n_doublings = math.log2(self.limit / self.n_iter)
@@ -70,9 +69,9 @@ class SGDForecast:
         luck = _LUCK * difference.standard_error + mean.terms.standard_error
         reach = widening(significance) * (drift + luck)
         reach += abs(present.loss - mean.loss) + mean.terms.step
-        lowest = max(min(losses) - reach, perfect)
-        highest = max(losses) + reach
-        return Interval(present.loss, present.loss - lowest, highest - present.loss)
+        below = present.loss - min(losses) + reach
+        above = max(losses) - present.loss + reach
+        return Interval(present.loss, below, above)
 
     def _has_settled(self, before: Snapshot) -> bool:
         outputs = self.now.outputs

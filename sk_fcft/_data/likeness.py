@@ -86,9 +86,9 @@ def _narrowed(rows: Rows) -> pd.DataFrame:
     shape: Any = getattr(rows.X, "shape", ())
     stride = -(-shape[1] // _MOST_COLUMNS) if len(shape) == 2 else 1
     if sparse.issparse(rows.X):  # Each column is nearly empty, so neighbours are added up.
-        columns = np.arange(shape[1])
-        adding = sparse.csr_array((np.ones(shape[1]), (columns, columns // stride)))
-        return pd.DataFrame((rows.features() @ adding).toarray())
+        own = rows.features().tocsr()
+        parts = own.data.astype(float), own.indices // stride, own.indptr
+        return pd.DataFrame(sparse.csr_array(parts, (rows.size, -(-shape[1] // stride))).toarray())
     if isinstance(rows.X, np.ndarray) and len(shape) == 2:
         return pd.DataFrame(rows.X[:, ::stride][rows.places])
     data: Any = rows.features()

@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Generator, Iterable
-from contextlib import closing
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -31,13 +30,14 @@ _CONFIRMED_SHARE = 0.2
 
 
 def train(
-    task: Task, job: "Job", fold: Fold, checkpoints: Checkpoints
-) -> Generator[Reading, None, None]:
-    """Have the family train, and bring `checkpoints` up to date.
+    task: Task, job: "Job", checkpoints: Checkpoints, *, is_replay: bool = False
+) -> dict[Need, Trial]:
+    """Have the family train, and bring `checkpoints` up to date. A replay gives no trials.
 
-    The readings come one at a time, so that each model can be dropped once it has been scored.
+    Each reading is scored as it comes, so that its model can be dropped before the next is made.
     """
     group = job.group
+    fold = task.fold(group, job.split, job.n_folds)
     indices = [need.candidate for need in job.needs]
     before = {i: checkpoints.get((i, job.split), Checkpoint()) for i in indices}
     firsts = {i: checkpoints.get((i, job.first_split), Checkpoint()) for i in indices}
@@ -58,25 +58,34 @@ def train(
     )
     if job.watcher is not None and not group.is_fast_path:
         fold.watching = job.watcher.fitting(fold.train)
+    needs = {need.candidate: need for need in job.needs}
+    trials = {}
     with watched(job.watcher if group.is_fast_path else None, fold.train):
         for reading in group.family.train(fold, request):
-            earlier = before[reading.candidate]
-            checkpoints[reading.candidate, job.split] = Checkpoint(
-                state=None if reading.final else reading.state,
-                warm_start=reading.warm_start,
-                sketch=None if reading.final else sketch,
-                step=earlier.step + 1,
-                n_train_samples=earlier.n_train_samples + reading.n_train_samples,
-                fit_seconds=earlier.fit_seconds + reading.fit_seconds,
-                score_seconds=earlier.score_seconds + reading.score_seconds,
-            )
-            yield reading
+            checkpoint = _after(before[reading.candidate], reading, sketch)
+            checkpoints[reading.candidate, job.split] = checkpoint
+            if is_replay:
+                continue
+            trial = _trial_of(reading, job, checkpoint)
+            if trial.declined is None:
+                trial = add_scores(trial, reading, task=task, fold=fold, group=group)
+            trials[needs[reading.candidate]] = trial
+            # Where work is shared, scoring a model can be most of its cost.
+            if reading.final and job.out_of_time():
+                break
+    return trials
 
 
-def replay(task: Task, job: "Job", checkpoints: Checkpoints) -> None:
-    """Run an earlier job again, for its checkpoints alone."""
-    for _ in train(task, job, task.fold(job.group, job.split, job.n_folds), checkpoints):
-        pass
+def _after(earlier: Checkpoint, reading: Reading, sketch: Any) -> Checkpoint:
+    return Checkpoint(
+        state=None if reading.final else reading.state,
+        warm_start=reading.warm_start,
+        sketch=None if reading.final else sketch,
+        step=earlier.step + 1,
+        n_train_samples=earlier.n_train_samples + reading.n_train_samples,
+        fit_seconds=earlier.fit_seconds + reading.fit_seconds,
+        score_seconds=earlier.score_seconds + reading.score_seconds,
+    )
 
 
 def _would_refit_prefix(task: Task, fold: Fold) -> bool:
@@ -94,30 +103,13 @@ def _checked_sketch(fold: Fold, checkpoints: Iterable[Checkpoint]) -> Any:
     return sketch
 
 
-def _train_and_score(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial]:
-    fold = task.fold(job.group, job.split, job.n_folds)
-    needs = {need.candidate: need for need in job.needs}
-    trials = {}
-    with closing(train(task, job, fold, checkpoints)) as readings:
-        for reading in readings:
-            is_finished = job.goal is not Goal.STEP and not job.out_of_time()
-            checkpoint = checkpoints[reading.candidate, job.split]
-            trial = _trial_of(reading, job, checkpoint, is_finished=is_finished)
-            if trial.declined is None:
-                trial = add_scores(trial, reading, task=task, fold=fold, group=job.group)
-            trials[needs[reading.candidate]] = trial
-            # Where work is shared, scoring a model can be most of its cost.
-            if reading.final and job.out_of_time():
-                break
-    return trials
-
-
-def _trial_of(reading: Reading, job: "Job", checkpoint: Checkpoint, *, is_finished: bool) -> Trial:
+def _trial_of(reading: Reading, job: "Job", checkpoint: Checkpoint) -> Trial:
     """Apply the bound to a reading, at the job's significance."""
     if reading.forecast is None:
         interval = Interval(reading.loss, basis="proved")
     else:
         interval = reading.forecast.interval(job.significance)
+    is_finished = job.goal is not Goal.STEP and not job.out_of_time()
     is_left_to_scorer = reading.final and math.isnan(interval.loss)
     is_defined = is_left_to_scorer or math.isfinite(interval.loss)
     return Trial(
@@ -158,7 +150,7 @@ def _confirm(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Tri
         score_seconds=before.score_seconds,
     )
     own_fit = replace(job, group=own_fit_group(need.candidate))
-    trial = _train_and_score(task, own_fit, {(need.candidate, need.split): work_so_far})[need]
+    trial = train(task, own_fit, {(need.candidate, need.split): work_so_far})[need]
     if abs(trial.loss - before.loss) <= _CONFIRMED_SHARE * job.epsilon:
         return {need: trial}
     reason = f"its own fit scores {-trial.loss:.4g}, against {-before.loss:.4g} at its minimum"
@@ -202,8 +194,8 @@ def refit(task: Task, job: "Job") -> dict[Need, Trial]:
 
 
 ON_A_SPLIT = {
-    Goal.STEP: _train_and_score,
-    Goal.FINISH: _train_and_score,
+    Goal.STEP: train,
+    Goal.FINISH: train,
     Goal.CONFIRM: _confirm,
     Goal.SCORE: _score,
     Goal.MODEL: _model,

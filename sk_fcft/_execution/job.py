@@ -107,7 +107,7 @@ class Job:
         try:
             for earlier in self.replay:
                 with seeded(task.seed, earlier.split, 0, 0):
-                    goals.replay(task, earlier, checkpoints)
+                    goals.train(task, earlier, checkpoints, is_replay=True)
             restored = dict(checkpoints) if self.replay else {}
             with seeded(task.seed, self.split, 0, 0):
                 return Done(goals.ON_A_SPLIT[self.goal](task, self, checkpoints), restored)

@@ -15,6 +15,8 @@ from sk_fcft._trials.store import TrialStore
 _TIE_SHARE = 0.1
 # An extrapolated loss takes the lead from a measured one only if it is lower by this share of ε.
 _LEAD_SHARE = 0.5
+# A fit that has diverged may yet recover, and its loss can be so large that ε is lost in rounding.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,7 @@ class Pruner:
         worse = harmless = np.zeros(len(loss), dtype=bool)
         if leader is not None and epsilon > 0:
             deficit = loss - loss[leader]
-            reach = below + above[leader]
+            reach = (below + above[leader]) * (1 + _ROUNDING)
             worse = deficit >= reach + _TIE_SHARE * epsilon
             harmless = deficit >= reach - epsilon
             worse[leader] = harmless[leader] = False

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from scipy import sparse
 from sklearn.linear_model import SGDClassifier, SGDRegressor
+from sklearn.model_selection import KFold, cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 
@@ -74,7 +75,20 @@ FORMS = {
 
 
 def select(X, y, candidates=CANDIDATES):
-    return FCFTModelSelector(candidates, scoring="neg_log_loss", random_state=0).fit(X, y)
+    """The minimum of an objective, unlike an SGD fit, depends on neither the order nor the form."""
+    selector = FCFTModelSelector(candidates, scoring="neg_log_loss", random_state=0)
+    return selector.set_params(solver="batched").fit(X, y)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_sgd_gives_its_own_fit_on_every_form(form):
+    features, labels = FORMS[form]
+    model, cv = logistic(alpha=0.01, random_state=0), KFold(2, shuffle=True, random_state=0)
+    selector = FCFTModelSelector([model], scoring="roc_auc", cv=cv).fit(features, labels)
+    features = sparse.csr_array(X) if sparse.issparse(features) else features
+    own = cross_val_score(model, features, labels, scoring="roc_auc", cv=cv, error_score="raise")
+    assert set(selector.pruning_history_["solver"]) == {"sgd"}
+    assert selector.best_score_ == pytest.approx(own.mean(), abs=1e-12)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -111,7 +125,9 @@ def test_one_candidate_or_identical_ones(estimator, n_candidates):
 @pytest.mark.parametrize("loss", ["squared_error", "epsilon_insensitive", "huber"])
 @pytest.mark.parametrize("value", [0.0, 0.1, 1e6])
 def test_a_constant_target_is_predicted(loss, value):
-    selector = FCFTModelSelector(SGDRegressor(loss), ALPHAS).fit(X, np.full(300, value))
+    selector = FCFTModelSelector(SGDRegressor(loss), ALPHAS, solver="batched").fit(
+        X, np.full(300, value)
+    )
     np.testing.assert_allclose(selector.predict(X), value, atol=1e-6)
 
 
@@ -133,7 +149,8 @@ def test_a_class_with_one_row_trains():
 
 def test_ten_rows():
     for estimator, y in [(SGDClassifier(), np.arange(10) % 2), (SGDRegressor(), np.arange(10.0))]:
-        selector = FCFTModelSelector(estimator, ALPHAS, random_state=0).fit(y[:, None] + 0.0, y)
+        selector = FCFTModelSelector(estimator, ALPHAS, solver="batched", random_state=0)
+        selector.fit(y[:, None] + 0.0, y)
         assert selector.best_score_ > 0.99
         assert selector.guarantee_.n_validation_samples == 2
 

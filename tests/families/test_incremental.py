@@ -30,11 +30,6 @@ def trained(estimator, X, y, solver="auto", **params):
 @pytest.mark.parametrize(
     "estimator",
     [
-        SGDClassifier(average=True),
-        SGDClassifier(early_stopping=True),
-        SGDClassifier(learning_rate="adaptive", eta0=0.1),
-        SGDClassifier(penalty="l1", learning_rate="constant", eta0=0.01),
-        SGDClassifier(penalty="elasticnet", learning_rate="constant", eta0=0.01),
         MLPClassifier((8,), verbose=True, max_iter=20),
         MLPRegressor(hidden_layer_sizes=(8,), solver="lbfgs", max_iter=20),
         MultinomialNB(),
@@ -79,7 +74,7 @@ def test_sgd_with_its_own_optimiser_is_its_own_fit(estimator, container, multicl
         clone(estimator).set_params(random_state=0),
     )
     model, solver = trained(seeded, X, y, solver="partial_fit")
-    assert solver == "fit"
+    assert solver == ("sgd" if type(seeded) in (SGDClassifier, SGDRegressor, Perceptron) else "fit")
     np.testing.assert_array_equal(model.coef_, seeded.fit(X, y).coef_)
 
 
@@ -87,15 +82,16 @@ def test_sgd_with_its_own_optimiser_is_its_own_fit(estimator, container, multicl
     ("candidates", "solvers"),
     [
         ([SGDClassifier(max_iter=5), SGDClassifier(max_iter=5, alpha=1)], ["batched"] * 2),
-        ([SGDClassifier(max_iter=5), SGDClassifier(max_iter=9)], ["fit"] * 2),
-        ([SGDClassifier(tol=1e-2), SGDClassifier()], ["fit"] * 2),
-        ([SGDClassifier(random_state=1), SGDClassifier(random_state=2)], ["fit"] * 2),
-        ([SGDClassifier(eta0=0.5), SGDClassifier()], ["fit", "batched"]),
-        ([SGDClassifier("perceptron"), Subclass()], ["fit"] * 2),
+        ([SGDClassifier(max_iter=5), SGDClassifier(max_iter=9)], ["sgd"] * 2),
+        ([SGDClassifier(tol=1e-2), SGDClassifier()], ["sgd"] * 2),
+        ([SGDClassifier(random_state=1), SGDClassifier(random_state=2)], ["sgd"] * 2),
+        ([SGDClassifier(eta0=0.5), SGDClassifier()], ["sgd", "batched"]),
+        ([SGDClassifier("perceptron"), Subclass()], ["sgd", "fit"]),
     ],
 )
 def test_the_optimiser_is_kept_where_it_is_being_chosen(candidates, solvers, binary):
-    history = FCFTModelSelector(candidates, random_state=0).fit(*binary).pruning_history_
+    selector = FCFTModelSelector(candidates, solver="batched", random_state=0)
+    history = selector.fit(*binary).pruning_history_
     assert history.groupby("candidate")["solver"].first().tolist() == solvers
 
 

@@ -22,7 +22,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, LinearSVC
 
 from sk_fcft import FCFTModelSelector
-from sk_fcft._families.linear import dual, least_squares
+from sk_fcft._families.linear import least_squares
 from tests.support.real_data import table
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "error::sk_fcft.GuaranteeWarning")
@@ -199,11 +199,9 @@ def test_a_wide_multinomial_model():
     np.testing.assert_allclose(selector.best_estimator_.coef_, reference.coef_, atol=1e-4)
 
 
-@pytest.mark.parametrize("capped", [False, True])
 @pytest.mark.parametrize("alpha", [1e-4, 1.0])
-def test_the_hinge_on_wide_dense_rows(monkeypatch, alpha, capped):
+def test_the_hinge_on_wide_dense_rows(alpha):
     X, y = data(2, 500, 300)
-    monkeypatch.setattr(dual, "_MOST_STEPS_PER_ROW", 0 if capped else 500)
     selector = FCFTModelSelector([SGDClassifier(alpha=alpha)], solver="batched", epsilon=1e-3).fit(
         X, y
     )
@@ -226,8 +224,8 @@ def words():
         (Lasso(), lambda: data(0, 15_000), "batched"),
         (LogisticRegression(), lambda: data(2), "fit"),
         (LogisticRegression(), lambda: data(3, 500, 200), "fit"),
-        (SGDClassifier(), words, "fit"),
-        (SGDClassifier("log_loss"), words, "fit"),
+        (LinearSVC(loss="hinge"), words, "fit"),
+        (SGDClassifier("log_loss"), lambda: data(2, 15_000), "sgd"),
         (LogisticRegression(max_iter=5), lambda: data(2, 15_000), "fit"),
         (LogisticRegression(C=np.inf), lambda: data(2, 15_000), "fit"),
         (Lasso(positive=True), lambda: data(0, 15_000), "fit"),
@@ -239,16 +237,6 @@ def test_auto_takes_the_batched_path_only_where_it_pays_and_applies(estimator, p
     selector = FCFTModelSelector([estimator], random_state=0).fit(X, y)
     assert solvers(selector) == {expected}
     assert is_classifier(selector) == is_classifier(estimator)
-
-
-@pytest.mark.parametrize(
-    ("n_rows", "n_candidates", "expected"),
-    [(2000, 4, "batched"), (2000, 3, "fit"), (1500, 4, "fit")],
-)
-def test_several_logistic_sgd_penalties_are_solved_on_fewer_rows(n_rows, n_candidates, expected):
-    X, y = sparse.random(n_rows, 300, 0.03, "csr", random_state=0), np.arange(n_rows) % 2
-    grid = {"alpha": np.logspace(-3, 0, n_candidates)}
-    assert solvers(FCFTModelSelector(SGDClassifier("log_loss"), grid).fit(X, y)) == {expected}
 
 
 def test_grids_over_the_optimiser_and_exact_mode_get_their_own_fit():

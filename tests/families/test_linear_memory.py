@@ -13,7 +13,7 @@ def test_a_memory_mapped_X_is_never_copied(tmp_path, order):
     rng = np.random.default_rng(0)
     np.save(tmp_path / "X.npy", np.asarray(rng.normal(size=(60_000, 150)), order=order))
     X = np.load(tmp_path / "X.npy", mmap_mode="r")
-    selector = FCFTModelSelector(logistic(), ALPHAS, random_state=0)
+    selector = FCFTModelSelector(logistic(), ALPHAS, solver="batched", random_state=0)
     assert peak_bytes(lambda: selector.fit(X, X[:, 0] + rng.normal(size=len(X)) > 0)) < X.nbytes / 3
     assert selector.best_score_ > 0.73
 
@@ -31,7 +31,9 @@ def test_csr_is_never_densified(n_columns):
 
 
 def test_solving_in_groups_selects_the_same(monkeypatch, multiclass):
-    selector = FCFTModelSelector(logistic(), ALPHAS, scoring="neg_log_loss", random_state=0)
+    selector = FCFTModelSelector(
+        logistic(), ALPHAS, solver="batched", scoring="neg_log_loss", random_state=0
+    )
     together = selector.fit(*multiclass).best_estimator_
     monkeypatch.setattr(trainer, "WORKING_BYTES", 1)
     grouped = selector.fit(*multiclass).best_estimator_
@@ -42,4 +44,4 @@ def test_solving_in_groups_selects_the_same(monkeypatch, multiclass):
 def test_a_request_that_cannot_fit_is_refused(monkeypatch, binary):
     monkeypatch.setattr(memory, "memory_limit", lambda: 1000)
     with pytest.raises(MemoryError, match="fewer candidates"):
-        FCFTModelSelector(logistic(), ALPHAS).fit(*binary)
+        FCFTModelSelector(logistic(), ALPHAS, solver="batched").fit(*binary)

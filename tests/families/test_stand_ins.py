@@ -7,8 +7,6 @@ from sklearn.metrics import make_scorer
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from sk_fcft import FCFTModelSelector
-from sk_fcft._bounds.screened import SCREENED
-from sk_fcft._families import monitor
 from sk_fcft._families.network import trainer
 from tests.families.test_ensemble import SHARED, data_for, grid_for, name_of, seeded
 
@@ -78,10 +76,7 @@ def test_a_network_in_training(target, dtype, monkeypatch):
         return stand_ins[-1]
 
     monkeypatch.setattr(trainer, "stand_in", recording)
-    monkeypatch.setattr(monitor, "is_checkpoint", lambda epoch: epoch == 3)
-    # Otherwise a regressor is scored before its end only when max_time runs out.
-    monkeypatch.setitem(SCREENED, "MLP", {"accuracy", "r2"})
     FCFTModelSelector([network]).fit(X, y, X_val=X[:9], y_val=y[:9])
-    model = network.set_params(max_iter=3).fit(X, y)
+    model = network.set_params(max_iter=1).fit(X, y)
     for name in (name for name in METHODS if hasattr(model, name)):
         assert_same(stand_ins[0].respond(name, None), getattr(model, name)(X[:9]))

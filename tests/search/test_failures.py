@@ -67,9 +67,9 @@ def test_a_divergence_that_stays_finite_just_loses(regression):
 def test_a_solver_that_gives_up_says_so(monkeypatch, binary):
     monkeypatch.setattr(column, "_MOST_ITERATIONS", 3)
     with pytest.warns(GuaranteeWarning, match="Scale the features") as caught:
-        selector = FCFTModelSelector(logistic(), ALPHAS, epsilon=1e-4, scoring="neg_log_loss").fit(
-            *binary
-        )
+        selector = FCFTModelSelector(
+            logistic(), ALPHAS, solver="batched", epsilon=1e-4, scoring="neg_log_loss"
+        ).fit(*binary)
     assert sum(each.category is GuaranteeWarning for each in caught) == 1
     assert not selector.guarantee_.met
     assert selector.guarantee_.epsilon > 1e-4
@@ -196,6 +196,7 @@ def broken(*args, **kwargs):
     [
         ("ensemble.forests.Forest.responses", RandomForestClassifier(), {"n_estimators": [2, 3]}),
         ("linear.trainer.solve", logistic(), ALPHAS),
+        ("sgd.trainer.advance", logistic(), ALPHAS),
         ("network.stack.Stack.run_epoch", MLPClassifier(3, max_iter=9), {"alpha": [0.1, 1]}),
         ("network.estimators.predict", MLPClassifier(3, max_iter=9), {"alpha": [0.1, 1]}),
     ],
@@ -203,8 +204,11 @@ def broken(*args, **kwargs):
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_a_bug_in_a_fast_path_is_reported(binary, monkeypatch, place, estimator, grid, error_score):
     monkeypatch.setattr(f"sk_fcft._families.{place}", broken)
+    solver = "batched" if place.startswith("linear") else "auto"
     with pytest.warns(RuntimeWarning, match="(?s)A fast path raised.*NameError.*typo"):
-        selector = FCFTModelSelector(estimator, grid, cv=2, error_score=error_score).fit(*binary)
+        selector = FCFTModelSelector(
+            estimator, grid, cv=2, solver=solver, error_score=error_score
+        ).fit(*binary)
     assert set(selector.pruning_history_["solver"]) == {"fit"}
 
 

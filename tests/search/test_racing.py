@@ -135,7 +135,9 @@ def test_a_smaller_alpha_costs_more_epochs_too():
 
 
 def test_estimates_that_remain_lower_the_confidence(binary):
-    guarantee = FCFTModelSelector(logistic(), ALPHAS, alpha=1e-9).fit(*binary).guarantee_
+    guarantee = (
+        FCFTModelSelector(logistic(), ALPHAS, solver="batched", alpha=1e-9).fit(*binary).guarantee_
+    )
     assert (guarantee.confidence, guarantee.basis) == (0.99, "estimated")
     assert "at least 99%," in str(guarantee)
     assert "For alpha=1e-09, pass optimization='exact'" in str(guarantee)

@@ -170,7 +170,7 @@ def test_equal_prefixes_are_fitted_once_on_training_rows_only():
     grid = {"second__tag": [1, 2], "model__alpha": [0.1, 1, 10]}
     selector = FCFTModelSelector(pipeline, grid, cv=[(np.arange(60), np.arange(60, 100))]).fit(X, y)
     assert [seen.max() for seen, _ in Spy.fits] == [59, 59, 59, 99, 99]
-    assert set(selector.pruning_history_["solver"]) == {"batched"}
+    assert set(selector.pruning_history_["solver"]) == {"sgd"}
     assert isinstance(selector.best_estimator_, Pipeline)
 
 
@@ -192,7 +192,7 @@ def test_frames_and_text():
         grid = {"sgdclassifier__alpha": [1e-3, 1e3]}
         selector = FCFTModelSelector(make_pipeline(first, logistic()), grid, scoring=whole_pipeline)
         assert selector.fit(X, y).score(X, y) == 1
-        assert set(selector.pruning_history_["solver"]) == {"batched"}
+        assert set(selector.pruning_history_["solver"]) == {"sgd"}
         assert list(getattr(selector, "feature_names_in_", [])) == (
             list(frame) if X is frame else []
         )
@@ -233,10 +233,11 @@ def test_weights_follow_their_rows(routing):
     assert all(np.array_equal((weight - 1) % 2, labels) for labels, weight in seen)
 
 
-def test_routing_reaches_the_batched_solver_and_refuses_what_nobody_asked_for(binary):
+@pytest.mark.parametrize("solver", ["auto", "batched"])
+def test_routing_reaches_the_fast_paths_and_refuses_what_nobody_asked_for(binary, solver):
     X, y = binary
     weight, groups = 1.0 + 9 * y, np.arange(400) % 8
-    settings = {"cv": GroupKFold(2), "epsilon": 1e-4}
+    settings = {"solver": solver, "random_state": 0, "cv": GroupKFold(2), "epsilon": 1e-4}
     off = FCFTModelSelector(logistic(), ALPHAS, **settings).fit(
         X, y, sample_weight=weight, groups=groups
     )

@@ -113,7 +113,9 @@ def test_y_keeps_its_index():
     assert (
         both(make_pipeline(TownMeans(), Ridge()), {"ridge__alpha": [1, 2]}, X, y).best_score_ > 0.98
     )
-    batched = FCFTModelSelector(make_pipeline(TownMeans(), SGDRegressor()), {}).fit(X, y)
+    batched = FCFTModelSelector(
+        make_pipeline(TownMeans(), SGDRegressor()), {}, solver="batched"
+    ).fit(X, y)
     assert (solvers(batched), batched.best_score_ > 0.98) == (["batched"], True)
 
 
@@ -122,7 +124,7 @@ def test_a_column_of_classes_is_stratified():
     X, y = load_iris(return_X_y=True)
     tree, y = DecisionTreeClassifier(random_state=0), pd.DataFrame({"species": y})
     assert both(tree, {"max_depth": [2, 3]}, X, y).best_score_ > 0.95
-    assert FCFTModelSelector([logistic()], cv=3).fit(X, y).best_score_ > 0.9
+    assert FCFTModelSelector([logistic()], cv=3, solver="batched").fit(X, y).best_score_ > 0.9
 
 
 def test_negative_weights_are_the_candidates_to_judge(regression):
@@ -209,18 +211,22 @@ def test_each_candidate_gets_the_weights_that_it_asked_for(binary):
     weights = {"up": 1.0 + 30 * y, "down": 31.0 - 30 * y}
     with config_context(enable_metadata_routing=True):
         candidates = [
-            logistic().set_fit_request(sample_weight=name).set_score_request(sample_weight=name)
+            logistic(random_state=0)
+            .set_fit_request(sample_weight=name)
+            .set_score_request(sample_weight=name)
             for name in weights
         ]
         together = FCFTModelSelector(candidates, cv=ONE_SPLIT, refit=lambda _: 0)
         with warnings.catch_warnings(action="ignore"):
             scores = together.fit(X, y, **weights).cv_results_["mean_test_score"]
     alone = [
-        FCFTModelSelector([logistic()], cv=ONE_SPLIT).fit(X, y, sample_weight=own).best_score_
+        FCFTModelSelector([logistic(random_state=0)], cv=ONE_SPLIT)
+        .fit(X, y, sample_weight=own)
+        .best_score_
         for own in weights.values()
     ]
     np.testing.assert_allclose(scores, alone)
-    assert solvers(together) == ["batched"] * 2
+    assert solvers(together) == ["sgd"] * 2
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,7 @@ def test_a_pickle_has_no_data_and_no_private_class(estimator, refit):
     assert len(stored) < 30_000
     assert {name for _, name in reader.ours} == {"FCFTModelSelector", "Guarantee"}
     pd.testing.assert_frame_equal(restored.pruning_history_, selector.pruning_history_)
+    pd.testing.assert_frame_equal(restored.learning_curves_, selector.learning_curves_)
     assert restored.summary() == selector.summary()
     np.testing.assert_array_equal(restored.predict_proba(X), selector.predict_proba(X))
     assert not hasattr(clone(restored), "best_estimator_")
@@ -75,7 +76,13 @@ def test_every_format_opens_whole(version):
     n_run = selector.cv_results_["n_splits_run"]
     assert last["n_splits"].tolist() == n_run[last["candidate"]].tolist()
     assert n_run[selector.best_index_] == selector.n_splits_
-    assert clone(selector).fit(X, y).best_params_ == expected["best_params"]
+    # Before format 5, "auto" gave these SGD candidates the minimum of their objective.
+    again = clone(selector).set_params(solver="batched" if version < 5 else "auto")
+    assert again.fit(X, y).best_params_ == expected["best_params"]
+    curves = selector.learning_curves_
+    assert list(curves) == ["candidate", "split", "n_iter", "train_loss", "score"]
+    assert curves["train_loss"].tolist() == expected.get("train_losses", [])
+    assert list(selector.pruning_history_) == list(again.pruning_history_)
     assert (result.best_index, result.x.tolist(), result.guarantee.basis) == (
         0,
         expected["x"],

@@ -68,6 +68,14 @@ KINDS = {
         [linear_model.LogisticRegression(), LinearSVC()],
         {"C": [1e-7, 0.01, 1]},
     ),
+    "sgd": (
+        "sgd",
+        [
+            linear_model.SGDClassifier("log_loss", max_iter=40, random_state=0),
+            linear_model.SGDRegressor("huber", max_iter=40, random_state=0),
+        ],
+        {"alpha": [1e-5, 0.01, 9], "penalty": ["l2", "l1"]},
+    ),
     "networks": ("partial_fit", [MLPClassifier(**NETWORK), MLPRegressor(**NETWORK)], RATES),
     "epochs": ("partial_fit", [ByEpochs(**NETWORK, shuffle=False)], RATES),
     "forests": (

@@ -32,7 +32,7 @@ def test_the_three_ways_mix_in_one_list(multiclass):
     selector = FCFTModelSelector(candidates, random_state=0).fit(*multiclass)
     history = selector.pruning_history_
     assert history.groupby("candidate")["solver"].first().tolist() == [
-        "batched",
+        "sgd",
         "partial_fit",
         "fit",
     ]
@@ -40,7 +40,7 @@ def test_the_three_ways_mix_in_one_list(multiclass):
     assert selector.score(*multiclass) == np.mean(selector.predict(multiclass[0]) == multiclass[1])
     assert (history["score_lower"] <= history["score"]).all()
     assert (history["score"] <= history["score_upper"]).all()
-    assert dataclasses.astuple(selector.guarantee_)[:4] == (True, 0.01, 0.95, "estimated")
+    assert dataclasses.astuple(selector.guarantee_)[:4] == (True, 0.01, 0.95, "proved")
 
 
 def test_training_resumes_and_a_pruned_candidate_costs_nothing_more():
@@ -82,7 +82,9 @@ def test_an_early_leader_that_fades_loses_and_the_winner_ranks_first():
 
 def test_among_tied_linear_candidates_the_most_regularised_wins(regression):
     grid = {"alpha": [1e-6, 1e-4, 1e-5, 1.0]}
-    selector = FCFTModelSelector(SGDRegressor(), grid, random_state=0).fit(*regression)
+    selector = FCFTModelSelector(SGDRegressor(), grid, solver="batched", random_state=0).fit(
+        *regression
+    )
     assert selector.best_params_ == {"alpha": 1e-4}
     assert selector.cv_results_["rank_test_score"][1] == 1
 

@@ -28,12 +28,13 @@ from examples.benchmarks.common.tables import markdown
 from sk_fcft._bounds.screened import is_screened
 from sk_fcft._scoring import confusion
 from tests.support.cache import disk
-from tests.support.screening import corpus, forests, networks, verdicts
+from tests.support.screening import corpus, forests, networks, sgd, verdicts
 from tests.support.screening.readings import ALPHAS, Reading
 
 # A part has `settings(data)`, and `readings(data, setting, metrics)`. A new bound adds one.
 PARTS = {
     "forests": forests,
+    "sgd": sgd,
     "networks": networks,
     "pytorch": pytorch,
     "linear": linear,
@@ -75,6 +76,12 @@ def _screen(part: str, data: str, metrics: list[str] | None, source: str) -> pd.
         ]
     readings = pd.DataFrame(rows, columns=[*Reading._fields, "data", "setting"])
     return verdicts.excesses(readings) if rows else pd.DataFrame()
+
+
+def data_sets(part: str, which: str) -> list[str]:
+    """Name a part's data. Streams need many rows, and SGD is stopped early mostly on many."""
+    small = [] if part == "streams" else list(corpus.SETS[which])
+    return small + list(corpus.TALL_SETS[which] if part in ("streams", "sgd") else [])
 
 
 def report(fits: pd.DataFrame) -> bool:
@@ -143,7 +150,7 @@ def main() -> None:
         parallel(
             delayed(screen)(part, data, args.metrics)
             for part in args.parts
-            for data in (corpus.TALL_SETS if part == "streams" else corpus.SETS)[args.data]
+            for data in data_sets(part, args.data)
         )
     )
     if args.csv:

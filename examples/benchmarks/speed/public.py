@@ -5,7 +5,6 @@
     python -m examples.benchmarks.speed.public --small    # those of small_cases.py
     python -m examples.benchmarks.speed.public --tall     # those of tall_cases.py
     python -m examples.benchmarks.speed.public --sgd      # those of sgd_cases.py
-    python -m examples.benchmarks.speed.public --tall --cases SGD --selector
     python -m examples.benchmarks.speed.public --jobs 2 --skip-halving
 
 Speeds are in CPU time on one thread, with the refit; with `--jobs`, in wall time on workers that
@@ -19,7 +18,6 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +37,7 @@ from threadpoolctl import threadpool_limits
 from examples.benchmarks.common.tables import markdown
 from examples.benchmarks.speed import sgd_cases, small_cases, tall_cases
 from examples.benchmarks.speed.public_cases import CASES, Public
-from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
+from sk_fcft import FCFTGridSearchCV, FCFTRandomizedSearchCV
 
 # A quick search is repeated until it has taken this many seconds.
 _PATIENCE = 1.0
@@ -68,13 +66,13 @@ def regret(original: Any, params: dict[str, Any]) -> float:
     return float(original.best_score_ - table["mean_test_score"][table["params"].index(params)])
 
 
-def compare(case: Public, *, with_halving: bool, by_selector: bool) -> dict[str, Any]:
+def compare(case: Public, *, with_halving: bool) -> dict[str, Any]:
     """Give the original's seconds, and each method's speed and whether it missed."""
     is_random = "n_iter" in case.settings
     kinds = (
         (RandomizedSearchCV, FCFTRandomizedSearchCV)
         if is_random
-        else (GridSearchCV, partial(FCFTModelSelector, cv=5) if by_selector else FCFTGridSearchCV)
+        else (GridSearchCV, FCFTGridSearchCV)
     )
     (theirs, originals), (ours, searches) = (
         run(case, lambda kind=kind: kind(case.estimator, case.space, **case.settings))
@@ -105,7 +103,6 @@ def main() -> None:
     parser.add_argument("--small", action="store_true")
     parser.add_argument("--tall", action="store_true")
     parser.add_argument("--sgd", action="store_true")
-    parser.add_argument("--selector", action="store_true", help="FCFTModelSelector for grids")
     parser.add_argument("--jobs", type=int)
     args, methods = parser.parse_args(), ("ours", "halving")
     cases = small_cases.CASES if args.small else tall_cases.CASES if args.tall else CASES
@@ -116,9 +113,7 @@ def main() -> None:
         FCFTGridSearchCV(SVC(), {"C": [1, 2]}, **more).fit(*load_iris(return_X_y=True))
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         rows = {
-            name: compare(
-                case, with_halving=not (args.skip_halving or args.small), by_selector=args.selector
-            )
+            name: compare(case, with_halving=not (args.skip_halving or args.small))
             for name, case in cases.items()
             if any(part in name for part in args.cases)
         }

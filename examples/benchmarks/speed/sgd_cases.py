@@ -35,6 +35,12 @@ CASES = {
         _CLASSIFIERS | {"alpha": [1e-4, 1e-3, 1e-2, 1e-1]},
         {"cv": 3},
     ),
+    "the same on 2,500 diamonds of 5 cuts": Public(
+        partial(_rows, "diamonds", 2500),
+        _CLASSIFIER,
+        _CLASSIFIERS | {"alpha": [1e-4, 1e-3, 1e-2, 1e-1]},
+        {"cv": 3},
+    ),
     "18 rates and schedules by ROC AUC, 20,000 votes": Public(
         partial(_rows, "vote", 20_000),
         SGDClassifier("log_loss", random_state=0),

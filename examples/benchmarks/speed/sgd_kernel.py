@@ -33,9 +33,9 @@ NAMES = {2: "portable", 4: "AVX2", 8: "AVX-512"}
 
 
 def seconds(call: Callable[[], Any]) -> float:
-    """Give the least CPU time of three calls."""
+    """Give the least CPU time of two calls."""
     times = []
-    for _ in range(3):
+    for _ in range(2):
         started = time.process_time()
         call()
         times.append(time.process_time() - started)

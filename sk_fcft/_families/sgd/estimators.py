@@ -82,8 +82,11 @@ def _held_against_kernel(trials: list[Any], X: Any, y: Any, weights: Floats) -> 
         for place, fit in fits.items():
             own = trials[place]
             model = fit.model(examples)
-            theirs = np.atleast_2d(own.coef_), own.intercept_
-            if fit.n_iter != own.n_iter_ or not all(map(np.array_equal, model, theirs)):
+            if not (
+                fit.n_iter == own.n_iter_
+                and np.array_equal(model.weights, np.atleast_2d(own.coef_))
+                and np.array_equal(model.intercepts, own.intercept_)
+            ):
                 results[place] = DeclinedError(_DIFFERS)
     return results
 
@@ -118,7 +121,7 @@ class Models:
         on_train = rows is self._fold.train
         if method not in ("predict", "decision_function"):
             fitted = {"coef_": model.weights, "intercept_": model.intercepts}
-            estimator = copy_with(template, **fitted, n_features_in_=model.weights.shape[1])
+            estimator = copy_with(template, **fitted, n_features_in_=model.table.X.shape[1])
             return getattr(estimator, method)(self._rows(on_train))
         outputs = self.outputs(model, on_train=on_train)
         outputs = outputs[:, 0] if outputs.shape[1] == 1 else outputs

@@ -10,7 +10,7 @@ import sklearn
 from scipy.linalg import get_blas_funcs
 from sklearn.utils.class_weight import compute_class_weight
 
-from sk_fcft._families.sgd.examples import Examples, SetAside
+from sk_fcft._families.sgd.examples import Examples, SetAside, Table
 from sk_fcft._families.sgd.kernel import Lane, Pack, Progress, widths_for
 from sk_fcft._families.sgd.settings import LOGISTIC, Stopping, settings_of, stopping_of
 from sk_fcft._procedure.arrays import Floats
@@ -42,10 +42,16 @@ class Output:
 
 
 class Model(NamedTuple):
-    """A fit's `coef_`, as a row for each output, and its `intercept_`."""
+    """A fit's weights for the table's columns that are used, and its `intercept_`."""
 
-    weights: Floats
+    table: Table
+    used_weights: Floats
     intercepts: Floats
+
+    @property
+    def weights(self) -> Floats:
+        """Its `coef_`, with a row for each output. That can be large, so it is not kept."""
+        return self.table.widen(self.used_weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,13 +105,15 @@ class Fit:
         lanes = [output.lane for output in self.outputs]
         table = examples.table
         dtype = table.X.dtype
-        weights = table.widen(np.array([lane.weights for lane in lanes]))
+        weights = np.array([lane.weights for lane in lanes], dtype)
         is_averaged = 0 < lanes[0].settings.averaging_start <= self.n_iter * len(examples.y)
         for own, lane in zip(weights, lanes, strict=True):
             now = lane.progress
             if is_averaged:
-                (sums,) = table.widen(np.array([lane.averages]))
-                own[:] = get_blas_funcs("axpy", dtype=dtype)(own, sums, a=now.average_share)
+                # How BLAS rounds depends on a column's place in X.
+                pair = table.widen(np.array([own, lane.averages]))
+                sums = get_blas_funcs("axpy", dtype=dtype)(*pair, a=now.average_share)
+                own[:] = sums if table.matrix.used is None else sums[table.matrix.used]
             own *= dtype.type(1 / now.average_divisor if is_averaged else now.scale)
         intercepts = [
             lane.progress.average_intercept if is_averaged else lane.progress.intercept
@@ -113,7 +121,7 @@ class Fit:
         ]
         # Otherwise `fit` leaves the intercept in double precision.
         is_cast = len(lanes) > 1 or (is_averaged and examples.classes is not None)
-        return Model(weights, np.array(intercepts, dtype if is_cast else float))
+        return Model(table, weights, np.array(intercepts, dtype if is_cast else float))
 
     def mean_model(self, examples: Examples, n_epochs: int) -> Model:
         """Give the mean of the weights after each of the `n_epochs` since `clear_totals`."""
@@ -125,7 +133,7 @@ class Fit:
             else:
                 rows.append(lane.totals / n_epochs)
         means = np.array(rows)
-        return Model(examples.table.widen(means[:, :-1]), means[:, -1])
+        return Model(examples.table, means[:, :-1], means[:, -1])
 
     def clear_totals(self) -> None:
         """Begin the sums of the epochs' weights anew."""

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from sk_fcft._procedure.history import standings
+from sk_fcft._selector.plots.curves import draw_train_loss, draw_validation
 from sk_fcft._selector.plots.folds import draw_folds
 from sk_fcft._selector.plots.heat_map import draw_heat_map
 from sk_fcft._selector.plots.parameters import choose_parameters
@@ -17,12 +18,16 @@ from sk_fcft._selector.plots.scores import draw_scores
 from sk_fcft._selector.plots.work import draw_work
 from sk_fcft._selector.report import Outcome, has_wide_interval
 
-_PANELS = {"both": ["race", "work"], **{k: [k] for k in ("race", "work", "score", "heatmap")}}
+_PANELS = {
+    "both": ["race", "work"],
+    "curves": ["training", "validation"],
+    **{kind: [kind] for kind in ("race", "work", "score", "heatmap")},
+}
 _N_PARAMETERS = {"score": 1, "heatmap": 2}
 
 
 class PruningDisplay:
-    """The race of a selection, the work that each candidate got, or the score by its parameters.
+    """A selection's race, its work, its learning curves, or its scores by their parameters.
 
     Make one with `from_estimator` or `from_result`.
 
@@ -61,6 +66,7 @@ class PruningDisplay:
     # A display of a search knows more than its history.
     _trace: pd.DataFrame | None = None
     _outcome: Outcome | None = None
+    _curves: pd.DataFrame | None = None
 
     def __init__(
         self,
@@ -94,7 +100,7 @@ class PruningDisplay:
             The fitted search.
         ax : Axes or pair of Axes, optional
             By default a new figure is made.
-        kind : {"race", "work", "both", "score", "heatmap"}, optional
+        kind : {"race", "work", "both", "curves", "score", "heatmap"}, optional
             What to draw, as for `plot`.
         param_name : str or pair of str, optional
             The parameter for "score", or the two for "heatmap".
@@ -111,6 +117,7 @@ class PruningDisplay:
         display = cls(selector.pruning_history_, epsilon=selector.epsilon_, score_name=name)
         trace = pd.DataFrame(selector._trace, columns=["candidate", "rows", "score"])
         display._trace = trace.assign(work=trace.groupby("candidate")["rows"].cumsum())
+        display._curves = selector.learning_curves_.query("split == 0")
         display._outcome = Outcome.of(selector)
         return display.plot(ax, kind=kind, param_name=param_name)
 
@@ -154,7 +161,8 @@ class PruningDisplay:
         ----------
         ax : Axes or pair of Axes, optional
             By default a new figure is made.
-        kind : {"race", "work", "both", "score", "heatmap"}, optional
+        kind : {"race", "work", "both", "curves", "score", "heatmap"}, optional
+            "curves" is the training loss beside the validation score, by epoch, on the first split.
             "score" is the score against one parameter, and "heatmap" over two; naming that many
             makes it the default. Otherwise the default is "race" on a single Axes, and else "both"
             the race and the work. These count folds; with one split, or forests, training rows.
@@ -175,6 +183,12 @@ class PruningDisplay:
             raise ValueError(f"kind must be one of {list(_PANELS)}; got {kind!r}.")
         if kind not in _N_PARAMETERS and given is not None:
             raise ValueError(f"param_name goes with kind='score' or 'heatmap'; got kind={kind!r}.")
+        curves = self._curves
+        if kind == "curves" and (curves is None or curves["train_loss"].isna().all()):
+            raise ValueError(
+                "kind='curves' needs a search with training losses in learning_curves_, such as "
+                "one over SGD estimators or networks."
+            )
         outcome = self._outcome
         params, n_splits = (outcome.params, outcome.n_splits) if outcome else ([], 1)
         if outcome is not None and (outcome.table["solver"] == "warm_start").any():
@@ -191,6 +205,8 @@ class PruningDisplay:
         draw: dict[str, Callable[[Any], None]] = {
             "race": lambda ax: draw_race(ax, scene, self._trace),
             "work": lambda ax: draw_work(ax, scene, n_splits),
+            "training": lambda ax: draw_train_loss(ax, scene, curves),
+            "validation": lambda ax: draw_validation(ax, scene, curves),
             "score": lambda ax: draw_scores(ax, scene, params, name=names[0]),
             "heatmap": lambda ax: draw_heat_map(ax, scene, params, names=names),
         }

@@ -85,9 +85,9 @@ def usual_range(scores: pd.Series, best: float, band: float) -> tuple[float, flo
     return min(near), max(near)
 
 
-def legend_below(ax: Any, scene: Scene, *, has_bars: bool = True) -> None:
+def legend_below(ax: Any, scene: Scene, *, has_bars: bool = True, has_ranges: bool = True) -> None:
     """Explain the marks, the bars among them."""
-    if scene.final["is_vague"].any():
+    if has_ranges and scene.final["is_vague"].any():
         ax.plot([], [], lw=2.5, color="#999999", label="only a range is known")
     if has_bars:
         ax.plot([], [], ":", color="#555555", label="range if run in full")
