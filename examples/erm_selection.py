@@ -46,6 +46,7 @@ selector = FCFTModelSelector(
     {"alpha": PENALTIES},
     epsilon=EPSILON,
     scoring="neg_log_loss",
+    solver="batched",  # As in the paper, each candidate stands for the minimum of its objective.
 ).fit(X, y, X_val=X_val, y_val=y_val)
 
 weights = selector.best_estimator_.coef_[0]

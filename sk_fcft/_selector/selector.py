@@ -57,13 +57,14 @@ class FCFTModelSelector(SelectorBase):
         data, each stage doubles the rows, and validation adds a stage.
     optimization : {"asymptotic", "exact"}, default="asymptotic"
         "asymptotic" skips work on the strength of estimates. "exact" skips only what is proved not
-        to matter: it runs every split, trains networks and forests to their end, and refuses SGD
-        candidates that are not smooth and L2-penalised.
+        to matter: it runs every split, and trains networks and forests to their end. It solves
+        SGD candidates to their minimum, and refuses those that are not smooth and L2-penalised.
     solver : {"auto", "batched", "partial_fit"}, default="auto"
-        "auto" solves linear candidates together, to the minimum of their objectives, where that is
-        faster than their own `fit`. "batched" always does so. "partial_fit" leaves each linear
-        candidate, SGD included, to its own `fit`; trains estimators of unknown types in epochs, if
-        they have `partial_fit`, `max_iter` and no `tol`; and streams a Dask collection of any size.
+        "auto" trains SGD estimators to the model of their own `fit`. It solves other linear
+        candidates together, to the minimum of their objectives, where that is faster. "batched"
+        always does so, for SGD estimators too. "partial_fit" leaves each linear candidate to its
+        own optimiser; trains estimators of unknown types in epochs, if they have `partial_fit`,
+        `max_iter` and no `tol`; and streams a Dask collection of any size.
     refit : bool, str or callable, default=True
         Whether to train the winner on all of X. With several metrics, the name of the one that
         decides. A callable picks an index from `cv_results_`, and nothing is then pruned.

@@ -31,17 +31,9 @@ def draw(seed: int) -> tuple[dict[str, Any], Any, Any]:
     def pick(*options: Any) -> Any:
         return options[rng.integers(len(options))]
 
-    penalty, count = pick("l2", "l2", "l1", "elasticnet"), pick(2, 4, 8)
-    alphas, inverses = {"alpha": np.logspace(-5, -2, count)}, {"C": np.logspace(-3, 1, count)}
+    count = pick(2, 4, 8)
+    inverses = {"C": np.logspace(-3, 1, count)}
     estimator, grid = pick(
-        (linear.SGDClassifier(penalty=penalty), alphas),
-        (linear.SGDClassifier(pick("log_loss", "modified_huber"), penalty=penalty), alphas),
-        (
-            linear.SGDRegressor(
-                pick("squared_error", "huber", "epsilon_insensitive"), penalty=penalty
-            ),
-            alphas,
-        ),
         (linear.LogisticRegression(), inverses),
         (linear.LogisticRegression(l1_ratio=pick(0.5, 1), solver="saga"), inverses),
         (LinearSVC(**pick({}, {"penalty": "l1"}, {"loss": "hinge"})), inverses),

@@ -225,6 +225,7 @@ class Pack:
             raise ValueError(f"X has {matrix.n_columns} columns, and not {self._n_columns}.")
         _compiled.run_epoch(
             self._width,
+            WIDTHS[-1],
             matrix.dtype == np.float32,
             *visits.arrays,
             self._settings,

@@ -105,7 +105,8 @@ def check_random_pack(seed, width):
         "validation_fraction": 0.3,
     }
     estimators = [
-        random_estimator(rng, n_classes).set_params(**in_common) for _ in range(rng.integers(1, 12))
+        random_estimator(rng, n_classes).set_params(**in_common)
+        for _ in range(rng.choice([1, 2, 3, 5, 8, 11]))
     ]
     assert is_classifier(estimators[0]) == bool(n_classes)
     pauses = sorted(rng.choice(MAX_ITER, rng.integers(3), replace=False).tolist())

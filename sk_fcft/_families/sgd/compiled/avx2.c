@@ -6,5 +6,6 @@
 #define WIDTH 4
 #define TARGET __attribute__((target("avx2")))
 #define RUN_EPOCH run_epoch_4
+#define TRUNCATE_PAIRS truncate_pairs_4
 #include "epoch.h"
 #endif

@@ -229,6 +229,38 @@ INLINE Vector truncated(Vector before, Vector *had, Mask due, const Progress *no
     return after;
 }
 
+#ifdef TRUNCATE_PAIRS
+TARGET ptrdiff_t TRUNCATE_PAIRS(double *weights, double *penalties, ptrdiff_t n_columns,
+                                const Pair *pair, int is_single) {
+    Progress now;
+    Mask is_on;
+    EACH_LANE {
+        now.l1_total[lane] = pair->l1_total[lane % 2];
+        now.scale[lane] = pair->scale[lane % 2];
+        is_on[lane] = pair->is_on[lane % 2];
+    }
+    ptrdiff_t n_vectors = 2 * n_columns / WIDTH;
+    for (ptrdiff_t j = 0; j < n_vectors; j++) {
+        Vector *weight = (Vector *)weights + j;
+        *weight = truncated(*weight, (Vector *)penalties + j, is_on, &now, is_single);
+    }
+    return n_vectors * WIDTH / 2;
+}
+#endif
+
+/* The L1 penalty takes most of a dense row's time, and unlike the sums, it needs no order. So a
+ * vector of two lanes hands several columns at a time to the widest one. */
+INLINE void truncate_widely(const Lanes *lanes, Row row, Mask is_on, const Progress *now,
+                            int is_single) {
+    Pair pair = {{now->l1_total[0], now->l1_total[1]}, {now->scale[0], now->scale[1]},
+                 {is_on[0], is_on[1]}};
+    ptrdiff_t j = lanes->truncate_pairs(lanes->weights, lanes->penalties, row.size, &pair, is_single);
+    for (; j < row.size; j++) {
+        Vector *weight = (Vector *)lanes->weights + j;
+        *weight = truncated(*weight, (Vector *)lanes->penalties + j, is_on, now, is_single);
+    }
+}
+
 /* Do some of three things to the weights of a row's columns, in one pass: add `update` times the
  * row, apply the L1 penalty, and give their `dot` with the row `next`, which must then be dense. */
 INLINE Vector sweep(const Lanes *lanes, Row row, Row next, Vector update, Mask is_on, Progress *now,
@@ -268,6 +300,9 @@ INLINE Vector learn(const Lanes *lanes, Row row, Row next, Vector update, Mask i
     if (row.is_sparse) {
         if (any(update != 0)) SWEEP(ADD);
         if (lanes->penalties) SWEEP(TRUNCATE);
+    } else if (WIDTH == 2 && lanes->penalties && lanes->truncate_pairs) {
+        if (any(update != 0)) SWEEP(ADD);
+        truncate_widely(lanes, row, is_on, now, is_single);
     } else if (any(update != 0)) {
         return lanes->penalties ? SWEEP(ADD | TRUNCATE | DOT) : SWEEP(ADD | DOT);
     } else if (lanes->penalties) {

@@ -29,6 +29,17 @@ typedef struct {
     ptrdiff_t n_examples;
 } Epoch;
 
+/* What the L1 penalty needs of a vector of two lanes. */
+typedef struct {
+    double l1_total[2];
+    double scale[2];
+    int64_t is_on[2];
+} Pair;
+
+/* Apply the L1 penalty to as many columns of two lanes as fill wider vectors. Give their number. */
+typedef ptrdiff_t TruncatePairs(double *weights, double *penalties, ptrdiff_t n_columns,
+                                const Pair *pair, int is_single);
+
 /* Arrays with one column for each lane. Those after `weights` may be NULL. */
 typedef struct {
     const double *settings;
@@ -38,8 +49,10 @@ typedef struct {
     double *averages;   /* the lazy sums of averaged SGD */
     const uint8_t *is_fused;  /* with `averages`: for each column, how BLAS rounds a·x + y */
     double *totals;     /* the sum of the weights at the ends of the epochs */
+    TruncatePairs *truncate_pairs;  /* for two lanes, on a CPU that has wider vectors */
 } Lanes;
 
+TruncatePairs truncate_pairs_4, truncate_pairs_8;
 void run_epoch_2(const Epoch *epoch, const Lanes *lanes);
 void run_epoch_4(const Epoch *epoch, const Lanes *lanes);
 void run_epoch_8(const Epoch *epoch, const Lanes *lanes);

@@ -22,10 +22,11 @@ static PyObject *most_lanes(PyObject *module, PyObject *unused) {
 
 static PyObject *run_epoch(PyObject *module, PyObject *args) {
     int width;
+    int widest;
     int is_single;
     Py_buffer a[N_ARRAYS];
-    if (!PyArg_ParseTuple(args, "ipy*y*y*y*y*y*w*w*w*w*y*w*", &width, &is_single, &a[VALUES],
-                          &a[COLUMNS], &a[STARTS], &a[EXAMPLES], &a[ORDER],
+    if (!PyArg_ParseTuple(args, "iipy*y*y*y*y*y*w*w*w*w*y*w*", &width, &widest, &is_single,
+                          &a[VALUES], &a[COLUMNS], &a[STARTS], &a[EXAMPLES], &a[ORDER],
                           &a[SETTINGS], &a[PROGRESS], &a[WEIGHTS], &a[PENALTIES], &a[AVERAGES],
                           &a[IS_FUSED], &a[TOTALS]))
         return NULL;
@@ -49,11 +50,12 @@ static PyObject *run_epoch(PyObject *module, PyObject *args) {
         .totals = unless_empty(&a[TOTALS]),
     };
     Py_BEGIN_ALLOW_THREADS
-    if (width == 2) run_epoch_2(&epoch, &lanes);
 #ifdef HAS_WIDE_VECTORS
+    if (width < widest) lanes.truncate_pairs = widest == 8 ? truncate_pairs_8 : truncate_pairs_4;
     if (width == 4) run_epoch_4(&epoch, &lanes);
     if (width == 8) run_epoch_8(&epoch, &lanes);
 #endif
+    if (width == 2) run_epoch_2(&epoch, &lanes);
     Py_END_ALLOW_THREADS
     for (int i = 0; i < N_ARRAYS; i++) PyBuffer_Release(&a[i]);
     Py_RETURN_NONE;
