@@ -20,7 +20,9 @@ typedef int64_t Mask __attribute__((vector_size(8 * WIDTH)));
 
 /* settings.py has these codes and the fields of Settings, and kernel.py those of Progress, in the
  * same order. A lane whose settings are all 0 does nothing. */
-enum { HINGE = 1, SQUARED_HINGE, MODIFIED_HUBER, LOGISTIC, HUBER, INSENSITIVE, SQUARED_INSENSITIVE };
+enum {
+    HINGE = 1, SQUARED_HINGE, MODIFIED_HUBER, LOGISTIC, HUBER, INSENSITIVE, SQUARED_INSENSITIVE
+};
 enum { CONSTANT = 1, ADAPTIVE, OPTIMAL, INVERSE_SCALING, PA1, PA2 };
 
 typedef struct {
@@ -254,7 +256,8 @@ INLINE void truncate_widely(const Lanes *lanes, Row row, Mask is_on, const Progr
                             int is_single) {
     Pair pair = {{now->l1_total[0], now->l1_total[1]}, {now->scale[0], now->scale[1]},
                  {is_on[0], is_on[1]}};
-    ptrdiff_t j = lanes->truncate_pairs(lanes->weights, lanes->penalties, row.size, &pair, is_single);
+    ptrdiff_t j =
+        lanes->truncate_pairs(lanes->weights, lanes->penalties, row.size, &pair, is_single);
     for (; j < row.size; j++) {
         Vector *weight = (Vector *)lanes->weights + j;
         *weight = truncated(*weight, (Vector *)lanes->penalties + j, is_on, now, is_single);
@@ -324,7 +327,8 @@ INLINE void add_to_average(Vector *averages, Row row, Vector update, Vector coun
     Vector weight = 1 / narrow(count, is_single);
     now->average_divisor /= choose(due & (count > 1), 1 - weight, all(1));
     now->average_share += choose(due, weight * now->average_divisor * now->scale, all(0));
-    now->average_intercept += choose(due, (now->intercept - now->average_intercept) / count, all(0));
+    Vector move = (now->intercept - now->average_intercept) / count;
+    now->average_intercept += choose(due, move, all(0));
 }
 
 /* Give the first visit from this one on whose row is trained on, or else the end of the epoch. */
@@ -369,8 +373,8 @@ INLINE void run_epoch(const Epoch *epoch, const Lanes *lanes, int is_single, int
             update = choose(s->schedule == PA2, -slope * (loss / (squares + 0.5 / rate)), update);
             if (squares == 0) is_on &= s->schedule != PA1;
         }
-        Vector class_weight = narrow(target > 0 ? s->positive_weight : s->negative_weight, is_single);
-        update *= narrow(class_weight * example.weight, is_single);
+        Vector class_weight = target > 0 ? s->positive_weight : s->negative_weight;
+        update *= narrow(narrow(class_weight, is_single) * example.weight, is_single);
         update = choose(is_on, update, all(0));
         rate = choose(is_on, rate, all(0));
 
