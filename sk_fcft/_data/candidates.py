@@ -55,7 +55,8 @@ class Candidate:
         The steps of a Pipeline that can be taken apart: those before the last, the last, and the
         last one's metadata. Anything else is its own last step.
     repeats : int or None
-        The index of an earlier candidate at the same point of a grid, whose trials it is given.
+        The index of an earlier candidate whose trials it is given. That is at the same point of a
+        grid, but for parameters that both ignore.
     recipe : Recipe or None
         How to make it again, if a clone might lose what `set_params` did.
     """

@@ -11,10 +11,12 @@ from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._data.memory import Cache, budget_for
 from sk_fcft._data.pipelines import take_apart
 from sk_fcft._data.routing import Routes, is_routing
+from sk_fcft._data.rows import Params
 from sk_fcft._data.settings import Settings
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import fold_key, is_watched
 from sk_fcft._families.interface import Group
+from sk_fcft._families.network.ignored import ignored_by
 from sk_fcft._scoring.own import own_metric
 from sk_fcft._scoring.scorers import Scoring, warn_unweighted
 
@@ -109,8 +111,14 @@ class Task:
         )
 
 
-def equip(candidates: Sequence[Candidate], routes: Routes, scoring: Scoring) -> list[Candidate]:
-    """Give each candidate its metadata, and take it apart if it is a Pipeline that can be."""
+def equip(
+    candidates: Sequence[Candidate], routes: Routes, scoring: Scoring, *, any_may_win: bool = True
+) -> list[Candidate]:
+    """Give each candidate its metadata, and take it apart if it is a Pipeline that can be.
+
+    `any_may_win` is False if the first of equal candidates is sure to be picked before the others.
+    A point that differs from an earlier one only in parameters that are ignored then repeats it.
+    """
     prefixes: dict[Hashable, int] = {}
     unweighted: dict[str, Any] = {}
     equipped = []
@@ -137,17 +145,23 @@ def equip(candidates: Sequence[Candidate], routes: Routes, scoring: Scoring) -> 
         )
     for scorer in unweighted.values():
         warn_unweighted(scorer)
-    return _marking_repeats(equipped, scoring)
-
-
-def _marking_repeats(candidates: list[Candidate], scoring: Scoring) -> list[Candidate]:
     firsts: dict[Hashable, int] = {}
-    for index, each in enumerate(candidates):
+    for index, each in enumerate(equipped):
         if each.in_grid and not is_watched(each):
-            point = fingerprint(sorted(each.params.items())), fold_key(each, scoring)
+            # A scorer that is given the model itself may read any parameter.
+            is_exact = any_may_win or not scoring.reads_predictions(each)
+            params = each.params if is_exact else _without_ignored(each)
+            point = fingerprint(sorted(params.items())), fold_key(each, scoring)
             if firsts.setdefault(point, index) != index:
-                candidates[index] = replace(each, repeats=firsts[point])
-    return candidates
+                equipped[index] = replace(each, repeats=firsts[point])
+    return equipped
+
+
+def _without_ignored(candidate: Candidate) -> Params:
+    is_whole = candidate.last is candidate.estimator
+    prefix = "" if is_whole else f"{candidate.estimator.steps[-1][0]}__"
+    ignored = {prefix + name for name in ignored_by(candidate.last)}
+    return {name: value for name, value in candidate.params.items() if name not in ignored}
 
 
 def make_task(

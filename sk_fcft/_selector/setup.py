@@ -110,7 +110,7 @@ def in_memory(
     seed: int,
 ) -> SetUp:
     """Give the candidates to their families, and put the task together."""
-    candidates = equip(candidates, routes, scoring)
+    candidates = equip(candidates, routes, scoring, any_may_win=callable(settings.refit))
     groups = make_groups(candidates, dataset, scoring, settings=settings)
     task = make_task(candidates, groups, dataset, scoring=scoring, settings=settings, seed=seed)
     return SetUp(task, partial(Search, task, groups), routes.hooks)

@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.datasets import make_classification
 from sklearn.linear_model import Perceptron, SGDClassifier, SGDRegressor
 from sklearn.naive_bayes import MultinomialNB
-from sklearn.neural_network import MLPClassifier, MLPRegressor
+from sklearn.neural_network import MLPRegressor
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._families.incremental.skorch import by_slices
@@ -30,7 +30,6 @@ def trained(estimator, X, y, solver="auto", **params):
 @pytest.mark.parametrize(
     "estimator",
     [
-        MLPClassifier((8,), verbose=True, max_iter=20),
         MLPRegressor(hidden_layer_sizes=(8,), solver="lbfgs", max_iter=20),
         MultinomialNB(),
     ],

@@ -14,8 +14,9 @@ from sklearn.datasets import load_digits
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import GridSearchCV, ShuffleSplit
 from sklearn.neural_network import MLPClassifier, MLPRegressor
+from sklearn.pipeline import Pipeline
 
-from sk_fcft import FCFTModelSelector
+from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
 from sk_fcft._families.network.stack import Stack
 from tests.support.fakes import OLDEST
 from tests.support.seeds import seeds
@@ -124,7 +125,8 @@ def test_networks_in_a_stack_are_each_their_own(multiclass, monkeypatch, solver,
     monkeypatch.setattr(
         Stack, "__init__", lambda self, own, rows: sizes.add(len(own)) or original(self, own, rows)
     )
-    grid = {"alpha": [1e-4, 1], "max_iter": [7, 15], "random_state": [0, 1], "beta_1": [0.5, 0.9]}
+    grid = {"alpha": [1e-4, 1], "max_iter": [7, 15], "random_state": [0, 1]}
+    grid["beta_1" if solver == "adam" else "momentum"] = [0.5, 0.9]
     search = {
         "estimator": MLPClassifier((5,), solver=solver),
         "param_grid": grid,
@@ -136,6 +138,57 @@ def test_networks_in_a_stack_are_each_their_own(multiclass, monkeypatch, solver,
     theirs = GridSearchCV(**search).fit(X, y).cv_results_
     np.testing.assert_allclose(ours["mean_test_score"], theirs["mean_test_score"], rtol=1e-10)
     assert {16, 8} <= sizes
+
+
+def test_verbose_keeps_the_loop_and_prints_each_epochs_loss(binary, capsys):
+    X, y = binary
+    network = MLPClassifier((4,), max_iter=6, verbose=True, random_state=0)
+    selector = FCFTModelSelector([("small", network)]).fit(X, y)
+    ours = capsys.readouterr().out.splitlines()
+    network.fit(X, y)
+    assert set(selector.pruning_history_["solver"]) == {"partial_fit"}
+    assert selector.best_estimator_.verbose is True
+    assert [line[:19] for line in ours[:6]] == [f"[small] Iteration {n}" for n in range(1, 7)]
+    assert ours[6:] == [f"[refit] {line}" for line in capsys.readouterr().out.splitlines()]
+
+
+@pytest.mark.parametrize("in_pipeline", [False, True])
+@pytest.mark.parametrize(
+    ("name", "values", "n_fits"),
+    [
+        ("learning_rate", ["constant", "invscaling"], 4),
+        ("power_t", [0.5, 0.1], 4),
+        ("momentum", [0.9, 0.5], 4),
+        ("nesterovs_momentum", [True, False], 4),
+        ("beta_1", [0.9, 0.5], 4),
+        ("beta_2", [0.999, 0.5], 4),
+        ("epsilon", [1e-8, 0.1], 4),
+        ("max_fun", [2, 100], 4),
+        ("learning_rate_init", [0.01, 0.1], 5),
+        ("batch_size", [20, "auto"], 5),
+    ],
+)
+def test_a_parameter_that_the_solver_ignores_costs_no_fit(
+    binary, name, values, n_fits, in_pipeline
+):
+    model = MLPClassifier((4,), max_iter=4, learning_rate="invscaling", random_state=0)
+    grid = {"solver": ["adam", "sgd", "lbfgs"], name: values}
+    if in_pipeline:
+        model, grid = Pipeline([("net", model)]), {f"net__{k}": v for k, v in grid.items()}
+    settings = {"cv": ShuffleSplit(1, random_state=0), "scoring": "neg_log_loss"}
+    ours = FCFTGridSearchCV(model, grid, epsilon=0, **settings).fit(*binary)
+    theirs = GridSearchCV(model, grid, **settings).fit(*binary).cv_results_["mean_test_score"]
+    np.testing.assert_allclose(ours.cv_results_["mean_test_score"], theirs, rtol=1e-9)
+    assert (ours.pruning_history_["n_train_samples"] > 0).sum() == len(set(theirs)) == n_fits
+
+
+def test_an_ignored_value_is_still_checked_and_can_be_picked(binary):
+    network = MLPClassifier((4,), max_iter=4)
+    with pytest.warns(FitFailedWarning, match="momentum"):
+        search = FCFTGridSearchCV(network, {"momentum": [0.5, 2]}).fit(*binary)
+    assert np.isnan(search.cv_results_["mean_test_score"]).tolist() == [False, True]
+    search = FCFTGridSearchCV(network, {"momentum": [0.5, 0.7]}, refit=lambda table: 1)
+    assert search.fit(*binary).best_estimator_.momentum == 0.7
 
 
 def test_early_stopping_is_raced():

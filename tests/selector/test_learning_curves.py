@@ -15,6 +15,10 @@ from tests.support.fakes import logistic
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
+class Subclass(MLPClassifier):
+    pass
+
+
 @pytest.mark.parametrize(
     ("estimator", "problem"),
     [
@@ -44,7 +48,7 @@ def test_each_point_is_that_of_a_fit_of_so_many_epochs(request, estimator, probl
 
 def test_an_own_fit_counts_its_epochs_and_other_models_have_none(binary):
     X, y = binary
-    network = MLPClassifier((5,), verbose=True, max_iter=7, random_state=0)
+    network = Subclass((5,), max_iter=7, random_state=0)
     linear = logistic(verbose=1, random_state=0)
     candidates = [make_pipeline("passthrough", network), linear, LogisticRegression()]
     selector = FCFTModelSelector(candidates, epsilon=0).fit(X, y, X_val=X, y_val=y)

@@ -41,7 +41,7 @@ def checked_template(estimator: Any, examples: Examples, X: Any) -> Any:
     """
     few = examples.subset(_trial_rows(examples))
     template = clone(estimator).set_params(
-        **_TRIAL, batch_size=len(few.targets) * 3 // 5, random_state=0
+        **_TRIAL, batch_size=len(few.targets) * 3 // 5, random_state=0, verbose=False
     )
     weights = {} if few.weights is None else {"sample_weight": few.weights}
     unfitted = clone(template)

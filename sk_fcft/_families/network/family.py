@@ -17,7 +17,7 @@ from sk_fcft._families.interface import StagedFamily
 from sk_fcft._families.network.estimators import as_estimator, checked_template
 from sk_fcft._families.network.network import Network, hidden_units
 from sk_fcft._families.network.stack import Stack
-from sk_fcft._families.network.trainer import State, read_examples, train_networks
+from sk_fcft._families.network.trainer import State, read_examples, report_epoch, train_networks
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._procedure.schedule import is_count, is_number
 from sk_fcft._scoring.scorers import Scoring
@@ -36,7 +36,7 @@ _FOLLOWED = {
     *_IN_COMMON,
     *("hidden_layer_sizes", "alpha", "learning_rate", "learning_rate_init", "power_t", "momentum"),
     *("beta_1", "beta_2", "epsilon", "max_iter", "tol", "n_iter_no_change", "shuffle"),
-    *("random_state", "warm_start", "max_fun"),
+    *("random_state", "warm_start", "max_fun", "verbose"),
 }
 _DEFAULTS = {kind: kind().get_params() for kind in (MLPClassifier, MLPRegressor)}
 # A group goes to one worker. With more units than this in all, stacking gains less than that costs.
@@ -88,6 +88,7 @@ class NetworkFamily(StagedFamily):
         stack = Stack([network], examples)
         while not network.ended:
             stack.run_epoch()
+            report_epoch(network, "refit")
         return (
             fold.fit()
             if network.diverged
@@ -105,6 +106,8 @@ def _is_followed(estimator: Any) -> bool:
     try:
         return bool(
             all(getattr(estimator, name) == defaults[name] for name in set(defaults) - _FOLLOWED)
+            and isinstance(estimator.verbose, Integral | np.bool_)
+            and int(estimator.verbose) >= 0
             and estimator.solver in ("adam", "sgd")
             and all(map(is_count, (*hidden_units(estimator), estimator.max_iter)))
             and (estimator.batch_size == "auto" or is_count(estimator.batch_size))

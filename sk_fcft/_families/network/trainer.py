@@ -92,6 +92,7 @@ def _train_stack(fold: Fold, request: Request, states: Mapping[int, State]) -> l
         for index in going:
             seconds[index] += share
             network = networks[index]
+            report_epoch(network, fold.members[index].name)
             epoch = len(network.losses)
             if not network.ended and monitors[index].is_due(epoch):
                 model = _to_score(fold, states[index], network.weights)
@@ -100,6 +101,13 @@ def _train_stack(fold: Fold, request: Request, states: Mapping[int, State]) -> l
         _read(fold, index, state=states[index], monitor=monitors[index], seconds=seconds[index])
         for index in states
     ]
+
+
+def report_epoch(network: Network, name: str) -> None:
+    """Print what `verbose` asks for. Stacked networks take turns, so each line has a name."""
+    if network.settings.verbose:
+        line = f"[{name}] Iteration {len(network.losses)}, loss = {network.losses[-1]:.8f}"
+        print(line + (f", validation score = {network.scores[-1]:f}" if network.scores else ""))
 
 
 def _read(fold: Fold, index: int, state: State, monitor: Monitor, seconds: float) -> Reading:
