@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import BaseEstimator
 from sklearn.linear_model import SGDRegressor
-from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from sk_fcft._data.rows import Rows
@@ -24,6 +24,7 @@ from sk_fcft._scoring.responses import StandIn
 # A trial of a few epochs, in which the stopping rule can end the fit or lower its rate.
 _TRIAL = {"max_iter": 4, "n_iter_no_change": 1, "validation_fraction": 0.5, "random_state": 0}
 _TRIAL_SHAPE = 32, 6
+_RAISED = "The trial of the SGD kernel on a few random rows raised an error in `fit`."
 _DIFFERS = "The installed scikit-learn does not give the weights that the SGD kernel gives."
 
 
@@ -67,7 +68,7 @@ def _random_rows(n_rows: int) -> tuple[Floats, Floats, Floats]:
 
 def _held_against_kernel(trials: list[Any], X: Any, y: Any, weights: Floats) -> list[Any]:
     """Fit estimators that visit the rows in one order. Replace those that differ by errors."""
-    results: list[Any] = [DeclinedError("Its own fit refuses these parameters.")] * len(trials)
+    results: list[Any] = [DeclinedError(_RAISED)] * len(trials)
     for place, estimator in enumerate(trials):
         with quietly():
             results[place] = estimator.fit(X, y, sample_weight=weights)
@@ -98,7 +99,7 @@ class Models:
         self._fold = fold
 
     def estimator(self, index: int, template: Any, model: Model, n_iter: int) -> Any:
-        """Write a model into a candidate's last step. It can predict, but not train on."""
+        """Write a model into a candidate's last step."""
         fold = self._fold
         estimator = copy.copy(template)
         vars(estimator).update(copy.deepcopy(vars(fold.members[index].last)))
@@ -143,6 +144,9 @@ class Models:
 
     def _checked(self, rows: Rows) -> Any:
         try:
-            return check_array(rows.features(), accept_sparse="csr", input_name="X")
+            # As `predict` does, this checks that the columns are those of the training rows.
+            reader = BaseEstimator()
+            validate_data(reader, self._fold.features.rows.X, skip_check_array=True)
+            return validate_data(reader, rows.features(), accept_sparse="csr", reset=False)
         except (TypeError, ValueError) as error:
             raise DeclinedError(str(error)) from error

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import is_classifier
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.model_selection import ShuffleSplit, StratifiedShuffleSplit
@@ -25,7 +26,8 @@ class Table:
         floats = [np.float64, np.float32]
         # Converting the values of a sparse matrix sorts its indices in place.
         own = X.copy() if sparse.issparse(X) and X.dtype not in floats else X
-        self.X = check_array(own, accept_sparse="csr", dtype=floats, order="C", input_name="X")
+        with config_context(assume_finite=False):  # The kernel does not treat NaN as `fit` does.
+            self.X = check_array(own, accept_sparse="csr", dtype=floats, order="C", input_name="X")
         self.matrix = Matrix(self.X)
         self.nbytes = 0 if self.X is X else weigh(self.X)
 

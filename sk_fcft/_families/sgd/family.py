@@ -36,7 +36,7 @@ class SGDFamily(StagedFamily):
         taken = [
             index
             for index, each in candidates.items()
-            if isinstance(each.last, TYPES) and _why_not(each) is None
+            if isinstance(each.last, TYPES) and _why_not(each, scoring) is None
         ]
         for index in sorted(taken, key=lambda i: settings_of(candidates[i].last).extra_work):
             last = candidates[index].last
@@ -53,7 +53,9 @@ class SGDFamily(StagedFamily):
             return None
         metric = scoring.for_candidate(candidate).likely_name
         has_no_bound = self.shape.may_stop_early and not is_screened("SGD", metric)
-        return _why_not(candidate) or (unscreened_metric("SGD", metric) if has_no_bound else None)
+        return _why_not(candidate, scoring) or (
+            unscreened_metric("SGD", metric) if has_no_bound else None
+        )
 
     def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
         return Trainer(self, fold).train(request)
@@ -74,7 +76,7 @@ class SGDFamily(StagedFamily):
         return fold.whole(fold.candidate, last.set_params(max_iter=limit))
 
 
-def _why_not(candidate: Candidate) -> str | None:
+def _why_not(candidate: Candidate, scoring: Scoring) -> str | None:
     """Say what leaves an SGD estimator to its own `fit`, whatever the data are."""
     last = candidate.last
     if not kernel.WIDTHS:
@@ -84,6 +86,9 @@ def _why_not(candidate: Candidate) -> str | None:
         setting = f"the subclass {type(last).__name__}"
     elif others := set(candidate.last_params) - {"sample_weight"}:
         setting = f"the argument {min(others)} of fit"
+    elif getattr(last, "average", False) is not False and not scoring.reads_predictions(candidate):
+        # Such a scorer could call `partial_fit`, which needs the private sums of averaging.
+        setting = "averaging under a scorer that is a function"
     else:
         setting = "callbacks" if is_watched(candidate) else uncovered(last)
     return setting and f"The SGD kernel does not cover {setting}."

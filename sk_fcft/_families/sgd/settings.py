@@ -98,13 +98,14 @@ def uncovered(estimator: Any) -> str | None:
         "learning_rate": _is_among(estimator.learning_rate, _SCHEDULES),
         "penalty": _is_among(estimator.penalty, _PENALTIES),
         "random_state": is_seed or type(seed) is np.random.RandomState,
-        "max_iter": is_count(estimator.max_iter),
-        "n_iter_no_change": is_count(estimator.n_iter_no_change),
+        "max_iter": is_count(estimator.max_iter) and _fits_in_int(estimator.max_iter),
+        "n_iter_no_change": is_count(estimator.n_iter_no_change)
+        and _fits_in_int(estimator.n_iter_no_change),
         "tol": estimator.tol is None or _is_size(estimator.tol),
         "validation_fraction": is_number(given["validation_fraction"])
         and 0 < given["validation_fraction"] < 1,
         "l1_ratio": estimator.penalty != "elasticnet" or _is_size(estimator.l1_ratio),
-        "average": isinstance(estimator.average, Integral | np.bool_),
+        "average": _fits_in_int(estimator.average),
         **{name: _is_size(given[name]) for name in ("alpha", "epsilon", "eta0", "power_t")},
         **{
             name: isinstance(given[name], bool | np.bool_)
@@ -154,19 +155,24 @@ def order_of(estimator: Any) -> Hashable:
     is_drawn = estimator.shuffle or estimator.early_stopping
     return (
         bool(estimator.shuffle),
-        estimator.validation_fraction if estimator.early_stopping else None,
+        fingerprint(estimator.validation_fraction) if estimator.early_stopping else None,
         fingerprint(seed) if is_drawn else None,
     )
 
 
 def course_of(estimator: Any) -> Hashable:
     """Give a key that is equal where fits of one order differ at most in their `max_iter`."""
-    class_weight = repr(getattr(estimator, "class_weight", None))
+    class_weight = fingerprint(getattr(estimator, "class_weight", None))
     return settings_of(estimator), stopping_of(estimator), class_weight
 
 
 def _is_among(value: Any, options: Any) -> bool:
     return isinstance(value, str | Integral | None) and value in options
+
+
+def _fits_in_int(value: Any) -> bool:
+    """scikit-learn's loop refuses a count that is too large for a C int."""
+    return isinstance(value, Integral | np.bool_) and int(value) < 2**31
 
 
 def _is_size(value: Any) -> bool:

@@ -256,7 +256,7 @@ class Trainer:
         return needs_only_predictions(fold.members[index], fold.scoring, self._family.shape)
 
     def _reading(self, run: _Run, index: int, state: State, evaluation: Evaluation) -> Reading:
-        """Give a reading. Of the candidates that share a fit, the first is charged its time."""
+        """Give a reading. Of the candidates that share a fit, the first is charged for it."""
         fit = run.fit
         is_at_limit = fit.n_iter == self._limit(index)
         course = course_of(self._fold.members[index].last), fit.n_iter * is_at_limit
@@ -276,6 +276,7 @@ class Trainer:
             shared_work=repr(course),
         )
         run.fit_seconds = run.score_seconds = 0.0
+        run.n_scored = 0
         return reading
 
 

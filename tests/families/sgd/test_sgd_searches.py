@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer, make_classification
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.linear_model import Perceptron, SGDClassifier, SGDRegressor
 from sklearn.model_selection import GridSearchCV, ShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
@@ -157,6 +158,44 @@ def test_an_invalid_value_fails_even_where_it_is_ignored(binary):
     with pytest.warns(FitFailedWarning, match="l1_ratio"):
         search = FCFTGridSearchCV(logistic(), {"l1_ratio": [0.5, 2]}).fit(*binary)
     assert np.isnan(search.cv_results_["mean_test_score"]).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("name", ["max_iter", "n_iter_no_change", "average"])
+def test_a_count_that_fit_refuses_fails_here_too(binary, name):
+    with pytest.warns(FitFailedWarning, match="OverflowError"):
+        search = FCFTGridSearchCV(logistic(max_iter=9), {name: [5, 2**40]}).fit(*binary)
+    assert np.isnan(search.cv_results_["mean_test_score"]).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("solver", ["auto", "batched"])
+def test_validation_rows_with_other_columns_are_refused(solver):
+    X = pd.DataFrame({"kind": list("bc" * 30 + "ab" * 10)})
+    pipeline = make_pipeline(FunctionTransformer(pd.get_dummies), logistic())
+    cv = [(np.arange(60), np.arange(60, 80))]
+    selector = FCFTModelSelector([pipeline], cv=cv, solver=solver, error_score="raise")
+    with pytest.raises(ValueError, match="feature names should match"):
+        selector.fit(X, np.arange(80) % 2)
+
+
+@pytest.mark.parametrize("average", [False, True])
+def test_a_scorer_may_train_the_model_on(binary, average):
+    def after_one_more_epoch(estimator, X, y):
+        return estimator.partial_fit(X, y).score(X, y) + estimator.coef_.sum()
+
+    model = logistic(average=average, random_state=0)
+    settings = {"scoring": after_one_more_epoch, "cv": 2}
+    ours = FCFTGridSearchCV(model, ALPHAS, epsilon=0, **settings).fit(*binary)
+    theirs = GridSearchCV(model, ALPHAS, **settings).fit(*binary).cv_results_
+    np.testing.assert_array_equal(ours.cv_results_["mean_test_score"], theirs["mean_test_score"])
+    assert solvers(ours) == {"fit" if average else "sgd"}
+
+
+def test_nan_that_was_assumed_away_is_left_to_the_own_fit(binary):
+    X, y = binary
+    X[0, 0] = np.nan
+    with config_context(assume_finite=True):
+        search = FCFTGridSearchCV(SGDClassifier(), ALPHAS, refit=False).fit(X, y)
+    assert solvers(search) == {"fit"}
 
 
 def test_an_overflow_fails_as_in_the_own_fit(regression):
