@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn import config_context
 from sklearn.base import is_classifier
 from sklearn.metrics import accuracy_score, r2_score
@@ -24,10 +23,8 @@ class Table:
 
     def __init__(self, X: Any) -> None:
         floats = [np.float64, np.float32]
-        # Converting the values of a sparse matrix sorts its indices in place.
-        own = X.copy() if sparse.issparse(X) and X.dtype not in floats else X
         with config_context(assume_finite=False):  # The kernel does not treat NaN as `fit` does.
-            self.X = check_array(own, accept_sparse="csr", dtype=floats, order="C", input_name="X")
+            self.X = check_array(X, accept_sparse="csr", dtype=floats, order="C", input_name="X")
         self.matrix = Matrix(self.X)
         self.nbytes = 0 if self.X is X else weigh(self.X)
 

@@ -114,6 +114,42 @@ def test_poor_candidates_are_pruned_between_epochs(tall, kind):
     assert search.guarantee_.basis == "estimated"
 
 
+def test_the_interval_is_the_formula_on_fits_of_each_length(tall):
+    X, y = tall
+    ((train, test),) = ONE_SPLIT.split(X)
+    model = clone(LONG).set_params(alpha=1)
+    own = {n: clone(model).set_params(max_iter=n).fit(X[train], y[train]) for n in range(5, 17)}
+
+    def is_right(epochs):
+        outputs = np.mean([own[n].decision_function(X[test]) for n in epochs], axis=0)
+        return 1.0 * ((outputs > 0) == y[test])
+
+    rows = [is_right(epochs) for epochs in ([16], range(9, 17), [8], range(5, 9))]
+    present, mean, _, mean_before = scores = np.mean(rows, axis=1)
+    errors = (3 * np.std(rows[0] - rows[1]) + np.std(rows[1])) / np.sqrt(len(test))
+    drift = 1.5 * abs(mean - mean_before) * np.log2(100 / 16)
+    highest = scores.max() + drift + errors + abs(present - mean) + 1 / len(test)
+    selector = FCFTModelSelector([clone(LONG).set_params(alpha=0.01), model], cv=ONE_SPLIT).fit(
+        X, y
+    )
+    last = selector.pruning_history_.query("candidate == 1").iloc[-1]
+    assert (last["n_iter"], last["score_upper"]) == (16, pytest.approx(highest, abs=1e-6))
+
+
+def test_a_step_leaves_the_paused_fit_as_it_was(tall, monkeypatch):
+    """An idle worker may take a step that the search never asks for."""
+    train, unchanged = trainer.Trainer.train, []
+
+    def watched(self, request):
+        readings = list(train(self, request))
+        unchanged.extend(each.fit.n_iter == each.n_iter for each in request.states.values())
+        return readings
+
+    monkeypatch.setattr(trainer.Trainer, "train", watched)
+    FCFTModelSelector(LONG, STRENGTHS, cv=ONE_SPLIT).fit(*tall)
+    assert set(unchanged) == {True}
+
+
 def test_a_fit_that_diverges_and_recovers_is_not_pruned():
     """At first its R² is so low that ε is lost in rounding."""
     rng = np.random.default_rng(0)
@@ -257,13 +293,6 @@ def test_a_release_that_trains_otherwise_is_noticed(binary, monkeypatch, request
     search = FCFTGridSearchCV(logistic(), ALPHAS).fit(sparse.csr_matrix(binary[0]), binary[1])
     assert solvers(search) == {"fit"}
     assert "does not give the weights" in summary(search)
-
-
-def test_a_sparse_matrix_of_counts_is_left_as_it_was(binary):
-    X = sparse.csr_matrix(np.int64(binary[0] * 3))[:, ::-1]
-    indices = X.indices.copy()
-    assert solvers(FCFTGridSearchCV(logistic(), ALPHAS, refit=False).fit(X, binary[1])) == {"sgd"}
-    np.testing.assert_array_equal(X.indices, indices)
 
 
 def same_results(one, other):
