@@ -62,7 +62,7 @@ def compare(name: str, loss: str, penalty: str) -> dict[str, str]:
         speed = sum(own) / seconds(partial(by_kernel, estimators, X, y, width))
         row[f"eight, {NAMES[width]}"] = f"{speed:.1f}×"
     alone = [
-        theirs / seconds(partial(by_kernel, [each], X, y, 2))
+        theirs / seconds(partial(by_kernel, [each], X, y, kernel.WIDTHS[-1]))
         for each, theirs in zip(estimators, own, strict=True)
     ]
     return row | {"one": f"{statistics.median(alone):.2f}× ({min(alone):.2f}×)"}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from sklearn import config_context
+from sklearn import config_context, get_config
 from sklearn.base import is_classifier
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.model_selection import ShuffleSplit, StratifiedShuffleSplit
@@ -13,8 +13,11 @@ from sklearn.utils import check_array, check_random_state
 
 from sk_fcft._data.memory import weigh
 from sk_fcft._data.seeds import MOST_SEED
+from sk_fcft._families.declined import DeclinedError
+from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.training import read_target
 from sk_fcft._families.sgd.kernel import Matrix, Visits
+from sk_fcft._families.sgd.settings import order_of
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
 
 
@@ -115,6 +118,25 @@ class Examples:
             set_aside=self.set_aside,
             seed=self.seeds[output],
         )
+
+
+def read_examples(fold: Fold) -> Examples:
+    """Give a fold's training rows. Without Pipeline steps, all the folds share one table."""
+    features = fold.features
+    rows = features.rows
+    estimator = fold.candidate.last
+    weights = fold.params.get("sample_weight")
+    try:
+        if get_config()["array_api_dispatch"]:
+            raise TypeError("The SGD kernel does not cover array_api_dispatch=True.")
+        keep = features.derive if features.fitted else fold.share
+        table = keep("SGD table", lambda: Table(rows.X))
+        return features.derive(
+            ("SGD examples", fold.key, is_classifier(estimator), order_of(estimator)),
+            lambda: Examples.of(estimator, table, rows.places, y=rows.target(), weights=weights),
+        )
+    except (TypeError, ValueError) as error:
+        raise DeclinedError(str(error)) from error
 
 
 class SetAside:

@@ -126,9 +126,10 @@ class Fit:
     def mean_model(self, examples: Examples, n_epochs: int) -> Model:
         """Give the mean of the weights after each of the `n_epochs` since `clear_totals`."""
         rows = []
-        for lane, has_ended in ((each.lane, each.has_ended) for each in self.outputs):
+        for output in self.outputs:
+            lane = output.lane
             assert lane.weights is not None
-            if has_ended or lane.totals is None:
+            if output.has_ended or lane.totals is None:
                 rows.append(np.append(lane.weights * lane.progress.scale, lane.progress.intercept))
             else:
                 rows.append(lane.totals / n_epochs)

@@ -7,21 +7,21 @@ from collections.abc import Sequence
 
 from sk_fcft._data.memory import weigh
 from sk_fcft._families.sgd.examples import Examples
-from sk_fcft._families.sgd.fits import Fit
+from sk_fcft._families.sgd.settings import Settings
 
 # Small data leave room for this much, which no machine would notice.
 _LEAST_BUDGET = 2**22
 
 
-def count_fits(fits: Sequence[Fit], examples: Examples, *, can_pause: bool) -> int:
-    """Count how many fits like the largest of these there is room for.
+def count_fits(settings: Sequence[Settings], examples: Examples, *, can_pause: bool) -> int:
+    """Count how many fits with the largest arrays of these settings there is room for.
 
     One that can pause also has the sums for its mean model.
     """
     X = examples.table.X
     model_bytes = examples.n_outputs * X.shape[1] * X.dtype.itemsize
     budget = max(weigh(X) + model_bytes, _LEAST_BUDGET)
-    extra_work = [fit.outputs[0].lane.settings.extra_work for fit in fits]
+    extra_work = [each.extra_work for each in settings]
     n_arrays = 1 + sum(map(any, zip(*extra_work, strict=True))) + can_pause
     # The output that is being trained has a second copy in its vector.
     n_weights = n_arrays * (examples.n_outputs + 1) * examples.table.matrix.n_columns

@@ -8,8 +8,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn import get_config
-from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 
 from sk_fcft._bounds.interval import Forecast, Interval
@@ -19,14 +17,15 @@ from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Family
 from sk_fcft._families.reading import Reading, Request
-from sk_fcft._families.sgd.estimators import Models, checked_templates
-from sk_fcft._families.sgd.examples import Examples, Table
+from sk_fcft._families.sgd.check import checked_templates
+from sk_fcft._families.sgd.examples import read_examples
 from sk_fcft._families.sgd.fits import Fit, Model, advance
 from sk_fcft._families.sgd.memory import count_fits
-from sk_fcft._families.sgd.settings import course_of, order_of
-from sk_fcft._families.sharing import final_evaluation, needs_only_predictions
+from sk_fcft._families.sgd.models import Models
+from sk_fcft._families.sgd.settings import course_of, settings_of
+from sk_fcft._families.sharing import final_evaluation
 from sk_fcft._procedure.learning import Point, is_recorded
-from sk_fcft._scoring.quiet import UNDEFINED, quietly
+from sk_fcft._scoring.responses import StandIn
 from sk_fcft._scoring.terms import Evaluation
 
 # A pause costs about as much as this many products in the kernel, so none comes sooner.
@@ -84,9 +83,9 @@ class Trainer:
     def __init__(self, family: Family, fold: Fold) -> None:
         self._family = family
         self._fold = fold
-        self._examples = _read_examples(fold)
-        self._models = Models(fold)
-        self._templates = self._check_against_fit()
+        self._examples = read_examples(fold)
+        self._templates = checked_templates(fold, self._examples)
+        self._models = Models(fold, self._templates, family.shape)
         self._metric = fold.scoring.for_candidate(fold.candidate).likely_name
         matrix = self._examples.table.matrix
         n_values = matrix.arrays[0].size * fold.train.size // matrix.n_rows
@@ -98,22 +97,20 @@ class Trainer:
         """Train as many fits at once as there is room for."""
         runs: dict[Hashable, _Run] = {}
         for index in request.indices:
-            if isinstance(refusal := self._templates[index], DeclinedError):
-                yield Reading(index, declined=str(refusal))
+            if (cause := self._why_not(index)) is not None:
+                yield Reading(index, declined=cause)
                 continue
             state = request.states.get(index, State())
             key = course_of(self._fold.members[index].last), state.n_iter
             runs[key] = runs.get(key) or self._resume(index, state, finish=request.finish)
             runs[key].indices.append(index)
+        # Nothing else may hold a fit, so that its weights are freed once it has been scored.
         waiting = list(runs.values())
         runs.clear()
-        if not waiting:
-            return
-        can_pause = any(run.can_pause for run in waiting)
-        size = count_fits([run.fit for run in waiting], self._examples, can_pause=can_pause)
-        if size < 2 and not can_pause:
-            raise DeclinedError("X is too wide for the SGD kernel to train two fits at once.")
         while waiting:
+            settings = [run.fit.outputs[0].lane.settings for run in waiting]
+            can_pause = any(run.can_pause for run in waiting)
+            size = count_fits(settings, self._examples, can_pause=can_pause)
             yield from self._train_together([waiting.pop(0) for _ in waiting[:size]], request)
             if request.out_of_time():
                 return
@@ -126,25 +123,25 @@ class Trainer:
             advance([fit], self._examples, state.n_iter)
         return self._for_scorers(index, fit)
 
-    def _check_against_fit(self) -> dict[int, Any]:
-        fold = self._fold
-        examples = self._examples
-        classes = () if examples.classes is None else tuple(examples.classes)
-        key = "SGD", *fold.members, classes, examples.table.X.dtype, examples.table.matrix.is_sparse
-        estimators = [each.last for each in fold.members.values()]
-        templates = fold.share(key, lambda: checked_templates(estimators, examples))
-        return dict(zip(fold.members, templates, strict=True))
+    def _why_not(self, index: int) -> str | None:
+        if isinstance(refusal := self._templates[index], DeclinedError):
+            return str(refusal)
+        if self._room(index, can_pause=False) < 2:
+            return "X is too wide for the SGD kernel to train two fits at once."
+        return None
 
     def _resume(self, index: int, state: State, *, finish: bool) -> _Run:
         estimator = self._fold.members[index].last
         # Working on a copy leaves the fit of the last reading whole.
         fit = Fit.of(estimator, self._examples) if state.fit is None else state.fit.copy()
         can_pause = not finish and is_screened("SGD", self._metric)
-        can_pause = can_pause and self._room_to_pause(fit) >= _LEAST_PAUSED
+        can_pause = can_pause and self._room(index, can_pause=True) >= _LEAST_PAUSED
         return _Run(fit, [], replace(state, fit=None), state.n_iter, can_pause=can_pause)
 
-    def _room_to_pause(self, fit: Fit) -> int:
-        return count_fits([fit], self._examples, can_pause=True)
+    def _room(self, index: int, *, can_pause: bool) -> int:
+        """Count how many fits like a candidate's there is room for."""
+        settings = settings_of(self._fold.members[index].last)
+        return count_fits([settings], self._examples, can_pause=can_pause)
 
     def _train_together(self, runs: list[_Run], request: Request) -> Iterator[Reading]:
         """Advance the fits that are furthest behind, until each has ended or has paused."""
@@ -193,7 +190,7 @@ class Trainer:
             started = time.perf_counter()
             model = self._for_scorers(index, fit)
             evaluation = Evaluation(math.nan)
-            if self._needs_only_predictions(index):
+            if isinstance(model, StandIn):
                 evaluation = final_evaluation(self._family, self._fold, model)
             run.n_scored += evaluation.terms is not None
             run.score_seconds += time.perf_counter() - started
@@ -216,7 +213,7 @@ class Trainer:
         is_due = needs_snapshot and n_iter >= self._first_pause and math.isfinite(present.loss)
         if not (is_due or is_late):
             return
-        has_room = self._room_to_pause(run.fit) >= self._family.shape.n_candidates
+        has_room = self._room(run.indices[0], can_pause=True) >= self._family.shape.n_candidates
         state = replace(run.state, fit=run.fit if has_room else None)
         while run.indices:
             index = run.indices.pop(0)
@@ -231,29 +228,11 @@ class Trainer:
             return Snapshot(present, self._evaluate(run, mean), self._models.outputs(mean))
 
     def _evaluate(self, run: _Run, model: Model) -> Evaluation:
-        """Score a model in training. Its score may be undefined, and is then NaN."""
-        index = run.indices[0]
-        validation = self._fold.validation()
         run.n_scored += 1
-        with quietly(*UNDEFINED):
-            if validation.scorer.reads_predictions:
-                return validation.evaluate(self._models.stand_in(self._templates[index], model))
-            return validation.evaluate(self._estimator(index, model, run.fit.n_iter))
-        return Evaluation(math.nan)
+        return self._models.evaluate(run.indices[0], model, run.fit.n_iter)
 
     def _for_scorers(self, index: int, fit: Fit) -> Any:
-        model = fit.model(self._examples)
-        if self._needs_only_predictions(index):
-            return self._models.stand_in(self._templates[index], model)
-        last = self._estimator(index, model, fit.n_iter)
-        return self._fold.whole(self._fold.members[index], last)
-
-    def _estimator(self, index: int, model: Model, n_iter: int) -> Any:
-        return self._models.estimator(index, self._templates[index], model, n_iter=n_iter)
-
-    def _needs_only_predictions(self, index: int) -> bool:
-        fold = self._fold
-        return needs_only_predictions(fold.members[index], fold.scoring, self._family.shape)
+        return self._models.for_scorers(index, fit.model(self._examples), fit.n_iter)
 
     def _reading(self, run: _Run, index: int, state: State, evaluation: Evaluation) -> Reading:
         """Give a reading. Of the candidates that share a fit, the first is charged for it."""
@@ -278,25 +257,6 @@ class Trainer:
         run.fit_seconds = run.score_seconds = 0.0
         run.n_scored = 0
         return reading
-
-
-def _read_examples(fold: Fold) -> Examples:
-    """Give a fold's training rows. Without Pipeline steps, all the folds share one table."""
-    features = fold.features
-    rows = features.rows
-    estimator = fold.candidate.last
-    weights = fold.params.get("sample_weight")
-    try:
-        if get_config()["array_api_dispatch"]:
-            raise TypeError("The SGD kernel does not cover array_api_dispatch=True.")
-        keep = features.derive if features.fitted else fold.share
-        table = keep("SGD table", lambda: Table(rows.X))
-        return features.derive(
-            ("SGD examples", fold.key, is_classifier(estimator), order_of(estimator)),
-            lambda: Examples.of(estimator, table, rows.places, y=rows.target(), weights=weights),
-        )
-    except (TypeError, ValueError) as error:
-        raise DeclinedError(str(error)) from error
 
 
 def _warn_of_limit(estimator: Any) -> None:

@@ -19,7 +19,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
 from sk_fcft._families.reading import Request
-from sk_fcft._families.sgd import estimators, fits, kernel, trainer
+from sk_fcft._families.sgd import check, fits, kernel, trainer
 from tests.support.fakes import ALPHAS, logistic, peak_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -288,8 +288,8 @@ def test_without_the_kernel_the_own_fit_is_used(binary, monkeypatch):
 def test_a_release_that_trains_otherwise_is_noticed(binary, monkeypatch, request, name):
     changed = {"_READS_PENALTY": not fits._READS_PENALTY, "_SPARSE_INTERCEPT_RATE": 0.0100001}
     monkeypatch.setattr(fits, name, changed[name])
-    estimators._has_same_stopping_rule.cache_clear()
-    request.addfinalizer(estimators._has_same_stopping_rule.cache_clear)
+    check._has_same_stopping_rule.cache_clear()
+    request.addfinalizer(check._has_same_stopping_rule.cache_clear)
     search = FCFTGridSearchCV(logistic(), ALPHAS).fit(sparse.csr_matrix(binary[0]), binary[1])
     assert solvers(search) == {"fit"}
     assert "does not give the weights" in summary(search)
