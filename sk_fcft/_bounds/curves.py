@@ -6,11 +6,13 @@ constants were set.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from sk_fcft._bounds.interval import Interval, widening
+from sk_fcft._bounds.training_loss import Descent
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.learning import Point
 from sk_fcft._scoring.terms import RowTerms
@@ -28,6 +30,8 @@ _PER_TRAIN_LOSS = 1.5
 _STANDARD_ERRORS = 0.5
 # A curve has left chance once it has covered this share of the way to a perfect score.
 _ABOVE_CHANCE = 0.1
+# If the training loss is not known, it must cover this share, or it may still be on a plateau.
+_FAR_ABOVE_CHANCE = 0.8
 # It must then go on for this many times the steps that it took to get there.
 _SETTLING = 1.5
 # Overfitting speeds up, to about this multiple of its pace.
@@ -35,6 +39,9 @@ _OVERFITTING = 8.0
 # A network with more than this share of a constant prediction's training loss may be on a plateau,
 # which it can leave within a few epochs.
 _LEARNING = 0.5
+# A stalled network is dead if it has covered under this share of the way from chance to a perfect
+# score. One that is further on may be resting at a linear model's score.
+_DEAD = 0.25
 
 
 def first_epochs(limit: int) -> int:
@@ -59,27 +66,45 @@ class Evidence:
         Whether it has learnt enough for a bound. If that is None, the curve itself must show it.
     train_share : float
         Its training loss as a share of a constant prediction's; inf if that bounds nothing.
+    has_stalled : bool
+        Whether its training loss has all but stopped falling. Near chance, that gives a bound too.
+    least_progress : float
+        The share of the way from chance to a perfect loss that a curve must show, if it must.
     """
 
     standard_error: float
     step: float = 0.0
     is_learning: bool | None = None
     train_share: float = math.inf
+    has_stalled: bool = False
+    least_progress: float = _ABOVE_CHANCE
 
 
-def evidence_of(terms: RowTerms, train_share: float | None, *, classes: bool) -> Evidence:
-    """Put together what bounds a network's curve.
-
-    `train_share` is as in `Evidence`, and None for a model that the user vouches for.
-    """
-    if train_share is None:
-        return Evidence(terms.standard_error, terms.step)
+def evidence_by_constant(
+    terms: RowTerms, train_losses: Sequence[float], limit: int, *, constant_loss: float
+) -> Evidence:
+    """Put together what bounds a classifier, given a constant prediction's training loss."""
+    descent = Descent.of(train_losses)
+    train_share = descent.lowest / constant_loss if constant_loss > 0 else math.inf
     return Evidence(
         terms.standard_error,
         terms.step,
-        is_learning=train_share < _LEARNING,
-        # A regressor that fits its training rows can still gain much on others.
-        train_share=train_share if classes else math.inf,
+        is_learning=train_share < _LEARNING and not descent.is_leaving_plateau,
+        train_share=train_share,
+        has_stalled=descent.has_stalled(limit),
+    )
+
+
+def evidence_by_start(terms: RowTerms, train_losses: Sequence[float], limit: int) -> Evidence:
+    """Put together what bounds a model with any loss function, or with no `train_losses` at all."""
+    if not train_losses:
+        return Evidence(terms.standard_error, terms.step, least_progress=_FAR_ABOVE_CHANCE)
+    descent = Descent.of(train_losses)
+    return Evidence(
+        terms.standard_error,
+        terms.step,
+        is_learning=None if descent.has_halved and not descent.is_leaving_plateau else False,
+        has_stalled=descent.has_stalled(limit),
     )
 
 
@@ -116,7 +141,9 @@ class Curve:
         """
         now = self.epochs[-1]
         loss = self.losses[-1]
-        if not self._can_forecast(limit, evidence):
+        is_learning = self._is_learning(evidence)
+        is_dead = evidence.has_stalled and min(self.losses) > self.chance - _DEAD * self._room
+        if not (self._is_long_enough(limit) and (is_learning or is_dead)):
             return loss - self.perfect, math.inf
         width = widening(significance)
         latest = self._between(now * 3 // 4, now)
@@ -132,7 +159,11 @@ class Curve:
             reducible = min(left, width * _PER_TRAIN_LOSS * evidence.train_share * self._room)
         late_fall = reducible * (1 - (now / limit) ** (width * self.least_pace))
         steady_fall = left * (1 - (now / limit) ** (width * _SPEEDING_UP * pace))
-        lowest = max(latest.min() - max(late_fall, steady_fall) - noise, self.perfect)
+        lowest = latest.min() - max(late_fall, steady_fall) - noise
+        if not is_learning:
+            # A network that is far worse than a constant can come to that level at once.
+            lowest = min(lowest, self.perfect + self._room * (now / limit) ** (width * ANY_PACE))
+        lowest = max(lowest, self.perfect)
 
         rise = max(latest.mean() - earlier.mean(), 0.0) * math.log2(limit / now)
         highest = latest.max() + _OVERFITTING * rise + noise
@@ -142,22 +173,22 @@ class Curve:
     def _room(self) -> float:
         return self.chance - self.perfect
 
-    def _can_forecast(self, limit: int, evidence: Evidence) -> bool:
+    def _is_long_enough(self, limit: int) -> bool:
         now = self.epochs[-1]
         wanted = set(filter(is_checkpoint, range(max(now // 4, 1), now)))
-        if now < first_epochs(limit) or not wanted <= set(self.epochs):
-            return False
-        if evidence.is_learning is None:
-            return self._has_left_chance(evidence.standard_error)
-        return evidence.is_learning
+        return now >= first_epochs(limit) and wanted <= set(self.epochs)
 
-    def _has_left_chance(self, standard_error: float) -> bool:
-        """Tell whether the curve clearly left the level of chance, and long enough ago.
+    def _is_learning(self, evidence: Evidence) -> bool:
+        """Unless that is known, tell whether the curve clearly left chance, and long enough ago.
 
         A model that is still at that level, or just off it, can gain everything in a few epochs.
         """
-        clear = self.chance - max(3 * standard_error, _ABOVE_CHANCE * self._room)
-        return bool((self._between(0, self.epochs[-1] / _SETTLING) < clear).any())
+        if evidence.is_learning is not None:
+            return evidence.is_learning
+        clear = self.chance - max(3 * evidence.standard_error, _ABOVE_CHANCE * self._room)
+        left_long_ago = (self._between(0, self.epochs[-1] / _SETTLING) < clear).any()
+        is_far = min(self.losses) < self.chance - evidence.least_progress * self._room
+        return bool(left_long_ago and is_far)
 
     def _between(self, first: float, last: float) -> Floats:
         epochs = np.array(self.epochs)
@@ -176,12 +207,15 @@ class CurveForecast:
         What is known at the curve's last point. Without it, the fit may end with any loss.
     kept_loss : float or None
         The loss of an earlier epoch's model, if the fit returns that unless it finds a better one.
+    may_go_back : bool
+        Whether the fit may end by returning to any earlier epoch's model.
     """
 
     curve: Curve
     limit: int
     evidence: Evidence | None
     kept_loss: float | None = None
+    may_go_back: bool = False
 
     def interval(self, significance: float) -> Interval:
         """Bound the loss that the fit will end with."""
@@ -191,6 +225,8 @@ class CurveForecast:
             above = math.inf
         else:
             below, above = self.curve.forecast(self.limit, self.evidence, significance)
+        if self.may_go_back:
+            below = max(below, loss - min(self.curve.losses))
         if self.kept_loss is None:
             return Interval(loss, below, above)
         shift = self.kept_loss - loss

@@ -17,6 +17,7 @@ class Bound(Enum):
 
     CURVES = "curves"
     TREES = "trees"
+    ROUNDS = "rounds"
     SGD = "sgd"
     SOLVER = "solver"
 

@@ -7,9 +7,10 @@ from typing import Literal
 
 Model = Literal[
     "forest",
+    "booster",
     "SGD",
     "MLP",
-    "PyTorch network",
+    "network with its own loop",
     "linear solver",
     "streamed linear model",
     "streamed naive Bayes",
@@ -52,9 +53,12 @@ _OTHER_NAMES: dict[str | None, str] = {
 
 SCREENED: dict[Model, set[str]] = {
     "forest": _OF_CLASSES | _OF_RANKINGS | _OF_NUMBERS,
+    # A booster that overfits calls more and more rows of a rare class, long after its best round.
+    "booster": {"accuracy"} | _OF_RANKINGS | _OF_PROBABILITIES | _OF_NUMBERS,
     "SGD": _ALL - _OF_LOGARITHMS,
     "MLP": _OF_NETWORKS,
-    "PyTorch network": _OF_NETWORKS,
+    # Precision is 0 until a first row is called positive, and can then be 1.
+    "network with its own loop": _OF_NETWORKS - {"precision"},
     "linear solver": _ALL,
     "streamed linear model": _ALL,
     "streamed naive Bayes": (_OF_CLASSES | _OF_RANKINGS) - {"precision_macro"},
@@ -66,14 +70,25 @@ def is_screened(model: Model | None, metric: str | None) -> bool:
     return model is not None and _OTHER_NAMES.get(metric, metric) in SCREENED[model]
 
 
-def unscreened_metric(model: Model, metric: str | None) -> str:
+def unscreened_metric(model: str, metric: str | None) -> str:
     """Say why a kind of model is trained to its end by this metric."""
     return f"The bound on {model} training has not passed its screen for {metric or 'this scorer'}."
 
 
 def unscreened_note(estimator: object) -> str:
-    """Say that a bound was used on a model of the user's own."""
-    return (
-        f"{type(estimator).__name__} was stopped early, as solver='partial_fit' allows, by a bound "
-        "that was screened on other models."
-    )
+    """Say that a bound was used on a model whose training is not known here."""
+    name = type(estimator).__name__
+    return f"{name} was stopped early by a bound that was screened on other models."
+
+
+def is_smooth(metric: str | None) -> bool:
+    """Tell whether a metric moves with every prediction, unlike one of classes or of rankings."""
+    return metric in _OF_PROBABILITIES | _OF_NUMBERS
+
+
+def shows_dead(metric: str | None) -> bool:
+    """Tell whether a network that has stalled near chance may be stopped by a metric.
+
+    F1 and precision are 0 until a first row is called positive, and can then jump to anything.
+    """
+    return _OTHER_NAMES.get(metric, metric) in _OF_NETWORKS - {"f1", "precision"}

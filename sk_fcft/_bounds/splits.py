@@ -128,6 +128,17 @@ def half_widths(
     return widths
 
 
+def first_split_width(n_candidates: int, n_splits: int, *, alpha: float, alike: bool) -> float:
+    """Give the usual half-width after one split, in standard errors of the deficit there."""
+    if n_splits == 1:
+        return 0.0
+    n_looks = len(looks(n_splits)) - 1
+    by_rows, _ = _significance(
+        alpha, look=1, n_looks=n_looks, n_rivals=n_candidates - 1, alike=alike
+    )
+    return -float(ndtri(by_rows)) * math.sqrt(1 - 1 / n_splits)
+
+
 def _significance(
     alpha: float, *, look: int, n_looks: int, n_rivals: int, alike: bool
 ) -> tuple[float, float]:

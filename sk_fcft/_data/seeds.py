@@ -1,6 +1,7 @@
 """Make unseeded candidates repeatable, without making their parts any more alike than they were."""
 
 import multiprocessing
+import random
 import sys
 import threading
 import zlib
@@ -55,7 +56,7 @@ def _uses_parts_once(owner: Any) -> bool:
 
 @contextmanager
 def seeded(*entropy: int) -> Iterator[None]:
-    """Seed the global generators of numpy and PyTorch for a while: no parameter reaches those.
+    """Seed the global generators for a while: no parameter reaches those.
 
     Threads of the user's own process share them, so there they are left alone.
     """
@@ -64,11 +65,20 @@ def seeded(*entropy: int) -> Iterator[None]:
         yield
         return
     seed = zlib.crc32(repr(entropy).encode())
-    torch = sys.modules.get("torch")
-    with ExitStack() as restoring:
-        restoring.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+    with keeping_generators():
+        random.seed(seed)  # Keras draws the seeds of its layers from this one.
         np.random.seed(seed)  # noqa: NPY002
-        if torch is not None:
-            restoring.callback(torch.set_rng_state, torch.get_rng_state())
+        if (torch := sys.modules.get("torch")) is not None:
             torch.default_generator.manual_seed(seed)
+        yield
+
+
+@contextmanager
+def keeping_generators() -> Iterator[None]:
+    """Put the global generators of Python, numpy and PyTorch back as they were."""
+    with ExitStack() as restoring:
+        restoring.callback(random.setstate, random.getstate())
+        restoring.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        if (torch := sys.modules.get("torch")) is not None:
+            restoring.callback(torch.set_rng_state, torch.get_rng_state())
         yield

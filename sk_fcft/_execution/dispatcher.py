@@ -42,6 +42,8 @@ class Order:
         The tolerance that it is working to.
     leader : int or None
         The candidate whose model is the last to be dropped.
+    later : sequence of Need
+        Those that will be asked for next, in that order. Idle workers start on them.
     likely : callable
         Gives the needs that may come next, the likeliest first.
     watcher : CallbackTask or None
@@ -51,6 +53,7 @@ class Order:
     needs: Sequence[Need]
     epsilon: float
     leader: int | None = None
+    later: Sequence[Need] = ()
     likely: Callable[[], Iterable[Need]] = tuple
     watcher: CallbackTask | None = None
 
@@ -125,6 +128,7 @@ class Dispatcher:
                 pending = {n: group for n, group in pending.items() if self._is_in(group, n)}
             self._submit(queue, order.watcher)
             if pending and not queue:
+                self._start_later(order)
                 self._speculate(order)
             if not (pending and self._running):
                 return
@@ -140,6 +144,11 @@ class Dispatcher:
                 for need in to_check:
                     if need not in self.waiting:
                         del pending[need]
+
+    def in_running_order(self, needs: Sequence[Need]) -> list[tuple[Need, ...]]:
+        """Put needs together as their jobs would have them, in the order to run those."""
+        jobs = self._maker.make(needs, epsilon=0.0)
+        return [job.needs for job in sorted(jobs, key=partial(running_order, self._task))]
 
     def run_here(self, order: Order) -> Trial:
         """Run one need in the calling thread, whatever has become of the workers."""
@@ -202,8 +211,16 @@ class Dispatcher:
             if any(self._is_in(job.group, need) for need in job.needs):
                 self._start(replace(_watched(job, watcher), may_skip=may_skip))
 
+    def _count_idle(self) -> int:
+        return int(min(self._executor.size, self._executor.capacity)) - len(self._running)
+
+    def _start_later(self, order: Order) -> None:
+        if (n_idle := self._count_idle()) > 0:
+            jobs = self._maker.make(filter(self._must_run, order.later), order.epsilon)
+            self._submit(deque(jobs[:n_idle]), order.watcher)
+
     def _speculate(self, order: Order) -> None:
-        n_idle = int(min(self._executor.size, self._executor.capacity)) - len(self._running)
+        n_idle = self._count_idle()
         is_allowed = self._speculates and not order.watcher and time.time() < self._plan.deadline
         if not is_allowed or n_idle <= 0:
             return
@@ -260,7 +277,8 @@ class Dispatcher:
             warnings.warn_explicit(*warning)
         if need.goal.trains or need.goal is Goal.CONFIRM:
             self._maker.keep_checkpoint(trial)
-        trial = replace(trial, checkpoint=None, warnings=())
+        is_restart = need.step == 0 and self.groups[need.candidate].is_one_run
+        trial = replace(trial, is_restart=is_restart, checkpoint=None, warnings=())
         if trial.declined is None:
             return [trial]
 

@@ -41,7 +41,7 @@ def train(
     indices = [need.candidate for need in job.needs]
     before = {i: checkpoints.get((i, job.split), Checkpoint()) for i in indices}
     firsts = {i: checkpoints.get((i, job.first_split), Checkpoint()) for i in indices}
-    has_prefix = group.is_staged and bool(fold.candidate.steps)
+    has_prefix = group.can_pause and bool(fold.candidate.steps)
     sketch = _checked_sketch(fold, before.values()) if has_prefix else None
 
     # An estimate is of no use where every interval is to be proved.
@@ -62,11 +62,11 @@ def train(
     trials = {}
     with watched(job.watcher if group.is_fast_path else None, fold.train):
         for reading in group.family.train(fold, request):
-            checkpoint = _after(before[reading.candidate], reading, sketch)
+            checkpoint = checkpoint_after(before[reading.candidate], reading, sketch)
             checkpoints[reading.candidate, job.split] = checkpoint
             if is_replay:
                 continue
-            trial = _trial_of(reading, job, checkpoint)
+            trial = trial_of(reading, job, checkpoint)
             if trial.declined is None:
                 trial = add_scores(trial, reading, task=task, fold=fold, group=group)
             trials[needs[reading.candidate]] = trial
@@ -76,7 +76,8 @@ def train(
     return trials
 
 
-def _after(earlier: Checkpoint, reading: Reading, sketch: Any) -> Checkpoint:
+def checkpoint_after(earlier: Checkpoint, reading: Reading, sketch: Any) -> Checkpoint:
+    """Add a reading, and its work, to the checkpoint that it went on from."""
     return Checkpoint(
         state=None if reading.final else reading.state,
         warm_start=reading.warm_start,
@@ -103,13 +104,13 @@ def _checked_sketch(fold: Fold, checkpoints: Iterable[Checkpoint]) -> Any:
     return sketch
 
 
-def _trial_of(reading: Reading, job: "Job", checkpoint: Checkpoint) -> Trial:
+def trial_of(reading: Reading, job: "Job", checkpoint: Checkpoint) -> Trial:
     """Apply the bound to a reading, at the job's significance."""
     if reading.forecast is None:
         interval = Interval(reading.loss, basis="proved")
     else:
         interval = reading.forecast.interval(job.significance)
-    is_finished = job.goal is not Goal.STEP and not job.out_of_time()
+    is_finished = job.goal not in (Goal.LOOK, Goal.STEP) and not job.out_of_time()
     is_left_to_scorer = reading.final and math.isnan(interval.loss)
     is_defined = is_left_to_scorer or math.isfinite(interval.loss)
     return Trial(

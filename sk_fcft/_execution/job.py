@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from sk_fcft._data.seeds import seeded
-from sk_fcft._execution import goals
+from sk_fcft._execution import goals, runs
 from sk_fcft._execution.callbacks import CallbackTask
+from sk_fcft._execution.cutoff import Cutoff
 from sk_fcft._execution.evaluation import describe_error
 from sk_fcft._execution.task import Task
-from sk_fcft._families.declined import DeclinedError
+from sk_fcft._families.declined import DeclinedError, ProtocolError
 from sk_fcft._families.interface import Group
 from sk_fcft._trials.trial import Checkpoints, Goal, Need, Trial
 
@@ -46,6 +47,8 @@ class Job:
         Earlier jobs to run first, where a file of trials gave their trials but no checkpoints.
     previous : mapping
         Each candidate's latest trial, for the goals that build on it.
+    cutoff : Cutoff or None
+        What stops a fit that cannot pause. Without it, the fit runs to its end.
     watcher : CallbackTask or None
         The task under which scikit-learn's callbacks hear of it.
     may_skip : bool
@@ -64,6 +67,7 @@ class Job:
     checkpoints: Checkpoints = field(default_factory=dict)
     replay: tuple["Job", ...] = ()
     previous: Mapping[int, Trial] = field(default_factory=dict)
+    cutoff: Cutoff | None = None
     watcher: CallbackTask | None = None
     may_skip: bool = False
     is_speculative: bool = False
@@ -109,8 +113,9 @@ class Job:
                 with seeded(task.seed, earlier.split, 0, 0):
                     goals.train(task, earlier, checkpoints, is_replay=True)
             restored = dict(checkpoints) if self.replay else {}
+            ways = runs.ON_A_SPLIT if self.group.is_one_run else goals.ON_A_SPLIT
             with seeded(task.seed, self.split, 0, 0):
-                return Done(goals.ON_A_SPLIT[self.goal](task, self, checkpoints), restored)
+                return Done(ways[self.goal](task, self, checkpoints), restored)
         except Exception as error:
             if self._must_raise(task, error):
                 raise
@@ -118,7 +123,7 @@ class Job:
             return Done(self._without_score(task, error, seconds), restored={})
 
     def _must_raise(self, task: Task, error: Exception) -> bool:
-        if self.goal in (Goal.SCORE, Goal.MODEL):
+        if self.goal in (Goal.SCORE, Goal.MODEL) or isinstance(error, ProtocolError):
             return True
         if self.group.is_fast_path and self.goal is not Goal.CONFIRM:
             # The candidates go to their own fit, which shows whether the error was theirs. That

@@ -1,11 +1,13 @@
 """Put needs together into jobs, with the checkpoints that they go on from."""
 
 import math
+import zlib
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from sk_fcft._execution.cutoff import AT_ONCE, Cutoff
 from sk_fcft._execution.job import Job
 from sk_fcft._execution.task import Task
 from sk_fcft._execution.waiting import Waiting
@@ -100,8 +102,13 @@ class JobMaker:
                 return job
         if job.group.is_joint:
             return self._going_on_together(job)
-        if job.group.is_staged and goal is not Goal.REFIT:
+        if job.group.can_pause and goal is not Goal.REFIT:
             return self._going_on_alone(job)
+        if goal is Goal.LOOK:
+            return replace(job, cutoff=AT_ONCE)
+        # A fit that was stopped too soon runs to its end the second time.
+        if job.group.is_one_run and goal is Goal.STEP and not any(need.step for need in needs):
+            return replace(job, cutoff=Cutoff.of(self._store, split, plan, epsilon))
         return job
 
     def _going_on_together(self, job: Job) -> Job:
@@ -150,7 +157,11 @@ class JobMaker:
 
 
 def running_order(task: Task, job: Job) -> tuple[Any, ...]:
-    """Put jobs that share a Pipeline prefix side by side, so that it need not be kept long."""
+    """Put jobs that share a Pipeline prefix side by side, so that it need not be kept long.
+
+    Fits that are stopped by the best before them are shuffled. In the order of a grid, each could
+    be better than the last.
+    """
     first = job.needs[0].candidate
     shared = [step.prefix for step in task.candidates[first].steps if step.prefix in task.kept]
-    return job.split, shared, first
+    return job.split, shared, zlib.crc32(b"%d" % first) if job.group.is_one_run else first

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 
 from sk_fcft._data.memory import Cache
+from sk_fcft._execution.cutoff import AT_ONCE
 from sk_fcft._execution.job import Job
 from sk_fcft._execution.task import Task
-from sk_fcft._trials.trial import Trial
+from sk_fcft._trials.trial import Goal, Trial
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class RepeatCall:
 
     def __call__(self, task: Task) -> Trial:
         """Run it."""
-        (trial,) = self.job(replace(task, cache=Cache(task.cache.budget))).trials.values()
+        (need,) = self.job.needs
+        job = replace(self.job, cutoff=None if need.goal is Goal.FINISH else AT_ONCE)
+        trial = job(replace(task, cache=Cache(task.cache.budget))).trials[need]
         # A model need not survive pickling, and only the scores are compared.
         return replace(trial, model=None, checkpoint=None)

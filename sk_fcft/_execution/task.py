@@ -173,7 +173,7 @@ def make_task(
     seed: int,
 ) -> Task:
     """Put a task together from equipped candidates."""
-    resuming = [candidates[min(group.members)] for group in groups if group.is_staged]
+    resuming = [candidates[min(group.members)] for group in groups if group.can_pause]
     resumed = {each.prefix for each in resuming if each.prefix is not None}
     users = Counter(step.prefix for each in candidates for step in each.steps)
     # A prefix is worth keeping if more candidates have it than have the next longer one.

@@ -10,6 +10,7 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.dataset import Dataset
 from sk_fcft._data.settings import Settings
 from sk_fcft._families.ensemble.family import EnsembleFamily
+from sk_fcft._families.ensemble.rounds import BoosterFamily
 from sk_fcft._families.forest.family import ForestFamily
 from sk_fcft._families.grouping import SearchShape
 from sk_fcft._families.incremental.family import IncrementalFamily
@@ -18,6 +19,9 @@ from sk_fcft._families.kernel.family import KernelFamily
 from sk_fcft._families.linear.family import LinearFamily
 from sk_fcft._families.neighbours.family import NeighboursFamily
 from sk_fcft._families.network.family import NetworkFamily
+from sk_fcft._families.own_loop.keras import KerasFamily
+from sk_fcft._families.own_loop.protocol import ProtocolFamily
+from sk_fcft._families.own_loop.skorch import SkorchFamily
 from sk_fcft._families.path.family import PathFamily
 from sk_fcft._families.plain.family import PlainFamily
 from sk_fcft._families.sgd.family import SGDFamily
@@ -32,10 +36,14 @@ FAMILIES: list[type[Family]] = [
     SGDFamily,
     NetworkFamily,
     ForestFamily,
+    BoosterFamily,
     EnsembleFamily,
     KernelFamily,
     NeighboursFamily,
     TreeFamily,
+    ProtocolFamily,
+    SkorchFamily,
+    KerasFamily,
     IncrementalFamily,
     PlainFamily,
 ]

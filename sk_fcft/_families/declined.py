@@ -1,4 +1,4 @@
-"""How a fast path says that its candidates are better left to their own `fit`."""
+"""How a fast path says that it cannot train its candidates."""
 
 
 class DeclinedError(Exception):
@@ -7,3 +7,7 @@ class DeclinedError(Exception):
 
 class NumericalError(DeclinedError):
     """A solver has overflowed, or cannot reach the minimum in floating point."""
+
+
+class ProtocolError(ValueError):
+    """The user's `staged_fit` does not do what it must. That ends the search."""

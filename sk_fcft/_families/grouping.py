@@ -8,6 +8,9 @@ from sk_fcft._data.fingerprint import has_callbacks, is_estimator
 from sk_fcft._data.pipelines import identity
 from sk_fcft._scoring.scorers import Scoring
 
+# The `Family.obstacle` of a candidate that `is_watched`.
+WATCHED = "scikit-learn's callbacks are to see the whole fit."
+
 
 @dataclass(frozen=True)
 class SearchShape:

@@ -27,12 +27,15 @@ class Family(ABC):
         What the history shows as the solver.
     steps : Steps
         How its fits can be divided.
+    looks_first : bool
+        Whether its fits cannot pause, and their first epochs tell which of them to run first.
     solver, exact, whole_table, only_own_fits
         The search's `Settings` of those names.
     """
 
     name: ClassVar[str]
     steps: ClassVar[Steps]
+    looks_first: ClassVar[bool] = False
 
     solver: str = "auto"
     exact: bool = False
@@ -110,9 +113,10 @@ class StagedFamily(Family):
     """Can stop a fit part of the way. It saves the training that a bound shows to be in vain.
 
     `train` takes one training step, unless it is asked to finish, and gives each unfinished model a
-    `Reading.forecast`. The next request has that reading's state. A family that can pause goes on
-    from there. One whose library owns the loop stops it from a callback, and starts it again.
-    `Monitor` says when to stop in both cases.
+    `Reading.forecast`. The next request has that reading's state, and goes on from there.
+
+    A library that owns its loop cannot pause, and its family has `Steps.IN_ONE_RUN`. It hands each
+    step's readings to `Request.should_stop` from a callback, and gives the last ones with states.
 
     Attributes
     ----------
@@ -165,9 +169,14 @@ class Group:
         return list(self.cost.sizes)
 
     @property
-    def is_staged(self) -> bool:
-        """Whether a fit can be left part of the way, so that there are checkpoints."""
-        return isinstance(self.family, StagedFamily)
+    def is_one_run(self) -> bool:
+        """Whether a fit can be stopped part of the way, but cannot go on from there."""
+        return self.cost.steps is Steps.IN_ONE_RUN
+
+    @property
+    def can_pause(self) -> bool:
+        """Whether a fit can be left part of the way and go on, so that there are checkpoints."""
+        return isinstance(self.family, StagedFamily) and not self.is_one_run
 
     @property
     def is_joint(self) -> bool:
@@ -176,5 +185,10 @@ class Group:
 
     @property
     def has_statistical_bound(self) -> bool:
-        """Whether its forecasts take a share of α."""
+        """Whether its family's forecasts may fail by chance."""
         return isinstance(self.family, StagedFamily) and self.family.bound.is_statistical
+
+    @property
+    def needs_alpha(self) -> bool:
+        """Whether its forecasts take a share of α. Those of a member with an obstacle do not."""
+        return self.has_statistical_bound and len(self.obstacles) < len(self.members)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,21 +12,17 @@ from sk_fcft._bounds.curves import (
     GROWTH,
     Curve,
     CurveForecast,
-    evidence_of,
+    Evidence,
     first_epochs,
     is_checkpoint,
 )
-from sk_fcft._bounds.screened import Model, is_screened
+from sk_fcft._bounds.screened import Model, is_screened, shows_dead
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._procedure.learning import Point, is_recorded
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
-from sk_fcft._scoring.terms import Evaluation
-
-# A fit whose library owns the loop has to start again at each step, and then goes this many times
-# as far as before. That keeps the epochs that it repeats few.
-_GROWTH_ON_RESTART = 4
+from sk_fcft._scoring.terms import Evaluation, RowTerms
 
 
 class Monitor:
@@ -41,7 +38,7 @@ class Monitor:
     curve : Curve or None
         The validation losses of earlier requests. This one extends it, so pass a copy.
     first, limit : int
-        The epochs that the model has had, which is 0 if it starts again; and the most that it can.
+        The epochs that the model has had, and the most that it can.
 
     Attributes
     ----------
@@ -67,19 +64,16 @@ class Monitor:
         self._limit = limit
         metric = fold.scoring.for_candidate(fold.candidate).likely_name
         self._has_bound = is_screened(kind, metric)
+        self._shows_dead = shows_dead(metric)
         self._records = request.records_curve and metric is not None
         self._to_the_end = request.finish or not self._has_bound
-        self._seen = 0 if curve is None else curve.epochs[-1]
-        growth = GROWTH if first == self._seen else _GROWTH_ON_RESTART
-        self._next_pause = max(first_epochs(limit), self._seen * growth)
+        self._next_pause = 1 if request.is_look else max(first_epochs(limit), first * GROWTH)
         self._evaluation: Evaluation | None = None
         self._n_scored = 0
         self._score_seconds = 0.0
 
     def is_due(self, epoch: int) -> bool:
         """Tell whether to score after this epoch."""
-        if epoch <= self._seen:
-            return False
         is_needed = is_checkpoint(epoch) and not self._to_the_end
         return is_needed or self._may_pause(epoch) or (self._records and is_recorded(epoch))
 
@@ -89,9 +83,16 @@ class Monitor:
         if self._evaluation is not None:
             self.curve = self.curve or self._new_curve()
             self.curve.add(epoch, self._evaluation.loss)
-            if is_recorded(epoch):
+            if self._records and is_recorded(epoch):
                 self.curve.points.append(Point(epoch, train_loss, self._evaluation.loss))
             self.is_over = self._may_pause(epoch)
+
+    def go_on(self) -> None:
+        """Begin the next training step of a fit that has not been stopped."""
+        assert self.curve is not None
+        self.is_over = False
+        self._next_pause = self.curve.epochs[-1] * GROWTH
+        self._n_scored = 0
 
     def evaluate(self, model: Any) -> Evaluation | None:
         """Score a model, without adding it to the curve."""
@@ -111,14 +112,15 @@ class Monitor:
         *,
         epoch: int,
         seconds: float,
-        train_loss: float = math.nan,
-        train_share: float | None = None,
+        train_loss: float,
+        evidence_of: Callable[[RowTerms], Evidence],
         kept: Evaluation | None = None,
+        may_go_back: bool = False,
     ) -> Reading:
         """Give the reading after `epoch`. Unless the monitor stopped the fit, it is final.
 
-        `seconds` is the time of the epochs, and `train_share` is as in `evidence_of`. `kept` is
-        the score of an earlier epoch's model, which is returned unless a better one is found.
+        `seconds` is the time of the epochs. `kept` is the score of an earlier epoch's model, which
+        is returned unless a better one is found. `may_go_back` is as in `CurveForecast`.
         """
         reading = Reading(
             index,
@@ -137,8 +139,8 @@ class Monitor:
         evidence = None
         # A scorer that only looks like a screened one has no terms.
         if self._has_bound and self._evaluation.terms is not None:
-            classes = is_classifier(self._fold.candidate.last)
-            evidence = evidence_of(self._evaluation.terms, train_share, classes=classes)
+            evidence = evidence_of(self._evaluation.terms)
+            evidence = replace(evidence, has_stalled=evidence.has_stalled and self._shows_dead)
         shown = kept or self._evaluation
         kept_loss = None if kept is None else kept.loss
         return replace(
@@ -146,7 +148,9 @@ class Monitor:
             final=False,
             loss=shown.loss,
             terms=shown.terms,
-            forecast=CurveForecast(self.curve, self._limit, evidence, kept_loss=kept_loss),
+            forecast=CurveForecast(
+                self.curve, self._limit, evidence, kept_loss=kept_loss, may_go_back=may_go_back
+            ),
             n_validation_samples=self._n_scored,
         )
 

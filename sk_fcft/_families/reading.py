@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +23,8 @@ class Request:
         The tolerance of the search, which tells a solver how closely to converge.
     finish : bool
         Whether to train to the end, or else for one training step.
+    is_look : bool
+        Whether that step is to end after one epoch.
     deadline : float
         The `time.time` at which to stop at the next opportunity.
     records_curve : bool
@@ -31,15 +33,19 @@ class Request:
         The last `Reading.state` on this split, for the candidates that have one.
     warm_starts : mapping
         The last `Reading.warm_start` on the first split. It is None or absent where there is none.
+    should_stop : callable
+        For a fit that cannot pause. It is given the readings of each step, without their states.
     """
 
     indices: Sequence[int]
     epsilon: float
     finish: bool = False
+    is_look: bool = False
     deadline: float = math.inf
     records_curve: bool = False
     states: Mapping[int, Any] = field(default_factory=dict)
     warm_starts: Mapping[int, Any] = field(default_factory=dict)
+    should_stop: Callable[[Sequence["Reading"]], bool] = lambda readings: False
 
     def out_of_time(self) -> bool:
         """Tell whether the deadline has passed."""
@@ -65,11 +71,11 @@ class Reading:
     forecast : Forecast or None
         The numbers from which a bound says where training would end. None if the loss is exact.
     n_iter, train_loss
-        The epochs that the model has had, or 0 if it has none; and its training loss, or NaN.
+        The epochs or rounds that the model has had, or 0; and its training loss, or NaN.
     curve : tuple of Point
         The earlier points of its learning curve.
     n_train_samples, n_validation_samples, fit_seconds, score_seconds
-        The work that this request took.
+        The work that this request has taken. The rows scored are those of its last step.
     warm_start : object
         Anything small that would help the candidate to start on other rows.
     is_stand_in : bool

@@ -8,6 +8,8 @@ from numbers import Integral, Real
 from typing import Any
 
 _MOST_STAGES = 64
+# Losses within this share of ε of the lowest are tied.
+TIE_SHARE = 0.1
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
+from sk_fcft._procedure.schedule import TIE_SHARE
 from sk_fcft._search.noise import SplitNoise
 from sk_fcft._trials.plan import Plan
 from sk_fcft._trials.store import TrialStore
 
-# Losses within this share of ε of the lowest are tied.
-_TIE_SHARE = 0.1
 # An extrapolated loss takes the lead from a measured one only if it is lower by this share of ε.
 _LEAD_SHARE = 0.5
 # A fit that has diverged may yet recover, and its loss can be so large that ε is lost in rounding.
@@ -127,7 +126,7 @@ class Pruner:
         if leader is not None and epsilon > 0:
             deficit = loss - loss[leader]
             reach = (below + above[leader]) * (1 + _ROUNDING)
-            worse = deficit >= reach + _TIE_SHARE * epsilon
+            worse = deficit >= reach + TIE_SHARE * epsilon
             harmless = deficit >= reach - epsilon
             worse[leader] = harmless[leader] = False
         unsettled = ~seen.final & (np.maximum(seen.below, seen.above) + seen.margin > tolerance)
@@ -166,7 +165,7 @@ class Pruner:
         # Without `breaks_ties`, the best measured score wins outright. Estimates are still tied.
         if not (self._plan.breaks_ties or seen.partial[best] or is_extrapolated[best]):
             return best
-        tied = loss[scored] <= loss[best] + _TIE_SHARE * epsilon
+        tied = loss[scored] <= loss[best] + TIE_SHARE * epsilon
         return self._break_tie(scored[tied].tolist())
 
     def _over_all_splits(

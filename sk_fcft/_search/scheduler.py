@@ -5,6 +5,9 @@ and runs all the splits, because rivals are measured against it. Then the first 
 applies is done. The leader is improved, since a better or a more exact one prunes more. Rivals
 whose training is too uncertain take a step. Rivals that are short of the stage's splits run more.
 Estimates from the first steps on every split are refined. Last, the winner is finished.
+
+For a fit that cannot pause, the first step on a split stands for its whole run to the cutoff. If
+that leaves it in the race, it is stopped likewise on its other splits, and only then run again.
 """
 
 from collections.abc import Iterable, Sequence
@@ -107,7 +110,7 @@ class Scheduler:
         now = self.standings
         if not self._steps_first.any():
             return []
-        unfinished = now.remaining & ~now.final & ~self._on_every_split
+        unfinished = now.remaining & ~now.final & ~self._splits_first
         return self._step_best_first(self._steps_first, unfinished, now.loss - now.below)
 
     def _add_splits(self) -> list[Need]:
@@ -116,7 +119,8 @@ class Scheduler:
         needs = []
         for index in _indices(self._short_of_splits):
             count = min(each for each in counts if each > self.standings.n_splits[index])
-            needs += self._run_splits(index, count)
+            add = self._begin_splits if self._splits_first[index] else self._run_splits
+            needs += add(index, count)
         return needs
 
     def _refine_estimates(self, leader: int) -> list[Need]:
@@ -184,9 +188,19 @@ class Scheduler:
         return np.array([cost.steps is Steps.ON_EVERY_SPLIT for cost in self.costs])
 
     @cached_property
+    def _in_one_run(self) -> Mask:
+        return np.array([cost.steps is Steps.IN_ONE_RUN for cost in self.costs])
+
+    @cached_property
+    def _splits_first(self) -> Mask:
+        """Those for which a first step on another split costs less than going on."""
+        now = self.standings
+        return self._on_every_split | (self._in_one_run & now.partial & ~now.final)
+
+    @cached_property
     def _steps_first(self) -> Mask:
         """The unsettled that need steps on the splits that they have begun, before any more."""
-        return self.standings.remaining & self.standings.unsettled & ~self._on_every_split
+        return self.standings.remaining & self.standings.unsettled & ~self._splits_first
 
     @cached_property
     def _short_of_splits(self) -> Mask:
@@ -203,11 +217,15 @@ class Scheduler:
     def _run_splits(self, index: int, count: int) -> list[Need]:
         """Bring a candidate to `count` splits: with a first step on each, or else to its end."""
         if self._on_every_split[index]:
-            new = (split for split in self.plan.order[:count] if not self.store.ran[index, split])
-            return [Need(index, split, Goal.STEP) for split in new]
+            return self._begin_splits(index, count)
         if count == len(self.plan.order):
             return self._complete(index)
         return self._finish([index], count)
+
+    def _begin_splits(self, index: int, count: int) -> list[Need]:
+        """Take a first step on each of the first `count` splits that a candidate has not begun."""
+        new = (split for split in self.plan.order[:count] if not self.store.ran[index, split])
+        return [Need(index, split, Goal.STEP) for split in new]
 
     def _complete(self, index: int) -> list[Need]:
         """Finish a candidate on every split, with the smaller ones that its fits score for free."""
@@ -246,9 +264,11 @@ class Scheduler:
         return self._steps(sorted(first + others))
 
     def _steps(self, indices: Iterable[int]) -> list[Need]:
-        """Take one step on each split that a candidate has begun and not ended."""
+        """Go on with each split that a candidate has begun: for a step, if its fit can pause."""
         return [
-            Need(candidate=index, split=split, goal=Goal.STEP, step=trial.step)
+            Need(index, split, Goal.FINISH)
+            if self._in_one_run[index]
+            else Need(candidate=index, split=split, goal=Goal.STEP, step=trial.step)
             for index in indices
             for split, trial in sorted(self.store.latest[index].items())
             if not trial.final

@@ -29,6 +29,7 @@ from sk_fcft._search.base import BaseSearch, OutOfTimeError
 from sk_fcft._search.history import History
 from sk_fcft._search.progress import FitsBar
 from sk_fcft._search.pruner import Pruner
+from sk_fcft._search.runs import Runs
 from sk_fcft._search.scheduler import Scheduler, unscored
 from sk_fcft._search.speculation import Speculation
 from sk_fcft._trials.cost import Cost
@@ -59,7 +60,7 @@ class Search(BaseSearch):
             settings,
             started,
             n_candidates=task.n_candidates,
-            forecasts=any(group.has_statistical_bound for group in groups),
+            forecasts=any(group.needs_alpha for group in groups),
         )
         super().__init__(task, settings, plan)
         self._fit_watcher = watcher
@@ -143,20 +144,31 @@ class Search(BaseSearch):
         """The lower level: run the trials that are needed, and put them into the store."""
         now = self.standings
         self._dispatcher.waiting.drop_refits(now.remaining)
+        runs = Runs(
+            self.store, self._dispatcher, self.plan, epsilon=now.epsilon, obtain=self._obtain
+        )
+        runs.meet(needs)
+        if time.time() > self.plan.deadline and self.store.ran.any():
+            raise OutOfTimeError
+
+    def _obtain(self, needs: Sequence[Need], later: Sequence[Need]) -> list[Trial]:
+        now = self.standings
         order = Order(
             needs,
             now.epsilon,
             leader=now.leader,
+            later=later,
             likely=partial(self._likely_after, needs),
             watcher=self._search_watcher,
         )
+        trials = []
         for trial in self._dispatcher.obtain(order):
+            trials.append(trial)
             self.store.accept(trial)
             self._check_bound(trial)
             self._bar.tell_of_trial(trial)
             self._bar.update(self.store, now, n_workers=self._executor.size)
-        if time.time() > self.plan.deadline and self.store.ran.any():
-            raise OutOfTimeError
+        return trials
 
     def _compare(self, stage: Stage) -> None:
         """The upper level: find the leader, prune, and record that in the history."""

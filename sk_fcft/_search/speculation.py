@@ -57,7 +57,8 @@ class Speculation:
 
         gaps = self._gaps
         live = sorted((index for index in live if not np.isnan(gaps[index])), key=gaps.__getitem__)
-        yield from self._further_steps(live)
+        pausing = [index for index in live if self.costs[index].steps is not Steps.IN_ONE_RUN]
+        yield from self._further_steps(pausing)
 
         ready = [i for i in self._quick_enough(live, needs) if self._is_ready_for_splits(i)]
         refits = self._refits(ready) if refit else []
@@ -98,7 +99,9 @@ class Speculation:
         return bool(has_ended or self.costs[index].steps not in (Steps.ALONE, Steps.SIDE_BY_SIDE))
 
     def _beginning(self, index: int, split: int) -> Need:
-        by_steps = self.costs[index].steps is Steps.ON_EVERY_SPLIT
+        steps = self.costs[index].steps
+        was_stopped = (self.store.ran[index] & ~self.store.final[index]).any()
+        by_steps = steps is Steps.ON_EVERY_SPLIT or (steps is Steps.IN_ONE_RUN and was_stopped)
         return Need(index, split, Goal.STEP if by_steps else Goal.FINISH)
 
     def _quick_enough(self, indices: Sequence[int], needs: Sequence[Need]) -> list[int]:

@@ -16,6 +16,8 @@ class Steps(Enum):
     SIDE_BY_SIDE = auto()
     # As ALONE, but a first step estimates the whole fit so well that every split begins with one.
     ON_EVERY_SPLIT = auto()
+    # A fit cannot pause. It takes its steps in one run, and to go on later it must start again.
+    IN_ONE_RUN = auto()
     # A candidate's steps depend on which others of its group step with it, so none can run early.
     TOGETHER = auto()
 

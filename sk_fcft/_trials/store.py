@@ -112,7 +112,9 @@ class TrialStore:
     def _add(self, trial: Trial) -> None:
         index = trial.candidate
         cell = index, trial.split
-        before = self.latest[index].get(trial.split) or Trial(*cell)
+        before = self.latest[index].get(trial.split)
+        if before is None or trial.is_restart:
+            before = Trial(*cell)
         self.work[index] += (
             max(trial.n_train_samples - before.n_train_samples, 0),
             trial.n_validation_samples,

@@ -14,6 +14,7 @@ from sk_fcft._scoring.terms import RowTerms
 class Goal(StrEnum):
     """What is to be done with a candidate on a split."""
 
+    LOOK = "look"  # Train a fit that cannot pause for one epoch, to see how soon to run it.
     STEP = "step"  # Train it a little further.
     FINISH = "finish"  # Train it to its end; a linear solver, to within the search's tolerance.
     CONFIRM = "confirm"  # Compare a fast path's score with that of the candidate's own fit.
@@ -24,7 +25,7 @@ class Goal(StrEnum):
     @property
     def trains(self) -> bool:
         """Whether it has a family train on a split."""
-        return self in (Goal.STEP, Goal.FINISH)
+        return self in (Goal.LOOK, Goal.STEP, Goal.FINISH)
 
     @property
     def gives_model(self) -> bool:
@@ -106,6 +107,8 @@ class Trial:
         The work on this split so far. `n_validation_samples` counts this trial's alone.
     is_reused : bool
         Whether it was read from the file of trials.
+    is_restart : bool
+        Whether its fit began anew, so that none of its work is that of earlier trials.
     checkpoint, model, warnings
         What comes back from a worker with it. The dispatcher takes these off, so they reach neither
         the store nor the file.
@@ -140,6 +143,7 @@ class Trial:
     fit_seconds: float = 0.0
     score_seconds: float = 0.0
     is_reused: bool = False
+    is_restart: bool = False
     checkpoint: Checkpoint | None = None
     model: Any = None
     warnings: tuple[tuple[str, type[Warning], str, int], ...] = ()

@@ -1,18 +1,14 @@
 """A staged family needs one file and no change to the core, even if its library owns the loop."""
 
-import copy
-import time
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import joblib
 import pytest
 from sklearn.model_selection import GridSearchCV
 
 from sk_fcft import FCFTModelSelector, _families
-from sk_fcft._bounds.curves import Curve
-from sk_fcft._families.interface import StagedFamily
-from sk_fcft._families.monitor import Monitor
-from tests.support.fakes import Scripted, rising, scripted_data
+from sk_fcft._families.own_loop.family import OwnLoopFamily
+from tests.support.fakes import Scripted, epochs_of, rising, scripted_data
 
 
 class OwnLoop(Scripted):
@@ -27,36 +23,17 @@ class OwnLoop(Scripted):
         return self
 
 
-class Stopped(NamedTuple):
-    model: OwnLoop
-    curve: Curve
-
-
-class ToyFamily(StagedFamily):
+class ToyFamily(OwnLoopFamily):
     name: ClassVar[str] = "toy"
 
-    def group(self, candidates, scoring):
-        return [[index] for index, each in candidates.items() if type(each.last) is OwnLoop]
+    def recognises(self, estimator):
+        return type(estimator) is OwnLoop
 
-    def train(self, fold, request):
-        (index,) = request.indices
-        model = fold.candidate.unfitted_step(-1)
-        curve = copy.deepcopy(request.states[index].curve) if index in request.states else None
-        monitor = Monitor(fold, request, kind="MLP", curve=curve, first=0, limit=model.max_iter)
+    def limit(self, estimator, params):
+        return estimator.max_iter
 
-        def should_stop(epoch):
-            if epoch < model.max_iter and monitor.is_due(epoch):
-                monitor.observe(epoch, model)
-            return monitor.is_over
-
-        started = time.perf_counter()
-        model.fit(*fold.features.data(), callback=should_stop)
-        seconds = time.perf_counter() - started
-        state = Stopped(model, monitor.curve)
-        yield monitor.reading(index, state, epoch=model.epoch_, seconds=seconds)
-
-    def model(self, fold, index, state):
-        return fold.whole(fold.candidate, state.model)
+    def run(self, model, data, params, observer):
+        model.fit(*data, callback=lambda epoch: observer.after_epoch(model, 1 / epoch))
 
     def was_screened_on(self, candidate):
         return False
@@ -70,10 +47,6 @@ def _registered(monkeypatch):
 def candidates():
     curves = {"fast": rising(0.9), "slow": rising(0.97, pace=20), "poor": rising(0.6)}
     return [OwnLoop(curve, name, max_iter=160) for name, curve in curves.items()]
-
-
-def epochs_of(name):
-    return [epoch for own, epoch in Scripted.calls if own == name]
 
 
 @pytest.mark.parametrize("n_jobs", [1, 3])
@@ -91,11 +64,10 @@ def test_it_finds_grid_searchs_winner(n_jobs):
     assert selector.best_estimator_.epoch_ == 160
 
 
-def test_a_poor_fit_is_stopped_and_a_good_one_repeats_few_epochs():
+def test_a_poor_fit_is_stopped_and_a_good_one_repeats_one_epoch():
     selector = FCFTModelSelector(candidates(), refit=False, random_state=0).fit(*scripted_data())
     assert max(epochs_of("poor")) < 160
-    assert epochs_of("slow").count(1) > 1
-    assert len(epochs_of("slow")) < 2.5 * 160
+    assert epochs_of("slow") == [1, *range(1, 161)]
     assert "screened on other models" in str(selector.guarantee_)
 
 

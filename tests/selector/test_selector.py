@@ -40,7 +40,7 @@ def test_the_three_ways_mix_in_one_list(multiclass):
     assert selector.score(*multiclass) == np.mean(selector.predict(multiclass[0]) == multiclass[1])
     assert (history["score_lower"] <= history["score"]).all()
     assert (history["score"] <= history["score_upper"]).all()
-    assert dataclasses.astuple(selector.guarantee_)[:4] == (True, 0.01, 0.95, "proved")
+    assert dataclasses.astuple(selector.guarantee_)[:4] == (True, 0.01, 0.95, "estimated")
 
 
 def test_training_resumes_and_a_pruned_candidate_costs_nothing_more():

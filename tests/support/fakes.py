@@ -95,6 +95,24 @@ class Scripted(ClassifierMixin, BaseEstimator):
         return np.where(X[:, 1] < self.curve(self.epoch_), X[:, 0], 1 - X[:, 0])
 
 
+class Staged(Scripted):
+    """Follows the protocol of `staged_fit`. Its training loss is its error rate, squared."""
+
+    def staged_fit(self, X, y):
+        self.epoch_ = 0
+        for _ in range(self.max_iter):
+            self.partial_fit(X, y, classes=np.unique(y))
+            yield (1 - self.curve(self.epoch_)) ** 2
+
+    def predict_proba(self, X):
+        return np.eye(2)[self.predict(X).astype(int)]
+
+
+def epochs_of(name):
+    """List the epochs that the `Scripted` candidates of a name have run."""
+    return [epoch for own, epoch in Scripted.calls if own == name]
+
+
 def in_epochs(candidates, **settings):
     """Make a selector that trains `Scripted` candidates by `partial_fit`."""
     return FCFTModelSelector(candidates, solver="partial_fit", **settings)

@@ -28,12 +28,13 @@ from examples.benchmarks.common.tables import markdown
 from sk_fcft._bounds.screened import is_screened
 from sk_fcft._scoring import confusion
 from tests.support.cache import disk
-from tests.support.screening import corpus, forests, networks, sgd, verdicts
+from tests.support.screening import boosters, corpus, forests, networks, sgd, verdicts
 from tests.support.screening.readings import ALPHAS, Reading
 
 # A part has `settings(data)`, and `readings(data, setting, metrics)`. A new bound adds one.
 PARTS = {
     "forests": forests,
+    "boosters": boosters,
     "sgd": sgd,
     "networks": networks,
     "pytorch": pytorch,
@@ -79,9 +80,10 @@ def _screen(part: str, data: str, metrics: list[str] | None, source: str) -> pd.
 
 
 def data_sets(part: str, which: str) -> list[str]:
-    """Name a part's data. Streams need many rows, and SGD is stopped early mostly on many."""
-    small = [] if part == "streams" else list(corpus.SETS[which])
-    return small + list(corpus.TALL_SETS[which] if part in ("streams", "sgd") else [])
+    """Name a part's data. Streams need many rows, and SGD and boosters stop sooner on many."""
+    sets = corpus.SETS_OF_CURVES if part in ("boosters", "networks", "pytorch") else corpus.SETS
+    small = [] if part == "streams" else list(sets[which])
+    return small + list(corpus.TALL_SETS[which] if part in ("streams", "sgd", "boosters") else [])
 
 
 def report(fits: pd.DataFrame) -> bool:

@@ -45,7 +45,7 @@ class Archive:
 
         def lookup(index: int, key: str) -> tuple[Witness, Callable[[], Witness]] | None:
             group = groups[index]
-            for goal in [Goal.FINISH] if group.is_joint else [Goal.STEP, Goal.FINISH]:
+            for goal in [Goal.FINISH] if group.is_joint else [Goal.STEP, Goal.FINISH, Goal.LOOK]:
                 need = Need(index, self._plan.order[0], goal)
                 trial = self._read(self._own_key(key, group, need), need)
                 if trial is not None and trial.declined is None:
@@ -107,7 +107,7 @@ class Archive:
     def _keys_to_save(self, group: Group, need: Need, trial: Trial) -> Iterator[str | None]:
         yield self._key(group, need)
         finished = Need(need.candidate, need.split, Goal.FINISH)
-        has_ended = need.goal is Goal.STEP and trial.final
+        has_ended = need.goal in (Goal.LOOK, Goal.STEP) and trial.final
         if not group.is_joint:
             # Training that has ended is the same whatever steps it took.
             yield self._key(group, finished) if has_ended else None

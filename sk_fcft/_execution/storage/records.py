@@ -18,6 +18,7 @@ _NOT_STORED = (
     "traceback",
     "terms",
     "is_reused",
+    "is_restart",
     "checkpoint",
     "model",
     "warnings",

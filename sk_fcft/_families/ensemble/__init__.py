@@ -1,1 +1,1 @@
-"""Forests and boosters whose sizes are all scored from one fit of the largest."""
+"""Forests and boosters whose sizes share one fit, and boosters that are stopped between rounds."""

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from sk_fcft._families.ensemble.base import Ensemble
+from sk_fcft._data.rows import Params
+from sk_fcft._families.ensemble.base import Booster, Watcher, probabilities_of, unknown_settings
 
 _BY_ROUND = ("estimators_", "train_score_", "oob_improvement_", "oob_scores_")
+# Each warm start sorts the rows into bins again, which takes as long as several rounds.
+_FIRST_WARM_START = 32
 
 
-class _Staged(Ensemble):
+class _Staged(Booster):
     def responses(self, method: str, X: Any) -> Iterator[Any]:
         if method == "predict_log_proba":
             yield from map(np.log, self.responses("predict_proba", X))
@@ -39,8 +42,37 @@ class GradientBoosting(_Staged):
             setattr(model, name, getattr(model, name)[:size])
         if hasattr(model, "oob_scores_"):
             model.oob_score_ = model.oob_scores_[-1]
-        model.n_estimators, model.n_estimators_ = size, len(model.estimators_)
+        model.n_estimators = size
+        model.n_estimators_ = len(model.estimators_)
         return model
+
+    def grow_watched(self, fit: Callable[..., None], params: Params, watcher: Watcher) -> None:
+        sums: list[Any] = [0.0 for _ in watcher.inputs]
+        n_summed = 0
+
+        def monitor(last: int, model: Any, variables: Any) -> bool:
+            nonlocal n_summed
+            self.n_rounds = last + 1
+            if self.n_rounds not in watcher.rounds:
+                return False
+            new = copy.copy(model)
+            new.estimators_ = model.estimators_[n_summed : self.n_rounds]
+            new.init_ = "zero" if n_summed else model.init_
+            n_summed = self.n_rounds
+            for place, X in enumerate(watcher.inputs):
+                sums[place] = sums[place] + getattr(new, "decision_function", new.predict)(X)
+            return watcher.look(self.n_rounds, [self._link(raw) for raw in sums])
+
+        fit(self.model, monitor=monitor)
+
+    @staticmethod
+    def why_not_watched(estimator: Any, params: Params) -> str | None:
+        return unknown_settings(set(params) - {"sample_weight"})
+
+    def _link(self, raw: Any) -> Any:
+        if self.method == "predict":
+            return raw
+        return probabilities_of(2 * raw if self.model.loss == "exponential" else raw)
 
 
 class HistogramBoosting(_Staged):
@@ -48,6 +80,10 @@ class HistogramBoosting(_Staged):
 
     names = "HistGradientBoostingClassifier", "HistGradientBoostingRegressor"
     size_name = "max_iter"
+
+    @classmethod
+    def pauses(cls, estimator: Any) -> list[int]:
+        return [pause for pause in super().pauses(estimator) if pause >= _FIRST_WARM_START]
 
     def grow(self, fit: Callable[..., None]) -> None:
         if not self.shown or len(self.sizes) == 1:
@@ -65,3 +101,30 @@ class HistogramBoosting(_Staged):
 
     def first(self, size: int) -> Any:
         return self._models[size]
+
+    def grow_watched(self, fit: Callable[..., None], params: Params, watcher: Watcher) -> None:
+        """Go on from pause to pause by a warm start, since it takes no callback.
+
+        Its public methods predict only from the first round. That costs little beside the fit.
+        """
+        model = self.model
+        own = {"max_iter": model.max_iter, "warm_start": model.warm_start}
+        for stop in (*watcher.pauses, model.max_iter):
+            fit(model.set_params(max_iter=stop, warm_start=True))
+            has_ended = stop == own["max_iter"] or self._has_stopped_itself()
+            new = [n for n in watcher.rounds if self.n_rounds < n <= model.n_iter_ - has_ended]
+            self.n_rounds = model.n_iter_
+            seen = HistogramBoosting(model, new, shown=False)
+            passes = (seen.responses(self.method, X) for X in watcher.inputs)
+            if any(map(watcher.look, new, zip(*passes, strict=True))) or has_ended:
+                break
+        model.set_params(**own)
+
+    def _has_stopped_itself(self) -> bool:
+        """Apply its rule for early stopping, which may have been met in the very last round."""
+        model = self.model
+        scores = model.validation_score_ if len(model.validation_score_) else model.train_score_
+        if not model.do_early_stopping_ or len(scores) <= model.n_iter_no_change:
+            return False
+        reference, *recent = scores[-model.n_iter_no_change - 1 :]
+        return not any(score > reference + model.tol for score in recent)

@@ -23,19 +23,8 @@ class EnsembleFamily(WholeFamily):
     stored_as = OWN_FIT
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
-        alike: dict[Any, list[int]] = defaultdict(list)
-        for index, each in candidates.items():
-            kind = kind_of(each)
-            if (
-                kind is not None
-                and kind.can_share(each.last, shown=not scoring.reads_predictions(each))
-                and is_count(getattr(each.last, kind.size_name))
-                and set(each.last_params) <= kind.fit_params
-                and not is_watched(each)
-            ):
-                others = {**each.last.get_params(deep=False), kind.size_name: None}
-                alike[type(each.last), fingerprint(others), fold_key(each, scoring)].append(index)
-        return [own for own in alike.values() if len({size_of(candidates[i]) for i in own}) > 1]
+        groups = sharing_sizes(candidates, scoring)
+        return [own for own in groups if len({size_of(candidates[i]) for i in own}) > 1]
 
     def fit(self, fold: Fold, indices: Sequence[int]) -> Iterator[Reading]:
         return train_sizes(fold, indices)
@@ -45,3 +34,20 @@ class EnsembleFamily(WholeFamily):
 
     def size(self, candidate: Candidate) -> int:
         return size_of(candidate)
+
+
+def sharing_sizes(candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
+    """Group the ensembles that are the first members of any larger one of their group."""
+    alike: dict[Any, list[int]] = defaultdict(list)
+    for index, each in candidates.items():
+        kind = kind_of(each)
+        if (
+            kind is not None
+            and kind.can_share(each.last, shown=not scoring.reads_predictions(each))
+            and is_count(kind.size_of(each.last))
+            and set(each.last_params) <= kind.fit_params
+            and not is_watched(each)
+        ):
+            others = {**each.last.get_params(deep=False), kind.size_name: None}
+            alike[type(each.last), fingerprint(others), fold_key(each, scoring)].append(index)
+    return list(alike.values())

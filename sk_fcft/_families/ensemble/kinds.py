@@ -1,13 +1,14 @@
 """The kinds of ensemble that are known."""
 
 from sk_fcft._data.candidates import Candidate
-from sk_fcft._families.ensemble.base import Ensemble
+from sk_fcft._families.ensemble.base import Booster, Ensemble
 from sk_fcft._families.ensemble.boosting import GradientBoosting, HistogramBoosting
 from sk_fcft._families.ensemble.forests import Forest
 from sk_fcft._families.ensemble.lightgbm import LightGBM
 from sk_fcft._families.ensemble.xgboost import XGBoost
 
-_KINDS: list[type[Ensemble]] = [Forest, GradientBoosting, HistogramBoosting, XGBoost, LightGBM]
+_BOOSTERS: list[type[Booster]] = [GradientBoosting, HistogramBoosting, XGBoost, LightGBM]
+_KINDS: list[type[Ensemble]] = [Forest, *_BOOSTERS]
 
 
 def kind_of(candidate: Candidate) -> type[Ensemble] | None:
@@ -15,8 +16,13 @@ def kind_of(candidate: Candidate) -> type[Ensemble] | None:
     return next((kind for kind in _KINDS if kind.is_type_of(candidate.last)), None)
 
 
+def booster_of(candidate: Candidate) -> type[Booster] | None:
+    """Give the kind of a candidate's last step, if it is a known booster or a subclass of one."""
+    return next((kind for kind in _BOOSTERS if isinstance(candidate.last, kind.types())), None)
+
+
 def size_of(candidate: Candidate) -> int:
     """Count the members of a candidate of a known kind."""
     kind = kind_of(candidate)
     assert kind is not None
-    return int(getattr(candidate.last, kind.size_name))
+    return int(kind.size_of(candidate.last))

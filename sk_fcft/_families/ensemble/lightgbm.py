@@ -2,15 +2,16 @@
 
 import copy
 import inspect
+import sys
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import expit, softmax
 from sklearn.base import is_classifier
 
-from sk_fcft._families.ensemble.base import Ensemble
+from sk_fcft._data.rows import Params
+from sk_fcft._families.ensemble.base import Booster, Watcher, probabilities_of, unknown_settings
 from sk_fcft._procedure.arrays import Floats
 
 # Of the further keywords that it takes, those that are known to be harmless. Many others are
@@ -26,13 +27,15 @@ _KEYWORDS = {
     *("scale_pos_weight", "seed", "tweedie_variance_power", "verbose", "verbosity"),
 }
 _PLAIN_SUMS = ("regression", "l2", "regression_l1", "l1", "huber", "fair", "quantile", "mape")
+_EXPONENTIAL_SUMS = ("poisson", "gamma", "tweedie")
+_OF_CLASSES = ("binary", "multiclass")
+_EARLY_STOPPING = {
+    *("early_stopping", "early_stopping_min_delta", "early_stopping_round"),
+    *("early_stopping_rounds", "first_metric_only", "n_iter_no_change"),
+}
 
 
-def _chances(raw: Floats) -> Any:
-    return softmax(raw, axis=1) if raw.ndim == 2 else np.column_stack([1 - expit(raw), expit(raw)])
-
-
-class LightGBM(Ensemble):
+class LightGBM(Booster):
     """Each size adds its further trees to the sum of the one before."""
 
     library = "lightgbm"
@@ -44,18 +47,63 @@ class LightGBM(Ensemble):
         return (
             estimator.boosting_type in ("gbdt", "goss")
             and not callable(estimator.objective)
-            and set(estimator.get_params())
-            <= {*inspect.signature(type(estimator)).parameters, *_KEYWORDS}
+            and not _other_keywords(estimator)
         )
+
+    @staticmethod
+    def why_not_watched(estimator: Any, params: Params) -> str | None:
+        library = sys.modules["lightgbm"]
+        harmless = (
+            library.early_stopping(1),
+            library.log_evaluation(),
+            library.record_evaluation({}),
+        )
+        known = _OF_CLASSES if is_classifier(estimator) else _PLAIN_SUMS + _EXPONENTIAL_SUMS
+        is_known = {
+            "boosting_type": estimator.boosting_type in ("gbdt", "goss"),
+            "objective": estimator.objective in (None, *known),
+            "callbacks": {*map(type, params.get("callbacks") or ())} <= {*map(type, harmless)},
+        }
+        unknown = {name for name in params if not name.startswith("eval_")}
+        unknown -= {*LightGBM.fit_params, "callbacks"}
+        unknown |= _other_keywords(estimator) - _EARLY_STOPPING
+        return unknown_settings(unknown | {name for name in is_known if not is_known[name]})
+
+    @staticmethod
+    def may_go_back(estimator: Any, params: Params) -> bool:
+        return bool(params.get("callbacks") or _other_keywords(estimator))
 
     def grow(self, fit: Callable[..., None]) -> None:
         # A round that finds no split adds no tree, and one with other rows or columns may again.
         self._n_trees = [0]
         fit(self.model, callbacks=[lambda now: self._n_trees.append(now.model.current_iteration())])
 
+    def grow_watched(self, fit: Callable[..., None], params: Params, watcher: Watcher) -> None:
+        self._n_trees = [0]
+        sums: list[Any] = [0.0 for _ in watcher.inputs]
+        n_summed = 0
+
+        def after_round(now: Any) -> None:
+            nonlocal n_summed
+            self.n_rounds += 1
+            self._n_trees.append(count := now.model.current_iteration())
+            if self.n_rounds not in watcher.rounds:
+                return
+            new = {"start_iteration": n_summed, "num_iteration": count - n_summed}
+            new["num_threads"] = now.params["num_threads"]
+            for place, X in enumerate(watcher.inputs if count > n_summed else ()):
+                sums[place] = sums[place] + now.model.predict(X, raw_score=True, **new)
+            n_summed = count
+            link = self._link(self.method, now.params["objective"])
+            assert link is not None
+            if watcher.look(self.n_rounds, [link(raw) for raw in sums]):
+                raise sys.modules["lightgbm"].callback.EarlyStopException(now.iteration, [])
+
+        fit(self.model, callbacks=[*(params.get("callbacks") or ()), after_round])
+
     def responses(self, method: str, X: Any) -> Iterator[Any]:
         counts = [self._n_trees[size] for size in self.sizes]
-        link = self._link(method)
+        link = self._link(method, self.model.objective_)
         if link is None:
             yield from (getattr(self.model, method)(X, num_iteration=count) for count in counts)
             return
@@ -71,17 +119,23 @@ class LightGBM(Ensemble):
         model.booster_.model_from_string(self.model.booster_.model_to_string(self._n_trees[size]))
         return model
 
-    def _link(self, method: str) -> Callable[[Floats], Any] | None:
+    def _link(self, method: str, objective: str) -> Callable[[Floats], Any] | None:
         """Find how the sum of the trees becomes a response, for the objectives known here."""
-        objective = self.model.objective_
-        if is_classifier(self.model) != (objective in ("binary", "multiclass")):
+        if is_classifier(self.model) != (objective in _OF_CLASSES):
             return None
         if method == "decision_function" or objective in _PLAIN_SUMS:
             return np.asarray
-        if objective in ("poisson", "gamma", "tweedie"):
+        if objective in _EXPONENTIAL_SUMS:
             return np.exp
-        if objective not in ("binary", "multiclass"):
+        if objective not in _OF_CLASSES:
             return None
         if method == "predict_proba":
-            return _chances
-        return lambda raw: self.model.classes_[_chances(raw).argmax(axis=1)]
+            return probabilities_of
+        return lambda raw: self.model.classes_[probabilities_of(raw).argmax(axis=1)]
+
+
+def _other_keywords(estimator: Any) -> set[str]:
+    return set(estimator.get_params()) - {
+        *inspect.signature(type(estimator)).parameters,
+        *_KEYWORDS,
+    }

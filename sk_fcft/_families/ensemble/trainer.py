@@ -2,8 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from functools import partial
-from itertools import pairwise
+from functools import cached_property, partial
 from typing import Any
 
 from sklearn.base import clone
@@ -18,73 +17,89 @@ from sk_fcft._scoring.responses import StandIn
 
 
 def train_sizes(fold: Fold, indices: Sequence[int]) -> Iterator[Reading]:
-    """Fit once. The readings come in order of size, and must be scored in that order.
-
-    Each size is charged for the members that it adds to the next smaller one of its group, so its
-    share of the rows does not depend on which others were asked for.
-    """
+    """Fit once. The readings come in order of size, and must be scored in that order."""
     started = time.perf_counter()
-    sizes = {index: size_of(each) for index, each in fold.members.items()}
-    rising = sorted(sizes, key=sizes.__getitem__)
-    added = {i: sizes[i] - (sizes[j] if i != j else 0) for j, i in pairwise([rising[0], *rising])}
-    asked = sorted(indices, key=sizes.__getitem__)
-    shared = SharedFit(fold, asked)
+    shared = SharedFit(fold, indices)
+    with surfacing_interrupts():
+        shared.ensemble.grow(shared.fit)
     seconds = time.perf_counter() - started
-    total = sum(sizes[index] for index in asked)
-    for index in asked:
-        yield Reading(
-            index,
-            shared,
-            n_train_samples=-(-fold.train.size * max(added[index], 1) // sizes[rising[-1]]),
-            fit_seconds=seconds * sizes[index] / total,
-            is_stand_in=len(asked) > 1,
-        )
+    for index in shared.rising:
+        yield shared.reading(index, size_of(fold.members[index]), seconds)
 
 
 class SharedFit:
-    """One fit of the last of some candidates, which come in order of size."""
+    """One fit of the largest of some candidates.
 
-    def __init__(self, fold: Fold, rising: Sequence[int]) -> None:
+    Attributes
+    ----------
+    rising : list of int
+        The candidates, in order of size.
+    ensemble : Ensemble
+        It is yet to be grown, by `fit`. If it is stopped, its last size must be set to its rounds.
+    """
+
+    def __init__(self, fold: Fold, indices: Sequence[int]) -> None:
         self._passes: dict[tuple[str, Rows], tuple[Iterator[tuple[int, Any]], int, Any]] = {}
-        self._is_alone = len(rising) == 1
-        largest = fold.members[rising[-1]]
+        self._fold = fold
+        self._sizes = {index: size_of(each) for index, each in fold.members.items()}
+        self.rising = sorted(indices, key=self._sizes.__getitem__)
+        largest = fold.members[self.rising[-1]]
         kind = kind_of(largest)
         assert kind is not None
-        self._ensemble = kind(
+        self.ensemble = kind(
             clone(largest.last),
-            sorted({size_of(fold.members[index]) for index in rising}),
+            sorted({self._sizes[index] for index in indices}),
             shown=not fold.scoring.reads_predictions(largest),
         )
-        with surfacing_interrupts():
-            self._ensemble.grow(partial(_fit, fold))
-        self._steps = fold.features.own_steps()
+
+    def fit(self, model: Any, **arguments: Any) -> None:
+        """Call a model's `fit` on the training rows."""
+        fold = self._fold
+        rows = fold.features.rows
+        params = fold.train.take(fold.candidate.last_params)
+        model.fit(rows.features(), rows.target(), **{**params, **arguments})
+
+    def reading(self, index: int, n_members: int, seconds: float) -> Reading:
+        """Give a candidate's reading with its share of the work, once it has `n_members`.
+
+        Each size is charged for the members that it adds to the next smaller one of its group, so
+        its share of the rows does not depend on which others were asked for.
+        """
+        sizes = self._sizes
+        own = sizes[index], index
+        smaller = max((size for other, size in sizes.items() if (size, other) < own), default=0)
+        n_rows = self._fold.train.size * max(n_members - smaller, 1)
+        return Reading(
+            index,
+            self,
+            n_train_samples=-(-n_rows // max(sizes.values())),
+            fit_seconds=seconds * sizes[index] / sum(sizes[each] for each in self.rising),
+            is_stand_in=len(self.rising) > 1,
+        )
 
     def model(self, fold: Fold, index: int) -> Any:
         """Give the candidate's own fit if it was alone, and otherwise what a scorer needs of it."""
         candidate = fold.members[index]
-        ensemble = self._ensemble
-        size = size_of(candidate)
+        ensemble = self.ensemble
+        size = min(size_of(candidate), ensemble.sizes[-1])
         if ensemble.shown and len(ensemble.sizes) > 1:
             return fold.whole(candidate, ensemble.first(size))
-        if ensemble.shown or self._is_alone:
+        if ensemble.shown or len(self.rising) == 1:
             return fold.whole(candidate, ensemble.model)
         return StandIn(candidate.around(self._steps, ensemble.model), partial(self._respond, size))
+
+    @cached_property
+    def _steps(self) -> tuple[Any, ...]:
+        return self._fold.features.own_steps()
 
     def _respond(self, size: int, method: str, rows: Rows) -> Any:
         """Take the pass over these rows on to a size. One that raised an error starts again."""
         stages, reached, response = self._passes.pop((method, rows), (None, 0, None))
         if stages is None:
-            responses = self._ensemble.responses(method, transform_by(self._steps, rows.features()))
-            stages = zip(self._ensemble.sizes, responses, strict=True)
+            responses = self.ensemble.responses(method, transform_by(self._steps, rows.features()))
+            stages = zip(self.ensemble.sizes, responses, strict=True)
         while reached < size:
             reached, response = next(stages)
         assert reached == size
         self._passes[method, rows] = stages, reached, response
         return response
-
-
-def _fit(fold: Fold, model: Any, **arguments: Any) -> None:
-    rows = fold.features.rows
-    model.fit(
-        rows.features(), rows.target(), **fold.train.take(fold.candidate.last_params), **arguments
-    )

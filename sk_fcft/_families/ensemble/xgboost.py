@@ -1,26 +1,39 @@
 """XGBoost's scikit-learn classes, with trees that later rounds leave alone."""
 
 import copy
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from numbers import Integral
 from typing import Any, ClassVar
 
-from sk_fcft._families.ensemble.base import Ensemble
+import numpy as np
+from sklearn.base import is_classifier
+
+from sk_fcft._data.rows import Params
+from sk_fcft._families.ensemble.base import Booster, Watcher, unknown_settings
+from sk_fcft._procedure.schedule import is_number
 
 # Of the further keywords that it passes on to its library, those that are known to be harmless.
 _KEYWORDS = {
     *("alpha", "eta", "huber_slope", "lambda", "min_split_loss", "nthread", "quantile_alpha"),
     *("seed", "tweedie_variance_power", "use_label_encoder"),
 }
+_OF_CLASSES = ("binary:logistic", "multi:softprob")
+_EVALUATION = {"eval_set", "sample_weight_eval_set"}
+_DEFAULT_RATE = 0.3
 
 
-class XGBoost(Ensemble):
+class XGBoost(Booster):
     """Each size goes on from the margins of the one before."""
 
     library = "xgboost"
     names = ("XGBClassifier", "XGBRegressor")
     fit_params: ClassVar[set[str]] = {"sample_weight", "verbose"}
+
+    @classmethod
+    def size_of(cls, estimator: Any) -> Any:
+        return estimator.get_num_boosting_rounds()
 
     @staticmethod
     def can_share(estimator: Any, *, shown: bool) -> bool:
@@ -31,6 +44,57 @@ class XGBoost(Ensemble):
             and isinstance(estimator.random_state, Integral | None)
             and set(getattr(estimator, "kwargs", None) or ()) <= _KEYWORDS
         )
+
+    @staticmethod
+    def why_not_watched(estimator: Any, params: Params) -> str | None:
+        callback = sys.modules["xgboost"].callback
+        harmless = {callback.EarlyStopping, callback.EvaluationMonitor}
+        objective = estimator.objective
+        is_known = {
+            "booster": estimator.booster in (None, "gbtree"),
+            "objective": objective in _OF_CLASSES
+            if is_classifier(estimator)
+            else isinstance(objective, str),
+            "callbacks": set(map(type, estimator.callbacks or ())) <= harmless,
+        }
+        unknown = set(params) - XGBoost.fit_params - _EVALUATION
+        unknown |= set(getattr(estimator, "kwargs", None) or ()) - _KEYWORDS
+        return unknown_settings(unknown | {name for name in is_known if not is_known[name]})
+
+    @staticmethod
+    def may_go_back(estimator: Any, params: Params) -> bool:
+        return bool(estimator.callbacks or estimator.early_stopping_rounds)
+
+    @staticmethod
+    def rate_of(estimator: Any) -> Any:
+        rates: Any = (getattr(estimator, "kwargs", None) or {}).get("eta"), estimator.learning_rate
+        return min(filter(is_number, rates), default=_DEFAULT_RATE)
+
+    def grow_watched(self, fit: Callable[..., None], params: Params, watcher: Watcher) -> None:
+        library = sys.modules["xgboost"]
+        model = self.model
+        names = "missing", "enable_categorical", "feature_types"
+        settings = {name: getattr(model, name) for name in names} | {"nthread": model.n_jobs}
+        # A booster keeps its predictions for each such matrix, and adds only the new rounds.
+        matrices = [library.DMatrix(X, **settings) for X in watcher.inputs]
+
+        def after_round(booster: Any) -> bool:
+            self.n_rounds += 1
+            if self.n_rounds not in watcher.rounds:
+                return False
+            predictions = [booster.predict(each) for each in matrices]
+            if is_classifier(model) and predictions[0].ndim == 1:
+                predictions = [np.column_stack([1 - each, each]) for each in predictions]
+            return watcher.look(self.n_rounds, predictions)
+
+        class Stopping(library.callback.TrainingCallback):  # type: ignore[misc,name-defined]
+            def after_iteration(self, booster: Any, epoch: int, evals_log: Any) -> bool:
+                return after_round(booster)
+
+        own = model.callbacks
+        model.callbacks = [Stopping(), *(own or ())]
+        fit(model)
+        model.callbacks = own
 
     def responses(self, method: str, X: Any) -> Iterator[Any]:
         margin = None

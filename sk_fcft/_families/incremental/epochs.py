@@ -14,30 +14,22 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import type_of_target, unique_labels
 
-from sk_fcft._bounds.curves import Curve
-from sk_fcft._bounds.screened import Model
+from sk_fcft._bounds.curves import Curve, Evidence, evidence_by_constant
 from sk_fcft._data.rows import Params, Rows
 from sk_fcft._families.incremental.learner import Learner
-from sk_fcft._families.incremental.skorch import by_slices, can_resume, has_log_loss
 from sk_fcft._procedure.schedule import is_number
+from sk_fcft._scoring.terms import RowTerms
 
 NETWORKS = (MLPClassifier, MLPRegressor)
 
 
-def epoch_limit(estimator: Any) -> Any:
-    """Give the most epochs that an estimator is set to run, if it has such a setting."""
-    return getattr(estimator, "max_iter", getattr(estimator, "max_epochs", None))
-
-
 def start_epochs(estimator: Any, y: Any) -> "Epochs":
     """Begin training a new estimator of this family."""
-    if can_resume(estimator):
-        return _SkorchEpochs(estimator, np.asarray(y))
     return (_NetworkEpochs if isinstance(estimator, NETWORKS) else Epochs)(estimator, np.asarray(y))
 
 
 class Epochs:
-    """An estimator in training, which ends at its `max_iter` or `max_epochs`.
+    """An estimator in training, which ends at its `max_iter`.
 
     Attributes
     ----------
@@ -47,16 +39,12 @@ class Epochs:
         The epochs run, and the most that can be.
     curve : Curve or None
         Its validation losses so far.
-    kind : str
-        The kind of model whose bound applies.
     """
-
-    kind: Model = "MLP"
 
     def __init__(self, estimator: Any, y: Any) -> None:
         self.model = estimator
         self.count = 0
-        self.limit = int(epoch_limit(estimator))
+        self.limit = int(estimator.max_iter)
         self.curve: Curve | None = None
         self._stopped = False
         self._learner = Learner.of(estimator, _changes(estimator), _classes_argument(estimator, y))
@@ -72,18 +60,16 @@ class Epochs:
         loss = getattr(self.model, "loss_", math.nan)
         return float(loss) if is_number(loss) else math.nan
 
-    @property
-    def train_share(self) -> float | None:
-        """Its training loss as a share of a constant prediction's, as `evidence_of` takes it."""
-        return None
+    def evidence(self, terms: RowTerms) -> Evidence:
+        """Put together what bounds its curve."""
+        return Evidence(terms.standard_error, terms.step)
 
     def run(self, rows: Rows, params: Params) -> None:
         """Train for one epoch."""
         # These are copies, since the estimator may write to what it is given.
         X = rows.features()
         y = rows.target()
-        with by_slices(self.model, X, y):
-            self.model.partial_fit(X, y, **rows.take(params), **self._learner.arguments)
+        self.model.partial_fit(X, y, **rows.take(params), **self._learner.arguments)
         self.count += 1
 
     def export(self) -> Any:
@@ -96,38 +82,18 @@ class Epochs:
 
 def _changes(estimator: Any) -> Params:
     """Give the parameters that make each call of `partial_fit` one more epoch of `fit`."""
-    if isinstance(estimator, NETWORKS):
-        # An integer seed would repeat the same shuffle at every call.
-        return {"random_state": check_random_state(estimator.random_state)}
-    # skorch runs `max_epochs` epochs in every call.
-    return {} if hasattr(estimator, "max_iter") else {"max_epochs": 1}
+    if not isinstance(estimator, NETWORKS):
+        return {}
+    # An integer seed would repeat the same shuffle at every call.
+    return {"random_state": check_random_state(estimator.random_state)}
 
 
 def _classes_argument(estimator: Any, y: Any) -> Params:
-    if not is_classifier(estimator) or type(estimator).__module__.startswith("skorch."):
+    if not is_classifier(estimator):
         return {}
     if type_of_target(y) == "multiclass-multioutput":
         return {"classes": [np.unique(column) for column in y.T]}
     return {"classes": unique_labels(y)}
-
-
-class _SkorchEpochs(Epochs):
-    """One of skorch's networks, whose history has its training loss."""
-
-    kind: Model = "PyTorch network"
-
-    def __init__(self, estimator: Any, y: Any) -> None:
-        super().__init__(estimator, y)
-        self._constant_loss = _log_loss_of_constant(y) if has_log_loss(estimator, y) else 0.0
-
-    @property
-    def train_loss(self) -> float:
-        return float(self.model.history[-1, "train_loss"])
-
-    @property
-    def train_share(self) -> float:
-        lowest = min(self.model.history[:, "train_loss"])
-        return float(lowest / self._constant_loss) if self._constant_loss else math.inf
 
 
 class _NetworkEpochs(Epochs):
@@ -141,9 +107,9 @@ class _NetworkEpochs(Epochs):
         # A regressor has no bound.
         self._constant_loss = 0.0 if is_regressor(estimator) else _log_loss_of_constant(y)
 
-    @property
-    def train_share(self) -> float:
-        return self._lowest / self._constant_loss if self._constant_loss else math.inf
+    def evidence(self, terms: RowTerms) -> Evidence:
+        losses = self.model.loss_curve_
+        return evidence_by_constant(terms, losses, self.limit, constant_loss=self._constant_loss)
 
     def run(self, rows: Rows, params: Params) -> None:
         super().run(rows, params)

@@ -9,9 +9,8 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import is_watched
-from sk_fcft._families.incremental.epochs import NETWORKS, Epochs, epoch_limit
+from sk_fcft._families.incremental.epochs import NETWORKS, Epochs
 from sk_fcft._families.incremental.learner import accepts
-from sk_fcft._families.incremental.skorch import can_resume
 from sk_fcft._families.incremental.trainer import train_epochs
 from sk_fcft._families.interface import StagedFamily
 from sk_fcft._families.reading import Reading, Request
@@ -20,7 +19,7 @@ from sk_fcft._scoring.scorers import Scoring
 
 
 class IncrementalFamily(StagedFamily):
-    """Takes skorch's networks; with ``solver="partial_fit"``, the user vouches for others."""
+    """Takes the estimators that the user vouches for, with ``solver="partial_fit"``."""
 
     name = "partial_fit"
 
@@ -28,7 +27,8 @@ class IncrementalFamily(StagedFamily):
         return [
             [index]
             for index, each in candidates.items()
-            if (can_resume(each.last) or (self.solver == "partial_fit" and _may_do(each.last)))
+            if self.solver == "partial_fit"
+            and _may_do(each.last)
             and _has_epochs(each.last, each.last_params)
             and not (is_watched(each) or each.pairwise)
         ]
@@ -37,7 +37,7 @@ class IncrementalFamily(StagedFamily):
         return [train_epochs(fold, request)]
 
     def was_screened_on(self, candidate: Candidate) -> bool:
-        return can_resume(candidate.last)
+        return False
 
     def model(self, fold: Fold, index: int, state: Epochs) -> Any:
         return fold.whole(fold.candidate, state.export())
@@ -60,7 +60,7 @@ def _may_do(estimator: Any) -> bool:
 
 
 def _has_epochs(estimator: Any, params: Params) -> bool:
-    if not (hasattr(estimator, "partial_fit") and is_count(epoch_limit(estimator))):
+    if not (hasattr(estimator, "partial_fit") and is_count(getattr(estimator, "max_iter", None))):
         return False
     return (
         (is_classifier(estimator) or is_regressor(estimator))

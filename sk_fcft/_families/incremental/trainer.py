@@ -5,8 +5,7 @@ import time
 
 from sk_fcft._data.seeds import seeded
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.incremental.epochs import Epochs, start_epochs
-from sk_fcft._families.incremental.skorch import by_slices
+from sk_fcft._families.incremental.epochs import start_epochs
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._families.monitor import Monitor
 from sk_fcft._families.reading import Reading, Request
@@ -22,7 +21,7 @@ def train_epochs(fold: Fold, request: Request) -> Reading:
     epochs = copy.deepcopy(request.states.get(index))
     epochs = epochs or start_epochs(fold.candidate.unfitted_step(-1), rows.y)
     monitor = Monitor(
-        fold, request, kind=epochs.kind, curve=epochs.curve, first=epochs.count, limit=epochs.limit
+        fold, request, kind="MLP", curve=epochs.curve, first=epochs.count, limit=epochs.limit
     )
     seconds = 0.0
     while not (epochs.ended or monitor.is_over):
@@ -32,7 +31,7 @@ def train_epochs(fold: Fold, request: Request) -> Reading:
             epochs.run(rows, fold.params)
         seconds += time.perf_counter() - started
         if not epochs.ended and monitor.is_due(epochs.count):
-            _observe(fold, monitor, epochs)
+            monitor.observe(epochs.count, epochs.model, epochs.train_loss)
     epochs.curve = monitor.curve
     return monitor.reading(
         index,
@@ -40,13 +39,5 @@ def train_epochs(fold: Fold, request: Request) -> Reading:
         epoch=epochs.count,
         seconds=seconds,
         train_loss=epochs.train_loss,
-        train_share=epochs.train_share,
+        evidence_of=epochs.evidence,
     )
-
-
-def _observe(fold: Fold, monitor: Monitor, epochs: Epochs) -> None:
-    validation = fold.validation(gathered=True)
-    # A scorer that is handed the model itself is to see it unchanged.
-    X = validation.rows.X if validation.scorer.reads_predictions else None
-    with by_slices(epochs.model, X):
-        monitor.observe(epochs.count, epochs.model, epochs.train_loss)

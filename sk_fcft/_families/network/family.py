@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 
+from sk_fcft._bounds.screened import is_screened, unscreened_metric
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.grouping import fold_key, is_watched
+from sk_fcft._families.grouping import WATCHED, fold_key, is_watched
 from sk_fcft._families.interface import StagedFamily
 from sk_fcft._families.network.estimators import as_estimator, checked_template
 from sk_fcft._families.network.network import Network, hidden_units
@@ -51,11 +52,7 @@ class NetworkFamily(StagedFamily):
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         alike: dict[Any, list[int]] = defaultdict(list)
         for index, each in candidates.items():
-            if (
-                _is_followed(each.last)
-                and set(each.last_params) <= {"sample_weight"}
-                and not is_watched(each)
-            ):
+            if _why_not(each) is None:
                 shared = tuple(repr(getattr(each.last, name)) for name in _IN_COMMON)
                 alike[
                     hidden_units(each.last), shared, type(each.last), fold_key(each, scoring)
@@ -66,6 +63,17 @@ class NetworkFamily(StagedFamily):
             for size in [max(_MOST_UNITS // max(sum(units), 1), 1)]
             for start in range(0, len(members), size)
         ]
+
+    def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
+        estimator = candidate.last
+        is_vouched_for = self.solver == "partial_fit" and type(estimator) not in _DEFAULTS
+        if not isinstance(estimator, tuple(_DEFAULTS)) or is_vouched_for:
+            return None
+        metric = scoring.for_candidate(candidate).likely_name
+        has_no_bound = self.shape.may_stop_early and not is_screened("MLP", metric)
+        return _why_not(candidate) or (
+            unscreened_metric("network", metric) if has_no_bound else None
+        )
 
     def train(self, fold: Fold, request: Request) -> list[Reading]:
         if self.only_own_fits and read_examples(fold).inputs.dtype == np.float32:
@@ -96,10 +104,21 @@ class NetworkFamily(StagedFamily):
         )
 
 
+def _why_not(candidate: Candidate) -> str | None:
+    estimator = candidate.last
+    if type(estimator) not in _DEFAULTS:
+        return "A subclass of an MLP may train in its own way."
+    if is_watched(candidate):
+        return WATCHED
+    if estimator.solver == "lbfgs":
+        return "With solver='lbfgs' there are no epochs to stop between."
+    if not (_is_followed(estimator) and set(candidate.last_params) <= {"sample_weight"}):
+        return "The loop that trains MLPs in epochs does not know one of the settings."
+    return None
+
+
 def _is_followed(estimator: Any) -> bool:
     """Check the settings that the trial against `fit` replaces. It judges the others itself."""
-    if type(estimator) not in _DEFAULTS:
-        return False
     defaults = _DEFAULTS[type(estimator)]
     patience = estimator.n_iter_no_change
     seed = estimator.random_state

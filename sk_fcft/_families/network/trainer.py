@@ -1,12 +1,13 @@
 """Train a group of networks, stacked for as long as they all go on."""
 
-import math
 import time
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from sklearn.base import is_classifier
 
+from sk_fcft._bounds.curves import evidence_by_constant
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.monitor import Monitor
@@ -119,14 +120,18 @@ def _read(fold: Fold, index: int, state: State, monitor: Monitor, seconds: float
     if monitor.is_over and network.settings.early_stopping:
         kept = monitor.evaluate(_to_score(fold, state, network.kept))
     constant = fold.features.derive(("constant loss", fold.key), read_examples(fold).constant_loss)
-    is_known = network.layout.output != "exp" and constant > 0
     return monitor.reading(
         index,
         state,
         epoch=len(network.losses),
         seconds=seconds,
         train_loss=network.losses[-1],
-        train_share=network.best_loss / constant if is_known else math.inf,
+        evidence_of=partial(
+            evidence_by_constant,
+            train_losses=network.losses,
+            limit=network.settings.max_iter,
+            constant_loss=constant,
+        ),
         kept=kept,
     )
 

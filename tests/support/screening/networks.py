@@ -2,14 +2,22 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 
-from sk_fcft._bounds.curves import GROWTH, Curve, evidence_of, first_epochs, is_checkpoint
+from sk_fcft._bounds.curves import (
+    GROWTH,
+    Curve,
+    evidence_by_constant,
+    evidence_by_start,
+    first_epochs,
+    is_checkpoint,
+)
+from sk_fcft._bounds.screened import Model, shows_dead
 from sk_fcft._families.network.examples import Examples, with_ones
 from sk_fcft._families.network.layers import predict
 from sk_fcft._families.network.network import Network
@@ -33,6 +41,22 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "tanh, sgd": {"activation": "tanh", "solver": "sgd", "learning_rate_init": 0.02},
     "logistic": {"activation": "logistic", "learning_rate_init": 0.01, "n_iter_no_change": 60},
     "identity": {"activation": "identity", "hidden_layer_sizes": (16,)},
+    # These learn nothing, or begin late. They run all their epochs.
+    **{
+        name: {"hidden_layer_sizes": (16, 16), "n_iter_no_change": 200, **changes}
+        for name, changes in {
+            "far too slow": {"solver": "sgd", "learning_rate_init": 1e-5},
+            "too slow": {"learning_rate_init": 3e-5},
+            "too fast": {"learning_rate_init": 1.0},
+            "strong penalty": {"alpha": 30.0},
+            "logistic, deep": {"activation": "logistic", "hidden_layer_sizes": (16, 16, 16)},
+            "logistic, sgd": {
+                "activation": "logistic",
+                "solver": "sgd",
+                "learning_rate_init": 0.05,
+            },
+        }.items()
+    },
 }
 # On wide data, the default of 100 units would take most of the screen's time.
 _WIDE = 500
@@ -112,12 +136,19 @@ def readings(data: str, setting: str, wanted: list[str] | None) -> Iterator[Read
 
 
 def replay_splits(
-    model: str, data: str, recordings: list[Recording], wanted: list[str] | None, keeps_best: bool
+    model: Model,
+    data: str,
+    recordings: list[Recording],
+    wanted: list[str] | None,
+    *,
+    keeps_best: bool,
+    tells_loss: bool = True,
 ) -> Iterator[Reading]:
     """Give the bounds that a search would find at each pause.
 
     With `keeps_best`, the fit may return an earlier epoch's model. A search has then scored that
-    model, and its interval includes that score.
+    model, and its interval includes that score. Without `tells_loss`, its training losses are
+    not known.
     """
     y = corpus.load(data)[1]
     for split, recording in enumerate(recordings):
@@ -137,10 +168,15 @@ def replay_splits(
                 if epoch < due:
                     continue
                 due = epoch * GROWTH
-                train_share = min(recording.train_losses[:epoch])
-                evidence = evidence_of(scored.terms, train_share, classes=corpus.has_classes(y))
+                losses = recording.train_losses[:epoch]
+                terms = scored.terms
+                limit = recording.limit
+                evidence = evidence_by_start(terms, losses if tells_loss else [], limit)
+                if model == "MLP":
+                    evidence = evidence_by_constant(terms, losses, limit, constant_loss=1.0)
+                evidence = replace(evidence, has_stalled=evidence.has_stalled and shows_dead(name))
                 for alpha in ALPHAS:
-                    lowest = scored.loss - curve.forecast(recording.limit, evidence, alpha / 2)[0]
+                    lowest = scored.loss - curve.forecast(limit, evidence, alpha / 2)[0]
                     if keeps_best and epoch >= recording.kept_epoch:
                         lowest = min(lowest, final)
                     where = model, name, alpha, 0, split, epoch

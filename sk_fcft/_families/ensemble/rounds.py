@@ -1,0 +1,88 @@
+"""Recognise the boosters that can be stopped between their rounds."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sk_fcft._bounds.interval import Bound
+from sk_fcft._bounds.screened import is_screened, unscreened_metric
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._families.ensemble.base import Booster
+from sk_fcft._families.ensemble.family import sharing_sizes
+from sk_fcft._families.ensemble.kinds import booster_of, size_of
+from sk_fcft._families.ensemble.trainer import SharedFit
+from sk_fcft._families.ensemble.watcher import RoundsWatcher
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.grouping import WATCHED, is_watched
+from sk_fcft._families.interface import OWN_FIT, StagedFamily
+from sk_fcft._families.reading import Reading, Request
+from sk_fcft._families.sharing import needs_only_predictions
+from sk_fcft._procedure.schedule import is_count
+from sk_fcft._scoring.scorers import Scoring
+from sk_fcft._trials.cost import Steps
+
+# With fewer rounds than this, scoring them costs more than stopping can save.
+_LEAST_SIZE = 32
+
+
+class BoosterFamily(StagedFamily):
+    """Fits the largest size of a booster, and stops it once no size that is left could win."""
+
+    name = "boosting"
+    stored_as = OWN_FIT
+    steps = Steps.IN_ONE_RUN
+    bound = Bound.ROUNDS
+
+    def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
+        taken = {
+            index: each
+            for index, each in candidates.items()
+            if (kind := booster_of(each)) and self._why_not(kind, each, scoring) is None
+        }
+        groups = sharing_sizes(taken, scoring)
+        sharing = {index for members in groups for index in members}
+        groups += [[index] for index in taken if index not in sharing]
+        return [own for own in groups if max(size_of(taken[i]) for i in own) >= _LEAST_SIZE]
+
+    def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
+        if (kind := booster_of(candidate)) is None or not self.shape.may_stop_early:
+            return None
+        metric = scoring.for_candidate(candidate).likely_name
+        if reason := self._why_not(kind, candidate, scoring):
+            return reason
+        if not is_screened("booster", metric):
+            return unscreened_metric("booster", metric)
+        if size_of(candidate) >= _LEAST_SIZE and not kind.pauses(candidate.last):
+            return (
+                "A booster needs more rounds for a bound, at so low a rate or with so few columns."
+            )
+        return None
+
+    def size(self, candidate: Candidate) -> int:
+        return size_of(candidate)
+
+    def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
+        return RoundsWatcher(fold, request).train()
+
+    def model(self, fold: Fold, index: int, state: SharedFit) -> Any:
+        return state.model(fold, index)
+
+    def model_to_keep(self, fold: Fold, index: int, request: Request) -> Any:
+        return fold.alone(index).fit()
+
+    def _why_not(self, kind: type[Booster], candidate: Candidate, scoring: Scoring) -> str | None:
+        booster = candidate.last
+        if not kind.is_type_of(booster):
+            return "A subclass of a booster may train in its own way."
+        if is_watched(candidate):
+            return WATCHED
+        if not is_count(kind.size_of(booster)):
+            return "The number of rounds is not a positive integer."
+        if not self.shape.has_flat_target:
+            return "Only a booster of one target is stopped between rounds."
+        if not scoring.reads_predictions(candidate):
+            return "A scorer that is a function must be given the finished booster."
+        if not needs_only_predictions(candidate, scoring, self.shape):
+            return (
+                "The Pipeline has steps from outside scikit-learn, and several scores are wanted."
+            )
+        return kind.why_not_watched(booster, candidate.last_params)

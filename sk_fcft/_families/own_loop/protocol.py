@@ -1,0 +1,71 @@
+"""Estimators with a generator method `staged_fit`. docs/stopping.md has the protocol."""
+
+from collections.abc import Generator
+from contextlib import closing
+from typing import Any
+
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.rows import Params
+from sk_fcft._families.declined import ProtocolError
+from sk_fcft._families.own_loop.family import OwnLoopFamily
+from sk_fcft._families.own_loop.observer import Observer
+from sk_fcft._procedure.schedule import is_count
+
+
+class ProtocolFamily(OwnLoopFamily):
+    """Trains by `staged_fit`, and holds that method to what it promises."""
+
+    name = "staged_fit"
+    stored_as = "staged_fit"
+    cannot_predict = ProtocolError
+
+    def recognises(self, estimator: Any) -> bool:
+        # A wrapper that hands on its part's attributes has not promised anything itself.
+        return hasattr(type(estimator), "staged_fit") and hasattr(estimator, "staged_fit")
+
+    def limit(self, estimator: Any, params: Params) -> int:
+        limit: Any = getattr(estimator, "max_iter", None)
+        if not is_count(limit):
+            raise _broken(estimator, f"needs max_iter to be a positive integer; got {limit!r}")
+        return int(limit)
+
+    def why_not(self, estimator: Any, params: Params) -> str | None:
+        lineage = type(estimator).__mro__
+        latest = next(kind for kind in lineage if {"fit", "staged_fit"} & set(vars(kind)))
+        if "staged_fit" in vars(latest):
+            return None
+        return f"{latest.__name__} overrides fit and not staged_fit, so the two may differ."
+
+    def was_screened_on(self, candidate: Candidate) -> bool:
+        return False
+
+    def run(self, model: Any, data: tuple[Any, Any], params: Params, observer: Observer) -> None:
+        limit = self.limit(model, params)
+        try:
+            steps = model.staged_fit(*data, **params)
+        except TypeError as error:  # A generator runs none of its body until it is asked.
+            raise _broken(model, f"must take the arguments of fit: {error}") from error
+        if not isinstance(steps, Generator):
+            raise _broken(model, f"must be a generator; it returned {type(steps).__name__}")
+        with closing(steps):
+            for value in steps:
+                if observer.epoch == limit:
+                    raise _broken(model, f"must end after max_iter={limit} steps, and went on")
+                if observer.after_epoch(model, _as_loss(model, value)):
+                    return
+        if observer.epoch == 0:
+            raise _broken(model, "must yield after each step, and ended without a yield")
+
+
+def _as_loss(model: Any, value: Any) -> float | None:
+    """Read a number, which may be a tensor of one element."""
+    try:
+        number = value.item() if hasattr(value, "item") else value
+        return None if number is None else 0.0 + number
+    except (RuntimeError, TypeError, ValueError) as error:
+        kind = type(value).__name__
+        raise _broken(model, f"must yield one training loss, or None; got {kind}") from error
+
+
+def _broken(estimator: Any, requirement: str) -> ProtocolError:
+    return ProtocolError(f"{type(estimator).__name__}.staged_fit {requirement}.")

@@ -1,0 +1,127 @@
+"""An estimator with `staged_fit` is stopped between its steps, or told what it does wrong."""
+
+import numpy as np
+import pytest
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
+from tests.support.fakes import Staged, epochs_of, rising, scripted_data
+
+CURVES = [rising(0.95), rising(0.97, pace=9), rising(0.5), rising(0.7, pace=1, start=0)]
+
+
+@pytest.mark.parametrize("kind", [FCFTModelSelector, FCFTGridSearchCV, FCFTRandomizedSearchCV])
+@pytest.mark.filterwarnings("ignore:The total space")
+def test_every_class_stops_it_and_says_what_that_rests_on(kind):
+    X, y = scripted_data()
+    pipeline = make_pipeline(FunctionTransformer(), Staged())
+    grid = {"staged__curve": CURVES}
+    ours = kind(pipeline, grid, cv=3).fit(X, y)
+    assert ours.best_score_ == GridSearchCV(pipeline, grid, cv=3).fit(X, y).best_score_
+    history = ours.pruning_history_
+    assert set(history["solver"]) == {"staged_fit"}
+    assert history["n_iter"].min() < 32
+    assert "Staged was stopped early by a bound that was screened on other" in str(ours.guarantee_)
+    curve = ours.learning_curves_.query("candidate == 1 and split == 0")
+    np.testing.assert_allclose(curve["train_loss"], (1 - CURVES[1](curve["n_iter"])) ** 2)
+
+
+class Silent(Staged):
+    def staged_fit(self, X, y):
+        return (None for _ in super().staged_fit(X, y))
+
+
+def test_without_a_training_loss_only_a_curve_far_above_chance_is_stopped():
+    ends = {"best": 0.98, "good": 0.92, "on a plateau": 0.7, "at chance": 0.5}
+    candidates = [Silent(rising(end, pace=1), name) for name, end in ends.items()]
+    selector = FCFTModelSelector(candidates, refit=False).fit(*scripted_data())
+    assert [max(epochs_of(name)) < 64 for name in ends] == [False, True, False, False]
+    assert selector.pruning_history_["train_loss"].isna().all()
+
+
+class Draws(ClassifierMixin, BaseEstimator):
+    """Draws from numpy's global generator as it trains, and as it predicts."""
+
+    def __init__(self, max_iter=9):
+        self.max_iter = max_iter
+
+    def fit(self, X, y, sample_weight=None):
+        list(self.staged_fit(X, y, sample_weight))
+        return self
+
+    def staged_fit(self, X, y, sample_weight=None):
+        np.random.seed(0)  # noqa: NPY002
+        self.classes_ = np.unique(y)
+        self.draws_ = [sample_weight.sum()]
+        for _ in range(self.max_iter):
+            self.draws_.append(np.random.rand())  # noqa: NPY002
+            yield np.float32(1)
+
+    def predict(self, X):
+        return np.random.choice(self.classes_, len(X))  # noqa: NPY002
+
+
+def test_it_gets_the_arguments_of_fit_and_scoring_leaves_its_random_numbers_alone(binary):
+    X, y = binary
+    weights = np.arange(len(y))
+    selector = FCFTModelSelector([Draws()]).fit(X, y, X_val=X, y_val=y, sample_weight=weights)
+    assert selector.best_estimator_.draws_ == Draws().fit(X, y, weights).draws_
+
+
+def test_scoring_leaves_the_mode_of_a_torch_module_alone():
+    torch = pytest.importorskip("torch")
+
+    class Modal(Staged):
+        def staged_fit(self, X, y):
+            self.module_ = torch.nn.Sequential(torch.nn.Dropout())
+            self.modes_ = []
+            for loss in super().staged_fit(X, y):
+                self.modes_.append(self.module_[0].training)
+                yield torch.tensor([loss], requires_grad=True)
+
+        def predict(self, X):
+            self.module_.eval()
+            return super().predict(X)
+
+    selector = FCFTModelSelector([Modal(rising(0.9))], refit=False).fit(*scripted_data())
+    assert selector.best_estimator_.modes_ == [True] * 64
+
+
+def breaking(method, **params):
+    return type("Wrong", (Staged,), {"staged_fit": method})(rising(0.9), **params)
+
+
+def steps(self, X, y):
+    return Staged.staged_fit(self, X, y)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "message"),
+    [
+        (breaking(lambda self, X, y: self.fit(X, y)), "must be a generator; it returned Wrong"),
+        (breaking(lambda self, X: (yield)), "must take the arguments of fit"),
+        (breaking(lambda self, X, y: (each for each in ())), "ended without a yield"),
+        (breaking(lambda *args: ("0.5" for _ in steps(*args))), "one training loss.*got str"),
+        (breaking(lambda *args: (np.ones(2) for _ in steps(*args))), "got ndarray"),
+        (breaking(lambda *args: (1 for _ in steps(*args) for _ in "ab")), "after max_iter=64"),
+        (breaking(steps, max_iter=None), "max_iter to be a positive integer; got None"),
+        (breaking(lambda self, X, y: (1 for _ in range(9))), "Wrong cannot predict between"),
+    ],
+)
+def test_a_method_that_breaks_the_protocol_ends_the_search(estimator, message):
+    with pytest.raises(ValueError, match=message) as raised:
+        FCFTModelSelector([estimator]).fit(*scripted_data(200))
+    assert "staged_fit" in str(raised.value)
+
+
+def test_a_subclass_that_overrides_only_fit_keeps_that_fit():
+    class Refitted(Staged):
+        def fit(self, X, y):
+            return super().fit(X, y)
+
+    selector = FCFTModelSelector([Refitted(rising(0.9))]).fit(*scripted_data(200))
+    assert set(selector.pruning_history_["solver"]) == {"fit"}
+    assert "Refitted overrides fit and not staged_fit" in " ".join(selector.summary().split())

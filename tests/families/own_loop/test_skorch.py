@@ -1,0 +1,150 @@
+"""skorch's networks are stopped inside their `fit`, which is otherwise the unobserved one."""
+
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.datasets import load_digits, make_classification
+from sklearn.model_selection import GridSearchCV, ShuffleSplit
+
+from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
+
+torch = pytest.importorskip("torch")
+skorch = pytest.importorskip("skorch")
+callbacks = skorch.callbacks
+ValidSplit = skorch.dataset.ValidSplit
+
+
+class Seeded(torch.nn.Sequential):
+    """Its dropout and its batch norm show any change of the random numbers, or of the mode."""
+
+    def __init__(self, n_inputs=6, n_outputs=2):
+        torch.manual_seed(0)
+        np.random.seed(0)  # noqa: NPY002
+        hidden = torch.nn.BatchNorm1d(16), torch.nn.ReLU(), torch.nn.Dropout(0.2)
+        super().__init__(torch.nn.Linear(n_inputs, 16), *hidden, torch.nn.Linear(16, n_outputs))
+
+
+class Penalised(skorch.NeuralNetClassifier):
+    def get_loss(self, *args, **kwargs):
+        return super().get_loss(*args, **kwargs) + 1e-3 * self.module_[0].weight.abs().sum()
+
+
+class Calibrated(skorch.NeuralNetClassifier):
+    def fit(self, X, y):
+        super().fit(X, y)
+        self.threshold_ = 0.5
+        return self
+
+    def predict(self, X):
+        return (self.predict_proba(X)[:, 1] > self.threshold_).astype(int)
+
+
+def network(kind=skorch.NeuralNetClassifier, **settings):
+    usual = {"criterion": torch.nn.CrossEntropyLoss, "max_epochs": 12, "lr": 0.1, "verbose": 0}
+    return kind(**{"module": Seeded} | usual | settings)
+
+
+def data(n_rows=400):
+    X, y = make_classification(n_rows, 6, class_sep=2, random_state=0)
+    return X.astype(np.float32), y
+
+
+def assert_as_unobserved(net, X, y):
+    selector = FCFTModelSelector([net], error_score="raise").fit(X, y, X_val=X, y_val=y)
+    ours = selector.best_estimator_
+    own = clone(net).fit(X, y)
+    history = selector.pruning_history_.iloc[-1]
+    assert (history["solver"], history["n_iter"]) == ("callback", len(own.history))
+    assert history["train_loss"] == own.history[-1, "train_loss"]
+    assert ours.history[:, "train_loss"] == own.history[:, "train_loss"]
+    np.testing.assert_array_equal(ours.predict_proba(X), own.predict_proba(X))
+    assert [name for name, _ in ours.callbacks_] == [name for name, _ in own.callbacks_]
+    assert b"sk_fcft" not in pickle.dumps(ours)
+    curve = selector.learning_curves_.set_index("n_iter")["train_loss"]
+    assert curve[[1, 2, 4]].tolist() == [own.history[n, "train_loss"] for n in (0, 1, 3)]
+    return own
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"train_split": None, "iterator_train__shuffle": True, "iterator_train__drop_last": True},
+        {"train_split": ValidSplit(0.1), "iterator_train__shuffle": True},
+        {"batch_size": -1},
+        {"iterator_train__pin_memory": False},
+        {"kind": Penalised},
+        {
+            "callbacks": [
+                ("rate", callbacks.LRScheduler("StepLR", step_size=3)),
+                callbacks.GradientNormClipping(0.5),
+                callbacks.EpochScoring("f1", lower_is_better=False),
+            ]
+        },
+    ],
+    ids=["shuffled", "random split", "one batch", "own loader", "subclass", "callbacks"],
+)
+def test_a_finished_fit_is_the_unobserved_one(settings):
+    assert_as_unobserved(network(**settings), *data())
+
+
+def test_its_own_early_stopping_and_checkpoint_hold(tmp_path):
+    stopping = callbacks.EarlyStopping(patience=3, threshold=0.2)
+    checkpoint = callbacks.Checkpoint(dirname=tmp_path, load_best=True)
+    own = assert_as_unobserved(network(callbacks=[checkpoint, stopping], max_epochs=40), *data())
+    assert len(own.history) < 40
+
+
+def test_a_regressor_and_a_binary_classifier_are_followed_too():
+    X, y = data()
+    settings = {"module__n_outputs": 1, "criterion": torch.nn.BCEWithLogitsLoss}
+    assert_as_unobserved(network(skorch.NeuralNetBinaryClassifier, **settings), X, np.float32(y))
+    settings["criterion"] = torch.nn.MSELoss
+    assert_as_unobserved(network(skorch.NeuralNetRegressor, **settings), X, X[:, :1].copy())
+
+
+def test_dead_networks_are_dropped_and_the_winner_is_grid_searchs():
+    X, y = load_digits(return_X_y=True)
+    X = np.float32(X / 16)
+    scheduler = callbacks.LRScheduler("CosineAnnealingLR", T_max=20)
+    net = network(module__n_inputs=64, module__n_outputs=10, max_epochs=20, callbacks=[scheduler])
+    grid = {"lr": [1e-7, 1e-6, 0.5, 1e-5]}
+    split = ShuffleSplit(1, test_size=0.3, random_state=0)
+    ours = FCFTGridSearchCV(net, grid, cv=split, refit=False).fit(X, y)
+    theirs = GridSearchCV(net, grid, cv=split, refit=False).fit(X, y)
+    assert (ours.best_index_, ours.best_score_) == (2, theirs.best_score_)
+    epochs = ours.pruning_history_.groupby("candidate")["n_iter"].last()
+    assert (epochs <= 8).tolist() == [True, True, False, True]
+    assert "screened on other models" not in str(ours.guarantee_)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"callbacks": [callbacks.Checkpoint(f_pickle="net.pickle")]}, "f_pickle"),
+        ({"callbacks": "disable"}, "callbacks='disable'"),
+        ({"kind": Calibrated, "train_split": None}, "Calibrated cannot predict between"),
+    ],
+)
+def test_the_summary_names_what_kept_a_network_whole(settings, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    selector = FCFTModelSelector(network(**settings), {"lr": [0.1, 0.2]}).fit(*data())
+    assert set(selector.pruning_history_["solver"]) == {"fit"}
+    assert cause in " ".join(selector.summary().split())
+
+
+def test_the_selectors_seed_reaches_the_global_generator():
+    X, y = data(1500)
+    layers = torch.nn.Linear(6, 16), torch.nn.ReLU(), torch.nn.Dropout(0.2), torch.nn.Linear(16, 2)
+    net = network(module=torch.nn.Sequential(*layers), max_epochs=6, iterator_train__shuffle=True)
+
+    def select(seed):
+        return FCFTModelSelector(net, {"lr": [1e-5, 0.3]}, cv=4, random_state=seed).fit(X, y)
+
+    state = torch.get_rng_state()
+    searches = [select(seed) for seed in (0, 0, 1)]
+    losses = [each.best_estimator_.history[:, "train_loss"] for each in searches]
+    assert losses[0] == losses[1] != losses[2]
+    assert torch.equal(torch.get_rng_state(), state)
+    assert searches[0].cv_results_["n_splits_run"][0] <= 1

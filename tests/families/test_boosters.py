@@ -1,0 +1,231 @@
+"""Boosters are stopped between rounds. What is not stopped is the model of its own `fit`."""
+
+import pickle
+
+import joblib
+import lightgbm
+import numpy as np
+import pandas as pd
+import pytest
+import xgboost
+from lightgbm import LGBMClassifier, LGBMRegressor
+from scipy import sparse
+from sklearn import ensemble
+from sklearn.base import clone, is_classifier
+from sklearn.datasets import make_classification
+from sklearn.metrics import get_scorer, log_loss, mean_squared_error
+from sklearn.model_selection import GridSearchCV
+from xgboost import XGBClassifier, XGBRegressor
+
+from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
+from sk_fcft._families.ensemble import lightgbm as our_lightgbm
+from tests.support.fakes import assert_same_search, whole_table
+
+HistClassifier = ensemble.HistGradientBoostingClassifier
+LIGHT = {"verbose": -1, "n_jobs": 1, "num_leaves": 4, "min_child_samples": 5}
+SAMPLING = {"subsample": 0.7, "colsample_bytree": 0.8, "n_jobs": 1}
+BOOSTERS = [
+    ensemble.GradientBoostingClassifier(subsample=0.7, max_depth=2),
+    ensemble.GradientBoostingRegressor(loss="huber", max_depth=2),
+    HistClassifier(max_features=0.8, max_depth=2),
+    ensemble.HistGradientBoostingRegressor(loss="poisson", max_depth=2),
+    XGBClassifier(max_depth=2, **SAMPLING),
+    XGBRegressor(objective="count:poisson", max_depth=2, **SAMPLING),
+    LGBMClassifier(subsample_freq=2, **LIGHT | SAMPLING),
+    LGBMRegressor(objective="poisson", **LIGHT),
+]
+
+
+def name_of(estimator):
+    return type(estimator).__name__
+
+
+def size_name(estimator):
+    return "max_iter" if name_of(estimator).startswith("Hist") else "n_estimators"
+
+
+def sized(estimator, size, **params):
+    return clone(estimator).set_params(**{size_name(estimator): size}, random_state=0, **params)
+
+
+def data_for(estimator, n_classes=2, n_rows=450):
+    X, y = make_classification(n_rows, 6, n_informative=4, n_classes=n_classes, random_state=0)
+    return X, y if is_classifier(estimator) else np.exp(X[:, 0] / 4) + y
+
+
+def respond(model, X):
+    return getattr(model, "predict_proba", model.predict)(X)
+
+
+def observed(estimator, X, y, **params):
+    scoring = "neg_log_loss" if is_classifier(estimator) else "r2"
+    selector = FCFTModelSelector([estimator], scoring=scoring, error_score="raise")
+    selector.fit(X, y, X_val=X[::3], y_val=y[::3], **params)
+    assert set(selector.pruning_history_["solver"]) == {"boosting"}
+    return selector
+
+
+@pytest.mark.parametrize(
+    ("estimator", "n_classes"),
+    [(each, n) for each in BOOSTERS for n in (2, 3) if n == 2 or is_classifier(each)],
+    ids=name_of,
+)
+def test_each_point_of_the_curve_is_a_fit_of_so_many_rounds(estimator, n_classes):
+    X, y = data_for(estimator, n_classes)
+    selector = observed(sized(estimator, 50, learning_rate=0.2), X, y)
+    curve = selector.learning_curves_.set_index("n_iter")
+    assert {1, 2, 4, 32, 48, 50} <= set(curve.index)
+    for n_rounds in (2, 48, 50):
+        own = sized(estimator, n_rounds, learning_rate=0.2).fit(X, y)
+        loss = (log_loss if is_classifier(own) else mean_squared_error)(y, respond(own, X))
+        score = get_scorer(selector.scoring)(own, X[::3], y[::3])
+        assert curve.loc[n_rounds, ["train_loss", "score"]].tolist() == pytest.approx(
+            [loss, score], rel=1e-5
+        )
+    winner = selector.best_estimator_
+    np.testing.assert_array_equal(respond(winner, X), respond(own, X))
+    assert str(winner.get_params()) == str(own.get_params())
+    assert b"sk_fcft" not in pickle.dumps(winner)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        ensemble.GradientBoostingClassifier(loss="exponential", n_iter_no_change=5),
+        XGBClassifier(early_stopping_rounds=20, n_jobs=1),
+        XGBClassifier(callbacks=[xgboost.callback.EarlyStopping(rounds=20, save_best=True)]),
+        LGBMClassifier(**LIGHT),
+        LGBMClassifier(early_stopping_round=20, **LIGHT),
+    ],
+    ids=name_of,
+)
+@pytest.mark.filterwarnings("ignore:The argument 'eval_set'")
+def test_its_own_early_stopping_ends_it_as_ever(estimator):
+    X, y = data_for(estimator, n_rows=600)
+    params = {"eval_set": [(X[450:], y[450:])]} if name_of(estimator)[0] in "XL" else {}
+    if name_of(estimator)[0] == "L" and "early_stopping_round" not in estimator.get_params():
+        params["callbacks"] = [lightgbm.early_stopping(20, verbose=False)]
+    estimator = sized(estimator, 500, learning_rate=0.3)
+    selector = observed(estimator, X[:450], y[:450], **params)
+    own = clone(estimator).fit(X[:450], y[:450], **params)
+    np.testing.assert_array_equal(respond(selector.best_estimator_, X), respond(own, X))
+    assert 12 < selector.pruning_history_["n_iter"].iloc[-1] < 500
+
+
+def test_a_warm_start_does_not_go_past_an_early_stop_at_the_very_pause():
+    X, y = data_for(HistClassifier())
+    rounds = []
+    for patience in range(31, 34):  # Nothing counts as a gain, so the fit stops after that many.
+        estimator = sized(BOOSTERS[2], 64, early_stopping=True, n_iter_no_change=patience, tol=9)
+        rounds.append(observed(estimator, X, y).best_estimator_.n_iter_)
+    assert rounds == [31, 32, 33]
+
+
+@pytest.mark.parametrize(
+    ("estimator", "form"),
+    [
+        (HistClassifier(max_depth=2), "frame"),
+        (XGBClassifier(enable_categorical=True, max_depth=2, n_jobs=1), "frame"),
+        (LGBMClassifier(**LIGHT), "frame"),
+        *((BOOSTERS[place], "sparse") for place in (0, 4, 6)),
+    ],
+    ids=name_of,
+)
+def test_frames_with_categories_and_sparse_rows(estimator, form):
+    X, y = data_for(estimator)
+    kinds = pd.Categorical(np.array(list("dacbe"))[np.digitize(X[:, 0] + y, [-1, 0, 1, 2])])
+    frame = pd.DataFrame({"kind": kinds, "size": np.where(X[:, 2] > 1, np.nan, X[:, 1])})
+    X = frame if form == "frame" else sparse.csr_matrix(X * (np.abs(X) > 0.5))
+    y = pd.Series(y if name_of(estimator)[0] == "X" else np.array(["no", "yes"])[y])
+    curve = observed(sized(estimator, 33), X, y).learning_curves_.set_index("n_iter")
+    own = sized(estimator, 32).fit(X, y)
+    assert curve["score"][32] == pytest.approx(-log_loss(y[::3], respond(own, X[::3])), rel=1e-5)
+
+
+@pytest.mark.parametrize("estimator", BOOSTERS[::2], ids=name_of)
+def test_sizes_still_share_a_fit_and_have_grid_searchs_scores(estimator):
+    X, y = data_for(estimator)
+    grid = {size_name(estimator): [3, 40, 16]}
+    settings = {"scoring": "roc_auc", "return_train_score": True}
+    assert whole_table(sized(estimator, 1), grid, X, y, **settings) == {"boosting"}
+
+
+def overfitting(estimator):
+    """Give a grid whose larger rates overfit, and its data."""
+    X, y = make_classification(2400, 6, n_informative=3, flip_y=0.4, random_state=0)
+    grid = {"learning_rate": [1.0, 0.8, 0.05, 0.9], size_name(estimator): [10, 60, 100]}
+    return sized(estimator, 1), grid, X, y
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        ensemble.GradientBoostingClassifier(),
+        HistClassifier(max_depth=3),
+        XGBClassifier(max_depth=3, n_jobs=1),
+        LGBMClassifier(**LIGHT | {"num_leaves": 8}),
+    ],
+    ids=name_of,
+)
+def test_overfitting_ones_are_stopped_and_the_winner_is_near_grid_searchs(estimator):
+    estimator, grid, X, y = overfitting(estimator)
+    settings = {"scoring": ["neg_log_loss", "accuracy"], "refit": "neg_log_loss", "cv": 2}
+    ours = FCFTGridSearchCV(estimator, grid, **settings).fit(X, y)
+    table = GridSearchCV(estimator, grid, **settings).fit(X, y).cv_results_
+    truth = table["mean_test_neg_log_loss"]
+    assert ours.best_score_ == pytest.approx(truth[ours.best_index_], rel=1e-12)
+    assert ours.best_score_ >= truth.max() - 0.01
+    last = ours.pruning_history_.groupby("candidate").last()
+    assert (last["n_iter"][[2, 5, 11]] < 100).any()
+    assert not np.isnan(ours.cv_results_["mean_test_accuracy"]).any()
+    was_run = ~np.isnan(first := ours.cv_results_["split0_test_accuracy"])
+    assert was_run[[0, 3, 9]].all()
+    np.testing.assert_array_equal(first[was_run], table["split0_test_accuracy"][was_run])
+
+
+def test_workers_and_a_file_change_nothing(tmp_path):
+    estimator, grid, X, y = overfitting(LGBMClassifier(**LIGHT))
+    settings = {"scoring": "neg_log_loss", "cv": 3, "random_state": 0, "return_train_score": True}
+    one = FCFTModelSelector(estimator, grid, **settings).fit(X, y)
+    stored = clone(one).set_params(storage=tmp_path / "trials.db", n_jobs=8)
+    with joblib.parallel_config(backend="threading"):
+        assert_same_search(one, stored.fit(X, y), X)
+    assert_same_search(one, stored.set_params(n_jobs=1).fit(X, y), X)
+    assert stored._n_reused >= 12
+
+
+def test_a_sum_of_rounds_that_is_not_the_models_prediction_is_reported(monkeypatch):
+    estimator, grid, X, y = overfitting(LGBMClassifier(**LIGHT))
+    grow = our_lightgbm.LightGBM.grow_watched
+
+    def wrongly(self, fit, params, watcher):
+        watcher.inputs = watcher.inputs[0], -watcher.inputs[1]
+        grow(self, fit, params, watcher)
+
+    monkeypatch.setattr(our_lightgbm.LightGBM, "grow_watched", wrongly)
+    with pytest.warns(RuntimeWarning, match="sum of its rounds"):
+        FCFTModelSelector(estimator, grid, scoring="neg_log_loss").fit(X, y)
+
+
+class Subclass(HistClassifier):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("estimator", "scoring", "cause"),
+    [
+        (Subclass(max_iter=32), None, "A subclass"),
+        (LGBMClassifier(boosting_type="dart", **LIGHT), None, "what boosting_type would do"),
+        (LGBMClassifier(linear_tree=True, **LIGHT), None, "what linear_tree would do"),
+        (XGBClassifier(objective="binary:hinge", n_jobs=1), None, "what objective would do"),
+        (LGBMClassifier(**LIGHT), "f1", "has not passed its screen for f1"),
+        (LGBMClassifier(**LIGHT), lambda model, X, y: model.score(X, y), "is a function"),
+        (LGBMClassifier(learning_rate=0.001, **LIGHT), None, "needs more rounds"),
+        (ensemble.GradientBoostingClassifier(max_features="sqrt"), None, "needs more rounds"),
+    ],
+    ids=name_of,
+)
+def test_the_summary_names_what_kept_a_booster_whole(estimator, scoring, cause, binary):
+    selector = FCFTModelSelector(estimator, {"max_depth": [1, 2]}, scoring=scoring).fit(*binary)
+    assert cause in " ".join(selector.summary().split())
+    assert selector.guarantee_.basis == "proved"
