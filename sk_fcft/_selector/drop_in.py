@@ -95,7 +95,7 @@ _COMMON_DOC = """
         One row for each candidate in each stage that it entered.
     learning_curves_ : DataFrame
         The `candidate`, `split`, `n_iter`, `train_loss` and validation `score` at each point where
-        a model that trains in epochs was scored.
+        a model that trains in epochs or rounds was scored.
     survivors_ : ndarray of int of shape (n_survivors,)
         The candidates that remained when the search ended, the winner among them. One of them may
         have been pruned earlier, and brought back.

@@ -33,7 +33,8 @@ class FCFTModelSelector(SelectorBase):
     ----------
     estimators : list of estimators, list of (str, estimator), or estimator
         The candidates, or one estimator whose settings are listed in `param_grid`. They are
-        cloned, and never changed.
+        cloned, and never changed. One with a generator method `staged_fit` can be stopped between
+        its steps, as the user guide shows.
     param_grid : dict or list of dicts, default=None
         The values to try for each parameter, as for GridSearchCV.
     epsilon : float or "auto", default=0.01
@@ -57,7 +58,7 @@ class FCFTModelSelector(SelectorBase):
         data, each stage doubles the rows, and validation adds a stage.
     optimization : {"asymptotic", "exact"}, default="asymptotic"
         "asymptotic" skips work on the strength of estimates. "exact" skips only what is proved not
-        to matter: it runs every split, and trains networks and forests to their end. It solves
+        to matter: it runs every split, and trains networks and ensembles to their end. It solves
         SGD candidates to their minimum, and refuses those that are not smooth and L2-penalised.
     solver : {"auto", "batched", "partial_fit"}, default="auto"
         "auto" trains SGD estimators to the model of their own `fit`. It solves other linear
@@ -114,7 +115,7 @@ class FCFTModelSelector(SelectorBase):
         One row for each candidate in each stage that it entered. The user guide lists the columns.
     learning_curves_ : DataFrame
         The `candidate`, `split`, `n_iter`, `train_loss` and validation `score` at each point where
-        a model that trains in epochs was scored.
+        a model that trains in epochs or rounds was scored.
     survivors_ : ndarray of int of shape (n_survivors,)
         The candidates that remained when the search ended, the winner among them. One of them may
         have been pruned earlier, and brought back.

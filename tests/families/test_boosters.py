@@ -74,8 +74,8 @@ def test_each_point_of_the_curve_is_a_fit_of_so_many_rounds(estimator, n_classes
     X, y = data_for(estimator, n_classes)
     selector = observed(sized(estimator, 50, learning_rate=0.2), X, y)
     curve = selector.learning_curves_.set_index("n_iter")
-    assert {1, 2, 4, 32, 48, 50} <= set(curve.index)
-    for n_rounds in (2, 48, 50):
+    assert {1, 2, 4, 32, 50} <= set(curve.index)
+    for n_rounds in (2, 32, 50):
         own = sized(estimator, n_rounds, learning_rate=0.2).fit(X, y)
         loss = (log_loss if is_classifier(own) else mean_squared_error)(y, respond(own, X))
         score = get_scorer(selector.scoring)(own, X[::3], y[::3])

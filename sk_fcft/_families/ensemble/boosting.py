@@ -10,8 +10,10 @@ from sk_fcft._data.rows import Params
 from sk_fcft._families.ensemble.base import Booster, Watcher, probabilities_of, unknown_settings
 
 _BY_ROUND = ("estimators_", "train_score_", "oob_improvement_", "oob_scores_")
-# Each warm start sorts the rows into bins again, which takes as long as several rounds.
-_FIRST_WARM_START = 32
+# Each warm start sorts the rows into bins again, and predicts them, which takes as long as several
+# rounds. So they are this many rounds apart at least, and none comes after this share of the rounds.
+_BETWEEN_WARM_STARTS = 32
+_LAST_WARM_START = 0.7
 
 
 class _Staged(Booster):
@@ -83,7 +85,8 @@ class HistogramBoosting(_Staged):
 
     @classmethod
     def pauses(cls, estimator: Any) -> list[int]:
-        return [pause for pause in super().pauses(estimator) if pause >= _FIRST_WARM_START]
+        last = _LAST_WARM_START * estimator.max_iter
+        return [n for n in super().pauses(estimator) if n % _BETWEEN_WARM_STARTS == 0 and n <= last]
 
     def grow(self, fit: Callable[..., None]) -> None:
         if not self.shown or len(self.sizes) == 1:

@@ -54,7 +54,7 @@ def _draw_lines(
             markersize=13 if is_chosen else 6,
             markevery=[-1],
         )
-    ax.set(xscale="log", xlabel="epochs")
+    ax.set(xscale="log", xlabel="epochs or rounds")
     ax.xaxis.set_major_formatter("{x:g}")
     ax.tick_params(axis="x", which="minor", labelbottom=False)
 

@@ -187,7 +187,7 @@ class PruningDisplay:
         if kind == "curves" and (curves is None or curves["train_loss"].isna().all()):
             raise ValueError(
                 "kind='curves' needs a search with training losses in learning_curves_, such as "
-                "one over SGD estimators or networks."
+                "one over SGD estimators, networks or boosters."
             )
         outcome = self._outcome
         params, n_splits = (outcome.params, outcome.n_splits) if outcome else ([], 1)
