@@ -32,7 +32,7 @@ SETTINGS = [{}, {"cv": 3}, {"cv": 3, "return_train_score": True}]
 
 
 def candidates(kind=Staged):
-    return [(str(end), kind(rising(end, start=0.3), str(end))) for end in ENDS]
+    return [(str(end), kind(rising(end, pace=4, start=0.3), str(end))) for end in ENDS]
 
 
 def search(kind=Staged, **settings):
@@ -105,6 +105,24 @@ def test_a_search_that_was_ended_inside_a_fit_resumes_to_the_same_result(setting
     Scripted.calls.clear()  # The attributes of a user's class are part of its key.
     assert_same_search(whole, search(storage=tmp_path / "trials.db", **settings), X)
     assert len(Scripted.calls) < n_epochs - 64
+
+
+def test_the_other_scores_of_a_fit_that_ran_on_are_those_of_its_step(monkeypatch):
+    monkeypatch.setattr(job_maker, "Cutoff", type("Fixed", (), {"of": lambda *_: None}))
+    pair = [Staged(rising(0.99)), Staged(lambda epoch: 0.3 + epoch / 1000)]
+    selector = FCFTModelSelector(pair, return_train_score=True).fit(X, y, X_val=X, y_val=y)
+    assert selector.pruning_history_["n_iter"].min() < 64
+    table = selector.cv_results_
+    assert table["mean_train_score"].tolist() == pytest.approx(table["mean_test_score"])
+
+
+def test_a_stopped_fit_that_must_run_a_second_split_is_stopped_there_too():
+    # On sorted rows, no rival is pruned before it has run both ends.
+    order = np.argsort(X[:, 1] + np.random.default_rng(0).normal(0, 2, len(y)))
+    pair = [Staged(rising(0.97), "good"), Staged(rising(0.5), "dead")]
+    FCFTModelSelector(pair, cv=4, refit=False).fit(X[order], y[order])
+    assert epochs_of("dead").count(2) == 2
+    assert max(epochs_of("dead")) < 64
 
 
 def test_a_stopped_fit_that_is_brought_back_starts_again():

@@ -112,6 +112,28 @@ def test_its_own_early_stopping_ends_it_as_ever(estimator):
     assert 12 < selector.pruning_history_["n_iter"].iloc[-1] < 500
 
 
+def test_the_exponential_loss_has_its_own_link():
+    X, y = data_for(BOOSTERS[0])
+    estimator = sized(BOOSTERS[0], 33, loss="exponential")
+    own = sized(estimator, 32).fit(X, y)
+    curve = observed(estimator, X, y).learning_curves_.set_index("n_iter")
+    assert curve["score"][32] == pytest.approx(-log_loss(y[::3], respond(own, X[::3])))
+
+
+@pytest.mark.filterwarnings("ignore:The argument 'eval_set'")
+def test_one_that_overfits_and_returns_to_its_best_round_is_not_lost():
+    _, _, X, y = overfitting(LGBMClassifier())
+    booster = LGBMClassifier(early_stopping_round=99, **LIGHT | {"num_leaves": 8})
+    grid = {"learning_rate": [0.7, 0.003]}
+    settings = {"scoring": "neg_log_loss", "cv": [(np.arange(1200), np.arange(1200, 2000))]}
+    ours, theirs = (
+        kind(booster, grid, **settings).fit(X, y, eval_set=[(X[2000:], y[2000:])])
+        for kind in (FCFTGridSearchCV, GridSearchCV)
+    )
+    assert ours.best_index_ == theirs.best_index_ == 0
+    assert np.ptp(theirs.cv_results_["mean_test_score"]) > 0.02
+
+
 def test_a_warm_start_does_not_go_past_an_early_stop_at_the_very_pause():
     X, y = data_for(HistClassifier())
     rounds = []

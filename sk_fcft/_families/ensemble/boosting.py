@@ -11,7 +11,7 @@ from sk_fcft._families.ensemble.base import Booster, Watcher, probabilities_of, 
 
 _BY_ROUND = ("estimators_", "train_score_", "oob_improvement_", "oob_scores_")
 # Each warm start sorts the rows into bins again, and predicts them, which takes as long as several
-# rounds. So they are this many rounds apart at least, and none comes after this share of the rounds.
+# rounds. So they are at least this many rounds apart, and none is after this share of the rounds.
 _BETWEEN_WARM_STARTS = 32
 _LAST_WARM_START = 0.7
 

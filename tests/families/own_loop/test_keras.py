@@ -1,6 +1,7 @@
 """Keras's wrappers are stopped inside their `fit`, and a selector's seed makes them repeatable."""
 
 import os
+import random
 
 import numpy as np
 import pytest
@@ -58,6 +59,7 @@ def test_a_dead_network_is_dropped_and_a_seed_repeats_the_search():
     grid = {"model_kwargs": [{"rate": 1e-8}, {"rate": 0.03}, {"rate": 1e-7}]}
 
     def select(seed):
+        random.random()  # Keras seeds its layers from this generator.
         selector = FCFTModelSelector(keras.wrappers.SKLearnClassifier(build), grid)
         return selector.set_params(random_state=seed).fit(X, y, epochs=15, **QUIET)
 
@@ -69,6 +71,14 @@ def test_a_dead_network_is_dropped_and_a_seed_repeats_the_search():
     losses = [each.best_estimator_.history_.history["loss"] for each in (first, again, other)]
     assert losses[0] == losses[1] != losses[2]
     assert "screened on other models" in str(first.guarantee_)
+
+
+def test_a_callback_does_not_remember_another_candidates_best_loss():
+    grid = {"model_kwargs": [{"rate": 0.03}, {"rate": 0.003}]}
+    selector = FCFTModelSelector(keras.wrappers.SKLearnClassifier(build), grid, epsilon=0)
+    stopping = keras.callbacks.EarlyStopping("loss", patience=1)
+    selector.set_params(refit=False).fit(X, y, epochs=4, callbacks=[stopping], **QUIET)
+    assert selector.pruning_history_["n_iter"].tolist() == [4, 4]
 
 
 def test_arguments_in_the_grid_are_followed_and_left_as_they_were():

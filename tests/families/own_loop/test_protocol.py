@@ -29,6 +29,26 @@ def test_every_class_stops_it_and_says_what_that_rests_on(kind):
     np.testing.assert_allclose(curve["train_loss"], (1 - CURVES[1](curve["n_iter"])) ** 2)
 
 
+class Restoring(Staged):
+    """Ends with the model of its second epoch, as a callback may."""
+
+    def staged_fit(self, X, y):
+        yield from (1 / epoch for epoch, _ in enumerate(super().staged_fit(X, y), 1))
+        self.epoch_ = 2
+
+
+def test_a_fit_that_returns_to_its_best_epoch_is_not_lost():
+    pair = [Staged(rising(0.93, pace=0.2)), Restoring(lambda epoch: 0.99 if epoch == 2 else 0.6)]
+    assert FCFTModelSelector(pair, refit=False).fit(*scripted_data()).best_index_ == 1
+
+
+@pytest.mark.parametrize(("scoring", "is_stopped"), [("accuracy", True), ("f1", False)])
+def test_a_dead_one_is_not_stopped_by_f1(scoring, is_stopped):
+    pair = [Staged(rising(0.95)), Staged(lambda epoch: 0.02, "dead")]
+    FCFTModelSelector(pair, scoring=scoring, refit=False).fit(*scripted_data())
+    assert (max(epochs_of("dead")) < 64) == is_stopped
+
+
 class Silent(Staged):
     def staged_fit(self, X, y):
         return (None for _ in super().staged_fit(X, y))
