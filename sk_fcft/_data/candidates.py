@@ -13,7 +13,7 @@ from sklearn.utils import get_tags
 
 from sk_fcft._data.fingerprint import is_all_scikit_learns, is_estimator
 from sk_fcft._data.naming import differing_params, numbered, short_names
-from sk_fcft._data.pipelines import Step
+from sk_fcft._data.pipelines import Step, is_sampler
 from sk_fcft._data.rows import Params
 from sk_fcft._data.seeds import seed_unseeded
 
@@ -57,6 +57,8 @@ class Candidate:
     repeats : int or None
         The index of an earlier candidate whose trials it is given. That is at the same point of a
         grid, but for parameters that both ignore.
+    listed_as : str or None
+        The name of the entry of a list whose grid it is from.
     recipe : Recipe or None
         How to make it again, if a clone might lose what `set_params` did.
     """
@@ -73,12 +75,18 @@ class Candidate:
     last: Any = None
     last_params: Params = field(default_factory=dict)
     repeats: int | None = None
+    listed_as: str | None = None
     recipe: Recipe | None = None
 
     @cached_property
     def pairwise(self) -> bool:
         """Whether its X holds similarities to the training rows."""
         return bool(get_tags(self.estimator).input_tags.pairwise)
+
+    @property
+    def resamples(self) -> bool:
+        """Whether its last step is trained on other rows than the split's."""
+        return any(is_sampler(step.transformer) for step in self.steps)
 
     @property
     def prefix(self) -> int | None:
@@ -114,8 +122,8 @@ class Candidate:
 
 
 def is_named(entry: Any) -> bool:
-    """Tell a (name, estimator) pair from a bare estimator."""
-    return isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[0], str)
+    """Tell (name, estimator) and (name, estimator, grid) from a bare estimator."""
+    return isinstance(entry, tuple | list) and len(entry) in (2, 3) and isinstance(entry[0], str)
 
 
 def listed(estimators: Any) -> dict[str, Any]:
@@ -145,13 +153,13 @@ def _grid_points(param_grid: Any) -> ParameterGrid:
 def _checked_members(estimators: Any, param_grid: Any) -> list[Any]:
     if not isinstance(estimators, list | tuple):
         raise TypeError(
-            "estimators must be a list of estimators or of (name, estimator) pairs, or one "
-            f"estimator with param_grid; got {estimators!r}."
+            "estimators must be a list of estimators, of (name, estimator) pairs or of (name, "
+            f"estimator, grid) triples, or one estimator with param_grid; got {estimators!r}."
         )
     if param_grid is not None:
         raise ValueError(
-            "param_grid goes with one estimator, not with a list. To search over several, make "
-            "them a step of a Pipeline and list them in the grid."
+            "param_grid goes with one estimator, not with a list. To search over several, give "
+            "each its own grid, as in [(name, estimator, grid), ...]."
         )
     members = list(listed(estimators).values())
     for place, member in enumerate(members):
@@ -164,7 +172,16 @@ def build_estimators(estimators: Any, param_grid: Any) -> list[Any]:
     """Give each candidate's estimator, without the checks and the names of `make_candidates`."""
     if is_estimator(estimators):
         return [Recipe(estimators, point).build() for point in _grid_points(param_grid)]
-    return [clone(member) for member in _checked_members(estimators, param_grid)]
+    members = _checked_members(estimators, param_grid)
+    return [
+        Recipe(member, point).build()
+        for entry, member in zip(estimators, members, strict=True)
+        for point in _grid_points(entry[2] if _has_grid(entry) else None)
+    ]
+
+
+def _has_grid(entry: Any) -> bool:
+    return is_named(entry) and len(entry) == 3
 
 
 def candidates_at(estimator: Any, points: Iterable[Params]) -> list[Candidate]:
@@ -180,16 +197,33 @@ def candidates_at(estimator: Any, points: Iterable[Params]) -> list[Candidate]:
 
 
 def _listed_candidates(estimators: Any, param_grid: Any) -> list[Candidate]:
-    clones = build_estimators(estimators, param_grid)
-    if not clones:
-        return []
-    params = differing_params(clones)
+    clones = [clone(member) for member in _checked_members(estimators, param_grid)]
     given = [each[0] if is_named(each) else None for each in estimators]
     if repeated := [name for name, n in Counter(given).items() if name is not None and n > 1]:
         raise ValueError(f"Candidate names must differ; {repeated} are used more than once.")
+    params = differing_params(clones)
     made = short_names(clones, params)
-    names = [own or name for own, name in zip(given, made, strict=True)]
-    return [Candidate(*each) for each in zip(names, clones, params, strict=True)]
+    candidates = []
+    for place, entry in enumerate(estimators):
+        if _has_grid(entry):
+            candidates += _grid_candidates(*entry)
+        else:
+            candidates.append(Candidate(given[place] or made[place], clones[place], params[place]))
+    return candidates
+
+
+def _grid_candidates(name: str, estimator: Any, grid: Any) -> list[Candidate]:
+    try:
+        candidates = candidates_at(estimator, _grid_points(grid))
+    except (TypeError, ValueError) as error:
+        error.add_note(f"That is the grid of {name!r}.")
+        raise
+    if not candidates:
+        raise ValueError(f"The grid of {name!r} has no points.")
+    return [
+        replace(each, name=f"{name}({each.name})" if each.params else name, listed_as=name)
+        for each in candidates
+    ]
 
 
 def make_candidates(estimators: Any, param_grid: Any) -> list[Candidate]:

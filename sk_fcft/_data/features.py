@@ -13,8 +13,8 @@ from sklearn.utils import _safe_indexing
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.memory import Cache, weigh
-from sk_fcft._data.pipelines import is_passthrough
-from sk_fcft._data.rows import Params, Rows
+from sk_fcft._data.pipelines import is_passthrough, is_sampler
+from sk_fcft._data.rows import Params, Rows, count_rows
 from sk_fcft._data.seeds import seeded
 from sk_fcft._procedure.arrays import Floats
 
@@ -79,7 +79,7 @@ class Features:
 def transform_by(steps: Sequence[Any], X: Any) -> Any:
     """Pass X through fitted steps."""
     for step in steps:
-        X = X if is_passthrough(step) else step.transform(X)
+        X = X if is_passthrough(step) or is_sampler(step) else step.transform(X)
     return X
 
 
@@ -133,9 +133,12 @@ def fit_steps(
 
 def _fit_step(step: Any, features: Features, params: Params) -> Features:
     X, y = features.data()
-    if not is_passthrough(step):
-        if hasattr(step, "fit_transform"):
-            X = step.fit_transform(X, y, **params)
-        else:
-            X = step.fit(X, y, **params).transform(X)
-    return Features(Rows(X, y, features.rows.size), (*features.own_steps(), step), is_shared=False)
+    size = features.rows.size
+    if is_sampler(step):
+        X, y = step.fit_resample(X, y)
+        size = count_rows(X) or 0
+    elif hasattr(step, "fit_transform"):
+        X = step.fit_transform(X, y, **params)
+    elif not is_passthrough(step):
+        X = step.fit(X, y, **params).transform(X)
+    return Features(Rows(X, y, size), (*features.own_steps(), step), is_shared=False)

@@ -84,3 +84,13 @@ def short_value(value: Any) -> str:
         return f"{value:.3g}"
     text = " ".join(str(getattr(value, "__name__", value)).split())
     return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 3]}..."
+
+
+def model_of(name: str) -> str:
+    """Give the model in a candidate's name, which one from a single grid does not have.
+
+    >>> model_of("net(sizes=(8,))"), model_of("sizes=(8,)"), model_of("tree")
+    ('net', '', 'tree')
+    """
+    start = name.partition("(")[0]
+    return "" if "=" in start else start

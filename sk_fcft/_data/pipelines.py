@@ -1,5 +1,6 @@
 """Take a Pipeline apart, where fitting its steps one by one is all that its `fit` would do."""
 
+import sys
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +13,6 @@ from sk_fcft._data.routing import is_routing
 from sk_fcft._data.rows import Params
 
 _KNOWN_SETTINGS = {"steps", "transform_input", "memory", "verbose"}
-_HAS_KNOWN_SETTINGS = set(Pipeline([]).get_params(deep=False)) <= _KNOWN_SETTINGS
-_DEFAULT_TRANSFORM_INPUT = Pipeline([]).transform_input
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,9 @@ def take_apart(
     `prefixes` numbers the prefixes that have been met, and gains the new ones.
     """
     shares = _share_out(estimator, params) if _is_plain(estimator) else None
+    # Metadata would not follow the rows through a sampler.
+    if params and shares and any(is_sampler(step) for _, step in estimator.steps):
+        shares = None
     if shares is None:
         return (), estimator, params
     steps: list[Step] = []
@@ -58,20 +60,41 @@ def is_passthrough(step: Any) -> bool:
     return step is None or (isinstance(step, str) and step == "passthrough")
 
 
+def is_pipeline(estimator: Any) -> bool:
+    """Check for the exact type of scikit-learn's Pipeline, or of imbalanced-learn's."""
+    return type(estimator) in (
+        Pipeline,
+        getattr(sys.modules.get("imblearn.pipeline"), "Pipeline", None),
+    )
+
+
+def is_sampler(step: Any) -> bool:
+    """Tell whether a step changes the training rows, and is skipped in prediction."""
+    return hasattr(step, "fit_resample") and not hasattr(step, "transform")
+
+
 def _is_plain(pipeline: Any) -> bool:
     """Recognise a valid Pipeline that adds nothing to its steps. A subclass may add anything."""
-    if type(pipeline) is not Pipeline or not pipeline.steps or has_callbacks(pipeline):
+    if not is_pipeline(pipeline) or not pipeline.steps or has_callbacks(pipeline):
         return False
     names, steps = zip(*pipeline.steps, strict=True)
     transformed = pipeline.transform_input
     return (
-        _HAS_KNOWN_SETTINGS
-        and (is_routing() or transformed == _DEFAULT_TRANSFORM_INPUT)
+        set(pipeline.get_params(deep=False)) <= _KNOWN_SETTINGS
+        and (is_routing() or transformed == type(pipeline)([]).transform_input)
         and len(set(names) - _KNOWN_SETTINGS) == len(names)
         and not any("__" in name for name in names)
-        and all(is_passthrough(step) or _has(step, "fit", "transform") for step in steps[:-1])
+        and all(_may_come_first(step, pipeline) for step in steps[:-1])
         and _has(steps[-1], "fit")
     )
+
+
+def _may_come_first(step: Any, pipeline: Any) -> bool:
+    if type(pipeline) is not Pipeline and isinstance(step, Pipeline):
+        return False  # imbalanced-learn refuses that.
+    if type(pipeline) is not Pipeline and hasattr(step, "fit_resample"):
+        return is_estimator(step) and is_sampler(step) and not hasattr(step, "fit_transform")
+    return is_passthrough(step) or _has(step, "fit", "transform")
 
 
 def _has(step: Any, *methods: str) -> bool:

@@ -51,6 +51,8 @@ class Settings:
     return_train_score: bool
     storage: str | PathLike[str] | None
     n_passes: int
+    n_best: int
+    return_predictions: str | None
     breaks_ties: bool = True
     only_own_fits: bool = False
     scales_epsilon: bool = False
@@ -121,6 +123,11 @@ class Settings:
                 "None or the path of a file",
             ),
             "n_passes": (is_count(self.n_passes), "an integer of at least 1"),
+            "n_best": (is_count(self.n_best), "an integer of at least 1"),
+            "return_predictions": (
+                isinstance(self.return_predictions, str | None) and self.return_predictions != "",
+                "None or the name of a method, such as 'predict'",
+            ),
             "verbose": (
                 isinstance(self.verbose, Integral) and int(self.verbose) >= 0,
                 "an integer of at least 0",

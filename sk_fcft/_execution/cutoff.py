@@ -18,7 +18,7 @@ from sk_fcft._trials.trial import Trial
 
 @dataclass(frozen=True)
 class Cutoff:
-    """The best finished fit of a split, against which others are stopped.
+    """The best finished fit of a split, or the `n_best`-th, against which others are stopped.
 
     Attributes
     ----------
@@ -35,12 +35,12 @@ class Cutoff:
 
     @classmethod
     def of(cls, store: TrialStore, split: int, plan: Plan, epsilon: float) -> Self | None:
-        """Find it among the accepted trials. There is none until a fit of the split has ended."""
+        """Find it among the accepted trials, once enough fits of the split have ended."""
         trials = (own[split] for own in store.latest if split in own)
         finished = [each for each in trials if each.final and not store.erred[each.candidate]]
-        if not finished:
+        if len(finished) < plan.n_best:
             return None
-        best = min(finished, key=lambda trial: trial.loss)
+        best = sorted(finished, key=lambda trial: trial.loss)[plan.n_best - 1]
         width = first_split_width(*store.ran.shape, alpha=plan.split_alpha, alike=plan.alike)
         return cls(best.loss, best.terms, epsilon, n_standard_errors=width)
 

@@ -14,6 +14,7 @@ from sk_fcft._execution.executors.base import Executor, Failed
 from sk_fcft._execution.job import Done, Job
 from sk_fcft._execution.job_maker import JobMaker, running_order
 from sk_fcft._execution.models import KeptModels
+from sk_fcft._execution.predictions import KeptPredictions
 from sk_fcft._execution.repeat import RepeatCall
 from sk_fcft._execution.storage.archive import Archive
 from sk_fcft._execution.storage.file import TrialFile
@@ -81,6 +82,7 @@ class Dispatcher:
         executor: Executor,
         file: TrialFile | None,
         models: KeptModels,
+        predictions: KeptPredictions,
     ) -> None:
         self.groups = dict(groups)
         self.waiting = Waiting(task.n_candidates, task.n_splits)
@@ -89,6 +91,7 @@ class Dispatcher:
         self._store = store
         self._executor = executor
         self._models = models
+        self._predictions = predictions
         self._archive = Archive(file, task, plan)
         self._maker = JobMaker(plan, store, groups=self.groups, waiting=self.waiting)
         self._running: set[Job] = set()
@@ -268,6 +271,9 @@ class Dispatcher:
             if trial.model is not None and not need.goal.gives_model:
                 self._models.add(trial, leader)
                 trial = replace(trial, model=None)
+            if trial.predicted is not None:
+                self._predictions.add(trial.candidate, trial.split, trial.predicted)
+                trial = replace(trial, predicted=None)
             self.waiting.add(need, trial, is_joint=job.group.is_joint)
 
     def _hand_over(self, need: Need) -> list[Trial]:
@@ -299,6 +305,7 @@ class Dispatcher:
         self.waiting.drop(index)
         self._maker.drop(index)
         self._models.drop(index)
+        self._predictions.drop(index)
 
 
 def _watched(job: Job, watcher: CallbackTask | None) -> Job:

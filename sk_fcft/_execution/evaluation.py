@@ -7,12 +7,14 @@ from functools import partial
 from typing import Any
 
 from sk_fcft._data.rows import Rows
+from sk_fcft._execution.predictions import predict
 from sk_fcft._execution.task import Task
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Group
 from sk_fcft._families.reading import Reading
 from sk_fcft._scoring.blocks import N_BLOCKS
 from sk_fcft._scoring.metrics import limits
+from sk_fcft._scoring.quiet import quietly
 from sk_fcft._scoring.responses import Responses
 from sk_fcft._scoring.scorers import Scores
 from sk_fcft._scoring.terms import RowTerms
@@ -41,6 +43,10 @@ def add_scores(trial: Trial, reading: Reading, *, task: Task, fold: Fold, group:
         return replace(trial, failure=None, declined=trial.failure)
     bounds = limits(scorer.name) if scorer.name or trial.terms is None else trial.terms.limits
     is_usable = not (reading.is_stand_in or trial.needs_confirming or trial.failure)
+    if task.return_predictions and trial.final and not (trial.needs_confirming or trial.failure):
+        assert fold.held_out is not None
+        with quietly():  # An error is raised later, if these predictions are wanted.
+            trial = replace(trial, predicted=predict(model, task.return_predictions, fold.held_out))
     return replace(trial, limits=bounds, model=model if is_usable else None)
 
 

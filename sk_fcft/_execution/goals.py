@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 _OVERHEAD = 1.5
 # A fast path's loss may differ from that of the candidate's own fit by this share of ε.
 _CONFIRMED_SHARE = 0.2
+# A job of many candidates returns the predictions of this many for each of the `n_best`.
+_PREDICTED_PER_BEST = 8
 
 
 def train(
@@ -70,10 +72,19 @@ def train(
             if trial.declined is None:
                 trial = add_scores(trial, reading, task=task, fold=fold, group=group)
             trials[needs[reading.candidate]] = trial
+            if trial.predicted is not None:
+                _drop_worst_predictions(trials, most=_PREDICTED_PER_BEST * task.n_best)
             # Where work is shared, scoring a model can be most of its cost.
             if reading.final and job.out_of_time():
                 break
     return trials
+
+
+def _drop_worst_predictions(trials: dict[Need, Trial], most: int) -> None:
+    holding = [need for need, trial in trials.items() if trial.predicted is not None]
+    if len(holding) > most:
+        worst = max(holding, key=lambda need: trials[need].loss)
+        trials[worst] = replace(trials[worst], predicted=None)
 
 
 def checkpoint_after(earlier: Checkpoint, reading: Reading, sketch: Any) -> Checkpoint:
@@ -173,7 +184,10 @@ def _model(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial
     (need,) = job.needs
     index = need.candidate
     before = job.previous[index]
-    group = own_fit_group(index) if before.goal is Goal.CONFIRM else job.group
+    is_own_fit = before.goal is Goal.CONFIRM or (
+        before.needs_confirming and task.return_predictions
+    )
+    group = own_fit_group(index) if is_own_fit else job.group
     state = checkpoints.get((index, job.split), Checkpoint()).state
     states = {} if state is None else {index: state}
     request = Request([index], job.epsilon, finish=True, states=states)

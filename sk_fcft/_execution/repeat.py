@@ -27,4 +27,4 @@ class RepeatCall:
         job = replace(self.job, cutoff=None if need.goal is Goal.FINISH else AT_ONCE)
         trial = job(replace(task, cache=Cache(task.cache.budget))).trials[need]
         # A model need not survive pickling, and only the scores are compared.
-        return replace(trial, model=None, checkpoint=None)
+        return replace(trial, model=None, predicted=None, checkpoint=None)

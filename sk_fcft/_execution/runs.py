@@ -8,6 +8,7 @@ whether the fit must be started again.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from sk_fcft._execution import goals
@@ -90,8 +91,8 @@ def _train(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial
 
 def _model_at(job: "Job", fold: Fold, need: Need) -> Any:
     """Train a candidate again, for as many steps as it has taken."""
-    steps = iter(range(need.step - 1, -1, -1))
-    request = Request([need.candidate], job.epsilon, should_stop=lambda _: not next(steps, 0))
+    steps = count(1)
+    request = Request([need.candidate], job.epsilon, should_stop=lambda _: next(steps) >= need.step)
     (reading,) = job.group.family.train(fold, request)
     return job.group.family.model(fold, need.candidate, reading.state)
 

@@ -29,7 +29,7 @@ class Task:
     ----------
     n_candidates, n_splits : int
         Of the whole search, where this is a `part` of it.
-    error_score, failed_loss, fatal_errors
+    error_score, failed_loss, fatal_errors, n_best, return_predictions
         The search's `Settings` of those names.
     wants_terms : bool
         Whether there may be rivals to compare a trial with, now or in a later search.
@@ -48,6 +48,8 @@ class Task:
     error_score: float | Literal["raise"]
     failed_loss: float
     fatal_errors: tuple[type[Exception], ...]
+    n_best: int
+    return_predictions: str | None
     train_scores: bool
     wants_terms: bool
     n_candidates: int
@@ -151,7 +153,7 @@ def equip(
             # A scorer that is given the model itself may read any parameter.
             is_exact = any_may_win or not scoring.reads_predictions(each)
             params = each.params if is_exact else _without_ignored(each)
-            point = fingerprint(sorted(params.items())), fold_key(each, scoring)
+            point = each.listed_as, fingerprint(sorted(params.items())), fold_key(each, scoring)
             if firsts.setdefault(point, index) != index:
                 equipped[index] = replace(each, repeats=firsts[point])
     return equipped
@@ -196,6 +198,8 @@ def make_task(
         error_score=settings.error_score,
         failed_loss=settings.failed_loss,
         fatal_errors=settings.fatal_errors,
+        n_best=settings.n_best,
+        return_predictions=settings.return_predictions,
         train_scores=bool(settings.return_train_score),
         wants_terms=len(candidates) > 1 or settings.storage is not None,
         n_candidates=len(candidates),

@@ -65,10 +65,13 @@ def make_groups(
             only_own_fits=settings.only_own_fits,
             shape=shape,
         )
-        for index, each in left.items():
+        offered = {
+            i: each for i, each in left.items() if kind.takes_resampled or not each.resamples
+        }
+        for index, each in offered.items():
             if obstacle := family.obstacle(each, scoring):
                 obstacles.setdefault(index, obstacle)
-        for indices in family.group(left, scoring):
+        for indices in family.group(offered, scoring):
             members = {index: left.pop(index) for index in indices}
             groups.append(_make_group(family, members, scoring, obstacles=obstacles))
     return groups

@@ -27,6 +27,8 @@ class Family(ABC):
         What the history shows as the solver.
     steps : Steps
         How its fits can be divided.
+    takes_resampled : bool
+        Whether it can train on the rows that a sampler in a Pipeline gives.
     looks_first : bool
         Whether its fits cannot pause, and their first epochs tell which of them to run first.
     solver, exact, whole_table, only_own_fits
@@ -35,6 +37,7 @@ class Family(ABC):
 
     name: ClassVar[str]
     steps: ClassVar[Steps]
+    takes_resampled: ClassVar[bool] = False
     looks_first: ClassVar[bool] = False
 
     solver: str = "auto"

@@ -7,10 +7,9 @@ import numpy as np
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.neighbors import KNeighborsClassifier, RadiusNeighborsClassifier
-from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import process_routing
 
-from sk_fcft._data.pipelines import identity
+from sk_fcft._data.pipelines import identity, is_pipeline
 from sk_fcft._data.routing import is_routing
 from sk_fcft._data.rows import Params
 
@@ -25,7 +24,7 @@ _OWN_SCORES = {
 
 def own_metric(estimator: Any, params: Params) -> str | None:
     """Name what an estimator's own `score` computes with `params`, where that is known."""
-    while type(estimator) is Pipeline and estimator.steps:
+    while is_pipeline(estimator) and estimator.steps:
         if is_routing() and not _scores_by_last_step(estimator, params):
             return None
         estimator = estimator.steps[-1][1]

@@ -10,7 +10,7 @@ from sklearn.utils import get_tags
 from sk_fcft._data.rows import Rows
 from sk_fcft._procedure.arrays import Indices
 
-_METHODS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
+METHODS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Responses:
 
     def __getattr__(self, name: str) -> Any:
         attribute = getattr(self._model, name)
-        if name not in _METHODS:
+        if name not in METHODS:
             return attribute
 
         def respond(X: Any = None) -> Any:

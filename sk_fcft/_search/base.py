@@ -6,6 +6,7 @@ from typing import Any, Self
 from sk_fcft._bounds.check import BoundCheck
 from sk_fcft._bounds.new_data import Gap
 from sk_fcft._data.settings import Settings
+from sk_fcft._execution.predictions import Predicted
 from sk_fcft._execution.task import Task
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._scoring.tolerance import Tolerance
@@ -80,6 +81,10 @@ class BaseSearch(ABC):
     def obstacles(self) -> dict[int, str]:
         """For each candidate of a kind that can stop early, say what kept it from that."""
         return {}
+
+    def predictions(self, index: int, method: str) -> list[Predicted]:
+        """Give a fully trained candidate's predictions for each split, made again if need be."""
+        raise NotImplementedError
 
     @abstractmethod
     def run(self) -> None:

@@ -25,7 +25,9 @@ class Standings:
     Attributes
     ----------
     leader : int or None
-        The candidate that would be selected now.
+        The candidate against which rivals are measured. With `n_best=1`, it would be selected now.
+    ahead : tuple of int
+        Up to ``n_best - 1`` fully trained candidates that beat the leader, the best first.
     loss, below, above : ndarray
         The loss is expected between ``loss - below`` and ``loss + above``. It is NaN for a
         candidate that has failed or not begun.
@@ -60,14 +62,34 @@ class Standings:
     unsettled: Mask
     worse: Mask
     remaining: Mask
+    ahead: tuple[int, ...] = ()
+
+    @property
+    def best(self) -> list[int]:
+        """The candidates that would be selected now, the best first."""
+        return [] if self.leader is None else [*self.ahead, self.leader]
+
+    @property
+    def winner(self) -> int | None:
+        """The first of those."""
+        return self.ahead[0] if self.ahead else self.leader
+
+    @property
+    def has_rivals(self) -> bool:
+        """Whether any other candidate remains."""
+        return int(self.remaining.sum()) > len(self.best)
 
     def regret(self, index: int | None) -> float:
-        """Bound how far a candidate is from the best fully trained one, as it stands or trained."""
+        """Bound how far a candidate is from the best fully trained one, as it stands or trained.
+
+        For the leader, those that are `ahead` of it do not count.
+        """
         if index is None or np.isnan(self.loss[index]):
             return np.inf
         with np.errstate(invalid="ignore"):
             gaps = (self.below + self.above[index]) - (self.loss - self.loss[index])
         gaps[index] = self.below[index]
+        gaps[list(self.ahead) if index == self.leader else []] = 0.0
         return float(np.nan_to_num(gaps[~self.failed], nan=np.inf, posinf=np.inf).max())
 
 
@@ -119,7 +141,8 @@ class Pruner:
         candidates whose unfinished fits may end with any score.
         """
         seen = _summarise(store, distrusted)
-        leader = self._leader(seen, epsilon)
+        best = self._best(store, seen, epsilon)
+        leader = best[-1] if best else None
         loss, below, above = self._over_all_splits(store, seen, leader)
 
         worse = harmless = np.zeros(len(loss), dtype=bool)
@@ -128,7 +151,7 @@ class Pruner:
             reach = (below + above[leader]) * (1 + _ROUNDING)
             worse = deficit >= reach + TIE_SHARE * epsilon
             harmless = deficit >= reach - epsilon
-            worse[leader] = harmless[leader] = False
+            worse[best] = harmless[best] = False
         unsettled = ~seen.final & (np.maximum(seen.below, seen.above) + seen.margin > tolerance)
         # A rival that cannot win by more than ε is pruned only if it would take more work.
         is_pruned = worse | (harmless & (unsettled | seen.partial))
@@ -149,13 +172,27 @@ class Pruner:
             unsettled=unsettled,
             worse=worse,
             remaining=~(store.failed | is_pruned),
+            ahead=tuple(best[:-1]),
         )
 
-    def _leader(self, seen: _Seen, epsilon: float) -> int | None:
+    def _best(self, store: TrialStore, seen: _Seen, epsilon: float) -> list[int]:
+        """Pick up to `n_best` candidates, each once the one before is fully trained."""
+        is_left = ~np.isnan(seen.loss)
+        best: list[int] = []
+        while is_left.any() and len(best) < self._plan.n_best:
+            if best and not self._is_fully_trained(store, best[-1], epsilon):
+                break
+            best.append(self._best_of(np.flatnonzero(is_left), seen, epsilon))
+            is_left[best[-1]] = False
+        return best
+
+    def _is_fully_trained(self, store: TrialStore, index: int, epsilon: float) -> bool:
+        if not store.measured(epsilon)[index].all():
+            return False
+        return not store.latest[index][self._plan.largest].needs_confirming
+
+    def _best_of(self, scored: Indices, seen: _Seen, epsilon: float) -> int:
         """Pick the lowest loss among those that have run every split, or among all if none has."""
-        scored = np.flatnonzero(~np.isnan(seen.loss))
-        if scored.size == 0:
-            return None
         if not seen.partial[scored].all():
             scored = scored[~seen.partial[scored]]
         is_extrapolated = seen.margin > 0

@@ -139,7 +139,7 @@ class Scheduler:
     def _conclude(self) -> list[Need]:
         """Finish training the winner on every split. If it gets worse, its rivals come back."""
         leader = self.standings.leader
-        is_decided = self._is_last_stage or self.standings.remaining.sum() == 1
+        is_decided = self._is_last_stage or not self.standings.has_rivals
         if leader is None or not is_decided:
             return []
         if needs := self._complete(leader):

@@ -19,6 +19,7 @@ from sk_fcft._execution.executors import make_executor
 from sk_fcft._execution.executors.pickling import opened
 from sk_fcft._execution.executors.remote import Caller
 from sk_fcft._execution.models import KeptModels
+from sk_fcft._execution.predictions import KeptPredictions, Predicted, predict
 from sk_fcft._execution.storage.file import TrialFile
 from sk_fcft._execution.task import Task
 from sk_fcft._families import break_tie
@@ -69,6 +70,7 @@ class Search(BaseSearch):
 
         needs_models = not self.will_refit or settings.max_time is not None
         self._models = KeptModels(task.cache.budget if needs_models else 0, plan.largest)
+        self._predictions = KeptPredictions()
         self._executor = make_executor(task, settings, Caller(needs_models))
         group_of = {index: group for group in groups for index in group.members}
         self._dispatcher = Dispatcher(
@@ -79,6 +81,7 @@ class Search(BaseSearch):
             executor=self._executor,
             file=file,
             models=self._models,
+            predictions=self._predictions,
         )
 
         row_groups = [split.row_groups for split in task.dataset.splits.values()]
@@ -90,6 +93,7 @@ class Search(BaseSearch):
             self._dispatcher.close(abort=exception[0] is not None)
         finally:
             self.task.cache.clear()
+            self._predictions.close()
 
     def run(self) -> None:
         baseline = self._executor.run(BaselineCall(self.task))
@@ -117,7 +121,7 @@ class Search(BaseSearch):
         except OutOfTimeError as stop:
             self.cut_short = stop
         # Give the models that were left part of the way their other scores.
-        order = Order(unscored(self.store), self.standings.epsilon, leader=self.standings.leader)
+        order = Order(unscored(self.store), self.standings.epsilon, leader=self.standings.winner)
         for trial in self._dispatcher.obtain(order):
             self.store.accept(trial)
 
@@ -130,7 +134,7 @@ class Search(BaseSearch):
                 self._compare(stage)
                 self._bar.tell_of_prunings(self.history.entries.values())
             now = self.standings
-            is_decided = now.remaining.sum() == 1 and now.regret(now.leader) <= now.epsilon
+            is_decided = not now.has_rivals and now.regret(now.leader) <= now.epsilon
             if is_decided or now.leader is None:
                 return
 
@@ -156,7 +160,7 @@ class Search(BaseSearch):
         order = Order(
             needs,
             now.epsilon,
-            leader=now.leader,
+            leader=now.winner,
             later=later,
             likely=partial(self._likely_after, needs),
             watcher=self._search_watcher,
@@ -256,7 +260,10 @@ class Search(BaseSearch):
     def obstacles(self) -> dict[int, str]:
         found: dict[int, str] = {}
         for group in self._first_groups:
-            found |= group.obstacles
+            # A smaller size costs nothing, whether or not it could be stopped.
+            sizes = group.cost.sizes
+            largest = max(sizes.values())
+            found |= {i: cause for i, cause in group.obstacles.items() if sizes[i] == largest}
             for index in group.members if group.has_statistical_bound else ():
                 if (trial := self.store.declines.get(index)) and not trial.is_fault:
                     found[index] = str(trial.declined).removeprefix("DeclinedError: ")
@@ -287,9 +294,24 @@ class Search(BaseSearch):
         index = self.store.original(index)
         trials = self.store.latest[index]
         split = max(sorted(trials), key=lambda split: self.task.dataset.train(split).size)
-        return self._fetch(
-            Need(candidate=index, split=split, goal=Goal.MODEL, step=trials[split].step)
-        )[0]
+        return self._model_on(index, split)
+
+    def predictions(self, index: int, method: str) -> list[Predicted]:
+        index = self.store.original(index)
+        found = []
+        for split in self.task.dataset.splits:
+            predicted = self._predictions.get(index, split)
+            if predicted is None:
+                pairwise = self.task.candidates[index].pairwise
+                rows = self.task.dataset.validation(split, pairwise=pairwise)
+                predicted = predict(self._model_on(index, split), method, rows)
+            assert predicted is not None
+            found.append(predicted)
+        return found
+
+    def _model_on(self, index: int, split: int) -> Any:
+        step = self.store.latest[index][split].step
+        return self._fetch(Need(candidate=index, split=split, goal=Goal.MODEL, step=step))[0]
 
     def refit(self, index: int) -> tuple[Any, float]:
         return self._fetch(Need(self.store.original(index), 0, Goal.REFIT))

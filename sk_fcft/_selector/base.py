@@ -186,9 +186,8 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
             if key in params and key not in own:
                 member = params.pop(key)
                 self.estimators = list(self.estimators)
-                self.estimators[place] = (
-                    (key, member) if is_named(self.estimators[place]) else member
-                )
+                entry = self.estimators[place]
+                self.estimators[place] = (key, member, *entry[2:]) if is_named(entry) else member
         super().set_params(**params)
         return self
 

@@ -58,6 +58,12 @@ _COMMON_DOC = """
     storage : str or path, optional
         A SQLite file to which each trial is committed as it ends, and from which a later `fit`
         takes the trials that it would otherwise run again.
+    n_best : int, default=1
+        How many candidates to train fully. With probability ``1 - alpha``, no other beats any of
+        them by more than `epsilon`.
+    return_predictions : str, default=None
+        The name of a method, such as "predict" or "predict_proba", whose out-of-fold results are
+        kept for those candidates.
 
     Attributes
     ----------
@@ -69,8 +75,17 @@ _COMMON_DOC = """
         The winner, trained on all of X.
     best_index_ : int
         Its row in `cv_results_`.
+    best_indices_ : ndarray of int of shape (n_best,)
+        The best candidates, the best first. They are fewer if fewer have a score, or if the search
+        was stopped early.
+    cv_predictions_ : dict
+        With `return_predictions`, what `cross_val_predict` gives for each of `best_indices_`. It is
+        absent if the search was stopped early.
+    cv_prediction_rows_ : ndarray of int of shape (n_predictions,)
+        The row that each of those predictions is for, in rising order. A row comes once for each
+        split that validates on it, in the order of the splits.
     best_params_ : dict
-        Its parameters.
+        The winner's parameters.
     best_score_ : float
         Its mean validation score, which is an estimate only if the search was stopped early.
     refit_time_ : float
@@ -219,6 +234,8 @@ class FCFTGridSearchCV(_LikeGridSearch, GridSearchCV):  # type: ignore[misc]
         max_time: float | None = None,
         storage: str | PathLike[str] | None = None,
         random_state: Any = None,
+        n_best: int = 1,
+        return_predictions: str | None = None,
     ) -> None:
         super().__init__(
             estimator,
@@ -236,6 +253,8 @@ class FCFTGridSearchCV(_LikeGridSearch, GridSearchCV):  # type: ignore[misc]
         self.alpha = alpha
         self.max_time = max_time
         self.storage = storage
+        self.n_best = n_best
+        self.return_predictions = return_predictions
         self.random_state = random_state
 
     def _points(self, seed: int | None) -> Iterable[Params]:
@@ -288,6 +307,8 @@ class FCFTRandomizedSearchCV(_LikeGridSearch, RandomizedSearchCV):  # type: igno
         alpha: float = 0.05,
         max_time: float | None = None,
         storage: str | PathLike[str] | None = None,
+        n_best: int = 1,
+        return_predictions: str | None = None,
     ) -> None:
         super().__init__(
             estimator,
@@ -307,6 +328,8 @@ class FCFTRandomizedSearchCV(_LikeGridSearch, RandomizedSearchCV):  # type: igno
         self.alpha = alpha
         self.max_time = max_time
         self.storage = storage
+        self.n_best = n_best
+        self.return_predictions = return_predictions
 
     def _points(self, seed: int | None) -> Iterable[Params]:
         generator = seed if self.random_state is None else self.random_state

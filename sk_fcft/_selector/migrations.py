@@ -80,12 +80,16 @@ def _from_format_3(state: State) -> None:
 
 
 def _from_format_4(state: State) -> None:
-    """Format 4 kept no epochs and no training losses."""
+    """Format 4 kept no epochs, no training losses, and one best candidate."""
     if "pruning_history_" in state:
         state["pruning_history_"] = state["pruning_history_"].assign(
             n_iter=np.nan, train_loss=np.nan
         )
         state["learning_curves_"] = curves_frame({})
+        is_selected = state["pruning_history_"]["status"] == "selected"
+        state["best_indices_"] = state["pruning_history_"]["candidate"][is_selected].to_numpy(int)
+        state["_n_kinds"] = 1
+        state["_n_finished"] = state["cv_results_"]["n_splits_run"]
 
 
 MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3, 4: _from_format_4}

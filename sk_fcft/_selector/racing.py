@@ -19,13 +19,14 @@ from sk_fcft._procedure.learning import curves_frame
 from sk_fcft._procedure.storage import State, stamped, upgraded
 from sk_fcft._scoring.scorers import SINGLE
 from sk_fcft._search.base import BaseSearch
-from sk_fcft._selector import report
+from sk_fcft._selector import out_of_fold, report
 from sk_fcft._selector.migrations import MIGRATIONS, frames_as_arrays, frames_from_arrays
 from sk_fcft._selector.setup import SetUp
 from sk_fcft._selector.tracking import autologged
 from sk_fcft._selector.verdict import make_guarantee, name_obstacle
 
 _RESULTS = "best_estimator_", "best_index_", "best_params_", "best_score_", "refit_time_"
+_PREDICTIONS = "cv_predictions_", "cv_prediction_rows_"
 
 
 class RacingMixin:
@@ -35,6 +36,9 @@ class RacingMixin:
     random_state: Any
     best_index_: int
     best_estimator_: Any
+    # For a subclass that sets its attributes itself, and for a search that was stored without them.
+    n_best: int = 1
+    return_predictions: str | None = None
 
     def summary(self) -> str:
         """Report who won, what is guaranteed, what work was skipped, and who was pruned and why.
@@ -65,6 +69,8 @@ class RacingMixin:
             stack.enter_context(search)
             search.run()
             self._conclude(search, settings)
+            if settings.return_predictions is not None and search.cut_short is None:
+                self._store_predictions(search, settings.return_predictions)
             if isinstance(search.cut_short, KeyboardInterrupt):
                 raise search.cut_short
 
@@ -94,9 +100,13 @@ class RacingMixin:
         standings = search.standings
         search.history.conclude(search.stage, standings, winner, -results[f"mean_test_{metric}"])
         guarantee = make_guarantee(search, winner, settings)
-        for name in (*_RESULTS, "n_features_in_", "feature_names_in_"):
+        for name in (*_RESULTS, *_PREDICTIONS, "n_features_in_", "feature_names_in_"):
             vars(self).pop(name, None)
         self.best_index_ = winner
+        best = standings.best
+        if not callable(settings.refit):
+            best = list(dict.fromkeys([winner, *best]))[: settings.n_best]
+        self.best_indices_ = np.array(best, dtype=int)
         self.best_params_ = results["params"][winner]
         self.best_score_ = float(results[f"mean_test_{metric}"][winner])
         self.cv_results_ = results
@@ -117,6 +127,8 @@ class RacingMixin:
         self._score_name = metric if metric != SINGLE else known or SINGLE
         self._is_estimate = standings.is_estimate
         self._n_unfinished: int | None = int((store.ran & ~store.final).sum())
+        self._n_finished = store.measured(standings.epsilon).sum(axis=1)
+        self._n_kinds = len({type(each.last) for each in task.candidates.values()})
         self._n_reused = search.count_reused()
         self._obstacle = name_obstacle(search, winner)
 
@@ -135,6 +147,15 @@ class RacingMixin:
             self.best_estimator_ = search.model(winner)
         if self.refit and search.cut_short is None:
             self.refit_time_ = 0.0
+
+    def _store_predictions(self, search: BaseSearch, method: str) -> None:
+        rows, order = out_of_fold.rows_and_order(search.task.dataset)
+        self.cv_predictions_ = {
+            index: out_of_fold.joined(search.predictions(index, method), method, order)
+            for index in self.best_indices_.tolist()
+            if not search.store.erred[index]
+        }
+        self.cv_prediction_rows_ = rows
 
     def __getstate__(self) -> State:
         return frames_as_arrays(stamped(super().__getstate__()))  # type: ignore[arg-type]

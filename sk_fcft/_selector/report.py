@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sk_fcft._data.naming import model_of
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.guarantee import Guarantee
 from sk_fcft._procedure.history import standings
@@ -18,6 +19,8 @@ _WIDTH = 96
 _MOST_NAMED = 10
 # An estimate whose interval is wider than this many times ε is shown as that interval.
 _WIDEST_POINT = 4
+# With ε = 0, advice on a grid's edge needs this gain.
+_USUAL_EPSILON = 0.01
 _SHARED = {
     "shared": "shared work with other candidates",
     "sgd": "{were} trained by the SGD kernel",
@@ -42,6 +45,8 @@ class Outcome:
         Why no more work was skipped.
     has_winner : bool
         False if the user asked only for the table.
+    n_kinds : int
+        How many classes of estimator there are among the candidates' last steps.
     """
 
     table: pd.DataFrame
@@ -54,6 +59,7 @@ class Outcome:
     n_reused: int
     obstacle: str
     has_winner: bool
+    n_kinds: int
 
     @classmethod
     def of(cls, search: Any) -> Self:
@@ -64,6 +70,7 @@ class Outcome:
         table = standings(search.pruning_history_)
         table = table.assign(
             score=np.where(table["status"] == "failed", np.nan, results[f"mean_{key}"]),
+            n_finished=search._n_finished,
             is_estimate=search._is_estimate,
             is_vague=search._is_estimate & has_wide_interval(table, search.epsilon_),
             won=table["status"] == "selected",
@@ -74,12 +81,18 @@ class Outcome:
             *(results["params"], search.guarantee_, search.epsilon_, name),
             *(search._n_unfinished, search._n_reused, search._obstacle),
             has_winner=hasattr(search, "best_index_"),
+            n_kinds=search._n_kinds,
         )
 
     @property
     def n_splits(self) -> int:
         """The number of splits."""
         return int(self.split_scores.shape[1])
+
+    @property
+    def has_mixed_models(self) -> bool:
+        """Whether the candidates are of several kinds, or were trained in several ways."""
+        return self.n_kinds > 1 or self.table["solver"].nunique() > 1
 
     def headline(self) -> str:
         """Say who won, and with what."""
@@ -95,7 +108,11 @@ class Outcome:
         """Say where the grid seems to stop too soon, and how to get the scores that are missing."""
         scores = self.table["score"].sort_index().to_numpy()
         winner = self.table.index[0]
-        sentences = list(rising_edges(self.params, scores, winner, least_gain=self.epsilon / 10))
+        models = self.table["name"].sort_index().map(model_of).to_numpy()
+        alike = np.where(models == models[winner], scores, np.nan)
+        sentences = list(
+            rising_edges(self.params, alike, winner, least_gain=self.epsilon or _USUAL_EPSILON)
+        )
         if count := self.table["is_estimate"].sum():
             sentences.append(
                 f"For {count} of the {len(scores)} candidates the mean score is an estimate, which "
@@ -196,11 +213,9 @@ def _fate(row: Any, n_splits: int) -> str:
         return "not started"
     if not row.is_estimate:
         return "run in full"
-    when = (
-        f"after {row.n_splits} of {n_splits} splits"
-        if row.n_splits < n_splits
-        else "during training"
-    )
+    when = f"after {row.n_finished} of {n_splits} splits"
+    if row.n_finished < row.n_splits:
+        when = "during training" + f" on {row.n_splits} of {n_splits} splits" * (n_splits > 1)
     return f"stopped {when}" if row.status == "kept" else f"pruned {when} ({row.reason})"
 
 

@@ -31,10 +31,11 @@ class FCFTModelSelector(SelectorBase):
 
     Parameters
     ----------
-    estimators : list of estimators, list of (str, estimator), or estimator
-        The candidates, or one estimator whose settings are listed in `param_grid`. They are
-        cloned, and never changed. One with a generator method `staged_fit` can be stopped between
-        its steps, as the user guide shows.
+    estimators : list or estimator
+        The candidates, or one estimator whose settings are listed in `param_grid`. Each entry of a
+        list is an estimator, a pair (name, estimator), or a triple (name, estimator, grid). They
+        are cloned, and never changed. One with a generator method `staged_fit` can be stopped
+        between its steps, as the user guide shows.
     param_grid : dict or list of dicts, default=None
         The values to try for each parameter, as for GridSearchCV.
     epsilon : float or "auto", default=0.01
@@ -95,6 +96,12 @@ class FCFTModelSelector(SelectorBase):
     n_passes : int, default=1
         For streamed data, the passes over the training rows after which a candidate is fully
         trained. It has no effect on data in memory.
+    n_best : int, default=1
+        How many candidates to train fully. With probability ``1 - alpha``, no other beats any of
+        them by more than `epsilon`.
+    return_predictions : str, default=None
+        The name of a method, such as "predict" or "predict_proba", whose out-of-fold results are
+        kept for those candidates.
 
     Attributes
     ----------
@@ -103,8 +110,17 @@ class FCFTModelSelector(SelectorBase):
         split with the most training rows.
     best_index_ : int
         The winner's place among the candidates.
+    best_indices_ : ndarray of int of shape (n_best,)
+        The best candidates, the best first. They are fewer if fewer have a score, or if the search
+        was stopped early.
+    cv_predictions_ : dict
+        With `return_predictions`, what `cross_val_predict` gives for each of `best_indices_`. It is
+        absent if the search was stopped early.
+    cv_prediction_rows_ : ndarray of int of shape (n_predictions,)
+        The row that each of those predictions is for, in rising order. A row comes once for each
+        split that validates on it, in the order of the splits.
     best_params_ : dict
-        Its point of the grid; for a list, the parameters that differ among candidates of its kind.
+        The winner's point of its grid; without one, the parameters that differ within its kind.
     best_score_ : float
         Its mean validation score.
     guarantee_ : Guarantee
@@ -177,6 +193,8 @@ class FCFTModelSelector(SelectorBase):
         pre_dispatch: int | str = "2*n_jobs",
         storage: str | PathLike[str] | None = None,
         n_passes: int = 1,
+        n_best: int = 1,
+        return_predictions: str | None = None,
     ) -> None:
         self.estimators = estimators
         self.param_grid = param_grid
@@ -199,6 +217,8 @@ class FCFTModelSelector(SelectorBase):
         self.pre_dispatch = pre_dispatch
         self.storage = storage
         self.n_passes = n_passes
+        self.n_best = n_best
+        self.return_predictions = return_predictions
 
     def __setstate__(self, state: State) -> None:
         # Selectors that were stored before 0.5.0 have no `n_passes`.
@@ -248,7 +268,7 @@ class FCFTModelSelector(SelectorBase):
         return self
 
     def _conclude(self, search: BaseSearch, settings: Settings) -> None:
-        if (winner := search.standings.leader) is None:
+        if (winner := search.standings.winner) is None:
             raise verdict.no_model_error(search)
         results = _cv_results(search)
         metric = deciding_metric(search.task, search.store)

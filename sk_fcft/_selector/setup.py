@@ -30,6 +30,7 @@ from sk_fcft._families import make_groups
 from sk_fcft._scoring.scorers import Scoring, check_scorable
 from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.search import Search
+from sk_fcft._selector.out_of_fold import check_method
 
 
 class SetUp(NamedTuple):
@@ -110,6 +111,7 @@ def in_memory(
     seed: int,
 ) -> SetUp:
     """Give the candidates to their families, and put the task together."""
+    check_method(candidates, settings.return_predictions)
     candidates = equip(candidates, routes, scoring, any_may_win=callable(settings.refit))
     groups = make_groups(candidates, dataset, scoring, settings=settings)
     task = make_task(candidates, groups, dataset, scoring=scoring, settings=settings, seed=seed)

@@ -79,6 +79,10 @@ def _unsupported(params: Params, settings: Settings) -> Iterator[str]:
         yield "cv"
     if settings.return_train_score:
         yield "return_train_score"
+    if settings.n_best > 1:
+        yield "n_best"
+    if settings.return_predictions is not None:
+        yield "return_predictions"
     yield from (k for k, value in params.items() if k not in _STREAMED_PARAMS and value is not None)
 
 

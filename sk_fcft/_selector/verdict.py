@@ -24,13 +24,21 @@ STACK_LEVEL = 5 + hasattr(CallbackSupport, "set_callbacks")
 def make_guarantee(search: BaseSearch, winner: int, settings: Settings) -> Guarantee:
     """Put the promise into numbers."""
     tolerance = search.tolerance
+    best = search.standings.best
     regret = search.regret(winner)
+    if len(best) > 1:
+        regret = max(regret, search.regret(best[-1]))
     n_rows = search.count_validation_rows()
     # The pruning rule adds ε and the regret subtracts it, so they can differ by rounding.
     reached = tolerance.working if regret <= tolerance.working * (1 + 1e-9) else regret
     basis = _basis(search)
     alpha = float(settings.alpha)
     notes = search.notes()
+    if len(best) > 1:
+        notes.insert(
+            0,
+            f"The same holds for each of the best {len(best)} against all the others.",
+        )
     if basis == "estimated" and alpha < LEAST_ALPHA:
         notes.append(
             f"Those estimates have been checked only down to alpha={LEAST_ALPHA:g}. For "

@@ -29,6 +29,8 @@ class Plan:
         The split with the most training rows.
     breaks_ties : bool
         Whether a family may pick the winner from those tied with the best, as it does a leader.
+    n_best : int
+        How many candidates are to be fully trained and guaranteed.
     deadline : float
         The `time.time` at which to stop.
     """
@@ -41,6 +43,7 @@ class Plan:
     alike: bool = True
     largest: int = 0
     breaks_ties: bool = True
+    n_best: int = 1
     deadline: float = math.inf
 
     @property
@@ -59,17 +62,21 @@ def make_plan(
     n_splits = len(dataset.splits)
     skips_splits = settings.may_estimate and n_splits > 1
     alike = not skips_splits or n_candidates == 1 or are_alike(dataset)
+    # Pruning any of the best few wrongly would break the promise, so they share α.
+    n_best = min(settings.n_best, n_candidates)
+    alpha = settings.alpha / n_best
     # As in the paper, half of α is for the lower level, unless that has no use for it.
-    training_alpha = settings.alpha / 2 if forecasts else 0.0
+    training_alpha = alpha / 2 if forecasts else 0.0
     return Plan(
         order=list(range(n_splits)) if alike else _spread_out(n_splits),
-        split_alpha=settings.alpha - training_alpha,
+        split_alpha=alpha - training_alpha,
         training_alpha=training_alpha,
         skips_splits=skips_splits,
         stops_early=settings.may_estimate or (settings.exact and not settings.whole_table),
         alike=alike,
         largest=max(range(n_splits), key=lambda split: dataset.train(split).size),
         breaks_ties=settings.breaks_ties,
+        n_best=n_best,
         deadline=started + (settings.max_time or math.inf),
     )
 

@@ -109,7 +109,7 @@ class Trial:
         Whether it was read from the file of trials.
     is_restart : bool
         Whether its fit began anew, so that none of its work is that of earlier trials.
-    checkpoint, model, warnings
+    checkpoint, model, predicted, warnings
         What comes back from a worker with it. The dispatcher takes these off, so they reach neither
         the store nor the file.
     """
@@ -146,6 +146,7 @@ class Trial:
     is_restart: bool = False
     checkpoint: Checkpoint | None = None
     model: Any = None
+    predicted: Any = None
     warnings: tuple[tuple[str, type[Warning], str, int], ...] = ()
 
     @property

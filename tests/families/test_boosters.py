@@ -134,6 +134,24 @@ def test_one_that_overfits_and_returns_to_its_best_round_is_not_lost():
     assert np.ptp(theirs.cv_results_["mean_test_score"]) > 0.02
 
 
+def test_a_stopped_fit_that_cuts_itself_back_is_no_fault():
+    _, _, X, y = overfitting(XGBClassifier())
+    stopping = xgboost.callback.EarlyStopping(rounds=99, save_best=True)
+    booster = XGBClassifier(callbacks=[stopping], max_depth=2, n_jobs=1)
+    grid = {"gamma": [60, 0], "learning_rate": [1.0]}
+    selector = FCFTModelSelector(booster, grid, scoring="neg_log_loss", random_state=0)
+    selector.fit(X[:2000], y[:2000], eval_set=[(X[2000:], y[2000:])], verbose=False)
+    assert set(selector.pruning_history_["solver"]) == {"boosting"}
+    assert selector.guarantee_.basis == "estimated"
+
+
+def test_a_split_with_one_class_is_left_to_the_own_fit(binary):
+    X, y = binary
+    split = np.flatnonzero(y == 0), np.arange(len(y))
+    search = FCFTGridSearchCV(LGBMClassifier(**LIGHT), {"max_depth": [1, 2]}, cv=[split])
+    assert set(search.fit(X, y).pruning_history_["solver"]) == {"fit"}
+
+
 def test_a_warm_start_does_not_go_past_an_early_stop_at_the_very_pause():
     X, y = data_for(HistClassifier())
     rounds = []
@@ -243,6 +261,7 @@ class Subclass(HistClassifier):
         (LGBMClassifier(**LIGHT), "f1", "has not passed its screen for f1"),
         (LGBMClassifier(**LIGHT), lambda model, X, y: model.score(X, y), "is a function"),
         (LGBMClassifier(learning_rate=0.001, **LIGHT), None, "needs more rounds"),
+        (LGBMClassifier(n_estimators=20, **LIGHT), None, "needs more rounds"),
         (ensemble.GradientBoostingClassifier(max_features="sqrt"), None, "needs more rounds"),
     ],
     ids=name_of,

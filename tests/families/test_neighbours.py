@@ -75,9 +75,10 @@ def test_one_query_for_each_split_fills_the_table(regression, monkeypatch):
     assert search.guarantee_.basis == "proved"
 
 
-def test_where_most_rows_are_tied_each_is_left_to_its_own_fit(regression):
+def test_where_most_rows_are_tied_each_k_makes_its_own_query(regression):
     X, y = regression
-    assert whole_table(KNeighborsRegressor(), GRID, np.sign(X[:, :2]), y) == {"fit"}
+    assert whole_table(KNeighborsRegressor(p=1), GRID, np.sign(X[:, :2]), y) == {"fit"}
+    assert whole_table(KNeighborsRegressor(), GRID, np.sign(X[:, :2]), y) == {"shared"}
 
 
 def test_more_neighbours_than_rows_fail_as_in_grid_search(binary):
@@ -123,3 +124,13 @@ def test_max_time_ends_the_scoring_of_candidates_that_share_a_query(binary, monk
     grid = {"n_neighbors": list(range(1, 60))}
     search = FCFTGridSearchCV(KNeighborsClassifier(), grid, max_time=4.5, **settings).fit(*binary)
     assert 1 <= search.cv_results_["n_splits_run"].sum() <= 5
+
+
+@pytest.mark.parametrize("scoring", ["accuracy", "roc_auc"])
+def test_with_ties_under_brute_force_the_weights_of_each_k_share_its_own_query(scoring):
+    rng = np.random.default_rng(0)
+    X = rng.integers(2, size=(300, 20)).astype(float)
+    y = (X[:, :3].sum(axis=1) + rng.normal(size=300) > 1.5).astype(int)
+    grid = {"n_neighbors": [1, 4, 9], "weights": ["uniform", "distance"]}
+    settings = {"scoring": scoring, "return_train_score": True}
+    assert whole_table(KNeighborsClassifier(), grid, X, y, **settings) == {"shared"}

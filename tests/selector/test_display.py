@@ -1,12 +1,14 @@
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
+from scipy.stats import loguniform, uniform
 from sklearn.datasets import make_classification
-from sklearn.ensemble import RandomForestClassifier
+from sklearn.ensemble import GradientBoostingClassifier, RandomForestClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -16,6 +18,7 @@ from sklearn.tree import DecisionTreeClassifier
 from sk_fcft import (
     FCFTGridSearchCV,
     FCFTModelSelector,
+    FCFTRandomizedSearchCV,
     PruningDisplay,
     make_drug_selection,
     select_best,
@@ -37,14 +40,16 @@ def test_the_pictures_show_the_history_and_names_stay_text(binary):
     race, work = display.ax_
     display.figure_.draw_without_rendering()
 
-    rows = selector.pruning_history_.groupby("name")["n_train_samples"].sum()
+    # These are two kinds of model, whose work can be compared only in seconds.
+    assert race.get_xlabel() == work.get_xlabel() == "seconds"
+    rows = selector.pruning_history_.groupby("name")["seconds"].sum()
     bars = {round(bar.get_y() + bar.get_height() / 2): bar.get_width() for bar in work.patches}
     assert {
         label.get_text(): bars[label.get_position()[1]] for label in work.get_yticklabels()
-    } == dict(rows)
+    } == pytest.approx(dict(rows))
     markers = {each.get_label(): each.get_offsets() for each in race.collections}
-    assert markers["selected"].tolist() == [[rows[HOSTILE], selector.best_score_]]
-    assert len(markers["pruned"]) == 1
+    assert markers["selected"][0].tolist() == pytest.approx([rows[HOSTILE], selector.best_score_])
+    assert (len(markers["run in full"]), "pruned" in markers) == (1, False)
     band = race.patches[0].get_extents().transformed(race.transData.inverted())
     assert band.height == pytest.approx(0.02)
 
@@ -86,7 +91,7 @@ def test_the_score_by_a_parameter_shows_the_table(binary):
     np.testing.assert_allclose(lines["max_depth=1"], stumps.to_numpy(float))
     markers = {each.get_label(): each.get_offsets() for each in ax.collections}
     assert markers["selected"].tolist() == [[selector.best_params_[name], selector.best_score_]]
-    assert len(markers["pruned"]) == 6 - len(selector.survivors_)
+    assert len(markers["run in full"]) == (table["n_splits_run"] == 4).sum() - 1
 
     ax = PruningDisplay.from_estimator(selector, ax=pair()[0], param_name="max_depth").ax_
     assert [label.get_text() for label in ax.get_xticklabels()] == ["1", "None"]
@@ -175,3 +180,28 @@ def test_a_race_of_forests_counts_rows_and_not_folds(binary):
     selector = FCFTModelSelector(RandomForestClassifier(32), {"max_depth": [1, 6]}, cv=2)
     axes = PruningDisplay.from_estimator(selector.fit(*binary)).ax_
     assert [ax.get_xlabel() for ax in axes] == ["training rows processed"] * 2
+
+
+def test_a_randomized_search_loses_no_value_and_has_no_labels_that_overlap(binary):
+    space = {
+        "ccp_alpha": loguniform(1e-6, 1e-4),
+        "learning_rate": loguniform(0.01, 0.3),
+        "min_weight_fraction_leaf": uniform(0, 0.1),
+        "subsample": uniform(0.5, 0.5),
+    }
+    booster = GradientBoostingClassifier(n_estimators=2)
+    for n_iter in (10, 20):
+        search = FCFTRandomizedSearchCV(booster, space, n_iter=n_iter, cv=2, random_state=0)
+        work = PruningDisplay.from_estimator(search.fit(*binary), ax=pair()[0], kind="work").ax_
+        names = " ".join(label.get_text() for label in work.get_yticklabels())
+        for point in search.cv_results_["params"]:
+            assert f"learning_rate={point['learning_rate']:.3g}" in names
+
+        ax = PruningDisplay.from_estimator(
+            search, ax=Figure().subplots(), param_name="subsample"
+        ).ax_
+        ax.figure.draw_without_rendering()
+        boxes = [label.get_window_extent() for label in ax.get_xticklabels(which="both")]
+        boxes = sorted((box for box in boxes if box.width > 0), key=lambda box: box.x0)
+        assert len(boxes) > 1
+        assert not any(first.overlaps(second) for first, second in pairwise(boxes))

@@ -27,7 +27,7 @@ from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
 from tests.support.fakes import OLDEST
 
 TREE, DEPTHS = DecisionTreeClassifier(random_state=0), {"max_depth": [1, 3, 6]}
-OURS = {"epsilon", "alpha", "max_time", "storage", "random_state"}
+OURS = {"n_best", "return_predictions", "epsilon", "alpha", "max_time", "storage", "random_state"}
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
@@ -35,7 +35,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceW
     ("ours", "theirs"),
     [(FCFTGridSearchCV, GridSearchCV), (FCFTRandomizedSearchCV, RandomizedSearchCV)],
 )
-def test_the_signature_is_scikit_learns_and_five_more(ours, theirs):
+def test_the_signature_is_scikit_learns_and_a_few_more(ours, theirs):
     def described(kind):
         return [
             (p.name, p.kind, repr(p.default)) for p in inspect.signature(kind).parameters.values()

@@ -69,6 +69,10 @@ def test_every_format_opens_whole(version):
     assert (selector.best_params_, selector.guarantee_.met) == (expected["best_params"], True)
     assert selector.pruning_history_["score"].tolist() == expected["scores"]
     assert vars(selector)["n_passes"] == 1
+    assert selector.best_indices_[0] == selector.best_index_
+    assert len(selector.best_indices_) == selector.get_params()["n_best"]
+    for index, predictions in expected.get("predictions", {}).items():
+        assert selector.cv_predictions_[index].tolist() == predictions
     assert "Selected" in selector.summary()
     assert f"of {selector.n_splits_}" in selector._repr_html_()
     assert selector.epsilon_ == selector.guarantee_.epsilon

@@ -15,7 +15,7 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from sk_fcft import FCFTModelSelector, Guarantee, GuaranteeWarning
 from sk_fcft._data.candidates import make_candidates
-from tests.support.fakes import ALPHAS, Scripted, in_epochs, logistic, rising, scripted_data
+from tests.support.fakes import ALPHAS, Scripted, Staged, in_epochs, logistic, rising, scripted_data
 
 
 @pytest.mark.parametrize(
@@ -170,9 +170,11 @@ def test_rivals_come_by_score_and_every_estimate_is_the_tables():
     [
         ({"max_depth": [1, 2, 3]}, "max_depth=3 is the largest .* Try larger"),
         (
-            {"min_samples_leaf": [20, 300], "max_features": [8]},
+            {"min_samples_leaf": [20, 100, 300], "max_features": [8]},
             "leaf=20 is the smallest .* Try smaller",
         ),
+        ({"min_samples_leaf": [20, 300]}, None),
+        ({"min_samples_leaf": [298, 299, 300]}, None),
         ({"max_depth": [1, 5, 40]}, None),
         ({"max_depth": [1, 2, None]}, None),
         ({"max_depth": [3], "max_features": [0.1, 1.0]}, None),
@@ -210,3 +212,18 @@ def test_estimated_means_stay_within_the_range_of_the_metric(scoring):
         highest.extend(means.max())
     assert np.nanmin(lowest) == 0
     assert np.nanmax(highest) == 1
+
+
+def test_a_fit_that_was_stopped_does_not_count_as_a_split_that_was_run():
+    pair = [Staged(rising(0.95)), Staged(rising(0.5))]
+    summary = FCFTModelSelector(pair, cv=3).fit(*scripted_data()).summary()
+    assert "pruned during training on 1 of 3 splits" in summary
+
+
+def test_an_edge_is_not_judged_by_another_models_scores():
+    def curves(*ends):
+        return [{"curve": [rising(end, pace=0.1)], "max_iter": [n]} for n, end in ends]
+
+    models = [("a", Scripted(), curves((3, 0.9))), ("b", Scripted(), curves((1, 0.6), (2, 0.7)))]
+    models[0][2][0]["curve"] = models[1][2][1]["curve"] = [lambda n: 0.5 + n / 10]
+    assert "still rising" not in FCFTModelSelector(models).fit(*scripted_data()).summary()

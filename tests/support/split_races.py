@@ -39,7 +39,7 @@ def _true_scores(name: str, sample: int, scoring: str) -> np.ndarray:
     )
 
 
-def run_draw(name: str, draw: int, alpha: float) -> dict[str, Any]:
+def run_draw(name: str, draw: int, alpha: float, n_best: int = 1) -> dict[str, Any]:
     """Take a sample and a metric in turn; draw the candidates, and the order of the splits."""
     case, sample, rng = CASES[name], draw % N_SAMPLES, np.random.default_rng(draw)
     scoring = case.scorings[draw // N_SAMPLES % len(case.scorings)]
@@ -52,16 +52,20 @@ def run_draw(name: str, draw: int, alpha: float) -> dict[str, Any]:
         scoring=_OTHER_SCORERS.get(scoring, scoring),
         cv=splits if case.in_order else [splits[n] for n in rng.permutation(len(splits))],
         error_score="raise",
+        n_best=n_best,
     )
     with warnings.catch_warnings(action="ignore"):
         selector.fit(recording.X, recording.y, groups=recording.groups)
         truth = _true_scores(name, sample, scoring)[chosen]
+    # The most by which another candidate beats one of those that were selected.
+    best = selector.best_indices_
+    regret = max(np.delete(truth, best).max() - truth[best].min(), 0.0)
     return {
         "case": name,
         "draw": draw,
         "alpha": alpha,
         "scoring": scoring,
-        "regret": (truth.max() - truth[selector.best_index_]) / selector.epsilon_,
+        "regret": regret / selector.epsilon_,
         "met": selector.guarantee_.met,
         "fits": selector.cv_results_["n_splits_run"].sum(),
         "all_fits": len(chosen) * len(splits),

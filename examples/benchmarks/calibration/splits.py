@@ -40,8 +40,8 @@ def summarise(runs: pd.DataFrame) -> Iterator[dict[str, str]]:
         }
 
 
-def _run_case(name: str, n_draws: int, alphas: list[float]) -> list[dict[str, Any]]:
-    return [run_draw(name, draw, alpha) for alpha in alphas for draw in range(n_draws)]
+def _run_case(name: str, n_draws: int, alphas: list[float], n_best: int) -> list[dict[str, Any]]:
+    return [run_draw(name, draw, alpha, n_best) for alpha in alphas for draw in range(n_draws)]
 
 
 def main() -> None:
@@ -49,11 +49,12 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--alphas", type=float, nargs="+", default=ALPHAS)
     parser.add_argument("--cases", nargs="+", default=[""], help="parts of their names")
+    parser.add_argument("--n-best", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--csv", help="write every run to this file")
     args = parser.parse_args()
     names = [name for name in CASES if any(part in name for part in args.cases)]
-    run = partial(_run_case, n_draws=args.draws, alphas=args.alphas)
+    run = partial(_run_case, n_draws=args.draws, alphas=args.alphas, n_best=args.n_best)
     results = Parallel(args.jobs)(delayed(run)(name) for name in names)
     runs = pd.DataFrame(itertools.chain.from_iterable(results))
     assert runs["met"].all()

@@ -2,6 +2,8 @@
 
     python -m examples.benchmarks.speed.public
     python -m examples.benchmarks.speed.public --cases SVC forest --skip-halving
+    python -m examples.benchmarks.speed.public --unseen   # those of unseen_cases.py
+    python -m examples.benchmarks.speed.public --slow     # those of slow_cases.py
     python -m examples.benchmarks.speed.public --small    # those of small_cases.py
     python -m examples.benchmarks.speed.public --tall     # those of tall_cases.py
     python -m examples.benchmarks.speed.public --sgd      # those of sgd_cases.py
@@ -13,10 +15,12 @@ the best.
 """
 
 import argparse
+import io
 import statistics
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Any
 
@@ -35,12 +39,19 @@ from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
 from examples.benchmarks.common.tables import markdown
-from examples.benchmarks.speed import sgd_cases, small_cases, tall_cases
+from examples.benchmarks.speed import sgd_cases, slow_cases, small_cases, tall_cases, unseen_cases
 from examples.benchmarks.speed.public_cases import CASES, Public
 from sk_fcft import FCFTGridSearchCV, FCFTRandomizedSearchCV
 
 # A quick search is repeated until it has taken this many seconds.
 _PATIENCE = 1.0
+_OTHER_CASES = {
+    "unseen": unseen_cases.CASES,
+    "slow": slow_cases.CASES,
+    "small": small_cases.CASES,
+    "tall": tall_cases.CASES,
+    "sgd": sgd_cases.CASES,
+}
 
 
 def run(case: Public, make: Callable[[], Any]) -> tuple[float, list[Any]]:
@@ -100,20 +111,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--cases", nargs="+", default=[""], help="parts of their names")
     parser.add_argument("--skip-halving", action="store_true")
-    parser.add_argument("--small", action="store_true")
-    parser.add_argument("--tall", action="store_true")
-    parser.add_argument("--sgd", action="store_true")
+    for name in _OTHER_CASES:
+        parser.add_argument(f"--{name}", dest="which", action="store_const", const=name)
     parser.add_argument("--jobs", type=int)
     args, methods = parser.parse_args(), ("ours", "halving")
-    cases = small_cases.CASES if args.small else tall_cases.CASES if args.tall else CASES
-    cases = sgd_cases.CASES if args.sgd else cases
+    cases = _OTHER_CASES.get(args.which, CASES)
     if args.jobs:
         more = {"n_jobs": args.jobs}
         cases = {name: replace(own, settings=own.settings | more) for name, own in cases.items()}
         FCFTGridSearchCV(SVC(), {"C": [1, 2]}, **more).fit(*load_iris(return_X_y=True))
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+    with (
+        threadpool_limits(1),
+        warnings.catch_warnings(action="ignore"),
+        redirect_stdout(io.StringIO()),
+    ):
         rows = {
-            name: compare(case, with_halving=not (args.skip_halving or args.small))
+            name: compare(case, with_halving=not (args.skip_halving or args.which == "small"))
             for name, case in cases.items()
             if any(part in name for part in args.cases)
         }

@@ -21,6 +21,7 @@ _NOT_STORED = (
     "is_restart",
     "checkpoint",
     "model",
+    "predicted",
     "warnings",
 )
 

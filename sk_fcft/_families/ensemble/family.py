@@ -21,6 +21,7 @@ class EnsembleFamily(WholeFamily):
 
     name = "shared"
     stored_as = OWN_FIT
+    takes_resampled = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         groups = sharing_sizes(candidates, scoring)

@@ -29,6 +29,7 @@ class BoosterFamily(StagedFamily):
 
     name = "boosting"
     stored_as = OWN_FIT
+    takes_resampled = True
     steps = Steps.IN_ONE_RUN
     bound = Bound.ROUNDS
 
@@ -51,9 +52,9 @@ class BoosterFamily(StagedFamily):
             return reason
         if not is_screened("booster", metric):
             return unscreened_metric("booster", metric)
-        if size_of(candidate) >= _LEAST_SIZE and not kind.pauses(candidate.last):
+        if size_of(candidate) < _LEAST_SIZE or not kind.pauses(candidate.last):
             return (
-                "A booster needs more rounds for a bound, at so low a rate or with so few columns."
+                "A booster needs more rounds for a bound, at its rate and its share of the columns."
             )
         return None
 
@@ -78,7 +79,7 @@ class BoosterFamily(StagedFamily):
         if not is_count(kind.size_of(booster)):
             return "The number of rounds is not a positive integer."
         if not self.shape.has_flat_target:
-            return "Only a booster of one target is stopped between rounds."
+            return "A booster is stopped between rounds only if y has one dimension."
         if not scoring.reads_predictions(candidate):
             return "A scorer that is a function must be given the finished booster."
         if not needs_only_predictions(candidate, scoring, self.shape):

@@ -13,6 +13,7 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 from sk_fcft._bounds.rounds import RoundsForecast, Snapshot
 from sk_fcft._bounds.screened import is_screened, is_smooth
 from sk_fcft._data.rows import Rows
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.ensemble.base import Booster
 from sk_fcft._families.ensemble.kinds import size_of
 from sk_fcft._families.ensemble.trainer import SharedFit
@@ -65,10 +66,15 @@ class RoundsWatcher:
     def train(self) -> Iterator[Reading]:
         """Fit. The readings come in order of size, and must be scored in that order."""
         booster = self._booster
+        if getattr(self._like, "n_classes_", None) == 1:
+            raise DeclinedError("The training rows have one class.")
         with surfacing_interrupts():
             booster.grow_watched(self._shared.fit, self._fold.params, self)
         seconds = self._fit_seconds()
         stopped, seen = self._stop or ([], None)
+        if stopped and self._may_go_back:  # It has one size, and may have dropped its last rounds.
+            yield replace(stopped[0], is_stand_in=True)
+            return
         if stopped:
             booster.sizes = sorted({min(size, booster.n_rounds) for size in booster.sizes})
         X = self._sample.features()

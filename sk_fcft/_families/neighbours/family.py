@@ -1,7 +1,7 @@
 """Recognise nearest neighbours that differ only in `n_neighbors` and `weights`."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from functools import cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 from sklearn.base import is_classifier
@@ -46,19 +46,26 @@ class NeighboursFamily(SharingFamily):
         most = min(wanted, fold.train.size // 2 - 1)
         fitted = copy_with(fold.candidate.last, n_neighbors=max(most, 1)).fit(X, y)
 
-        @cache
-        def query(on_train: bool) -> Query:
-            return Query(fitted, y, n_train=fold.train.size, rows=fold.to_predict(on_train))
+        @lru_cache(maxsize=4)
+        def query(on_train: bool, k: int | None) -> Query:
+            """Give the query that serves every k, or else the very one that a given k makes."""
+            asked = fitted if k is None else copy_with(fitted, n_neighbors=k)
+            rows = fold.to_predict(on_train)
+            return Query(asked, y, n_train=fold.train.size, rows=rows, is_own=k is not None)
 
-        def respond(own: Any, method: str, on_train: bool) -> Any:
-            return query(on_train).respond(own, method)
+        def respond(own: Any, k: int | None, method: str, on_train: bool) -> Any:
+            return query(on_train, k).respond(own, method)
 
         name = fold.scoring.for_candidate(fold.candidate).likely_name
         method = "predict_proba" if is_classifier(fitted) and not reads_classes(name) else "predict"
-        for index in indices:
-            each = fold.members[index].last
-            own = copy_with(fitted, n_neighbors=each.n_neighbors, weights=each.weights)
-            if each.n_neighbors > most or not query(False).pays_for(own, method):
-                yield index, DeclinedError("Its own query is needed for too many rows.")
+        # With other metrics, brute force can count votes without `kneighbors`.
+        predicts_by_query = fitted.effective_metric_ == "euclidean"
+        for index in sorted(indices, key=lambda index: fold.members[index].last.n_neighbors):
+            k = fold.members[index].last.n_neighbors
+            own = copy_with(fitted, n_neighbors=k, weights=fold.members[index].last.weights)
+            if k <= most and query(False, None).pays_for(own, method):
+                yield index, Predictor(own, partial(respond, own, None), "query")
+            elif k <= most and predicts_by_query:
+                yield index, Predictor(own, partial(respond, own, k), f"query for {k}")
             else:
-                yield index, Predictor(own, partial(respond, own), "query")
+                yield index, DeclinedError("Its own query is needed for too many rows.")

@@ -30,13 +30,18 @@ class Query:
         Fitted on `n_train` rows with the targets `y`, for the largest k.
     rows : Rows
         The rows to predict.
+    is_own : bool
+        Whether this is the very query of the estimators that will be asked, whose k is `fitted`'s.
     """
 
-    def __init__(self, fitted: Any, y: Any, n_train: int, rows: Rows) -> None:
+    def __init__(
+        self, fitted: Any, y: Any, n_train: int, rows: Rows, *, is_own: bool = False
+    ) -> None:
         self._rows = rows
         self._has_classes = is_classifier(fitted)
         y = np.asarray(y)
-        count = min(fitted.n_neighbors + _SPARE, n_train)
+        self._is_own = is_own
+        count = fitted.n_neighbors if is_own else min(fitted.n_neighbors + _SPARE, n_train)
         self._distances, places = fitted.kneighbors(rows.features(), count)
         if not (
             np.isfinite(self._distances).all() and (self._has_classes or y.dtype.kind in "iuf")
@@ -75,7 +80,7 @@ class Query:
         """Give the responses, and mark those that a tie could change."""
         k = estimator.n_neighbors
         by_distance = estimator.weights == "distance"
-        is_open = self._open_rows(k)
+        is_open = np.zeros(self._rows.size, dtype=bool) if self._is_own else self._open_rows(k)
         weights = self._weights(k, by_distance)
         if not self._has_classes:
             targets = self._targets[:, :k]

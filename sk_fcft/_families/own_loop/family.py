@@ -2,14 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 from sklearn.base import is_classifier, is_regressor
 
 from sk_fcft._bounds.screened import is_screened, unscreened_metric
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
-from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import WATCHED, is_watched
 from sk_fcft._families.interface import OWN_FIT, StagedFamily
@@ -21,18 +20,12 @@ from sk_fcft._trials.cost import Steps
 
 
 class OwnLoopFamily(StagedFamily):
-    """Runs each candidate's own training, with an `Observer` that can stop it after an epoch.
-
-    Attributes
-    ----------
-    cannot_predict : type
-        The error for a model that cannot predict until its training has ended.
-    """
+    """Runs each candidate's own training, with an `Observer` that can stop it after an epoch."""
 
     steps = Steps.IN_ONE_RUN
     looks_first = True
     stored_as = OWN_FIT
-    cannot_predict: ClassVar[type[Exception]] = DeclinedError
+    takes_resampled = True
 
     @abstractmethod
     def recognises(self, estimator: Any) -> bool:
@@ -44,7 +37,10 @@ class OwnLoopFamily(StagedFamily):
 
     @abstractmethod
     def run(self, model: Any, data: tuple[Any, Any], params: Params, observer: Observer) -> None:
-        """Train a new model, and call `Observer.after_epoch`. Leave nothing of ours in it."""
+        """Train a new model, and call `Observer.after_epoch`.
+
+        Nothing of ours may stay in the model, unless its fit fails, since it is then dropped.
+        """
 
     def why_not(self, estimator: Any, params: Params) -> str | None:
         """Say why an estimator of its kind cannot be observed, if it cannot."""
@@ -72,7 +68,7 @@ class OwnLoopFamily(StagedFamily):
         model = fold.candidate.unfitted_step(-1)
         data = fold.features.data()
         limit = self.limit(model, fold.params)
-        observer = Observer(fold, request, limit=limit, cannot_predict=self.cannot_predict)
+        observer = Observer(fold, request, limit=limit)
         with surfacing_interrupts():
             self.run(model, data, fold.params, observer)
         return [observer.reading(model)]

@@ -6,6 +6,7 @@ from typing import Any
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.own_loop.family import OwnLoopFamily
 from sk_fcft._families.own_loop.observer import Observer
 from sk_fcft._procedure.schedule import is_count
@@ -40,6 +41,14 @@ class KerasFamily(OwnLoopFamily):
         arguments = _arguments(model, params)
 
         class Stopping(sys.modules["keras"].callbacks.Callback):  # type: ignore[misc]
+            def on_train_begin(self, logs: Params) -> None:
+                observer.begin()
+                # The configuration has a dict in place of a rate that follows a schedule.
+                rate = self.model.optimizer.get_config().get("learning_rate")
+                scheduler = sys.modules["keras"].callbacks.LearningRateScheduler
+                is_scheduled = any(isinstance(each, scheduler) for each in callbacks)
+                observer.may_wake = is_scheduled or isinstance(rate, dict)
+
             def on_epoch_end(self, epoch: int, logs: Params) -> None:
                 # The wrapper has its `model_` only once `fit` has returned.
                 twin = copy.copy(model)
@@ -47,11 +56,16 @@ class KerasFamily(OwnLoopFamily):
                 if observer.after_epoch(twin, float(logs["loss"]) if "loss" in logs else None):
                     self.model.stop_training = True
 
-        # A callback such as EarlyStopping would otherwise remember the best loss of another fit.
+        # A callback could otherwise remember another fit, such as its best loss.
         callbacks = [*map(copy.copy, arguments.get("callbacks") or ()), Stopping()]
         own = model.fit_kwargs
         model.fit_kwargs = None  # The wrapper would write the other arguments into it.
-        model.fit(*data, **{**arguments, "callbacks": callbacks})
+        try:
+            model.fit(*data, **{**arguments, "callbacks": callbacks})
+        except TypeError as error:
+            if "'callbacks'" in str(error):
+                raise DeclinedError("Its fit takes no further callbacks.") from error
+            raise
         model.fit_kwargs = own
 
 

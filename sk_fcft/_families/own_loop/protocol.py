@@ -8,7 +8,7 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
 from sk_fcft._families.declined import ProtocolError
 from sk_fcft._families.own_loop.family import OwnLoopFamily
-from sk_fcft._families.own_loop.observer import Observer
+from sk_fcft._families.own_loop.observer import CannotPredictError, Observer
 from sk_fcft._procedure.schedule import is_count
 
 
@@ -17,7 +17,6 @@ class ProtocolFamily(OwnLoopFamily):
 
     name = "staged_fit"
     stored_as = "staged_fit"
-    cannot_predict = ProtocolError
 
     def recognises(self, estimator: Any) -> bool:
         # A wrapper that hands on its part's attributes has not promised anything itself.
@@ -30,6 +29,9 @@ class ProtocolFamily(OwnLoopFamily):
         return int(limit)
 
     def why_not(self, estimator: Any, params: Params) -> str | None:
+        limit = getattr(estimator, "max_iter", None)
+        if limit is not None and not is_count(limit):
+            return "Its max_iter is not a positive integer."
         lineage = type(estimator).__mro__
         latest = next(kind for kind in lineage if {"fit", "staged_fit"} & set(vars(kind)))
         if "staged_fit" in vars(latest):
@@ -51,8 +53,13 @@ class ProtocolFamily(OwnLoopFamily):
             for value in steps:
                 if observer.epoch == limit:
                     raise _broken(model, f"must end after max_iter={limit} steps, and went on")
-                if observer.after_epoch(model, _as_loss(model, value)):
-                    return
+                try:
+                    if observer.after_epoch(model, _as_loss(model, value)):
+                        return
+                except CannotPredictError as error:
+                    raise _broken(
+                        model, f"must allow predictions at each yield. {error}"
+                    ) from error
         if observer.epoch == 0:
             raise _broken(model, "must yield after each step, and ended without a yield")
 

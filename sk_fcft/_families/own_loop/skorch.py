@@ -16,6 +16,11 @@ from sk_fcft._families.own_loop.observer import Observer
 from sk_fcft._procedure.arrays import Indices
 from sk_fcft._procedure.schedule import is_count
 
+_FALLING_RATES = {
+    *("CosineAnnealingLR", "ExponentialLR", "MultiStepLR", "PolynomialLR", "ReduceLROnPlateau"),
+    "StepLR",
+}
+
 
 class SkorchFamily(OwnLoopFamily):
     """Adds a callback to a network for the time of its `fit`."""
@@ -32,8 +37,7 @@ class SkorchFamily(OwnLoopFamily):
     def why_not(self, estimator: Any, params: Params) -> str | None:
         if not isinstance(estimator.callbacks, list | tuple | None):
             return f"With callbacks={estimator.callbacks!r}, no callback can stop the fit."
-        callbacks = [each[1] if type(each) is tuple else each for each in estimator.callbacks or ()]
-        if any(getattr(each, "f_pickle", None) for each in callbacks):
+        if any(getattr(each, "f_pickle", None) for each in _callbacks_of(estimator)):
             return "A checkpoint with f_pickle would store the callback that stops the fit."
         if not is_count(self.limit(estimator, params)):
             return "The number of epochs is not a positive integer."
@@ -46,10 +50,14 @@ class SkorchFamily(OwnLoopFamily):
 
     def run(self, model: Any, data: tuple[Any, Any], params: Params, observer: Observer) -> None:
         class Stopping(sys.modules["skorch"].callbacks.Callback):  # type: ignore[misc]
+            def on_train_begin(self, net: Any, **arguments: Any) -> None:
+                observer.begin()
+
             def on_epoch_end(self, net: Any, **arguments: Any) -> None:
                 if observer.after_epoch(net, _train_loss(net)):
                     raise KeyboardInterrupt  # That is how skorch's own callbacks end a fit.
 
+        observer.may_wake = any(map(_may_wake, _callbacks_of(model)))
         own = model.callbacks
         model.callbacks = [*(own or ()), Stopping()]
         with _batches_at_once(model):
@@ -60,6 +68,19 @@ class SkorchFamily(OwnLoopFamily):
         observer.epoch = len(model.history)
         last_loss = _train_loss(model)
         observer.train_loss = math.nan if last_loss is None else last_loss
+
+
+def _callbacks_of(network: Any) -> list[Any]:
+    return [each[1] if type(each) is tuple else each for each in network.callbacks or ()]
+
+
+def _may_wake(callback: Any) -> bool:
+    """Tell whether a callback may later raise the learning rate, or unfreeze a layer."""
+    from skorch.callbacks import LRScheduler, ParamMapper
+
+    if isinstance(callback, LRScheduler):
+        return getattr(callback.policy, "__name__", callback.policy) not in _FALLING_RATES
+    return isinstance(callback, ParamMapper)
 
 
 def _train_loss(network: Any) -> float | None:

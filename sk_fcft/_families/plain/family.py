@@ -20,6 +20,7 @@ class PlainFamily(WholeFamily):
 
     name = "fit"
     stored_as = OWN_FIT
+    takes_resampled = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         return [[index] for index in candidates]

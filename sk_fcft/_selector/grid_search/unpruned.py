@@ -31,7 +31,8 @@ def overridden_hooks(search: Any) -> list[str]:
 
 def warn_of_ignored(search: Any, hooks: list[str]) -> None:
     """Warn of the arguments that scikit-learn's `fit` does not have."""
-    if ignored := [name for name in ("max_time", "storage") if getattr(search, name) is not None]:
+    names = "max_time", "storage", "return_predictions"
+    if ignored := [name for name in names if getattr(search, name) is not None]:
         warnings.warn(
             f"{type(search).__name__} overrides {hooks[0]}, so scikit-learn runs every fit, and "
             f"ignores {' and '.join(ignored)}.",
@@ -72,6 +73,10 @@ def add_results(search: Any, hooks: list[str], n_rows: int | None) -> None:
     )
     search.learning_curves_ = curves_frame({})
     search.survivors_ = np.union1d(np.flatnonzero(~np.isnan(scores)), [winner])
+    ranked = np.argsort(results[f"rank_test_{metric}"], kind="stable")
+    search.best_indices_ = ranked[~np.isnan(scores[ranked])][: search.n_best]
+    search._n_finished = results["n_splits_run"]
+    search._n_kinds = 1
     search.epsilon_ = 0.0
     is_named = metric == SINGLE and isinstance(search.scoring, str)
     search._score_name = search.scoring if is_named else metric

@@ -15,7 +15,7 @@ from sk_fcft._selector.plots.parameters import choose_parameters
 from sk_fcft._selector.plots.race import draw_race
 from sk_fcft._selector.plots.scene import Scene
 from sk_fcft._selector.plots.scores import draw_scores
-from sk_fcft._selector.plots.work import draw_work
+from sk_fcft._selector.plots.work import draw_work, height_for
 from sk_fcft._selector.report import Outcome, has_wide_interval
 
 _PANELS = {
@@ -116,9 +116,13 @@ class PruningDisplay:
         name = f"validation {selector._score_name}"
         display = cls(selector.pruning_history_, epsilon=selector.epsilon_, score_name=name)
         trace = pd.DataFrame(selector._trace, columns=["candidate", "rows", "score"])
-        display._trace = trace.assign(work=trace.groupby("candidate")["rows"].cumsum())
-        display._curves = selector.learning_curves_.query("split == 0")
         display._outcome = Outcome.of(selector)
+        work = trace.groupby("candidate")["rows"].cumsum()
+        if display._has_mixed_work:
+            table = display._outcome.table
+            work *= trace["candidate"].map(table["seconds"] / table["n_train_samples"])
+        display._trace = trace.assign(work=work)
+        display._curves = selector.learning_curves_.query("split == 0")
         return display.plot(ax, kind=kind, param_name=param_name)
 
     @classmethod
@@ -191,20 +195,22 @@ class PruningDisplay:
             )
         outcome = self._outcome
         params, n_splits = (outcome.params, outcome.n_splits) if outcome else ([], 1)
+        # Forests begin nearly every fold, so a count of folds would show nothing.
         if outcome is not None and (outcome.table["solver"] == "warm_start").any():
-            n_splits = 1  # Forests begin nearly every fold, so a count of folds would show nothing.
+            n_splits = 1
         names = (
             choose_parameters(params, given, _N_PARAMETERS[kind]) if kind in _N_PARAMETERS else []
         )
         panels = _PANELS[kind]
-        axes = _new_axes(len(panels)) if axes is None else axes
+        scene = self._scene()
+        if axes is None:
+            axes = _new_axes(len(panels), height=height_for(scene) if "work" in panels else 0)
         if len(axes) != len(panels):
             raise ValueError(f"kind={kind!r} takes {len(panels)} Axes; got {len(axes)}.")
 
-        scene = self._scene()
         draw: dict[str, Callable[[Any], None]] = {
             "race": lambda ax: draw_race(ax, scene, self._trace),
-            "work": lambda ax: draw_work(ax, scene, n_splits),
+            "work": lambda ax: draw_work(ax, scene, 1 if self._has_mixed_work else n_splits),
             "training": lambda ax: draw_train_loss(ax, scene, curves),
             "validation": lambda ax: draw_validation(ax, scene, curves),
             "score": lambda ax: draw_scores(ax, scene, params, name=names[0]),
@@ -223,16 +229,24 @@ class PruningDisplay:
         history = self.history.copy()
         if "n_splits" not in history:  # A simulation's evaluations cost as much as its gradients.
             history["n_train_samples"] += history["n_validation_samples"]
-        history["work"] = history.groupby("candidate")["n_train_samples"].cumsum()
+        column = "seconds" if self._has_mixed_work else "n_train_samples"
+        history["work"] = history.groupby("candidate")[column].cumsum()
         final = self._outcome.table.sort_index() if self._outcome else standings(history)
         if "is_vague" not in final:  # A simulated system's score is a measured mean.
             final["is_vague"] = has_wide_interval(final, self.epsilon) & ("n_splits" in history)
-        return Scene(
-            history, final, self.epsilon, score_name=self.score_name, work_name=self.work_name
-        )
+        if "is_estimate" in final:
+            is_whole = (final["status"] == "pruned") & ~final["is_estimate"]
+            final = final.assign(status=final["status"].mask(is_whole, "kept"))
+        work_name = "seconds" if self._has_mixed_work else self.work_name
+        return Scene(history, final, self.epsilon, score_name=self.score_name, work_name=work_name)
+
+    @property
+    def _has_mixed_work(self) -> bool:
+        """Whether there are several kinds of model, whose rows do not cost alike."""
+        return self._outcome is not None and self._outcome.has_mixed_models
 
 
-def _new_axes(n_panels: int) -> Any:
+def _new_axes(n_panels: int, height: float) -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -240,5 +254,5 @@ def _new_axes(n_panels: int) -> Any:
             "PruningDisplay needs matplotlib, the 'plot' extra. Install it with `pip install "
             'matplotlib`, or in a checkout of sk_fcft with `pip install ".[plot]"`.'
         ) from error
-    size = 6.5 * n_panels, 4.8
+    size = 6.5 * n_panels, max(height, 4.8)
     return pyplot.subplots(1, n_panels, figsize=size, layout="constrained", squeeze=False)[1][0]

@@ -41,7 +41,7 @@ def draw_race(ax: Any, scene: Scene, trace: pd.DataFrame | None) -> None:
         ax.scatter(own["work"], own["score"], size, colour, **style)
     ax.set(xscale="log", xlabel=scene.work_name)
     first, last = ax.get_xlim()
-    ticks = np.outer(10.0 ** np.arange(16), [1, 2, 5] if last < 300 * first else [1]).ravel()
+    ticks = np.outer(10.0 ** np.arange(-6, 16), [1, 2, 5] if last < 300 * first else [1]).ravel()
     ax.set_xticks(ticks[(first <= ticks) & (ticks <= last)])
     ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.xaxis.set_major_formatter(compact)

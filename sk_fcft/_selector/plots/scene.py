@@ -1,6 +1,8 @@
 """What the panels have in common."""
 
 import math
+import re
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +12,7 @@ import pandas as pd
 STYLES = {
     "pruned": ("#777777", "x", "pruned"),
     "failed": ("#000000", "v", "failed"),
-    "kept": ("#E69F00", "o", "not pruned"),
+    "kept": ("#E69F00", "o", "run in full"),
     "selected": ("#0072B2", "*", "selected"),
 }
 LINE_COLOURS = ("#009E73", "#D55E00", "#CC79A7", "#E69F00", "#000000")
@@ -19,7 +21,7 @@ _LONGEST_NAME = 58
 
 @dataclass(frozen=True)
 class Scene:
-    """A history, with each candidate's `work` so far and its `final` row, and the axes' labels."""
+    """A history with each candidate's `work` so far, its `final` row, and the axes' labels."""
 
     history: pd.DataFrame
     final: pd.DataFrame
@@ -109,6 +111,10 @@ def compact(count: float, place: Any = None) -> str:
 
 
 def short(name: str) -> str:
-    """Cut from the middle: names tend to share their start and differ at their end."""
-    half = _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
+    """Wrap a name. If it takes over two lines, shorten the words of its parameters, and no value."""
+    for n_letters in (len(name), *range(6, 0, -1)):
+        shortened = re.sub(rf"([a-zA-Z]{{{n_letters}}})[a-zA-Z]+(?=\w*=)", r"\1", name)
+        lines = textwrap.wrap(shortened, _LONGEST_NAME)
+        if len(lines) <= 2:
+            break
+    return "\n".join(lines)

@@ -84,12 +84,17 @@ def _places(ax: Any, values: list[Any]) -> Floats:
     if all(map(is_number, values)):
         places = np.array(values, dtype=float)
         levels: Floats = np.unique(places)
+        drawn = levels
         if len(levels) > 2 and levels[0] > 0 and _unevenness(np.log(levels)) < _unevenness(levels):
             ax.set_xscale("log")
-        if len(levels) <= _MOST_TICKS:
+            drawn = np.log(levels)
+        # Values that were drawn at random can lie too close for a label each.
+        if (np.diff(drawn) * _MOST_TICKS >= np.ptp(drawn)).all():
             ax.minorticks_off()
             ax.set_xticks(levels, [f"{level:.4g}" for level in levels])
-        elif ax.get_xscale() == "linear" and np.all(levels % 1 == 0):
+        elif ax.get_xscale() == "log":
+            ax.tick_params(axis="x", which="minor", labelbottom=levels[-1] < 4 * levels[0])
+        elif np.all(levels % 1 == 0):
             ax.locator_params(axis="x", integer=True)
         return places
     labels = {fingerprint(value): short_value(value) for value in values}

@@ -8,12 +8,21 @@ from sk_fcft._selector.plots.scene import STYLES, Scene, compact, short
 
 _MOST_NAMED = 30
 _DWARFING = 20
+_INCHES_PER_LINE = 0.16
+
+
+def height_for(scene: Scene) -> float:
+    """Give the inches that the candidates' names need."""
+    names = scene.final["name"] if len(scene.final) <= _MOST_NAMED else []
+    return 1 + _INCHES_PER_LINE * len(names) * max(
+        (short(each).count("\n") + 1 for each in names), default=0
+    )
 
 
 def draw_work(ax: Any, scene: Scene, n_splits: int) -> None:
     """Draw a bar for each candidate, the longest first: of its folds, if there are several."""
-    column = "n_splits" if n_splits > 1 else "n_train_samples"
-    final = scene.final.assign(work=scene.final[column])
+    spent = scene.history.groupby("candidate")["work"].last()
+    final = scene.final.assign(work=scene.final["n_splits"] if n_splits > 1 else spent)
     final = final.sort_values(["work", "score"], ascending=False, kind="stable")
     named = len(final) <= _MOST_NAMED
     places = np.arange(1, len(final) + 1)
@@ -36,6 +45,6 @@ def draw_work(ax: Any, scene: Scene, n_splits: int) -> None:
     ax.set(xlabel="folds run" if n_splits > 1 else scene.work_name, ylim=(len(final) + 0.6, 0.4))
     in_all = f": {final['work'].sum()} of {n_splits * len(final)} fits" if n_splits > 1 else ""
     ax.set_title(f"Work per candidate{in_all}", fontsize="medium", loc="left")
-    if not is_log:
+    if n_splits > 1 and not is_log:
         ax.locator_params(axis="x", integer=True)
     ax.xaxis.set_major_formatter(compact)

@@ -73,12 +73,18 @@ def test_a_dead_network_is_dropped_and_a_seed_repeats_the_search():
     assert "screened on other models" in str(first.guarantee_)
 
 
-def test_a_callback_does_not_remember_another_candidates_best_loss():
+def test_a_callback_does_not_remember_another_fit():
+    class Tiring(keras.callbacks.Callback):
+        n_epochs = 0
+
+        def on_epoch_end(self, epoch, logs):
+            self.n_epochs += 1
+            self.model.stop_training = self.n_epochs >= 3
+
     grid = {"model_kwargs": [{"rate": 0.03}, {"rate": 0.003}]}
     selector = FCFTModelSelector(keras.wrappers.SKLearnClassifier(build), grid, epsilon=0)
-    stopping = keras.callbacks.EarlyStopping("loss", patience=1)
-    selector.set_params(refit=False).fit(X, y, epochs=4, callbacks=[stopping], **QUIET)
-    assert selector.pruning_history_["n_iter"].tolist() == [4, 4]
+    selector.set_params(refit=False).fit(X, y, epochs=4, callbacks=[Tiring()], **QUIET)
+    assert selector.pruning_history_["n_iter"].tolist() == [3, 3]
 
 
 def test_arguments_in_the_grid_are_followed_and_left_as_they_were():
@@ -86,3 +92,21 @@ def test_arguments_in_the_grid_are_followed_and_left_as_they_were():
     selector = FCFTModelSelector(keras.wrappers.SKLearnClassifier(build), grid, refit=False)
     assert selector.fit(X, y).best_estimator_.fit_kwargs == {"epochs": 3, **QUIET}
     assert selector.learning_curves_["n_iter"].tolist() == [1, 2, 3]
+
+
+class Fixed(keras.wrappers.SKLearnClassifier):
+    def fit(self, X, y):
+        return super().fit(X, y, epochs=2, **QUIET)
+
+
+class Longer(keras.wrappers.SKLearnClassifier):
+    def fit(self, X, y, **arguments):
+        return super().fit(X, y, epochs=2, **QUIET, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause"), [(Fixed, "takes no further"), (Longer, "more than the 1")]
+)
+def test_a_subclass_that_sets_its_own_arguments_keeps_its_fit(kind, cause):
+    selector = FCFTModelSelector([kind(build)], refit=False).fit(X, y)
+    assert cause in " ".join(selector.summary().split())

@@ -128,7 +128,7 @@ def steps(self, X, y):
         (breaking(lambda *args: (np.ones(2) for _ in steps(*args))), "got ndarray"),
         (breaking(lambda *args: (1 for _ in steps(*args) for _ in "ab")), "after max_iter=64"),
         (breaking(steps, max_iter=None), "max_iter to be a positive integer; got None"),
-        (breaking(lambda self, X, y: (1 for _ in range(9))), "Wrong cannot predict between"),
+        (breaking(lambda self, X, y: (1 for _ in range(9))), "at each yield. Wrong cannot predict"),
     ],
 )
 def test_a_method_that_breaks_the_protocol_ends_the_search(estimator, message):
@@ -145,3 +145,8 @@ def test_a_subclass_that_overrides_only_fit_keeps_that_fit():
     selector = FCFTModelSelector([Refitted(rising(0.9))]).fit(*scripted_data(200))
     assert set(selector.pruning_history_["solver"]) == {"fit"}
     assert "Refitted overrides fit and not staged_fit" in " ".join(selector.summary().split())
+
+
+def test_a_bad_max_iter_in_a_grid_is_left_to_that_candidates_fit():
+    selector = FCFTModelSelector(Staged(rising(0.9)), {"max_iter": [0, 9]}).fit(*scripted_data(200))
+    assert selector.pruning_history_["solver"].tolist() == ["fit", "staged_fit"]

@@ -41,6 +41,11 @@ class Calibrated(skorch.NeuralNetClassifier):
         return (self.predict_proba(X)[:, 1] > self.threshold_).astype(int)
 
 
+class Twice(skorch.NeuralNetClassifier):
+    def fit(self, X, y):
+        return super().fit(X, y).partial_fit(X, y)
+
+
 def network(kind=skorch.NeuralNetClassifier, **settings):
     usual = {"criterion": torch.nn.CrossEntropyLoss, "max_epochs": 12, "lr": 0.1, "verbose": 0}
     return kind(**{"module": Seeded} | usual | settings)
@@ -124,6 +129,7 @@ def test_dead_networks_are_dropped_and_the_winner_is_grid_searchs():
     [
         ({"callbacks": [callbacks.Checkpoint(f_pickle="net.pickle")]}, "f_pickle"),
         ({"callbacks": "disable"}, "callbacks='disable'"),
+        ({"kind": Twice}, "more than once"),
         ({"kind": Calibrated, "train_split": None}, "Calibrated cannot predict between"),
     ],
 )
@@ -132,6 +138,16 @@ def test_the_summary_names_what_kept_a_network_whole(settings, cause, tmp_path, 
     selector = FCFTModelSelector(network(**settings), {"lr": [0.1, 0.2]}).fit(*data())
     assert set(selector.pruning_history_["solver"]) == {"fit"}
     assert cause in " ".join(selector.summary().split())
+
+
+def test_a_network_that_is_warming_up_is_not_taken_for_dead():
+    X, y = load_digits(return_X_y=True)
+    warm_up = callbacks.LRScheduler("ConstantLR", factor=1e-6, total_iters=12)
+    net = network(module__n_inputs=64, module__n_outputs=10, max_epochs=24)
+    grid = [{"lr": [0.02]}, {"lr": [0.5], "callbacks": [[warm_up]]}]
+    selector = FCFTModelSelector(net, grid, random_state=0).fit(np.float32(X / 16), y)
+    assert selector.cv_results_["mean_test_score"][0] > 0.8
+    assert selector.best_index_ == 1
 
 
 def test_the_selectors_seed_reaches_the_global_generator():
