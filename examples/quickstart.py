@@ -2,31 +2,34 @@
 Quickstart
 ==========
 
-Select among linear models and networks on the handwritten digits that scikit-learn ships.
+Race SGD models and networks on the handwritten digits that scikit-learn ships.
+
+Give a file name to save a picture of the race, which needs the `plot` extra.
 """
 
+import sys
+import warnings
+
 from sklearn.datasets import load_digits
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import SGDClassifier
-from sklearn.model_selection import train_test_split
 from sklearn.neural_network import MLPClassifier
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
-from sk_fcft import FCFTModelSelector
+from sk_fcft import FCFTModelSelector, PruningDisplay
 
-X_train, X_test, y_train, y_test = train_test_split(*load_digits(return_X_y=True), random_state=0)
-
-candidates = [SGDClassifier(loss="log_loss", alpha=alpha) for alpha in (1e-5, 1e-3, 1e-1)]
-candidates += [
-    MLPClassifier(hidden_layer_sizes=(width,), learning_rate_init=rate)
-    for width in (8, 128)
-    for rate in (3e-3, 1e-2)
+warnings.simplefilter("ignore", ConvergenceWarning)
+X, y = load_digits(return_X_y=True)
+models = [
+    ("sgd", SGDClassifier("log_loss"), {"alpha": [0.001, 0.1]}),
+    ("net", MLPClassifier(learning_rate_init=0.01), {"hidden_layer_sizes": [4, 8, 64]}),
 ]
-selector = FCFTModelSelector(candidates, epsilon=0.01, alpha=0.05, random_state=0)
-pipeline = make_pipeline(StandardScaler(), selector).fit(X_train, y_train)
+selector = FCFTModelSelector(models, epsilon=0.01, alpha=0.05, random_state=0).fit(X / 16, y)
 
-columns = ["stage", "name", "score", "score_upper", "status"]
-print(f"Winner: {selector.best_estimator_}")
-print(f"Accuracy on the test rows: {pipeline.score(X_test, y_test):.3f}\n")
+print("In each stage, the candidates that are left train further. Hopeless ones are pruned.")
+print("score_upper is the best validation accuracy that more training is expected to give.\n")
+columns = ["stage", "name", "n_iter", "train_loss", "score", "score_upper", "status"]
 print(selector.pruning_history_[columns].round(3).to_string(index=False), end="\n\n")
-print(selector.summary())
+print(*selector.summary().split("\n\n")[:2], sep="\n\n")
+print("\nselector.predict(X) uses the winner. selector.summary() has the whole report.")
+if len(sys.argv) > 1:
+    PruningDisplay.from_estimator(selector, kind="curves").figure_.savefig(sys.argv[1], dpi=90)

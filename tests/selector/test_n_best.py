@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from lightgbm import LGBMClassifier
 from sklearn.base import clone
-from sklearn.datasets import make_classification
 from sklearn.cluster import KMeans
+from sklearn.datasets import make_classification
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression, SGDClassifier
 from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit, cross_val_predict

@@ -28,7 +28,7 @@ def draw_validation(ax: Any, scene: Scene, curves: pd.DataFrame) -> None:
     """Draw the upper level, with the lines that the training losses have."""
     _draw_lines(ax, scene, curves, "score", is_labelled=False)
     scene.draw_band(ax, curves["score"][np.isfinite(curves["score"])])
-    for status in ("kept", "pruned", "selected"):
+    for status in ("whole", "kept", "pruned", "selected"):
         _, marker, label = STYLES[status]
         if (scene.final["status"][curves["candidate"].unique()] == status).any():
             ax.plot([], [], marker, color="#555555", label=label)

@@ -13,9 +13,9 @@ from sk_fcft._selector.plots.folds import draw_folds
 from sk_fcft._selector.plots.heat_map import draw_heat_map
 from sk_fcft._selector.plots.parameters import choose_parameters
 from sk_fcft._selector.plots.race import draw_race
-from sk_fcft._selector.plots.scene import Scene
+from sk_fcft._selector.plots.scene import Scene, short
 from sk_fcft._selector.plots.scores import draw_scores
-from sk_fcft._selector.plots.work import draw_work, height_for
+from sk_fcft._selector.plots.work import MOST_NAMED, draw_work
 from sk_fcft._selector.report import Outcome, has_wide_interval
 
 _PANELS = {
@@ -204,7 +204,7 @@ class PruningDisplay:
         panels = _PANELS[kind]
         scene = self._scene()
         if axes is None:
-            axes = _new_axes(len(panels), height=height_for(scene) if "work" in panels else 0)
+            axes = _new_axes(len(panels), height=_height_for(scene, panels))
         if len(axes) != len(panels):
             raise ValueError(f"kind={kind!r} takes {len(panels)} Axes; got {len(axes)}.")
 
@@ -235,8 +235,12 @@ class PruningDisplay:
         if "is_vague" not in final:  # A simulated system's score is a measured mean.
             final["is_vague"] = has_wide_interval(final, self.epsilon) & ("n_splits" in history)
         if "is_estimate" in final:
-            is_whole = (final["status"] == "pruned") & ~final["is_estimate"]
-            final = final.assign(status=final["status"].mask(is_whole, "kept"))
+            is_whole = (
+                final["status"].isin(["pruned", "kept"])
+                & ~final["is_estimate"]
+                & final["score"].notna()
+            )
+            final = final.assign(status=final["status"].mask(is_whole, "whole"))
         work_name = "seconds" if self._has_mixed_work else self.work_name
         return Scene(history, final, self.epsilon, score_name=self.score_name, work_name=work_name)
 
@@ -244,6 +248,15 @@ class PruningDisplay:
     def _has_mixed_work(self) -> bool:
         """Whether there are several kinds of model, whose rows do not cost alike."""
         return self._outcome is not None and self._outcome.has_mixed_models
+
+
+def _height_for(scene: Scene, panels: Sequence[str]) -> float:
+    """Give the inches that a figure needs for the names beside its bars, and in its legend."""
+    names = scene.final["name"]
+    n_lines = 1 + any("\n" in short(name) for name in names)
+    n_bars = len(names) if "work" in panels and len(names) <= MOST_NAMED else 0
+    n_in_legend = min(len(names), 7) if n_lines > 1 and {"race", "training"} & set(panels) else 0
+    return max(4.8, 1.5 + 0.17 * n_lines * n_bars) + 0.4 * n_in_legend
 
 
 def _new_axes(n_panels: int, height: float) -> Any:
@@ -254,5 +267,5 @@ def _new_axes(n_panels: int, height: float) -> Any:
             "PruningDisplay needs matplotlib, the 'plot' extra. Install it with `pip install "
             'matplotlib`, or in a checkout of sk_fcft with `pip install ".[plot]"`.'
         ) from error
-    size = 6.5 * n_panels, max(height, 4.8)
+    size = 6.5 * n_panels, height
     return pyplot.subplots(1, n_panels, figsize=size, layout="constrained", squeeze=False)[1][0]

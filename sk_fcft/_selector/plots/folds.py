@@ -37,7 +37,7 @@ def draw_folds(ax: Any, scene: Scene, split_scores: Floats) -> None:
             scene.draw_ranges(ax, [beside], final.loc[[index]], color=colour, **style)
             continue
         if low <= row["score"] <= high:
-            status = "selected" if index == winner else "pruned" if row["is_estimate"] else "kept"
+            status = "selected" if index == winner else "pruned" if row["is_estimate"] else "whole"
             size = 220 if index == winner else 40 if is_named else 15
             ax.scatter(counts[-1], row["score"], size, colour, marker=STYLES[status][1], **style)
         if is_named and row["score_lower"] < row["score_upper"]:

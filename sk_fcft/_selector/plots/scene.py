@@ -12,7 +12,8 @@ import pandas as pd
 STYLES = {
     "pruned": ("#777777", "x", "pruned"),
     "failed": ("#000000", "v", "failed"),
-    "kept": ("#E69F00", "o", "run in full"),
+    "whole": ("#E69F00", "o", "run in full"),
+    "kept": ("#E69F00", "s", "not pruned"),
     "selected": ("#0072B2", "*", "selected"),
 }
 LINE_COLOURS = ("#009E73", "#D55E00", "#CC79A7", "#E69F00", "#000000")
@@ -111,7 +112,7 @@ def compact(count: float, place: Any = None) -> str:
 
 
 def short(name: str) -> str:
-    """Wrap a name. If it takes over two lines, shorten the words of its parameters, and no value."""
+    """Wrap a name. If it takes over two lines, shorten its parameters' words, but no value."""
     for n_letters in (len(name), *range(6, 0, -1)):
         shortened = re.sub(rf"([a-zA-Z]{{{n_letters}}})[a-zA-Z]+(?=\w*=)", r"\1", name)
         lines = textwrap.wrap(shortened, _LONGEST_NAME)

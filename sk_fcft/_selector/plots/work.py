@@ -6,17 +6,8 @@ import numpy as np
 
 from sk_fcft._selector.plots.scene import STYLES, Scene, compact, short
 
-_MOST_NAMED = 30
+MOST_NAMED = 30
 _DWARFING = 20
-_INCHES_PER_LINE = 0.16
-
-
-def height_for(scene: Scene) -> float:
-    """Give the inches that the candidates' names need."""
-    names = scene.final["name"] if len(scene.final) <= _MOST_NAMED else []
-    return 1 + _INCHES_PER_LINE * len(names) * max(
-        (short(each).count("\n") + 1 for each in names), default=0
-    )
 
 
 def draw_work(ax: Any, scene: Scene, n_splits: int) -> None:
@@ -24,7 +15,7 @@ def draw_work(ax: Any, scene: Scene, n_splits: int) -> None:
     spent = scene.history.groupby("candidate")["work"].last()
     final = scene.final.assign(work=scene.final["n_splits"] if n_splits > 1 else spent)
     final = final.sort_values(["work", "score"], ascending=False, kind="stable")
-    named = len(final) <= _MOST_NAMED
+    named = len(final) <= MOST_NAMED
     places = np.arange(1, len(final) + 1)
     most = final["work"].max()
     # Among many bars, one that dwarfs the rest would leave nothing of them to see.

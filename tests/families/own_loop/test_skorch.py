@@ -142,7 +142,9 @@ def test_the_summary_names_what_kept_a_network_whole(settings, cause, tmp_path, 
 
 def test_a_network_that_is_warming_up_is_not_taken_for_dead():
     X, y = load_digits(return_X_y=True)
-    warm_up = callbacks.LRScheduler("ConstantLR", factor=1e-6, total_iters=12)
+    warm_up = callbacks.LRScheduler(
+        torch.optim.lr_scheduler.ConstantLR, factor=1e-6, total_iters=12
+    )
     net = network(module__n_inputs=64, module__n_outputs=10, max_epochs=24)
     grid = [{"lr": [0.02]}, {"lr": [0.5], "callbacks": [[warm_up]]}]
     selector = FCFTModelSelector(net, grid, random_state=0).fit(np.float32(X / 16), y)
