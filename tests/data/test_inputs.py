@@ -159,6 +159,7 @@ def test_ten_rows():
 def test_huge_features_give_finite_scores(multiclass, loss):
     scoring = "accuracy" if loss == "hinge" else "neg_log_loss"
     selector = FCFTModelSelector(SGDClassifier(loss), ALPHAS, scoring=scoring, random_state=0)
+    selector.set_params(solver="batched")  # SGD's own probabilities can overflow.
     assert np.isfinite(
         selector.fit(multiclass[0] * 1e6, multiclass[1]).cv_results_["mean_test_score"]
     ).all()
