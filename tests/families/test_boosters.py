@@ -123,8 +123,8 @@ def test_the_exponential_loss_has_its_own_link():
 @pytest.mark.filterwarnings("ignore:The argument 'eval_set'")
 def test_one_that_overfits_and_returns_to_its_best_round_is_not_lost():
     _, _, X, y = overfitting(LGBMClassifier())
-    booster = LGBMClassifier(early_stopping_round=99, **LIGHT | {"num_leaves": 8})
-    grid = {"learning_rate": [0.7, 0.003]}
+    booster = LGBMClassifier(early_stopping_round=99, **LIGHT | {"num_leaves": 31})
+    grid = {"learning_rate": [0.5, 0.003]}
     settings = {"scoring": "neg_log_loss", "cv": [(np.arange(1200), np.arange(1200, 2000))]}
     ours, theirs = (
         kind(booster, grid, **settings).fit(X, y, eval_set=[(X[2000:], y[2000:])])

@@ -56,6 +56,15 @@ def test_the_best_three_are_trained_in_full_and_the_rest_are_not(kind, solver, c
         assert min(max(epochs_of(name)) for name in ("0.5", "0.6")) < 64
 
 
+def test_the_best_few_share_alpha():
+    def upper_end(**settings):
+        candidates = [Scripted(rising(end)) for end in (0.9, 0.9, 0.8)]
+        selector = FCFTModelSelector(candidates, cv=4, **settings).fit(*scripted_data())
+        return selector.pruning_history_.query("candidate == 2")["score_upper"].iloc[-1]
+
+    assert upper_end(n_best=2, alpha=0.1) == upper_end(alpha=0.05) > upper_end(alpha=0.1)
+
+
 SEARCHES = {
     "trees": (DecisionTreeClassifier(random_state=0), {"max_depth": [1, 2, 3, 5, 8]}),
     "neighbours": (KNeighborsClassifier(), {"n_neighbors": [1, 3, 9, 27, 200]}),
@@ -103,6 +112,15 @@ def test_linear_models_that_were_solved_together_give_their_own_fits_predictions
         own = LogisticRegression(C=grid["C"][index])
         theirs = cross_val_predict(own, X, y, cv=3, method="predict_proba")
         np.testing.assert_allclose(ours, theirs, rtol=1e-9)
+
+
+def test_each_of_the_best_linear_models_is_held_against_its_own_fit(monkeypatch):
+    X, y = make_classification(6000, 20, n_informative=15, random_state=0)
+    fits = record_calls(monkeypatch, LogisticRegression)
+    grid = {"C": [1e-5, 1e-3, 1, 10]}
+    search = FCFTGridSearchCV(LogisticRegression(), grid, cv=3, n_best=3, refit=False).fit(X, y)
+    assert set(search.pruning_history_["solver"]) == {"batched"}
+    assert {each.C for each in fits} >= {grid["C"][index] for index in search.best_indices_}
 
 
 class Tree(DecisionTreeClassifier):

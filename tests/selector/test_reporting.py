@@ -220,6 +220,13 @@ def test_a_fit_that_was_stopped_does_not_count_as_a_split_that_was_run():
     assert "pruned during training on 1 of 3 splits" in summary
 
 
+@pytest.mark.parametrize(("gain", "is_advised"), [(0.005, False), (0.03, True)])
+def test_an_edge_needs_a_gain_of_over_epsilon(gain, is_advised):
+    estimator = Scripted(lambda epoch: 0.8 + gain * epoch)
+    selector = FCFTModelSelector(estimator, {"max_iter": [1, 2, 3]}, cv=2).fit(*scripted_data())
+    assert ("still rising" in " ".join(selector.summary().split())) == is_advised
+
+
 def test_an_edge_is_not_judged_by_another_models_scores():
     def curves(*ends):
         return [{"curve": [rising(end, pace=0.1)], "max_iter": [n]} for n, end in ends]
