@@ -13,7 +13,7 @@ from sk_fcft._selector.plots.folds import draw_folds
 from sk_fcft._selector.plots.heat_map import draw_heat_map
 from sk_fcft._selector.plots.parameters import choose_parameters
 from sk_fcft._selector.plots.race import draw_race
-from sk_fcft._selector.plots.scene import Scene, short
+from sk_fcft._selector.plots.scene import WIDEST_IN_COLUMNS, Scene, short
 from sk_fcft._selector.plots.scores import draw_scores
 from sk_fcft._selector.plots.work import MOST_NAMED, draw_work
 from sk_fcft._selector.report import Outcome, has_wide_interval
@@ -204,7 +204,7 @@ class PruningDisplay:
         panels = _PANELS[kind]
         scene = self._scene()
         if axes is None:
-            axes = _new_axes(len(panels), height=_height_for(scene, panels))
+            axes = _new_axes(len(panels), height=_height_for(scene, panels, n_splits))
         if len(axes) != len(panels):
             raise ValueError(f"kind={kind!r} takes {len(panels)} Axes; got {len(axes)}.")
 
@@ -250,13 +250,15 @@ class PruningDisplay:
         return self._outcome is not None and self._outcome.has_mixed_models
 
 
-def _height_for(scene: Scene, panels: Sequence[str]) -> float:
+def _height_for(scene: Scene, panels: Sequence[str], n_splits: int) -> float:
     """Give the inches that a figure needs for the names beside its bars, and in its legend."""
     names = scene.final["name"]
     n_lines = 1 + any("\n" in short(name) for name in names)
     n_bars = len(names) if "work" in panels and len(names) <= MOST_NAMED else 0
-    n_in_legend = min(len(names), 7) if n_lines > 1 and {"race", "training"} & set(panels) else 0
-    return max(4.8, 1.5 + 0.17 * n_lines * n_bars) + 0.4 * n_in_legend
+    has_names_in_legend = "training" in panels or ("race" in panels and n_splits > 1)
+    is_one_column = has_names_in_legend and names.str.len().max() >= WIDEST_IN_COLUMNS
+    n_in_legend = min(len(names), 7) if is_one_column else 0
+    return max(4.8, 1.5 + 0.17 * n_lines * n_bars) + 0.2 * n_lines * n_in_legend
 
 
 def _new_axes(n_panels: int, height: float) -> Any:

@@ -18,6 +18,8 @@ STYLES = {
 }
 LINE_COLOURS = ("#009E73", "#D55E00", "#CC79A7", "#E69F00", "#000000")
 _LONGEST_NAME = 58
+# A legend with a label of this many characters has one column.
+WIDEST_IN_COLUMNS = 36
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,10 @@ def legend_below(ax: Any, scene: Scene, *, has_bars: bool = True, has_ranges: bo
     widest = max(map(len, ax.get_legend_handles_labels()[1]))
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14)}
     legend = ax.legend(
-        fontsize="small", ncols=1 + (widest < 36) + (widest < 23), frameon=False, **below
+        fontsize="small",
+        ncols=1 + (widest < WIDEST_IN_COLUMNS) + (widest < 23),
+        frameon=False,
+        **below,
     )
     for text in legend.get_texts():
         text.set_parse_math(False)
