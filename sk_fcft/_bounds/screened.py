@@ -70,9 +70,10 @@ def is_screened(model: Model | None, metric: str | None) -> bool:
     return model is not None and _OTHER_NAMES.get(metric, metric) in SCREENED[model]
 
 
-def unscreened_metric(model: str, metric: str | None) -> str:
+def unscreened_metric(model: Model, metric: str | None) -> str:
     """Say why a kind of model is trained to its end by this metric."""
-    return f"The bound on {model} training has not passed its screen for {metric or 'this scorer'}."
+    name = "network" if model in ("MLP", "network with its own loop") else model
+    return f"The bound on {name} training has not passed its screen for {metric or 'this scorer'}."
 
 
 def unscreened_note(estimator: object) -> str:

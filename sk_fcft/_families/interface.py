@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from sk_fcft._bounds.interval import Bound
+from sk_fcft._bounds.screened import Model, is_screened, unscreened_metric
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import SearchShape
@@ -139,6 +140,13 @@ class StagedFamily(Family):
     def was_screened_on(self, candidate: Candidate) -> bool:
         """Tell whether the bound was screened on such a model. If not, the guarantee says so."""
         return True
+
+    def _why_unscreened(self, kind: Model, candidate: Candidate, scoring: Scoring) -> str | None:
+        """Give the `obstacle` of a candidate whose metric keeps it from being stopped early."""
+        metric = scoring.for_candidate(candidate).likely_name
+        if not self.shape.may_stop_early or is_screened(kind, metric):
+            return None
+        return unscreened_metric(kind, metric)
 
 
 @dataclass(frozen=True, eq=False)

@@ -270,3 +270,11 @@ def test_the_summary_names_what_kept_a_booster_whole(estimator, scoring, cause, 
     selector = FCFTModelSelector(estimator, {"max_depth": [1, 2]}, scoring=scoring).fit(*binary)
     assert cause in " ".join(selector.summary().split())
     assert selector.guarantee_.basis == "proved"
+
+
+def test_each_size_is_charged_for_the_rounds_that_it_adds():
+    X, y = data_for(BOOSTERS[0], n_rows=400)
+    selector = FCFTModelSelector(BOOSTERS[0], {"n_estimators": [8, 2, 20]}, epsilon=0, refit=False)
+    history = selector.fit(X, y, X_val=X, y_val=y).pruning_history_
+    rows = history.groupby("candidate")["n_train_samples"].sum()
+    assert rows.tolist() == [400 * added / 20 for added in (6, 2, 12)]

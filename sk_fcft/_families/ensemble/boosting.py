@@ -69,7 +69,7 @@ class GradientBoosting(_Staged):
 
     @staticmethod
     def why_not_watched(estimator: Any, params: Params) -> str | None:
-        return unknown_settings(set(params) - {"sample_weight"})
+        return unknown_settings(set(params) - Booster.fit_params)
 
     def _link(self, raw: Any) -> Any:
         if self.method == "predict":

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sk_fcft._bounds.interval import Bound
-from sk_fcft._bounds.screened import is_screened, unscreened_metric
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.ensemble.base import Booster
 from sk_fcft._families.ensemble.family import sharing_sizes
@@ -47,11 +46,10 @@ class BoosterFamily(StagedFamily):
     def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
         if (kind := booster_of(candidate)) is None or not self.shape.may_stop_early:
             return None
-        metric = scoring.for_candidate(candidate).likely_name
         if reason := self._why_not(kind, candidate, scoring):
             return reason
-        if not is_screened("booster", metric):
-            return unscreened_metric("booster", metric)
+        if reason := self._why_unscreened("booster", candidate, scoring):
+            return reason
         if size_of(candidate) < _LEAST_SIZE or not kind.pauses(candidate.last):
             return (
                 "A booster needs more rounds for a bound, at its rate and its share of the columns."

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 from sklearn.base import clone
@@ -43,6 +44,10 @@ class SharedFit:
         self._fold = fold
         self._sizes = {index: size_of(each) for index, each in fold.members.items()}
         self.rising = sorted(indices, key=self._sizes.__getitem__)
+        in_order = sorted((size, index) for index, size in self._sizes.items())
+        self._next_smaller = {index: size for (size, _), (_, index) in pairwise(in_order)}
+        self._largest_of_group = in_order[-1][0]
+        self._sum_of_sizes = sum(self._sizes[index] for index in indices)
         largest = fold.members[self.rising[-1]]
         kind = kind_of(largest)
         assert kind is not None
@@ -65,15 +70,12 @@ class SharedFit:
         Each size is charged for the members that it adds to the next smaller one of its group, so
         its share of the rows does not depend on which others were asked for.
         """
-        sizes = self._sizes
-        own = sizes[index], index
-        smaller = max((size for other, size in sizes.items() if (size, other) < own), default=0)
-        n_rows = self._fold.train.size * max(n_members - smaller, 1)
+        n_rows = self._fold.train.size * max(n_members - self._next_smaller.get(index, 0), 1)
         return Reading(
             index,
             self,
-            n_train_samples=-(-n_rows // max(sizes.values())),
-            fit_seconds=seconds * sizes[index] / sum(sizes[each] for each in self.rising),
+            n_train_samples=-(-n_rows // self._largest_of_group),
+            fit_seconds=seconds * self._sizes[index] / self._sum_of_sizes,
             is_stand_in=len(self.rising) > 1,
         )
 

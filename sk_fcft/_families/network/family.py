@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 
-from sk_fcft._bounds.screened import is_screened, unscreened_metric
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
@@ -69,11 +68,7 @@ class NetworkFamily(StagedFamily):
         is_vouched_for = self.solver == "partial_fit" and type(estimator) not in _DEFAULTS
         if not isinstance(estimator, tuple(_DEFAULTS)) or is_vouched_for:
             return None
-        metric = scoring.for_candidate(candidate).likely_name
-        has_no_bound = self.shape.may_stop_early and not is_screened("MLP", metric)
-        return _why_not(candidate) or (
-            unscreened_metric("network", metric) if has_no_bound else None
-        )
+        return _why_not(candidate) or self._why_unscreened("MLP", candidate, scoring)
 
     def train(self, fold: Fold, request: Request) -> list[Reading]:
         if self.only_own_fits and read_examples(fold).inputs.dtype == np.float32:

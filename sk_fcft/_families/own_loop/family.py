@@ -6,7 +6,6 @@ from typing import Any
 
 from sklearn.base import is_classifier, is_regressor
 
-from sk_fcft._bounds.screened import is_screened, unscreened_metric
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
 from sk_fcft._families.fold import Fold
@@ -56,12 +55,8 @@ class OwnLoopFamily(StagedFamily):
     def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
         if not self.recognises(candidate.last):
             return None
-        metric = scoring.for_candidate(candidate).likely_name
-        has_no_bound = self.shape.may_stop_early and not is_screened(
-            "network with its own loop", metric
-        )
-        return self._why_not_taken(candidate) or (
-            unscreened_metric("network", metric) if has_no_bound else None
+        return self._why_not_taken(candidate) or self._why_unscreened(
+            "network with its own loop", candidate, scoring
         )
 
     def train(self, fold: Fold, request: Request) -> list[Reading]:

@@ -7,7 +7,6 @@ from typing import Any
 from sklearn.exceptions import ConvergenceWarning
 
 from sk_fcft._bounds.interval import Bound
-from sk_fcft._bounds.screened import is_screened, unscreened_metric
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import fold_key, is_watched
@@ -51,11 +50,7 @@ class SGDFamily(StagedFamily):
     def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
         if not isinstance(candidate.last, TYPES):
             return None
-        metric = scoring.for_candidate(candidate).likely_name
-        has_no_bound = self.shape.may_stop_early and not is_screened("SGD", metric)
-        return _why_not(candidate, scoring) or (
-            unscreened_metric("SGD", metric) if has_no_bound else None
-        )
+        return _why_not(candidate, scoring) or self._why_unscreened("SGD", candidate, scoring)
 
     def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
         return Trainer(self, fold).train(request)
