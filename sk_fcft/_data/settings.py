@@ -25,8 +25,6 @@ class Settings:
     ----------
     breaks_ties : bool
         Whether a family may pick the winner from those that are tied with the best.
-    only_own_fits : bool
-        Whether a network must keep its own `fit` where rounding takes a faster loop away from it.
     scales_epsilon : bool
         Whether `epsilon` is scaled to the first scores, if nothing else shows their scale.
     failed_loss : float
@@ -54,7 +52,6 @@ class Settings:
     n_best: int
     return_predictions: str | None
     breaks_ties: bool = True
-    only_own_fits: bool = False
     scales_epsilon: bool = False
     failed_loss: float = math.nan
     fatal_errors: tuple[type[Exception], ...] = ()

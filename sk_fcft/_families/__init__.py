@@ -62,7 +62,6 @@ def make_groups(
             solver=settings.solver,
             exact=settings.exact,
             whole_table=settings.whole_table,
-            only_own_fits=settings.only_own_fits,
             shape=shape,
         )
         offered = {

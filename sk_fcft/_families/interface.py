@@ -32,7 +32,7 @@ class Family(ABC):
         Whether it can train on the rows that a sampler in a Pipeline gives.
     looks_first : bool
         Whether its fits cannot pause, and their first epochs tell which of them to run first.
-    solver, exact, whole_table, only_own_fits
+    solver, exact, whole_table
         The search's `Settings` of those names.
     """
 
@@ -44,7 +44,6 @@ class Family(ABC):
     solver: str = "auto"
     exact: bool = False
     whole_table: bool = False
-    only_own_fits: bool = False
     shape: SearchShape = field(default=SearchShape(), repr=False)
 
     @abstractmethod

@@ -15,6 +15,7 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import GridSearchCV, ShuffleSplit
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
 from sk_fcft._families.network.stack import Stack
@@ -65,9 +66,8 @@ def draw(seed):
         warm_start=pick(False, True),
         **own,
     )
-    X = pick(
-        X, X, pd.DataFrame(X, columns=list("abcde")), sparse.csr_matrix(X), X.astype(np.float32)
-    )
+    frame = pd.DataFrame(X, columns=list("abcde"))
+    X = pick(X, X, frame if network.shuffle else X, sparse.csr_matrix(X), np.int64(3 * X))
     weights = {} if OLDEST else pick({}, {}, {"sample_weight": rng.uniform(0.1, 3, 150)})
     return network, X, y, weights, pick(None, lambda model, X, y: model.score(X, y))
 
@@ -78,7 +78,7 @@ def messages(call):
         return call(), {(each.category, str(each.message)) for each in caught}
 
 
-def assert_same_network(ours, theirs, tolerance):
+def assert_same_network(ours, theirs):
     assert (ours.n_iter_, ours.t_, set(vars(ours))) == (
         theirs.n_iter_,
         theirs.t_,
@@ -88,16 +88,15 @@ def assert_same_network(ours, theirs, tolerance):
         ours.coefs_ + ours.intercepts_, theirs.coefs_ + theirs.intercepts_, strict=True
     ):
         assert own.dtype == expected.dtype
-        np.testing.assert_allclose(own, expected, atol=tolerance)
+        np.testing.assert_array_equal(own, expected)
     for name in ("loss_curve_", "best_loss_", "validation_scores_", "best_validation_score_"):
         own, expected = (np.array(getattr(each, name), float) for each in (ours, theirs))
-        np.testing.assert_allclose(own, expected, tolerance, tolerance, err_msg=name)
+        np.testing.assert_allclose(own, expected, 1e-9, 1e-9, err_msg=name)
 
 
 @pytest.mark.parametrize("seed", seeds(150, n_quick=50))
 def test_the_loop_gives_what_fit_gives(seed):
     network, X, y, weights, scoring = draw(seed)
-    tolerance = 1e-3 if getattr(X, "dtype", None) == np.float32 else 1e-9
     own, own_warnings = messages(lambda: clone(network).fit(X, y, **weights))
     # Odd seeds hand back the refit, and even ones the model that trained in steps.
     held_out = {} if seed % 2 else {"X_val": X, "y_val": y}
@@ -106,7 +105,7 @@ def test_the_loop_gives_what_fit_gives(seed):
     model = selector.best_estimator_
 
     assert set(selector.pruning_history_["solver"]) == {"partial_fit"}
-    assert_same_network(model, own, tolerance)
+    assert_same_network(model, own)
     assert repr(model.get_params() | {"random_state": 0}) == repr(
         own.get_params() | {"random_state": 0}
     )
@@ -115,7 +114,7 @@ def test_the_loop_gives_what_fit_gives(seed):
         assert our_warnings == own_warnings
     if not network.early_stopping:
         with warnings.catch_warnings(action="ignore"):
-            assert_same_network(model.partial_fit(X, y), own.partial_fit(X, y), tolerance)
+            assert_same_network(model.partial_fit(X, y), own.partial_fit(X, y))
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_matrix])
@@ -136,8 +135,45 @@ def test_networks_in_a_stack_are_each_their_own(multiclass, monkeypatch, solver,
     X, y = container(multiclass[0]), multiclass[1]
     ours = FCFTModelSelector(**search, optimization="exact").fit(X, y).cv_results_
     theirs = GridSearchCV(**search).fit(X, y).cv_results_
-    np.testing.assert_allclose(ours["mean_test_score"], theirs["mean_test_score"], rtol=1e-10)
+    np.testing.assert_allclose(ours["mean_test_score"], theirs["mean_test_score"], rtol=1e-14)
     assert {16, 8} <= sizes
+
+
+def by_column_without_shuffling(X, network):
+    network.shuffle = False
+    return pd.DataFrame(X)
+
+
+@pytest.mark.parametrize(
+    ("prepare", "solver"),
+    [
+        (lambda X, network: X, "partial_fit"),
+        (lambda X, network: pd.DataFrame(X), "partial_fit"),
+        (lambda X, network: np.float32(X), "fit"),
+        (lambda X, network: sparse.csr_matrix(X), "partial_fit"),
+        (by_column_without_shuffling, "fit"),
+    ],
+    ids=["float64", "frame", "float32", "sparse", "unshuffled frame"],
+)
+def test_training_that_magnifies_rounding_still_ends_at_the_own_fit(prepare, solver):
+    X, y = load_digits(return_X_y=True)
+    network = MLPClassifier((33, 17), "tanh", batch_size=31, max_iter=20, random_state=0)
+    X, y = prepare(X[:500], network), y[:500]
+    grid = {"learning_rate_init": [0.03, 0.05, 0.08]}
+    settings = {"cv": ShuffleSplit(1, random_state=0), "scoring": "neg_log_loss"}
+    ours = FCFTModelSelector(network, grid, epsilon=0, **settings).fit(X, y)
+    theirs = GridSearchCV(network, grid, **settings).fit(X, y)
+    assert set(ours.pruning_history_["solver"]) == {solver}
+    np.testing.assert_allclose(
+        ours.cv_results_["mean_test_score"], theirs.cv_results_["mean_test_score"], rtol=1e-6
+    )
+    assert_same_network(ours.best_estimator_, theirs.best_estimator_)
+
+
+def test_features_that_a_step_stores_by_column_are_left_to_fit(binary):
+    steps = [("csc", FunctionTransformer(sparse.csc_matrix)), ("net", MLPClassifier(max_iter=3))]
+    selector = FCFTModelSelector([Pipeline(steps)]).fit(*binary)
+    assert set(selector.pruning_history_["solver"]) == {"fit"}
 
 
 def test_verbose_keeps_the_loop_and_prints_each_epochs_loss(binary, capsys):
@@ -219,7 +255,9 @@ def test_early_stopping_is_raced():
 def test_a_fit_that_no_longer_agrees_is_used_instead(binary, monkeypatch):
     original = MLPClassifier._init_coef
     monkeypatch.setattr(
-        MLPClassifier, "_init_coef", lambda *given: [each * 1.001 for each in original(*given)]
+        MLPClassifier,
+        "_init_coef",
+        lambda *given: [np.nextafter(each, 9) for each in original(*given)],
     )
     network = MLPClassifier((4,), max_iter=9, random_state=0)
     selector = FCFTModelSelector([network]).fit(*binary)

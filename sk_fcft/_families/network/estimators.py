@@ -25,8 +25,8 @@ from sk_fcft._scoring.responses import StandIn
 # A trial of a few steps, which meets the stopping rule in its third epoch.
 _TRIAL = {"max_iter": 4, "tol": 1e30, "n_iter_no_change": 1, "validation_fraction": 0.25}
 _TRIAL_ROWS = 24
-# Adam's first steps divide by the gradient, which magnifies its rounding.
-_AGREEMENT = {np.dtype(np.float64): 1e-7, np.dtype(np.float32): 1e-2}
+# The losses are added up in another order. They move no weight.
+_LOSS_ROUNDING = 1e-9
 
 
 def checked_template(estimator: Any, examples: Examples, X: Any) -> Any:
@@ -47,16 +47,17 @@ def checked_template(estimator: Any, examples: Examples, X: Any) -> Any:
     unfitted = clone(template)
     is_fitted = False
     with quietly(), surfacing_interrupts():
-        template.fit(few.inputs[:, :-1], few.labels, **weights)
+        template.fit(few.inputs, few.labels, **weights)
         is_fitted = True
     if not is_fitted:
         raise DeclinedError("The estimator's own fit refuses its parameters, or these rows.")
     with ignoring(Warning), np.errstate(all="ignore"):
-        network = Network(unfitted, few)
-        stack = Stack([network], few)
-        while not network.ended:
+        # The second of a stack has other addresses in memory, on which a BLAS's sums may depend.
+        twins = [Network(unfitted, few), Network(unfitted, few)]
+        stack = Stack(twins, few)
+        while not twins[0].ended:
             stack.run_epoch()
-        if not _agree(as_estimator(template, network), template, _AGREEMENT[few.inputs.dtype]):
+        if not all(_agree(as_estimator(template, network), template) for network in twins):
             raise DeclinedError("The estimator's own fit does not agree with the loop.")
     validate_data(template, X, skip_check_array=True)
     # Its weights would only make every trainer that holds it heavier.
@@ -84,11 +85,13 @@ def as_estimator(template: Any, network: Network) -> Any:
         model.best_validation_score_ = network.best_score
     else:
         model.best_loss_ = network.best_loss
-    flat = {"kept": network.kept, "velocities": network.momenta}
+    flat = {
+        "kept": network.kept,
+        "velocities": network.momenta,
+        "ms": network.momenta,
+        "vs": network.squares,
+    }
     if settings.solver == "adam":
-        flat.update(
-            ms=network.momenta * (1 - settings.beta_1), vs=network.squares * (1 - settings.beta_2)
-        )
         model._optimizer.t = network.n_steps
     else:
         model._optimizer.learning_rate = network.rate
@@ -125,20 +128,16 @@ def _trial_rows(examples: Examples) -> Indices:
     return np.concatenate([rows, by_class, by_class])
 
 
-def _agree(ours: Any, theirs: Any, tolerance: float) -> bool:
+def _agree(ours: Any, theirs: Any) -> bool:
     def state(model: Any) -> list[Any]:
         optimizer = vars(model._optimizer)
         arrays = [a for name in ("ms", "vs", "velocities") for a in optimizer.get(name, [])]
         counts = [model.n_iter_, model.t_, model._no_improvement_count, optimizer.get("t", 0)]
         generator = model._random_state.get_state()[2]
-        return [*model.coefs_, *model.intercepts_, *arrays, model.loss_curve_, *counts, generator]
+        return [*model.coefs_, *model.intercepts_, *arrays, *counts, generator]
 
-    pairs = zip(state(ours), state(theirs), strict=True)
-    return all(
-        np.shape(a) == np.shape(b)
-        and np.linalg.norm(np.subtract(a, b)) <= tolerance * np.linalg.norm(b)
-        for a, b in pairs
-    )
+    is_same = all(map(np.array_equal, state(ours), state(theirs)))
+    return is_same and np.allclose(ours.loss_curve_, theirs.loss_curve_, _LOSS_ROUNDING, 0)
 
 
 def stand_in(template: Any, layout: Layout, weights: Floats, inputs: Any) -> StandIn:
@@ -146,14 +145,15 @@ def stand_in(template: Any, layout: Layout, weights: Floats, inputs: Any) -> Sta
 
     def respond(method: str, rows: Rows) -> Any:
         outputs = predict(layout, weights, inputs)
+        has_one_output = outputs.shape[1] == 1
         if not hasattr(template, "classes_"):
-            return outputs[0] if len(outputs) == 1 else outputs.T
+            return outputs[:, 0] if has_one_output else outputs
         if method != "predict":
-            chances = np.vstack([1 - outputs, outputs]).T if len(outputs) == 1 else outputs.T
+            chances = np.hstack([1 - outputs, outputs]) if has_one_output else outputs
             return chances if method == "predict_proba" else np.log(chances)
         if layout.output == "softmax":
-            return template.classes_[outputs.argmax(axis=0)]
+            return template.classes_[outputs.argmax(axis=1)]
         above = (outputs > 0.5).astype(int)
-        return template.classes_[above[0]] if len(outputs) == 1 else above.T
+        return template.classes_[above[:, 0]] if has_one_output else above
 
     return StandIn(template, respond)

@@ -1,6 +1,6 @@
 """Training rows in the form that the loop reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,15 +14,9 @@ from sk_fcft._families.declined import DeclinedError
 from sk_fcft._procedure.arrays import Floats, Indices
 
 
-def with_ones(X: Any) -> Any:
-    """Check X as a network does, and add a column of ones, whose weights are the intercepts."""
-    X = check_array(X, accept_sparse="csr", dtype=(np.float64, np.float32), input_name="X")
-    ones = np.ones((X.shape[0], 1), X.dtype)
-    return (
-        sparse.hstack([X, ones], "csr")
-        if sparse.issparse(X)
-        else np.ascontiguousarray(np.hstack([X, ones]))
-    )
+def checked_inputs(X: Any) -> Any:
+    """Check and convert X as a network does."""
+    return check_array(X, accept_sparse=["csr", "csc"], dtype=(np.float64, np.float32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +26,15 @@ class Examples:
     Attributes
     ----------
     inputs : ndarray or CSR matrix
-        X, `with_ones`.
+        X, in double precision.
     labels : ndarray
         y as an array.
     classes : ndarray or None
         None for a regression.
     is_exclusive : bool
         Whether each row has one of more than two classes.
+    is_by_rows : bool
+        Whether X was stored row by row, as `inputs` is.
     """
 
     inputs: Any
@@ -47,11 +43,17 @@ class Examples:
     weights: Floats | None
     classes: Any
     is_exclusive: bool
+    is_by_rows: bool
 
     @classmethod
     def of(cls, X: Any, y: Any, weights: Any, *, classes: bool) -> Self:
         """Convert the arguments of a network's `fit`. Whatever is odd in them raises an error."""
-        inputs = with_ones(X)
+        inputs = checked_inputs(X)
+        # In either case, `fit` has an order of operations that the loop does not follow.
+        if inputs.dtype != np.float64 or getattr(inputs, "format", None) == "csc":
+            raise DeclinedError("The loop that trains MLPs in epochs takes no float32, and no CSC.")
+        is_by_rows = sparse.issparse(inputs) or inputs.flags.c_contiguous
+        inputs = inputs if is_by_rows else np.ascontiguousarray(inputs)
         _, y = check_X_y(
             np.empty((inputs.shape[0], 1), bool), y, multi_output=True, y_numeric=not classes
         )
@@ -70,6 +72,7 @@ class Examples:
                 weights=weights,
                 classes=None,
                 is_exclusive=False,
+                is_by_rows=is_by_rows,
             )
         binarizer = LabelBinarizer().fit(y)
         if len(binarizer.classes_) < 2:
@@ -82,6 +85,7 @@ class Examples:
             weights=weights,
             classes=binarizer.classes_,
             is_exclusive=binarizer.y_type_ == "multiclass",
+            is_by_rows=is_by_rows,
         )
 
     @property
@@ -92,8 +96,13 @@ class Examples:
     def subset(self, rows: Indices) -> "Examples":
         """Copy some of the rows."""
         weights = None if self.weights is None else self.weights[rows]
-        parts = self.inputs[rows], self.labels[rows], self.targets[rows], weights
-        return Examples(*parts, self.classes, self.is_exclusive)
+        return replace(
+            self,
+            inputs=self.inputs[rows],
+            labels=self.labels[rows],
+            targets=self.targets[rows],
+            weights=weights,
+        )
 
     def constant_loss(self) -> float:
         """Give the squared or the log loss of a network that ignores X."""

@@ -71,8 +71,6 @@ class NetworkFamily(StagedFamily):
         return _why_not(candidate) or self._why_unscreened("MLP", candidate, scoring)
 
     def train(self, fold: Fold, request: Request) -> list[Reading]:
-        if self.only_own_fits and read_examples(fold).inputs.dtype == np.float32:
-            raise DeclinedError("In single precision, rounding takes the loop away from `fit`.")
         return train_networks(fold, request)
 
     def model(self, fold: Fold, index: int, state: State) -> Any:
@@ -82,12 +80,12 @@ class NetworkFamily(StagedFamily):
         if fold.watching is not None:
             return fold.fit()
         estimator = fold.candidate.last
-        examples = read_examples(fold)
         try:
+            examples = read_examples(fold)
             template = checked_template(estimator, examples, fold.features.rows.X)
+            network = Network(estimator, examples)
         except DeclinedError:
             return fold.fit()
-        network = Network(estimator, examples)
         stack = Stack([network], examples)
         while not network.ended:
             stack.run_epoch()

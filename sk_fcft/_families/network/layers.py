@@ -1,7 +1,10 @@
 """The forward and the backward pass, for several networks of one shape at once.
 
-Weights are one flat row per network. A layer's are a matrix whose last row is its intercepts, and
-its inputs end in a row of ones. Activations have the shape (networks, units, rows).
+Weights are one flat row per network. A layer's are a matrix whose last row is its intercepts.
+Activations have the shape (networks, rows, units).
+
+Training can magnify a difference in the last bit until it is another model. So each network gets
+the products and the sums of its own `fit`, in the same order and the same layout in memory.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,13 +18,32 @@ from scipy.special import expit, xlogy
 from sk_fcft._procedure.arrays import Floats
 
 _BLOCK_ROWS = 1024
-_MANY_UNITS = 48
 
 
 def _softmax(values: Floats) -> None:
-    values -= values.max(axis=1, keepdims=True)
+    # A maximum is the same in any order, and numpy is slow along a short last axis.
+    values -= values.transpose(2, 0, 1).copy().max(axis=0)[:, :, np.newaxis]
     np.exp(values, out=values)
-    values /= values.sum(axis=1, keepdims=True)
+    values /= values.sum(axis=2, keepdims=True)
+
+
+def _relu(values: Floats) -> None:
+    # numpy vectorises this against an array of zeros, but not against a number.
+    np.maximum(values, np.zeros(values.shape[1:]), out=values)
+
+
+def _through_logistic(values: Floats, deltas: Floats) -> None:
+    deltas *= values
+    deltas *= np.subtract(1, values, out=values)
+
+
+def _through_tanh(values: Floats, deltas: Floats) -> None:
+    np.square(values, out=values)
+    deltas *= np.subtract(1, values, out=values)
+
+
+def _through_relu(values: Floats, deltas: Floats) -> None:
+    deltas *= np.greater(values, 0, out=values)
 
 
 _ACTIVATIONS: dict[str, Callable[[Floats], Any]] = {
@@ -29,16 +51,15 @@ _ACTIVATIONS: dict[str, Callable[[Floats], Any]] = {
     "exp": lambda values: np.exp(values, out=values),
     "logistic": lambda values: expit(values, out=values),
     "tanh": lambda values: np.tanh(values, out=values),
-    # numpy vectorises this against a row of zeros, but not against a number.
-    "relu": lambda values: np.maximum(values, np.zeros(values.shape[2], values.dtype), out=values),
+    "relu": _relu,
     "softmax": _softmax,
 }
-# Each writes the slope of an activation over its value, which is not needed any more.
-_SLOPES: dict[str, Callable[[Floats], Any]] = {
-    "identity": lambda values: values.fill(1),
-    "logistic": lambda values: np.multiply(values, 1 - values, out=values),
-    "tanh": lambda values: np.subtract(1, np.square(values, out=values), out=values),
-    "relu": lambda values: np.greater(values, 0, out=values),
+# Each multiplies the deltas by the slope of an activation, whose values it may overwrite.
+_SLOPES: dict[str, Callable[[Floats, Floats], None]] = {
+    "identity": lambda values, deltas: None,
+    "logistic": _through_logistic,
+    "tanh": _through_tanh,
+    "relu": _through_relu,
 }
 
 
@@ -69,13 +90,14 @@ class Layout:
         """Give each network's loss on each row."""
         tiny = np.finfo(outputs.dtype).eps
         if self.output == "identity":
-            return np.asarray(np.square(outputs - targets).mean(axis=1) / 2)
+            return np.asarray(np.square(outputs - targets).mean(axis=2) / 2)
         if self.output == "exp":
-            return np.asarray((xlogy(targets, targets / outputs) - targets + outputs).sum(axis=1))
+            return np.asarray((xlogy(targets, targets / outputs) - targets + outputs).sum(axis=2))
         if self.output == "softmax":
-            return np.asarray(-np.log((outputs * targets).sum(axis=1).clip(tiny, 1 - tiny)))
+            chances = np.einsum("...k,...k", outputs, targets)
+            return np.asarray(-np.log(chances.clip(tiny, 1 - tiny)))
         outputs = outputs.clip(tiny, 1 - tiny)
-        return np.asarray(-np.log(np.where(targets > 0, outputs, 1 - outputs)).sum(axis=1))
+        return np.asarray(-np.log(np.where(targets > 0, outputs, 1 - outputs)).sum(axis=2))
 
 
 class Passes:
@@ -83,58 +105,60 @@ class Passes:
 
     def __init__(self, layout: Layout, weights: Floats, n_rows: int) -> None:
         self._layout = layout
-        self._layers = layout.layers(weights)
-        self._turned = [layer.transpose(0, 2, 1) for layer in self._layers]
-        shapes = [(len(weights), units + 1, n_rows) for units in layout.units[1:-1]]
-        self._inputs = [np.ones(shape, weights.dtype) for shape in shapes]
-        self._hidden = [each[:, :-1] for each in self._inputs]
-        self._deltas = [np.empty(each.shape, weights.dtype) for each in self._hidden]
+        layers = layout.layers(weights)
+        self._matrices = [layer[:, :-1] for layer in layers]
+        self._intercepts = [layer[:, -1:] for layer in layers]
+        self._hidden = [np.empty((len(weights), n_rows, units)) for units in layout.units[1:-1]]
+        self._deltas = [np.empty_like(values) for values in self._hidden]
 
     def forward(self, rows: Any, outputs: Floats) -> None:
         """Write the outputs for some rows.
 
-        Dense rows have the shape (1 or networks, rows, inputs + 1). Sparse ones come as a matrix
-        for each network.
+        Dense rows have the shape (1 or networks, rows, inputs). Sparse ones come as a matrix for
+        each network.
         """
-        for depth, into in enumerate([*self._hidden, outputs]):
-            if depth > 0:
-                np.matmul(self._turned[depth], self._inputs[depth - 1], out=into)
-            elif isinstance(rows, np.ndarray):
-                turned = rows.transpose(0, 2, 1)
-                # BLAS is slow with two transposed factors, and enough units repay a copy.
-                turned = turned.copy() if into.shape[1] >= _MANY_UNITS else turned
-                np.matmul(self._turned[0], turned, out=into)
-            else:
-                for own, weights, result in zip(rows, self._layers[0], into, strict=True):
-                    result[:] = (own @ weights).T
-            _ACTIVATIONS[self._layout.output if into is outputs else self._layout.hidden](into)
+        inputs = rows
+        for depth, values in enumerate([*self._hidden, outputs]):
+            _multiply(inputs, self._matrices[depth], values)
+            values += self._intercepts[depth]
+            _ACTIVATIONS[self._layout.output if values is outputs else self._layout.hidden](values)
+            inputs = values
 
     def backward(self, rows: Any, errors: Floats, gradients: Sequence[Floats]) -> None:
         """Write each layer's gradient, from the slopes of the loss before the last activation."""
-        for depth in range(len(self._layers) - 1, 0, -1):
-            hidden = self._hidden[depth - 1]
-            earlier = self._deltas[depth - 1]
-            np.matmul(self._inputs[depth - 1], errors.transpose(0, 2, 1), out=gradients[depth])
-            if errors.shape[1] == 1:  # BLAS is not called for a product over one term.
-                np.multiply(self._layers[depth][:, :-1], errors, out=earlier)
-            else:
-                np.matmul(self._layers[depth][:, :-1], errors, out=earlier)
-            _SLOPES[self._layout.hidden](hidden)
-            errors = np.multiply(earlier, hidden, out=earlier)
-        if isinstance(rows, np.ndarray):
-            np.matmul(rows.transpose(0, 2, 1), errors.transpose(0, 2, 1), out=gradients[0])
-        else:
-            for own, error, gradient in zip(rows, errors, gradients[0], strict=True):
-                gradient[:] = own.T @ error.T
+        for depth, inputs in reversed(list(enumerate([rows, *self._hidden]))):
+            _multiply(_transposed(inputs), errors, gradients[depth][:, :-1])
+            np.add.reduce(errors, axis=1, out=gradients[depth][:, -1])
+            if depth > 0:
+                deltas = self._deltas[depth - 1]
+                _multiply(errors, _transposed(self._matrices[depth]), deltas)
+                _SLOPES[self._layout.hidden](inputs, deltas)
+                errors = deltas
+
+
+def _transposed(matrices: Any) -> Any:
+    if isinstance(matrices, list):
+        return [matrix.T for matrix in matrices]
+    return matrices.transpose(0, 2, 1)
+
+
+def _multiply(left: Any, right: Floats, product: Floats) -> None:
+    """Write each network's matrix product."""
+    if isinstance(left, list):
+        for place, matrix in enumerate(left):
+            product[place] = matrix @ right[place]
+    elif left.shape[2] == 1:  # BLAS is not called for a product over one term.
+        np.multiply(left, right, out=product)
+    else:
+        np.matmul(left, right, out=product)
 
 
 def predict(layout: Layout, weights: Floats, inputs: Any) -> Floats:
-    """Give one network's outputs, of shape (outputs, rows)."""
-    outputs = np.empty((1, layout.units[-1], inputs.shape[0]), weights.dtype)
+    """Compute one network's outputs, of shape (rows, outputs)."""
+    outputs = np.empty((1, inputs.shape[0], layout.units[-1]))
     for start in range(0, inputs.shape[0], _BLOCK_ROWS):
-        block = inputs[start : start + _BLOCK_ROWS]
+        span = slice(start, start + _BLOCK_ROWS)
+        block = inputs[span]
         rows = block[np.newaxis] if isinstance(block, np.ndarray) else [block]
-        Passes(layout, weights[np.newaxis], block.shape[0]).forward(
-            rows, outputs[:, :, start : start + _BLOCK_ROWS]
-        )
+        Passes(layout, weights[np.newaxis], block.shape[0]).forward(rows, outputs[:, span])
     return np.asarray(outputs[0])

@@ -34,7 +34,7 @@ class Network:
     Attributes
     ----------
     weights, momenta, squares : ndarray
-        Flat rows. Under Adam the last two are its moments, each divided by one minus its beta.
+        Flat rows. Under Adam the last two are its moments.
     order : ndarray of int
         The training rows, as they were last shuffled.
     kept : ndarray
@@ -42,10 +42,12 @@ class Network:
     """
 
     def __init__(self, estimator: Any, examples: Examples) -> None:
+        if not (estimator.shuffle or examples.is_by_rows):
+            raise DeclinedError("Unshuffled rows that are stored by column round in another way.")
         self.settings = estimator
         self.generator = copy.deepcopy(check_random_state(estimator.random_state))
         self.layout = _layout(estimator, examples)
-        self.weights = self._first_weights(examples.inputs.dtype)
+        self.weights = self._first_weights()
         self.momenta, self.squares = np.zeros_like(self.weights), np.zeros_like(self.weights)
         self.kept = self.weights.copy() if estimator.early_stopping else self.weights
         self.order, self._held_out = self._split(examples)
@@ -75,6 +77,19 @@ class Network:
         """Order the rows for the next epoch."""
         if self.settings.shuffle:
             self.generator.shuffle(self.order)
+
+    def next_rates(self, n_steps: int) -> list[float]:
+        """Count the next steps, and return their learning rates."""
+        settings = self.settings
+        steps = range(self.n_steps + 1, self.n_steps + n_steps + 1)
+        self.n_steps += n_steps
+        if settings.solver == "sgd":
+            return [self.rate] * n_steps
+        # numpy's power of an array can round otherwise than that of each number.
+        return [
+            settings.learning_rate_init * np.sqrt(1 - settings.beta_2**t) / (1 - settings.beta_1**t)
+            for t in steps
+        ]
 
     def end_epoch(self, loss: float, examples: Examples) -> None:
         """Follow the schedule and the stopping rule."""
@@ -115,8 +130,8 @@ class Network:
                 stacklevel=1,
             )
 
-    def _first_weights(self, dtype: Any) -> Floats:
-        weights = np.empty((1, self.layout.n_weights), dtype)
+    def _first_weights(self) -> Floats:
+        weights = np.empty((1, self.layout.n_weights))
         gain = 2.0 if self.layout.hidden == "logistic" else 6.0
         for layer in self.layout.layers(weights):
             bound = np.sqrt(gain / (layer.shape[1] - 1 + layer.shape[2]))
@@ -152,7 +167,7 @@ class Network:
         return min(int(size), n_rows)
 
     def _own_score(self, examples: Examples) -> float:
-        outputs = predict(self.layout, self.weights, examples.inputs).T
+        outputs = predict(self.layout, self.weights, examples.inputs)
         targets = examples.targets
         if examples.classes is None:
             return float(r2_score(targets, outputs, sample_weight=examples.weights))
@@ -168,5 +183,5 @@ def _layout(estimator: Any, examples: Examples) -> Layout:
         output = {"squared_error": "identity", "poisson": "exp"}[estimator.loss]
     else:
         output = "softmax" if examples.is_exclusive else "logistic"
-    units = examples.inputs.shape[1] - 1, *hidden_units(estimator), examples.targets.shape[1]
+    units = examples.inputs.shape[1], *hidden_units(estimator), examples.targets.shape[1]
     return Layout(units, estimator.activation, output)

@@ -1,6 +1,7 @@
 """The training loop, for networks of one shape whose steps are taken together.
 
-A step of a small network is mostly numpy's cost per call, which a stack pays once for all.
+A step of a small network is mostly numpy's cost per call, which a stack pays once for all. Every
+update has the operations of scikit-learn's optimisers in their order, and so rounds as they do.
 """
 
 from collections.abc import Sequence
@@ -35,9 +36,11 @@ class Stack:
         self._alphas = self._setting("alpha") * np.ones_like(self._weights)
         for layer in self._layout.layers(self._alphas):
             layer[:, -1] = 0
-        self._beta_1, self._beta_2 = self._setting("beta_1"), self._setting("beta_2")
-        self._epsilon = self._setting("epsilon") / np.sqrt(1 - self._setting("beta_2", float))
-        self._epsilon = self._epsilon.astype(self._weights.dtype)
+        self._beta_1 = self._setting("beta_1")
+        self._beta_2 = self._setting("beta_2")
+        self._rest_1 = _column([1 - network.settings.beta_1 for network in networks])
+        self._rest_2 = _column([1 - network.settings.beta_2 for network in networks])
+        self._epsilon = self._setting("epsilon")
         self._momentum = self._setting("momentum")
 
     def run_epoch(self) -> None:
@@ -65,57 +68,56 @@ class Stack:
     def _run_block(self, orders: Indices, size: int) -> Floats:
         """Take the steps of some whole batches, and add up their losses, each times its rows."""
         examples = self._examples
-        dtype = self._weights.dtype
+        n_networks = len(self._networks)
         n_rows = orders.shape[1]
-        starts = np.arange(0, n_rows, size)
-        counts = np.minimum(n_rows - starts, size)
-        weights = (
-            np.ones(orders.shape, dtype) if examples.weights is None else examples.weights[orders]
-        )
-        totals = np.add.reduceat(weights, starts, axis=1)
-        shares = (weights / np.repeat(totals, counts, axis=1))[:, np.newaxis]
-        targets = np.ascontiguousarray(examples.targets[orders].transpose(0, 2, 1))
+        spans = [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
+        weights = np.ones(orders.shape) if examples.weights is None else examples.weights[orders]
+        targets = examples.targets.take(orders, axis=0)
         is_dense = isinstance(examples.inputs, np.ndarray)
         inputs = examples.inputs.take(orders, axis=0) if is_dense else None
-        outputs = np.empty((len(self._networks), targets.shape[1], n_rows), dtype)
-        penalties = np.empty((len(starts), len(self._networks)))
-        rates = self._rates(len(starts))
-        inverses = (1 / totals).T[:, :, np.newaxis]
+        outputs = np.empty((n_networks, n_rows, targets.shape[2]))
+        totals = np.empty((len(spans), len(orders), 1))
+        penalties = np.empty((len(spans), n_networks, 1, 1))
+        rates = self._rates(len(spans))
 
-        for step, (start, count) in enumerate(zip(starts.tolist(), counts.tolist(), strict=True)):
-            span = slice(start, start + count)
+        for step, span in enumerate(spans):
+            count = span.stop - span.start
             rows = self._sparse_rows(orders[:, span]) if inputs is None else inputs[:, span]
             if count not in self._passes:
                 self._passes[count] = Passes(self._layout, self._weights, count)
             passes = self._passes[count]
-            own = outputs[:, :, span]
-            passes.forward(rows, own)
-            errors = own - targets[:, :, span]
-            errors *= shares[:, :, span]
+            passes.forward(rows, outputs[:, span])
+            errors = outputs[:, span] - targets[:, span]
+            totals[step] = count
+            if examples.weights is not None:
+                errors *= weights[:, span, np.newaxis]
+                totals[step] = weights[:, span].sum(axis=1, keepdims=True)
             passes.backward(rows, errors, self._gradients)
             decay = np.multiply(self._alphas, self._weights, out=self._spare)
-            penalties[step] = np.matmul(decay[:, np.newaxis], self._weights[:, :, np.newaxis])[
-                :, 0, 0
-            ]
-            decay *= inverses[step]
+            np.matmul(decay[:, np.newaxis], self._weights[:, :, np.newaxis], out=penalties[step])
             self._gradient += decay
+            self._gradient /= totals[step]
             (self._adam if self._is_adam else self._sgd)(rates[step])
 
-        losses = (self._layout.losses(outputs, targets) * shares[:, 0]) @ np.repeat(counts, counts)
-        return np.asarray(losses + counts @ (penalties * inverses[:, :, 0]) / 2)
+        starts = [span.start for span in spans]
+        by_row = self._layout.losses(outputs, targets) * weights
+        by_batch = np.add.reduceat(by_row, starts, axis=1).T + penalties[:, :, 0, 0] / 2
+        return np.asarray(np.diff([*starts, n_rows]) @ (by_batch / totals[:, :, 0]))
 
     def _adam(self, rate: Floats) -> None:
         gradient = self._gradient
         momenta = self._momenta
         squares = self._squares
         momenta *= self._beta_1
-        momenta += gradient
+        momenta += np.multiply(self._rest_1, gradient, out=self._spare)
+        np.square(gradient, out=gradient)
+        gradient *= self._rest_2
         squares *= self._beta_2
-        squares += np.square(gradient, out=gradient)
-        step = np.sqrt(squares, out=gradient)
-        step += self._epsilon
-        np.divide(momenta, step, out=step)
-        step *= rate
+        squares += gradient
+        divisor = np.sqrt(squares, out=gradient)
+        divisor += self._epsilon
+        step = np.multiply(rate, momenta, out=self._spare)
+        step /= divisor
         self._weights -= step
 
     def _sgd(self, rate: Floats) -> None:
@@ -125,23 +127,16 @@ class Stack:
         velocity *= self._momentum
         velocity -= gradient
         if self._networks[0].settings.nesterovs_momentum:
-            self._weights += np.multiply(velocity, self._momentum, out=self._spare)
-            self._weights -= gradient
+            step = np.multiply(velocity, self._momentum, out=self._spare)
+            step -= gradient
+            self._weights += step
         else:
             self._weights += velocity
 
     def _rates(self, n_steps: int) -> Floats:
         """Count the next steps, and give their sizes, of shape (steps, networks, 1)."""
-        rates = np.tile([network.rate for network in self._networks], (n_steps, 1))
-        if self._is_adam:
-            numbers = np.add.outer(np.arange(1, n_steps + 1), [n.n_steps for n in self._networks])
-            first, second = (self._setting(name, float)[:, 0] for name in ("beta_1", "beta_2"))
-            rates *= (
-                np.sqrt((1 - second**numbers) / (1 - second)) * (1 - first) / (1 - first**numbers)
-            )
-        for network in self._networks:
-            network.n_steps += n_steps
-        return rates.astype(self._weights.dtype)[:, :, np.newaxis]
+        rates = [network.next_rates(n_steps) for network in self._networks]
+        return np.array(rates, dtype=float).T[:, :, np.newaxis]
 
     def _sparse_rows(self, orders: Indices) -> list[Any]:
         rows = [self._examples.inputs[order] for order in orders]
@@ -153,6 +148,9 @@ class Stack:
             setattr(network, name, row)
         return stacked
 
-    def _setting(self, name: str, dtype: Any = None) -> Floats:
-        values = [[getattr(network.settings, name)] for network in self._networks]
-        return np.array(values, dtype or self._weights.dtype)
+    def _setting(self, name: str) -> Floats:
+        return _column([getattr(network.settings, name) for network in self._networks])
+
+
+def _column(values: Sequence[float]) -> Floats:
+    return np.array(values, dtype=float)[:, np.newaxis]

@@ -12,7 +12,7 @@ from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.monitor import Monitor
 from sk_fcft._families.network.estimators import as_estimator, checked_template, stand_in
-from sk_fcft._families.network.examples import Examples, with_ones
+from sk_fcft._families.network.examples import Examples, checked_inputs
 from sk_fcft._families.network.network import Network
 from sk_fcft._families.network.stack import Stack
 from sk_fcft._families.reading import Reading, Request
@@ -143,7 +143,5 @@ def _to_score(fold: Fold, state: State, weights: Floats) -> Any:
         twin = state.network.copy()
         twin.kept = weights
         return as_estimator(state.template, twin)
-    inputs = fold.features.derive(
-        "held out with ones", lambda: with_ones(validation.rows.X).astype(weights.dtype)
-    )
+    inputs = fold.features.derive("checked held out", lambda: checked_inputs(validation.rows.X))
     return stand_in(state.template, state.network.layout, weights, inputs=inputs)

@@ -45,7 +45,6 @@ def read_settings(search: Any) -> Settings:
         settings,
         epsilon=epsilon,
         breaks_ties=False,
-        only_own_fits=True,
         scales_epsilon=epsilon == "auto",
         failed_loss=-error_score if math.isfinite(error_score) else math.nan,
         fatal_errors=(ScoringSetupError,),

@@ -18,7 +18,7 @@ from sk_fcft._bounds.curves import (
     is_checkpoint,
 )
 from sk_fcft._bounds.screened import Model, shows_dead
-from sk_fcft._families.network.examples import Examples, with_ones
+from sk_fcft._families.network.examples import Examples, checked_inputs
 from sk_fcft._families.network.layers import predict
 from sk_fcft._families.network.network import Network
 from sk_fcft._families.network.stack import Stack
@@ -105,7 +105,7 @@ def record(data: str, setting: str) -> list[Recording]:
 
 def _train(estimator: Any, X: Any, y: np.ndarray, train: Any, held_out: Any) -> Recording:
     examples = Examples.of(X[train], y[train], None, classes=corpus.has_classes(y))
-    inputs = with_ones(X[held_out])
+    inputs = checked_inputs(X[held_out])
     network = Network(estimator, examples)
     stack = Stack([network], examples)
 
