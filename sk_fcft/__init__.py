@@ -12,7 +12,7 @@ from sk_fcft._simulation.result import SelectionResult
 from sk_fcft._simulation.select import select_best
 from sk_fcft._simulation.system import SimulatedSystem
 
-__version__ = "0.7.0"
+__version__ = "0.8.0"
 
 __all__ = [
     "FCFTGridSearchCV",

@@ -2,7 +2,8 @@
 
 import copy
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,8 +13,9 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.utils import get_tags
 
 from sk_fcft._data.fingerprint import is_all_scikit_learns, is_estimator
+from sk_fcft._data.grids import check_count, checked_grid, count_points, few_points
 from sk_fcft._data.naming import differing_params, numbered, short_names
-from sk_fcft._data.pipelines import Step, is_sampler
+from sk_fcft._data.pipelines import Step, clone_changed, is_sampler
 from sk_fcft._data.rows import Params
 from sk_fcft._data.seeds import seed_unseeded
 
@@ -26,10 +28,15 @@ class Recipe:
     point: Params
     seed: int | None = None
 
-    def build(self) -> Any:
-        """Give a new estimator."""
+    def build(self, *, shares_steps: bool = False) -> Any:
+        """Give a new estimator.
+
+        With `shares_steps`, the steps of a Pipeline that nothing changes are those of `base`, and
+        must not be fitted. That saves a copy of any large parameter that they have.
+        """
+        estimator = clone_changed(self.base, self.point) if shares_steps else clone(self.base)
         # The values are cloned too: a grid that swaps a step holds the user's estimators.
-        estimator = clone(self.base).set_params(**clone(self.point, safe=False))
+        estimator = estimator.set_params(**clone(self.point, safe=False))
         if self.seed is not None:
             seed_unseeded(estimator, self.seed)
         return estimator
@@ -95,8 +102,9 @@ class Candidate:
 
     def with_seed(self, seed: int) -> "Candidate":
         """Seed the parts of the estimator that have no seed, now and whenever it is made again."""
-        recipe = self.recipe and replace(self.recipe, seed=seed)
-        return replace(self, seeded=seed_unseeded(self.estimator, seed), recipe=recipe)
+        seeded = seed_unseeded(self.estimator, seed)
+        recipe = self.recipe and replace(self.recipe, seed=seed if seeded else None)
+        return replace(self, seeded=seeded, recipe=recipe)
 
     def unfitted(self) -> Any:
         """Give a new estimator to fit."""
@@ -109,7 +117,9 @@ class Candidate:
         step = self.estimator.steps[place][1]
         if self.recipe is None or is_all_scikit_learns(step):
             return clone(step, safe=False)
-        return self.recipe.build().steps[place][1]
+        built = self.recipe.build(shares_steps=True).steps[place][1]
+        is_shared = any(built is original for _, original in self.recipe.base.steps)
+        return clone(built) if is_shared else built
 
     def around(self, fitted: Sequence[Any], model: Any) -> Any:
         """Put the candidate together from its fitted steps and its fitted last step."""
@@ -138,18 +148,6 @@ def listed(estimators: Any) -> dict[str, Any]:
     return dict(zip(numbered(keys, "{}-{}"), members, strict=True))
 
 
-def _grid_points(param_grid: Any) -> ParameterGrid:
-    grids = param_grid if isinstance(param_grid, list) else [param_grid]
-    for grid in (each for each in grids if isinstance(each, dict)):
-        for name, values in grid.items():
-            if hasattr(values, "rvs"):
-                raise TypeError(
-                    f"param_grid must list values, but {name!r} has a distribution. To draw from "
-                    "distributions, use FCFTRandomizedSearchCV."
-                )
-    return ParameterGrid({} if param_grid is None else param_grid)
-
-
 def _checked_members(estimators: Any, param_grid: Any) -> list[Any]:
     if not isinstance(estimators, list | tuple):
         raise TypeError(
@@ -168,15 +166,44 @@ def _checked_members(estimators: Any, param_grid: Any) -> list[Any]:
     return members
 
 
-def build_estimators(estimators: Any, param_grid: Any) -> list[Any]:
-    """Give each candidate's estimator, without the checks and the names of `make_candidates`."""
+def _grids(estimators: Any, param_grid: Any) -> list[tuple[Any, ParameterGrid]]:
+    """Pair each estimator that was given with its grid."""
     if is_estimator(estimators):
-        return [Recipe(estimators, point).build() for point in _grid_points(param_grid)]
+        return [(estimators, checked_grid(param_grid))]
     members = _checked_members(estimators, param_grid)
+    grids = []
+    for name, entry, member in zip(listed(estimators), estimators, members, strict=True):
+        with _naming_grid(name):
+            grids.append((member, checked_grid(entry[2] if _has_grid(entry) else None)))
+    return grids
+
+
+@contextmanager
+def _naming_grid(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        error.add_note(f"That is the grid of {name!r}.")
+        raise
+
+
+def count_candidates(estimators: Any, param_grid: Any) -> int:
+    """Count the candidates, without building any."""
+    return sum(count_points(grid) for _, grid in _grids(estimators, param_grid))
+
+
+def build_estimators(estimators: Any, param_grid: Any, *, few: bool = False) -> list[Any]:
+    """Build each candidate's estimator, without the checks and the names of `make_candidates`.
+
+    With `few`, a large grid gives only a sample of its points.
+    """
+    grids = _grids(estimators, param_grid)
+    if not few:
+        check_count(count_candidates(estimators, param_grid))
     return [
-        Recipe(member, point).build()
-        for entry, member in zip(estimators, members, strict=True)
-        for point in _grid_points(entry[2] if _has_grid(entry) else None)
+        Recipe(member, point).build(shares_steps=True)
+        for member, grid in grids
+        for point in (few_points(grid) if few else grid)
     ]
 
 
@@ -186,8 +213,10 @@ def _has_grid(entry: Any) -> bool:
 
 def candidates_at(estimator: Any, points: Iterable[Params]) -> list[Candidate]:
     """Build and name a candidate for each point."""
-    recipes = [Recipe(estimator, point) for point in points]
-    built = [recipe.build() for recipe in recipes]
+    # GridSearchCV too begins with one clone, in which XGBoost turns a generator into a seed.
+    base = clone(estimator)
+    recipes = [Recipe(base, point) for point in points]
+    built = [recipe.build(shares_steps=True) for recipe in recipes]
     names = short_names(built, [recipe.point for recipe in recipes])
     candidates = []
     for name, own, recipe in zip(names, built, recipes, strict=True):
@@ -213,11 +242,8 @@ def _listed_candidates(estimators: Any, param_grid: Any) -> list[Candidate]:
 
 
 def _grid_candidates(name: str, estimator: Any, grid: Any) -> list[Candidate]:
-    try:
-        candidates = candidates_at(estimator, _grid_points(grid))
-    except (TypeError, ValueError) as error:
-        error.add_note(f"That is the grid of {name!r}.")
-        raise
+    with _naming_grid(name):
+        candidates = candidates_at(estimator, checked_grid(grid))
     if not candidates:
         raise ValueError(f"The grid of {name!r} has no points.")
     return [
@@ -228,8 +254,9 @@ def _grid_candidates(name: str, estimator: Any, grid: Any) -> list[Candidate]:
 
 def make_candidates(estimators: Any, param_grid: Any) -> list[Candidate]:
     """Build, check and name the candidates."""
+    check_count(count_candidates(estimators, param_grid))
     if is_estimator(estimators):
-        candidates = candidates_at(estimators, _grid_points(param_grid))
+        candidates = candidates_at(estimators, checked_grid(param_grid))
     else:
         candidates = _listed_candidates(estimators, param_grid)
     if not candidates:

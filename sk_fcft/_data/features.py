@@ -72,8 +72,13 @@ class Features:
         return np.asarray(sample.data if sparse.issparse(sample) else sample, dtype=float).ravel()
 
     @cached_property
+    def steps_bytes(self) -> int:
+        """The memory of the fitted steps."""
+        return weigh(self.fitted)
+
+    @cached_property
     def _own_bytes(self) -> int:
-        return weigh(self.rows.X) + weigh(self.fitted) if self.fitted else 0
+        return weigh(self.rows.X) + self.steps_bytes if self.fitted else 0
 
 
 def transform_by(steps: Sequence[Any], X: Any) -> Any:

@@ -1,10 +1,12 @@
 """Take a Pipeline apart, where fitting its steps one by one is all that its `fit` would do."""
 
+import copy
 import sys
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import process_routing
 
@@ -45,9 +47,31 @@ def take_apart(
         return (), estimator, params
     steps: list[Step] = []
     for (_, step), own in zip(estimator.steps[:-1], shares, strict=False):
-        key = steps[-1].prefix if steps else None, fingerprint(step), identity(own)
-        steps.append(Step(step, own, prefixes.setdefault(key, len(prefixes))))
+        earlier = steps[-1].prefix if steps else None, identity(own)
+        # Many candidates may hold this very step, whose fingerprint can take long.
+        same_step = earlier, "object", id(step)
+        if same_step not in prefixes:
+            prefixes[same_step] = prefixes.setdefault((earlier, fingerprint(step)), len(prefixes))
+        steps.append(Step(step, own, prefixes[same_step]))
     return tuple(steps), estimator.steps[-1][1], shares[-1]
+
+
+def clone_changed(estimator: Any, point: Params) -> Any:
+    """Clone an estimator, but keep the earlier steps of a Pipeline that need no point or seed."""
+    if "steps" in point or not (is_pipeline(estimator) and estimator.steps):
+        return clone(estimator)
+    changed = {name.partition("__")[0] for name in point} | {estimator.steps[-1][0]}
+    twin = copy.copy(estimator)
+    twin.steps = [
+        (name, clone(step, safe=False) if name in changed or _lacks_seed(step) else step)
+        for name, step in estimator.steps
+    ]
+    return twin
+
+
+def _lacks_seed(step: Any) -> bool:
+    params = step.get_params() if is_estimator(step) else {}
+    return any(name.endswith("random_state") and params[name] is None for name in params)
 
 
 def identity(params: Params) -> Hashable:

@@ -17,6 +17,7 @@ from sk_fcft._data.fingerprint import is_estimator
 MOST_SEED = 2**31 - 1
 # In these libraries None stands for a fixed seed, so another would give another model.
 _SEEDED_BY_DEFAULT = ("catboost", "lightgbm", "xgboost")
+_KERAS_GENERATOR = "global_seed_generator"
 
 
 def seed_unseeded(estimator: Any, seed: int) -> tuple[str, ...]:
@@ -70,15 +71,26 @@ def seeded(*entropy: int) -> Iterator[None]:
         np.random.seed(seed)  # noqa: NPY002
         if (torch := sys.modules.get("torch")) is not None:
             torch.default_generator.manual_seed(seed)
+            if torch.cuda.is_available():
+                torch.cuda.manual_seed_all(seed)
         yield
 
 
 @contextmanager
 def keeping_generators() -> Iterator[None]:
-    """Put the global generators of Python, numpy and PyTorch back as they were."""
+    """Put the global generators of Python, numpy, PyTorch and Keras back as they were."""
     with ExitStack() as restoring:
         restoring.callback(random.setstate, random.getstate())
         restoring.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         if (torch := sys.modules.get("torch")) is not None:
             restoring.callback(torch.set_rng_state, torch.get_rng_state())
+            if torch.cuda.is_initialized():
+                restoring.callback(torch.cuda.set_rng_state_all, torch.cuda.get_rng_state_all())
+            elif torch.cuda.is_available():  # Reading the states would start CUDA.
+                restoring.callback(torch.cuda.manual_seed_all, torch.initial_seed())
+        # Keras has no public way to set its generator aside. It seeds a new one from Python's.
+        if (state := sys.modules.get("keras.src.backend.common.global_state")) is not None:
+            generator = state.get_global_attribute(_KERAS_GENERATOR)
+            restoring.callback(state.set_global_attribute, _KERAS_GENERATOR, generator)
+            state.set_global_attribute(_KERAS_GENERATOR, None)
         yield

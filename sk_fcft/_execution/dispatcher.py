@@ -41,8 +41,6 @@ class Order:
     ----------
     epsilon : float
         The tolerance that it is working to.
-    leader : int or None
-        The candidate whose model is the last to be dropped.
     later : sequence of Need
         Those that will be asked for next, in that order. Idle workers start on them.
     likely : callable
@@ -53,7 +51,6 @@ class Order:
 
     needs: Sequence[Need]
     epsilon: float
-    leader: int | None = None
     later: Sequence[Need] = ()
     likely: Callable[[], Iterable[Need]] = tuple
     watcher: CallbackTask | None = None
@@ -136,7 +133,7 @@ class Dispatcher:
             if not (pending and self._running):
                 return
 
-            job, is_to_repeat = self._collect(order.leader)
+            job, is_to_repeat = self._collect()
             to_check = [need for need in job.needs if pending.get(need) is job.group]
             if is_to_repeat and to_check:
                 # A speculative job is made again for the needed trials only. A job that was lost
@@ -159,11 +156,16 @@ class Dispatcher:
         (trial,) = _watched(job, order.watcher)(self._task).trials.values()
         return trial
 
+    def wait(self) -> None:
+        """Wait for the jobs that were started ahead of need."""
+        while self._running:
+            self._collect()
+
     def close(self, *, abort: bool) -> None:
         """Wait for the speculative jobs that are still running, or else stop them."""
         try:
-            while self._running and not abort:
-                self._collect(leader=None)
+            if not abort:
+                self.wait()
         finally:
             abort = bool(self._running)
             self._running = set()
@@ -240,7 +242,7 @@ class Dispatcher:
         if self._speculates:
             self._exposed.add(job)
 
-    def _collect(self, leader: int | None) -> tuple[Job, bool]:
+    def _collect(self) -> tuple[Job, bool]:
         """Wait for any job to end, and keep its trials. Tell whether it must be run again."""
         job, result = self._executor.collect()
         was_exposed = self._has_speculated and job in self._exposed
@@ -259,17 +261,17 @@ class Dispatcher:
         if is_to_repeat:
             self._not_early.update(job.needs)
         else:
-            self._keep(job, result, leader)
+            self._keep(job, result)
         return job, is_to_repeat
 
-    def _keep(self, job: Job, done: Done, leader: int | None) -> None:
+    def _keep(self, job: Job, done: Done) -> None:
         self._archive.save(job, done.trials)
         self._maker.restore(done.restored)
         for need, trial in done.trials.items():
             if not self._is_in(job.group, need):
                 continue
-            if trial.model is not None and not need.goal.gives_model:
-                self._models.add(trial, leader)
+            if not need.goal.gives_model:
+                self._models.add(trial)
                 trial = replace(trial, model=None)
             if trial.predicted is not None:
                 self._predictions.add(trial.candidate, trial.split, trial.predicted)

@@ -15,7 +15,7 @@ from sk_fcft._families.reading import Reading
 from sk_fcft._scoring.blocks import N_BLOCKS
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.quiet import quietly
-from sk_fcft._scoring.responses import Responses
+from sk_fcft._scoring.responses import Responses, StandIn
 from sk_fcft._scoring.scorers import Scores
 from sk_fcft._scoring.terms import RowTerms
 from sk_fcft._scoring.validation import Validation
@@ -47,7 +47,8 @@ def add_scores(trial: Trial, reading: Reading, *, task: Task, fold: Fold, group:
         assert fold.held_out is not None
         with quietly():  # An error is raised later, if these predictions are wanted.
             trial = replace(trial, predicted=predict(model, task.return_predictions, fold.held_out))
-    return replace(trial, limits=bounds, model=model if is_usable else None)
+    whole = model.like if type(model) is StandIn else model
+    return replace(trial, limits=bounds, model=whole if is_usable else None)
 
 
 def score_unfinished(trial: Trial, model: Any, *, task: Task, fold: Fold) -> Trial:

@@ -17,6 +17,7 @@ from sk_fcft._execution.task import Task
 from sk_fcft._families import own_fit_group
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
+from sk_fcft._families.linear.agreement import AGREEING_SHARE, describe_scores
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._trials.trial import Checkpoint, Checkpoints, Goal, Need, Trial
 
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
 
 # Validation rows, and what is derived from the features, add about this much to them.
 _OVERHEAD = 1.5
-# A fast path's loss may differ from that of the candidate's own fit by this share of ε.
-_CONFIRMED_SHARE = 0.2
 # A job of many candidates returns the predictions of this many for each of the `n_best`.
 _PREDICTED_PER_BEST = 8
 
@@ -54,7 +53,7 @@ def train(
         job.epsilon,
         finish=job.goal is not Goal.STEP or needs_proof or is_costly,
         deadline=job.deadline,
-        records_curve=job.split == job.first_split,
+        is_first_split=job.split == job.first_split,
         states={i: own.state for i, own in before.items() if own.state is not None},
         warm_starts={i: own.warm_start for i, own in firsts.items()},
     )
@@ -132,6 +131,7 @@ def trial_of(reading: Reading, job: "Job", checkpoint: Checkpoint) -> Trial:
         above=interval.above,
         margin=interval.margin,
         basis=interval.basis,
+        measured_loss=reading.loss,
         final=reading.final,
         goal=job.goal,
         step=checkpoint.step,
@@ -163,9 +163,9 @@ def _confirm(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Tri
     )
     own_fit = replace(job, group=own_fit_group(need.candidate))
     trial = train(task, own_fit, {(need.candidate, need.split): work_so_far})[need]
-    if abs(trial.loss - before.loss) <= _CONFIRMED_SHARE * job.epsilon:
+    if abs(trial.loss - before.loss) <= AGREEING_SHARE * job.epsilon:
         return {need: trial}
-    reason = f"its own fit scores {-trial.loss:.4g}, against {-before.loss:.4g} at its minimum"
+    reason = describe_scores(trial.loss, before.loss)
     return {need: Trial(need.candidate, need.split, goal=Goal.CONFIRM, declined=reason)}
 
 

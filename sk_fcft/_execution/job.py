@@ -13,7 +13,7 @@ from sk_fcft._execution.callbacks import CallbackTask
 from sk_fcft._execution.cutoff import Cutoff
 from sk_fcft._execution.evaluation import describe_error
 from sk_fcft._execution.task import Task
-from sk_fcft._families.declined import DeclinedError, ProtocolError
+from sk_fcft._families.declined import DeclinedError, NoRoomError, ProtocolError
 from sk_fcft._families.interface import Group
 from sk_fcft._trials.trial import Checkpoints, Goal, Need, Trial
 
@@ -123,12 +123,10 @@ class Job:
             return Done(self._without_score(task, error, seconds), restored={})
 
     def _must_raise(self, task: Task, error: Exception) -> bool:
-        if self.goal in (Goal.SCORE, Goal.MODEL) or isinstance(error, ProtocolError):
+        if self.goal in (Goal.SCORE, Goal.MODEL) or isinstance(error, ProtocolError | NoRoomError):
             return True
         if self.group.is_fast_path and self.goal is not Goal.CONFIRM:
-            # The candidates go to their own fit, which shows whether the error was theirs. That
-            # would not help where memory has run out.
-            return isinstance(error, MemoryError)
+            return False  # The candidates' own fit will show whether the error was theirs.
         return task.must_raise(error)
 
     def _without_score(self, task: Task, error: Exception, seconds: float) -> dict[Need, Trial]:
@@ -136,7 +134,9 @@ class Job:
         text = describe_error(error)
         trial = Trial(0, self.split, goal=self.goal, fit_seconds=seconds / len(self.needs))
         if self.group.is_fast_path:
-            is_expected = isinstance(error, DeclinedError) or self.goal is Goal.CONFIRM
+            is_expected = (
+                isinstance(error, DeclinedError | MemoryError) or self.goal is Goal.CONFIRM
+            )
             trial = replace(trial, declined=text, is_fault=not is_expected)
         else:
             where = traceback.format_exc()

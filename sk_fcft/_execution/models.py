@@ -1,52 +1,72 @@
 """Keep the few fitted models that may be wanted when the search ends."""
 
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from sk_fcft._data.memory import weigh
 from sk_fcft._trials.trial import Trial
 
-
-class _Kept(NamedTuple):
-    first_loss: float
-    split: int
-    model: Any
-    n_bytes: int
+# A fit of fewer seconds than this is run again if its model is wanted, even after Ctrl-C.
+QUICK_FIT = 1.0
 
 
 class KeptModels:
-    """The most promising candidate's model, and as many more as fit in `budget` bytes.
+    """The model of the candidate that would win now, and as many more as fit in `budget` bytes.
 
     A candidate's model of the split `wanted` replaces any other of its models.
     """
 
-    def __init__(self, budget: int, wanted: int) -> None:
+    def __init__(self, budget: int, wanted: int, n_splits: int) -> None:
         self._budget = budget
         self._wanted = wanted
-        self._kept: dict[int, _Kept] = {}
+        self._n_splits = n_splits
+        self._losses: dict[int, dict[int, float]] = defaultdict(dict)
+        self._ranks: dict[int, tuple[bool, float, int]] = {}
+        self._kept: dict[int, Trial] = {}
+        self._sizes: dict[int, int] = {}
         self._n_bytes = 0
 
-    def add(self, trial: Trial, leader: int | None) -> None:
-        """Offer a trial's model."""
+    def add(self, trial: Trial) -> None:
+        """Take in a trial's loss, and offer its model if it has one."""
         index = trial.candidate
-        kept = self._kept
-        if index in kept and trial.split != self._wanted:
+        losses = self._losses[index]
+        losses[trial.split] = float(np.nan_to_num(trial.loss, nan=np.inf))
+        # As the leader is, the best is picked among those that have run every split, if any has.
+        self._ranks[index] = len(losses) < self._n_splits, sum(losses.values()) / len(losses), index
+        splits = (self._wanted, self._kept[index].split) if index in self._kept else (trial.split,)
+        if trial.model is None or trial.split not in splits:
             return
-        first_loss = kept[index].first_loss if index in kept else trial.loss
-        self.drop(index)
-        n_bytes = weigh(trial.model) if self._budget else 1
-        kept[index] = _Kept(first_loss, trial.split, trial.model, n_bytes)
-        self._n_bytes += n_bytes
-        while len(kept) > 1 and self._n_bytes > self._budget:
-            self.drop(max(kept, key=lambda i: (i != leader, kept[i].first_loss, i)))
+        self._drop_model(index)
+        self._kept[index] = replace(trial, predicted=None)
+        self._sizes[index] = weigh(trial.model) if self._budget else 1
+        self._n_bytes += self._sizes[index]
+        while len(self._kept) > 1 and self._n_bytes > self._budget:
+            self._drop_model(max(self._kept, key=self._ranks.__getitem__))
 
     def drop(self, index: int) -> None:
-        """Forget a candidate's model."""
-        if index in self._kept:
-            self._n_bytes -= self._kept.pop(index).n_bytes
+        """Forget a candidate's losses and its model."""
+        self._losses.pop(index, None)
+        self._drop_model(index)
 
-    def take(self, index: int, *, any_split: bool) -> Any:
-        """Give a candidate's model if it was kept, or else None, and forget all the models."""
-        own = self._kept.get(index)
-        self._kept = {}
-        self._n_bytes = 0
-        return own.model if own and (any_split or own.split == self._wanted) else None
+    def take(self, index: int, accepted: Mapping[int, Trial], *, any_split: bool) -> Any:
+        """Return the model of one of a candidate's `accepted` trials, or None, and forget all."""
+        kept = self._kept.get(index)
+        for other in list(self._kept):
+            self._drop_model(other)
+        if kept is None or not (any_split or kept.split == self._wanted):
+            return None
+        # A worker may have trained it further than the search has seen.
+        scored = accepted.get(kept.split)
+        is_scored = scored is not None and (scored.n_iter, scored.final) == (
+            kept.n_iter,
+            kept.final,
+        )
+        return kept.model if is_scored else None
+
+    def _drop_model(self, index: int) -> None:
+        self._kept.pop(index, None)
+        self._n_bytes -= self._sizes.pop(index, 0)

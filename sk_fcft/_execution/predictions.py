@@ -1,8 +1,10 @@
 """Keep the predictions of finished fits until the search knows which of them are wanted."""
 
+import os
 import pickle
-from tempfile import SpooledTemporaryFile
-from typing import Any, NamedTuple
+from contextlib import suppress
+from tempfile import TemporaryFile
+from typing import IO, Any, NamedTuple
 
 from sk_fcft._data.rows import Rows
 from sk_fcft._scoring.responses import METHODS, Responses, StandIn
@@ -36,32 +38,45 @@ class KeptPredictions:
     """
 
     def __init__(self) -> None:
-        self._file = SpooledTemporaryFile(_MOST_IN_MEMORY)  # noqa: SIM115
-        self._places: dict[tuple[int, int], int] = {}
+        self._file: IO[bytes] | None = None
+        self._room = _MOST_IN_MEMORY
+        # The pickle itself, or its place in the file.
+        self._records: dict[tuple[int, int], bytes | slice] = {}
 
     def add(self, index: int, split: int, predicted: Predicted) -> None:
-        """Keep some predictions. If the disk is full they are dropped, and can be made again."""
-        self._places.pop((index, split), None)
-        try:
-            place = self._file.seek(0, 2)
-            pickle.dump(predicted, self._file, pickle.HIGHEST_PROTOCOL)
-            self._file.flush()
-        except OSError:
-            return
-        self._places[index, split] = place
+        """Keep some predictions. Any that cannot be stored are dropped, and can be made again."""
+        self._records.pop((index, split), None)
+        with suppress(OSError, pickle.PicklingError, TypeError, AttributeError):
+            self._records[index, split] = self._stored(pickle.dumps(predicted))
 
     def get(self, index: int, split: int) -> Predicted | None:
         """Give some predictions, if they were kept."""
-        if (index, split) not in self._places:
+        record = self._records.get((index, split))
+        if record is None:
             return None
-        self._file.seek(self._places[index, split])
-        predicted: Predicted = pickle.load(self._file)
+        if isinstance(record, slice):
+            assert self._file is not None
+            self._file.seek(record.start)
+            record = self._file.read(record.stop - record.start)
+        predicted: Predicted = pickle.loads(record)
         return predicted
 
     def drop(self, index: int) -> None:
         """Forget a candidate's predictions."""
-        self._places = {cell: place for cell, place in self._places.items() if cell[0] != index}
+        self._records = {cell: record for cell, record in self._records.items() if cell[0] != index}
 
     def close(self) -> None:
         """Delete the file."""
-        self._file.close()
+        if self._file is not None:
+            self._file.close()
+
+    def _stored(self, pickled: bytes) -> bytes | slice:
+        if len(pickled) <= self._room:
+            self._room -= len(pickled)
+            return pickled
+        # Without a buffer, a write that fails leaves nothing behind to be written later.
+        self._file = self._file or TemporaryFile(buffering=0)  # noqa: SIM115
+        start = self._file.seek(0, os.SEEK_END)
+        if self._file.write(pickled) < len(pickled):
+            raise OSError("The disk is full.")
+        return slice(start, start + len(pickled))

@@ -8,7 +8,6 @@ whether the fit must be started again.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from sk_fcft._execution import goals
@@ -43,13 +42,14 @@ class _Run:
         if reading.final:
             self._add(reading)
             return
-        # Only now is the stopped model at hand, for the other scores and for `max_time`.
+        # Only now is the stopped model at hand, for the other scores and in case the search is
+        # cut short while it leads.
         trial = self.trials[reading.candidate].pop()
         model = self._job.group.family.model(self.fold, reading.candidate, reading.state)
         if trial.scores is None:
             scored = score_unfinished(trial, model, task=self._task, fold=self.fold)
             trial = replace(scored, n_validation_samples=trial.n_validation_samples)
-        if self._job.out_of_time() and not reading.is_stand_in:
+        if not reading.is_stand_in:
             trial = replace(trial, model=model)
         self.trials[reading.candidate].append(trial)
 
@@ -70,9 +70,9 @@ def _train(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial
         [need.candidate for need in job.needs],
         job.epsilon,
         finish=job.goal is Goal.FINISH or family.exact,
-        is_look=job.goal is Goal.LOOK,
+        until=1 if job.goal is Goal.LOOK else None,
         deadline=job.deadline,
-        records_curve=job.split == job.first_split,
+        is_first_split=job.split == job.first_split,
         should_stop=run.should_stop,
     )
     with watched(job.watcher, run.fold.train):
@@ -90,9 +90,9 @@ def _train(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial
 
 
 def _model_at(job: "Job", fold: Fold, need: Need) -> Any:
-    """Train a candidate again, for as many steps as it has taken."""
-    steps = count(1)
-    request = Request([need.candidate], job.epsilon, should_stop=lambda _: next(steps) >= need.step)
+    """Train a candidate again, to the epoch or round at which it was last scored."""
+    until = job.previous[need.candidate].n_iter
+    request = Request([need.candidate], job.epsilon, until=until, should_stop=lambda _: True)
     (reading,) = job.group.family.train(fold, request)
     return job.group.family.model(fold, need.candidate, reading.state)
 
@@ -107,10 +107,20 @@ def _score(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial
     }
 
 
+def _model(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial]:
+    (need,) = job.needs
+    before = job.previous[need.candidate]
+    if before.final:
+        return goals.ON_A_SPLIT[Goal.MODEL](task, job, checkpoints)
+    fold = task.fold(job.group, job.split, job.n_folds)
+    return {need: replace(before, model=_model_at(job, fold, need))}
+
+
 ON_A_SPLIT = {
     **goals.ON_A_SPLIT,
     Goal.LOOK: _train,
     Goal.STEP: _train,
     Goal.FINISH: _train,
     Goal.SCORE: _score,
+    Goal.MODEL: _model,
 }

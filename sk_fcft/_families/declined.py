@@ -11,3 +11,7 @@ class NumericalError(DeclinedError):
 
 class ProtocolError(ValueError):
     """The user's `staged_fit` does not do what it must. That ends the search."""
+
+
+class NoRoomError(MemoryError):
+    """A solver that the user has asked for would not fit in memory. That ends the search."""

@@ -56,6 +56,12 @@ class Fold:
         """The first member, which stands for all in what they share."""
         return next(iter(self.members.values()))
 
+    @property
+    def shares_prefix(self) -> bool:
+        """Whether any of its earlier steps is fitted once for several candidates."""
+        is_kept = any(step.prefix in self.kept for step in self.candidate.steps)
+        return is_kept and self.watching is None
+
     @cached_property
     def features(self) -> Features:
         """The training rows after the steps before the last."""
@@ -127,17 +133,28 @@ class Fold:
     def fit(self) -> Any:
         """Call a new estimator's own `fit`; only its last step's, if there is a prefix to share."""
         candidate = self.candidate
-        if self.watching is None and any(step.prefix in self.kept for step in candidate.steps):
-            last = candidate.unfitted_step(-1)
-            with surfacing_interrupts():
-                last.fit(*self.features.data(), **self.params)
-            return self.whole(candidate, last)
+        if self.shares_prefix:
+            return self.whole(candidate, self.fit_last())
         model = candidate.unfitted()
         X = self.train.features()
         y = self.train.target()
         with surfacing_interrupts(), self.watching(model) if self.watching else nullcontext():
             model.fit(*((X,) if y is None else (X, y)), **self.train.take(candidate.fit_params))
         return model
+
+    def fit_last(self) -> Any:
+        """Call the own `fit` of a new last step."""
+        last = self.candidate.unfitted_step(-1)
+        with surfacing_interrupts():
+            last.fit(*self.features.data(), **self.params)
+        return last
+
+    def fit_shorter(self, name: str, n_steps: int) -> Any:
+        """Fit with the last step's limit `name` at `n_steps`, and then give it its own again."""
+        last = self.candidate.unfitted_step(-1)
+        limit = getattr(last, name)
+        last.set_params(**{name: n_steps}).fit(*self.features.data(), **self.params)
+        return self.whole(self.candidate, last.set_params(**{name: limit}))
 
     @cached_property
     def _transformed_train(self) -> Rows:

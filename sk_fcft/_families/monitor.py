@@ -65,9 +65,9 @@ class Monitor:
         metric = fold.scoring.for_candidate(fold.candidate).likely_name
         self._has_bound = is_screened(kind, metric)
         self._shows_dead = shows_dead(metric)
-        self._records = request.records_curve and metric is not None
-        self._to_the_end = request.finish or not self._has_bound
-        self._next_pause = 1 if request.is_look else max(first_epochs(limit), first * GROWTH)
+        self._records = request.is_first_split and metric is not None
+        self._to_the_end = request.finish or not (self._has_bound or request.until)
+        self._next_pause = request.until or max(first_epochs(limit), first * GROWTH)
         self._evaluation: Evaluation | None = None
         self._n_scored = 0
         self._score_seconds = 0.0

@@ -23,12 +23,13 @@ class Request:
         The tolerance of the search, which tells a solver how closely to converge.
     finish : bool
         Whether to train to the end, or else for one training step.
-    is_look : bool
-        Whether that step is to end after one epoch.
+    until : int or None
+        For a fit that cannot pause, the epoch or round after which to stop it in any case.
     deadline : float
         The `time.time` at which to stop at the next opportunity.
-    records_curve : bool
-        Whether to score the epochs of the learning curve, whether or not a bound needs them.
+    is_first_split : bool
+        Whether this is the split that every candidate begins with. Learning curves are scored
+        there, whether or not a bound needs them.
     states : mapping
         The last `Reading.state` on this split, for the candidates that have one.
     warm_starts : mapping
@@ -40,9 +41,9 @@ class Request:
     indices: Sequence[int]
     epsilon: float
     finish: bool = False
-    is_look: bool = False
+    until: int | None = None
     deadline: float = math.inf
-    records_curve: bool = False
+    is_first_split: bool = False
     states: Mapping[int, Any] = field(default_factory=dict)
     warm_starts: Mapping[int, Any] = field(default_factory=dict)
     should_stop: Callable[[Sequence["Reading"]], bool] = lambda readings: False
@@ -79,7 +80,7 @@ class Reading:
     warm_start : object
         Anything small that would help the candidate to start on other rows.
     is_stand_in : bool
-        Whether the model can be scored, but cannot serve as `best_estimator_`.
+        Whether the model can be scored, but neither it nor its `like` can be `best_estimator_`.
     needs_confirming : bool
         Whether the candidate's own `fit` could end elsewhere, and should be tried if it wins.
     shared_work : str or None

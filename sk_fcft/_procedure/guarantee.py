@@ -17,11 +17,6 @@ _MEANING_FOR_MODELS = {
     "proved": "any work that was skipped is certain not to change this",
     "estimated": "it rests on estimates of what the skipped training would have scored",
 }
-# Those of a result that was stored without its own.
-_USUAL_ASSUMPTIONS = (
-    "outputs are independent and normal",
-    "any lower level is strongly convex, with the constants given",
-)
 
 
 class GuaranteeWarning(UserWarning):
@@ -110,9 +105,9 @@ class Guarantee:
         )
 
     def _conditions(self) -> str:
-        if self.n_validation_samples is not None or not math.isfinite(self.epsilon):
+        if not (self.assumptions and math.isfinite(self.epsilon)):
             return ""
-        return f"This assumes that {'; and that '.join(self.assumptions or _USUAL_ASSUMPTIONS)}."
+        return f"This assumes that {'; and that '.join(self.assumptions)}."
 
     def _caveat(self) -> str:
         wider = self.generalization_epsilon

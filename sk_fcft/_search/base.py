@@ -104,7 +104,10 @@ class BaseSearch(ABC):
 
     @abstractmethod
     def model(self, index: int) -> Any:
-        """Give a candidate's model of its largest split: as it stands, or else trained again."""
+        """Give a candidate's model of its largest split: as it was scored there.
+
+        It is trained again if need be. After Ctrl-C, None stands for one whose fit is not quick.
+        """
 
     @abstractmethod
     def refit(self, index: int) -> tuple[Any, float]:

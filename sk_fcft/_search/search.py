@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ import numpy as np
 from sk_fcft._bounds.new_data import Gap, Rival, gaps_over_splits
 from sk_fcft._bounds.screened import unscreened_note
 from sk_fcft._data.settings import Settings
+from sk_fcft._data.side_effects import may_have_side_effects
 from sk_fcft._execution.baseline import BaselineCall
 from sk_fcft._execution.callbacks import CallbackTask, watched
 from sk_fcft._execution.dispatcher import Dispatcher, Order
 from sk_fcft._execution.executors import make_executor
 from sk_fcft._execution.executors.pickling import opened
 from sk_fcft._execution.executors.remote import Caller
-from sk_fcft._execution.models import KeptModels
+from sk_fcft._execution.models import QUICK_FIT, KeptModels
 from sk_fcft._execution.predictions import KeptPredictions, Predicted, predict
 from sk_fcft._execution.storage.file import TrialFile
 from sk_fcft._execution.task import Task
@@ -69,7 +70,9 @@ class Search(BaseSearch):
         self._first_groups = groups
 
         needs_models = not self.will_refit or settings.max_time is not None
-        self._models = KeptModels(task.cache.budget if needs_models else 0, plan.largest)
+        self._models = KeptModels(
+            task.cache.budget if needs_models else 0, plan.largest, task.n_splits
+        )
         self._predictions = KeptPredictions()
         self._executor = make_executor(task, settings, Caller(needs_models))
         group_of = {index: group for group in groups for index in group.members}
@@ -84,6 +87,7 @@ class Search(BaseSearch):
             predictions=self._predictions,
         )
 
+        self._has_side_effects = cache(lambda index: may_have_side_effects(task.candidates[index]))
         row_groups = [split.row_groups for split in task.dataset.splits.values()]
         tie_break = partial(break_tie, task.candidates, self._dispatcher.groups)
         self._pruner = Pruner(plan, row_groups, tie_break)
@@ -109,6 +113,7 @@ class Search(BaseSearch):
             except KeyboardInterrupt as stop:
                 self.cut_short = stop
             if self.cut_short is not None:
+                self._withdraw_estimates()
                 self._compare(self.stage)
             self._bar.tell_of_prunings(self.history.entries.values())
             self._bar.update(self.store, self.standings, n_workers=1, is_last=True)
@@ -121,9 +126,20 @@ class Search(BaseSearch):
         except OutOfTimeError as stop:
             self.cut_short = stop
         # Give the models that were left part of the way their other scores.
-        order = Order(unscored(self.store), self.standings.epsilon, leader=self.standings.winner)
+        order = Order(unscored(self.store), self.standings.epsilon)
         for trial in self._dispatcher.obtain(order):
             self.store.accept(trial)
+
+    def _withdraw_estimates(self) -> None:
+        """Give each unfinished model its own loss, since the winner is handed over as it stands."""
+        for trial in list(self.store.trials()):
+            shift = trial.measured_loss - trial.loss
+            is_original = self.store.original(trial.candidate) == trial.candidate
+            if is_original and not trial.final and abs(shift) > 0:
+                below = max(trial.below + shift, 0.0)
+                above = max(trial.above - shift, 0.0)
+                measured = replace(trial, loss=trial.measured_loss, below=below, above=above)
+                self.store.accept(replace(measured, n_validation_samples=0))
 
     def _run_stages(self, stages: Sequence[Stage]) -> None:
         """In each stage, train and compare in turn until the scheduler needs nothing more."""
@@ -160,7 +176,6 @@ class Search(BaseSearch):
         order = Order(
             needs,
             now.epsilon,
-            leader=now.winner,
             later=later,
             likely=partial(self._likely_after, needs),
             watcher=self._search_watcher,
@@ -216,7 +231,9 @@ class Search(BaseSearch):
             costs=self._costs(),
             waiting=self._dispatcher.waiting,
         )
-        return speculation.likely(needs, refit=self.will_refit)
+        for need in speculation.likely(needs, refit=self.will_refit):
+            if need.goal is not Goal.REFIT or not self._has_side_effects(need.candidate):
+                yield need
 
     def _stages(self) -> list[Stage]:
         return make_stages(
@@ -287,13 +304,19 @@ class Search(BaseSearch):
 
     def kept_model(self, index: int) -> Any:
         any_split = self.will_refit or self.cut_short is not None
-        model = self._models.take(index, any_split=any_split)
+        model = self._models.take(index, self.store.latest[index], any_split=any_split)
         return opened(model, self.task.candidates[index].estimator)
 
     def model(self, index: int) -> Any:
         index = self.store.original(index)
         trials = self.store.latest[index]
         split = max(sorted(trials), key=lambda split: self.task.dataset.train(split).size)
+        if isinstance(self.cut_short, KeyboardInterrupt) and trials[split].final:
+            # Candidates that shared their work are each charged only a part of it.
+            members = self._dispatcher.groups[index].members
+            shared = filter(None, (self.store.latest[member].get(split) for member in members))
+            if sum(trial.fit_seconds for trial in shared) > QUICK_FIT:
+                return None
         return self._model_on(index, split)
 
     def predictions(self, index: int, method: str) -> list[Predicted]:
@@ -322,6 +345,9 @@ class Search(BaseSearch):
         if isinstance(self.cut_short, KeyboardInterrupt):
             self._dispatcher.close(abort=True)
         else:
+            # As under GridSearchCV, any file that the fits write is written last by this one.
+            if self._has_side_effects(need.candidate):
+                self._dispatcher.wait()
             (trial,) = self._dispatcher.obtain(order)
             model = opened(trial.model, self.task.candidates[need.candidate].estimator)
             if model is not None:

@@ -30,7 +30,7 @@ def _winner_has(method: str) -> Callable[["SelectorBase"], bool]:
         if hasattr(selector, "best_estimator_"):
             owners = [selector.best_estimator_]
         else:
-            owners = selector._estimators()
+            owners = selector._estimators(few=True)
         # Asking for a method that is missing raises the owner's error, which says why.
         return bool(owners) and (
             any(hasattr(each, method) for each in owners) or getattr(owners[0], method)
@@ -78,9 +78,6 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
     param_grid: Any
     scoring: Any
     cv: Any
-    # For a subclass that sets its attributes itself, and does not know of these.
-    storage: Any = None
-    n_passes: int = 1
 
     predict = _delegated("predict", "y : ndarray of shape (n_samples,)")
     predict_proba = _delegated("predict_proba", "p : ndarray of shape (n_samples, n_classes)")
@@ -201,7 +198,10 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
         """
         scorers = resolve_scoring(self.scoring, self.refit).functions
         router = make_router(
-            owner=type(self).__name__, estimators=self._estimators(), scorers=scorers, cv=self.cv
+            owner=type(self).__name__,
+            estimators=self._estimators(few=False),
+            scorers=scorers,
+            cv=self.cv,
         )
         if self.cv is None:  # With splits of its own, `X_val` is for the candidates to request.
             router.add_self_request(self)
@@ -219,7 +219,7 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
         if is_estimator(self._given) and not (theirs and theirs[0].estimator_type):
             # The grid may fill in a Pipeline's last step.
             with suppress(AttributeError):
-                theirs = [get_tags(estimator) for estimator in self._estimators()] or theirs
+                theirs = [get_tags(estimator) for estimator in self._estimators(few=True)] or theirs
         if not theirs:
             return tags
         for name in ("estimator_type", "classifier_tags", "regressor_tags", "transformer_tags"):
@@ -245,9 +245,9 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
     def _given(self) -> Any:
         return self.estimator if self.estimators is None else self.estimators
 
-    def _estimators(self) -> list[Any]:
+    def _estimators(self, *, few: bool) -> list[Any]:
         """Build the candidates. If they are malformed give none, and leave it to `fit` to say."""
         try:
-            return build_estimators(self._given, self.param_grid)
+            return build_estimators(self._given, self.param_grid, few=few)
         except (TypeError, ValueError):
             return []

@@ -1,7 +1,6 @@
 """FCFTGridSearchCV and FCFTRandomizedSearchCV: scikit-learn's searches, with pruning."""
 
 import copy
-from collections.abc import Iterable
 from functools import partial
 from os import PathLike
 from typing import Any, Self
@@ -15,7 +14,7 @@ from sklearn.model_selection import (
 )
 from sklearn.utils import check_random_state, get_tags
 
-from sk_fcft._data.rows import Params, count_rows
+from sk_fcft._data.rows import count_rows
 from sk_fcft._data.settings import Settings
 from sk_fcft._execution.callbacks import with_callbacks
 from sk_fcft._search.base import BaseSearch
@@ -166,8 +165,8 @@ class _LikeGridSearch(RacingMixin):
         generator: np.random.RandomState = check_random_state(self.random_state)
         return copy.deepcopy(generator)
 
-    def _points(self, seed: int | None) -> Iterable[Params]:
-        """Give the candidates' parameters. `seed` stands in for a `random_state` of None."""
+    def _points(self, seed: int | None) -> Any:
+        """Return the grid or the sampler. `seed` stands in for a `random_state` of None."""
         raise NotImplementedError
 
     def _conclude(self, search: BaseSearch, settings: Settings) -> None:
@@ -185,9 +184,12 @@ class _LikeGridSearch(RacingMixin):
         warn_of_faults(search)
         if search.standings.leader is not None and not callable(self.refit):
             warn_of_tolerance(search, settings, self.guarantee_)
+
+    def _store_model(self, search: BaseSearch) -> None:
         if self.refit:
-            self._store_model(search)
-            if seeded := search.task.candidates[winner].seeded:
+            super()._store_model(search)
+        if hasattr(self, "best_estimator_"):
+            if seeded := search.task.candidates[self.best_index_].seeded:
                 self.best_estimator_.set_params(**dict.fromkeys(seeded))
             if hasattr(self.best_estimator_, "feature_names_in_"):
                 self.feature_names_in_ = self.best_estimator_.feature_names_in_
@@ -257,8 +259,8 @@ class FCFTGridSearchCV(_LikeGridSearch, GridSearchCV):  # type: ignore[misc]
         self.return_predictions = return_predictions
         self.random_state = random_state
 
-    def _points(self, seed: int | None) -> Iterable[Params]:
-        return list(ParameterGrid(self.param_grid))
+    def _points(self, seed: int | None) -> Any:
+        return ParameterGrid(self.param_grid)
 
 
 class FCFTRandomizedSearchCV(_LikeGridSearch, RandomizedSearchCV):  # type: ignore[misc]
@@ -331,6 +333,6 @@ class FCFTRandomizedSearchCV(_LikeGridSearch, RandomizedSearchCV):  # type: igno
         self.n_best = n_best
         self.return_predictions = return_predictions
 
-    def _points(self, seed: int | None) -> Iterable[Params]:
+    def _points(self, seed: int | None) -> Any:
         generator = seed if self.random_state is None else self.random_state
-        return list(ParameterSampler(self.param_distributions, self.n_iter, random_state=generator))
+        return ParameterSampler(self.param_distributions, self.n_iter, random_state=generator)

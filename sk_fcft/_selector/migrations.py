@@ -81,6 +81,10 @@ def _from_format_3(state: State) -> None:
 
 def _from_format_4(state: State) -> None:
     """Format 4 kept no epochs, no training losses, and one best candidate."""
+    state.setdefault("n_best", 1)
+    state.setdefault("return_predictions", None)
+    if "estimators" in state:  # FCFTModelSelector has had it since 0.5.0.
+        state.setdefault("n_passes", 1)
     if "pruning_history_" in state:
         state["pruning_history_"] = state["pruning_history_"].assign(
             n_iter=np.nan, train_loss=np.nan

@@ -1,6 +1,7 @@
 """`cv_predictions_`: the splits' predictions, put together as `cross_val_predict` does."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -35,17 +36,35 @@ def rows_and_order(dataset: Dataset) -> tuple[Indices, Indices]:
     return rows[order], order
 
 
-def joined(splits: Sequence[Predicted], method: str, order: Indices) -> Any:
-    """Put one candidate's predictions into that order."""
-    if isinstance(splits[0].values, list):  # It has an array for each target.
-        by_target = (map(Predicted, each.values, each.classes) for each in splits)
-        return [joined(own, method, order) for own in zip(*by_target, strict=True)]
-    if sparse.issparse(splits[0].values):
-        return sparse.vstack([each.values for each in splits], format="csr")[order]
-    if method in _LACKING_IS_ZERO and splits[0].classes is not None:
-        classes = np.unique(np.concatenate([each.classes for each in splits]))
-        return np.concatenate([_with_classes(each, classes, method) for each in splits])[order]
-    return np.concatenate([each.values for each in splits])[order]
+def joined(splits: Sequence[Predicted], method: str, order: Indices, y: Any) -> Any:
+    """Put one candidate's predictions into that order. `y` has the classes that get a column."""
+    first = splits[0]
+    if sparse.issparse(first.values):
+        return sparse.vstack([split.values for split in splits], format="csr")[order]
+    if method in _LACKING_IS_ZERO and first.classes is not None:
+        targets = np.empty((0, 2)) if sparse.issparse(y) else np.asarray(y)
+        if targets.shape[1:] in ((), (1,)) and not isinstance(first.classes[0], np.ndarray):
+            return _by_class(splits, method, targets)[order]
+        if isinstance(first.values, list) and np.ndim(first.values[0]) == 2:
+            by_target = zip(*(map(Predicted, *split) for split in splits), strict=True)
+            return [
+                _by_class(parts, method, column)[order]
+                for parts, column in zip(by_target, targets.T, strict=True)
+            ]
+    try:
+        return np.concatenate([split.values for split in splits])[order]
+    except ValueError:  # The rows differ in length, as the tags of sentences do.
+        rows = chain.from_iterable(split.values for split in splits)
+        return np.fromiter(rows, dtype=object)[order]
+
+
+def _by_class(splits: Sequence[Predicted], method: str, y: Any) -> Any:
+    """Join predictions with a column for each class of y, even if no model was trained on it."""
+    classes = np.unique(np.concatenate([split.classes for split in splits]))
+    labels = set(y.ravel().tolist())
+    if labels > set(classes.tolist()):
+        classes = np.unique(y)
+    return np.concatenate([_with_classes(split, classes, method) for split in splits])
 
 
 def _with_classes(predicted: Predicted, classes: Any, method: str) -> Any:
@@ -55,8 +74,8 @@ def _with_classes(predicted: Predicted, classes: Any, method: str) -> Any:
         return values
     if values.shape[1:] != (len(predicted.classes),):
         raise ValueError(
-            f"The splits train on different classes, so their values of {method} cannot be put "
-            "together. Use stratified splits."
+            f"A model was trained on {len(predicted.classes)} of the {len(classes)} classes, so "
+            f"its values of {method} cannot be put in their columns. Use stratified splits."
         )
     lacking = 0 if _LACKING_IS_ZERO[method] else np.finfo(values.dtype).min
     whole = np.full((len(values), len(classes)), lacking, values.dtype)

@@ -36,9 +36,6 @@ class RacingMixin:
     random_state: Any
     best_index_: int
     best_estimator_: Any
-    # For a subclass that sets its attributes itself, and for a search that was stored without them.
-    n_best: int = 1
-    return_predictions: str | None = None
 
     def summary(self) -> str:
         """Report who won, what is guaranteed, what work was skipped, and who was pruned and why.
@@ -69,8 +66,14 @@ class RacingMixin:
             stack.enter_context(search)
             search.run()
             self._conclude(search, settings)
-            if settings.return_predictions is not None and search.cut_short is None:
-                self._store_predictions(search, settings.return_predictions)
+            try:
+                # Predictions may take further fits, and the refit is to be the last fit of all.
+                if settings.return_predictions is not None and search.cut_short is None:
+                    self._store_predictions(search, settings.return_predictions)
+            except KeyboardInterrupt as interrupt:
+                search.cut_short = interrupt
+            finally:
+                self._store_model(search)
             if isinstance(search.cut_short, KeyboardInterrupt):
                 raise search.cut_short
 
@@ -83,7 +86,7 @@ class RacingMixin:
         return file.remember_seed(seed) if file and self.random_state is None else seed
 
     def _conclude(self, search: BaseSearch, settings: Settings) -> None:
-        """Store the results, which takes no training, and only then get the winner's model."""
+        """Store the results, which takes no training."""
         raise NotImplementedError
 
     def _store_results(
@@ -143,15 +146,22 @@ class RacingMixin:
                 return
             except KeyboardInterrupt as interrupt:
                 search.cut_short = interrupt
-        if kept is None:
-            self.best_estimator_ = search.model(winner)
+        if kept is None and (model := search.model(winner)) is not None:
+            self.best_estimator_ = model
+        elif kept is None and search.cut_short is not None:
+            search.cut_short.add_note(
+                "The scores are kept, but there is no best_estimator_, since that would take "
+                "another fit. To get one, fit the candidate of best_index_."
+            )
         if self.refit and search.cut_short is None:
             self.refit_time_ = 0.0
 
     def _store_predictions(self, search: BaseSearch, method: str) -> None:
         rows, order = out_of_fold.rows_and_order(search.task.dataset)
         self.cv_predictions_ = {
-            index: out_of_fold.joined(search.predictions(index, method), method, order)
+            index: out_of_fold.joined(
+                search.predictions(index, method), method, order, y=search.task.dataset.rows.y
+            )
             for index in self.best_indices_.tolist()
             if not search.store.erred[index]
         }

@@ -219,11 +219,14 @@ def _fate(row: Any, n_splits: int) -> str:
     return f"stopped {when}" if row.status == "kept" else f"pruned {when} ({row.reason})"
 
 
-def unfitted_html(title: str, names: Sequence[str]) -> str:
-    """List the candidates."""
+def unfitted_html(title: str, n_candidates: int, names: Sequence[str]) -> str:
+    """Count the candidates, and list their `names`."""
     rows = [([str(index), name], False) for index, name in enumerate(names)]
     return _card(
-        title, notes=[f"Not fitted. Candidates: {len(names)}."], header=["", "candidate"], rows=rows
+        title,
+        notes=[f"Not fitted. Candidates: {n_candidates:,}."],
+        header=["", "candidate"],
+        rows=rows,
     )
 
 

@@ -1,5 +1,6 @@
 """FCFTModelSelector."""
 
+from contextlib import suppress
 from functools import partial
 from numbers import Integral
 from os import PathLike
@@ -9,10 +10,10 @@ import numpy as np
 from sklearn import get_config
 from sklearn.utils.validation import validate_data
 
-from sk_fcft._data.candidates import make_candidates
+from sk_fcft._data.candidates import count_candidates, make_candidates
+from sk_fcft._data.grids import N_FEW_POINTS
 from sk_fcft._data.settings import Settings
 from sk_fcft._execution.callbacks import with_callbacks
-from sk_fcft._procedure.storage import State
 from sk_fcft._scoring.scorers import resolve_scoring
 from sk_fcft._search.base import BaseSearch
 from sk_fcft._selector import report, verdict
@@ -220,10 +221,6 @@ class FCFTModelSelector(SelectorBase):
         self.n_best = n_best
         self.return_predictions = return_predictions
 
-    def __setstate__(self, state: State) -> None:
-        # Selectors that were stored before 0.5.0 have no `n_passes`.
-        super().__setstate__({"n_passes": 1, **state})
-
     @with_callbacks
     def fit(
         self, X: Any, y: Any = None, *, X_val: Any = None, y_val: Any = None, **params: Any
@@ -282,17 +279,19 @@ class FCFTModelSelector(SelectorBase):
         verdict.warn_of_failures(search, settings)
         verdict.warn_of_faults(search)
         verdict.warn_of_tolerance(search, settings, self.guarantee_)
-        self._store_model(search)
 
     def _repr_html_(self) -> str:
         title = f"{type(self).__name__}(epsilon={self.epsilon!r}, alpha={self.alpha!r})"
         if self.__sklearn_is_fitted__():
             return report.fitted_html(title, report.Outcome.of(self))
-        try:
-            names = [candidate.name for candidate in make_candidates(self._given, self.param_grid)]
-        except (TypeError, ValueError):
-            names = []
-        return report.unfitted_html(title, names)
+        n_candidates = 0
+        names = []
+        with suppress(TypeError, ValueError):  # It is for `fit` to say what is wrong.
+            n_candidates = count_candidates(self._given, self.param_grid)
+            if n_candidates <= N_FEW_POINTS:
+                candidates = make_candidates(self._given, self.param_grid)
+                names = [candidate.name for candidate in candidates]
+        return report.unfitted_html(title, n_candidates, names)
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
         bundle = {"text/plain": repr(self)}

@@ -96,7 +96,7 @@ def _obstacle_in_race(search: BaseSearch, winner: int) -> str:
     task = search.task
     plan = search.plan
     for trial in search.store.declines.values():
-        if trial.goal is Goal.CONFIRM:
+        if trial.goal is Goal.CONFIRM or trial.needs_confirming:
             return (
                 f"{search.names[trial.candidate]} and its like were fitted one by one, because "
                 f"{trial.declined}. Scaling the features, or a higher max_iter, may close that gap."

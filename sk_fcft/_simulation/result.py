@@ -1,6 +1,6 @@
 """What select_best returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -79,4 +79,13 @@ class SelectionResult:
         return stamped(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(upgraded(state))
+        vars(self).update(upgraded(state, {2: _from_format_2}))
+
+
+def _from_format_2(state: dict[str, Any]) -> None:
+    """Format 2 did not store its assumptions, which were always these."""
+    assumptions = (
+        "outputs are independent and normal",
+        "any lower level is strongly convex, with the constants given",
+    )
+    state["guarantee"] = replace(state["guarantee"], assumptions=assumptions)

@@ -79,6 +79,8 @@ class Trial:
     ----------
     loss, below, above, margin, basis
         The negated score, and its `Interval`: where it would be after full training.
+    measured_loss : float
+        That of an unfinished model as it stands. A forest's `loss` is estimated for all its trees.
     final : bool
         Whether more training would change nothing.
     goal, step
@@ -121,6 +123,7 @@ class Trial:
     above: float = 0.0
     margin: float = 0.0
     basis: Basis = "proved"
+    measured_loss: float = math.nan
     final: bool = True
     goal: Goal = Goal.FINISH
     step: int = 1

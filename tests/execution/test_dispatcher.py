@@ -105,25 +105,43 @@ def test_every_family_ends_alike_on_many_workers(multiclass, early, n_jobs, refi
     assert "finish" in early or n_jobs == 3
 
 
-def test_the_refit_runs_beside_the_race():
-    class Patient(DecisionTreeClassifier):
+def test_the_refit_runs_beside_the_race(monkeypatch):
+    def fit(self, X, y):
         """The winner's fits on the later splits end only once its refit has begun."""
-
-        def fit(self, X, y, check_input=True):
-            if self.max_depth is None and len(y) == 900:
-                assert not refitted.is_set()
-                refitted.set()
-            elif self.max_depth is None and X[0, -1] == 0:
-                assert refitted.wait(timeout=30)
-            return super().fit(X, y)
+        if self.n_neighbors == 5 and len(y) == 900:
+            assert not refitted.is_set()
+            refitted.set()
+        elif self.n_neighbors == 5 and X[0, -1] == 0:
+            assert refitted.wait(timeout=30)
+        return own_fit(self, X, y)
 
     refitted = threading.Event()
+    own_fit = KNeighborsClassifier.fit
+    monkeypatch.setattr(KNeighborsClassifier, "fit", fit)
+    neighbours = KNeighborsClassifier(metric_params={"w": None})
     selector = FCFTModelSelector(
-        Patient(), {"max_depth": [1, None]}, cv=3, n_jobs=4, error_score="raise"
+        neighbours, {"n_neighbors": [590, 5]}, cv=3, n_jobs=4, error_score="raise"
     )
     with joblib.parallel_config(backend="threading"):
         assert selector.fit(*too_hard_for_a_stump()).best_index_ == 1
     assert refitted.is_set()
+
+
+def test_a_refit_of_the_users_code_is_the_last_fit_and_the_only_one_on_all_the_rows(early):
+    class Saving(DecisionTreeClassifier):
+        def fit(self, X, y, check_input=True):
+            events.append(("begin", self.max_depth, len(y)))
+            time.sleep(0.3 if self.max_depth == 1 and X[0, -1] == 0 else 0.01)
+            events.append(("end", self.max_depth, len(y)))
+            return super().fit(X, y)
+
+    events = []
+    selector = FCFTModelSelector(Saving(), {"max_depth": [1, None]}, cv=3, n_jobs=8)
+    with joblib.parallel_config(backend="threading"):
+        selector.fit(*too_hard_for_a_stump())
+    assert "finish" in early
+    assert events[-2:] == [("begin", None, 900), ("end", None, 900)]
+    assert all(n_rows == 600 for _, _, n_rows in events[:-2])
 
 
 def test_a_job_that_was_never_needed_is_waited_for():

@@ -1,5 +1,6 @@
 """A staged family needs one file and no change to the core, even if its library owns the loop."""
 
+from contextlib import nullcontext
 from typing import ClassVar
 
 import joblib
@@ -7,6 +8,7 @@ import pytest
 from sklearn.model_selection import GridSearchCV
 
 from sk_fcft import FCFTModelSelector, _families
+from sk_fcft._families.copies import copy_to_score
 from sk_fcft._families.own_loop.family import OwnLoopFamily
 from tests.support.fakes import Scripted, epochs_of, rising, scripted_data
 
@@ -33,7 +35,10 @@ class ToyFamily(OwnLoopFamily):
         return estimator.max_iter
 
     def run(self, model, data, params, observer):
-        model.fit(*data, callback=lambda epoch: observer.after_epoch(model, 1 / epoch))
+        def lend():
+            return nullcontext(copy_to_score(model))
+
+        model.fit(*data, callback=lambda epoch: observer.after_epoch(lend, 1 / epoch))
 
     def was_screened_on(self, candidate):
         return False

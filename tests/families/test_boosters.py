@@ -13,22 +13,19 @@ from scipy import sparse
 from sklearn import ensemble
 from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_classification
-from sklearn.metrics import get_scorer, log_loss, mean_squared_error
+from sklearn.metrics import get_scorer, log_loss, make_scorer, mean_squared_error
 from sklearn.model_selection import GridSearchCV
 from xgboost import XGBClassifier, XGBRegressor
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
 from sk_fcft._families.ensemble import lightgbm as our_lightgbm
-from tests.support.fakes import assert_same_search, whole_table
+from tests.support.fakes import assert_same_search, record_calls, whole_table
 
-HistClassifier = ensemble.HistGradientBoostingClassifier
 LIGHT = {"verbose": -1, "n_jobs": 1, "num_leaves": 4, "min_child_samples": 5}
 SAMPLING = {"subsample": 0.7, "colsample_bytree": 0.8, "n_jobs": 1}
 BOOSTERS = [
     ensemble.GradientBoostingClassifier(subsample=0.7, max_depth=2),
     ensemble.GradientBoostingRegressor(loss="huber", max_depth=2),
-    HistClassifier(max_features=0.8, max_depth=2),
-    ensemble.HistGradientBoostingRegressor(loss="poisson", max_depth=2),
     XGBClassifier(max_depth=2, **SAMPLING),
     XGBRegressor(objective="count:poisson", max_depth=2, **SAMPLING),
     LGBMClassifier(subsample_freq=2, **LIGHT | SAMPLING),
@@ -40,12 +37,8 @@ def name_of(estimator):
     return type(estimator).__name__
 
 
-def size_name(estimator):
-    return "max_iter" if name_of(estimator).startswith("Hist") else "n_estimators"
-
-
 def sized(estimator, size, **params):
-    return clone(estimator).set_params(**{size_name(estimator): size}, random_state=0, **params)
+    return clone(estimator).set_params(n_estimators=size, random_state=0, **params)
 
 
 def data_for(estimator, n_classes=2, n_rows=450):
@@ -152,22 +145,21 @@ def test_a_split_with_one_class_is_left_to_the_own_fit(binary):
     assert set(search.fit(X, y).pruning_history_["solver"]) == {"fit"}
 
 
-def test_a_warm_start_does_not_go_past_an_early_stop_at_the_very_pause():
-    X, y = data_for(HistClassifier())
-    rounds = []
-    for patience in range(31, 34):  # Nothing counts as a gain, so the fit stops after that many.
-        estimator = sized(BOOSTERS[2], 64, early_stopping=True, n_iter_no_change=patience, tol=9)
-        rounds.append(observed(estimator, X, y).best_estimator_.n_iter_)
-    assert rounds == [31, 32, 33]
+@pytest.mark.parametrize(("sizes", "solver"), [([80], "fit"), ([10, 80, 40], "shared")])
+def test_histogram_boosting_is_fitted_once_for_all_its_sizes(sizes, solver, binary, monkeypatch):
+    fits = record_calls(monkeypatch, ensemble.HistGradientBoostingClassifier)
+    booster = ensemble.HistGradientBoostingClassifier(max_depth=2)
+    selector = FCFTModelSelector(booster, {"max_iter": sizes}, random_state=0).fit(*binary)
+    assert set(selector.pruning_history_["solver"]) == {solver}
+    assert [model.max_iter for model in fits] == [80, selector.best_params_["max_iter"]]
 
 
 @pytest.mark.parametrize(
     ("estimator", "form"),
     [
-        (HistClassifier(max_depth=2), "frame"),
         (XGBClassifier(enable_categorical=True, max_depth=2, n_jobs=1), "frame"),
         (LGBMClassifier(**LIGHT), "frame"),
-        *((BOOSTERS[place], "sparse") for place in (0, 4, 6)),
+        *((BOOSTERS[place], "sparse") for place in (0, 2, 4)),
     ],
     ids=name_of,
 )
@@ -185,7 +177,7 @@ def test_frames_with_categories_and_sparse_rows(estimator, form):
 @pytest.mark.parametrize("estimator", BOOSTERS[::2], ids=name_of)
 def test_sizes_still_share_a_fit_and_have_grid_searchs_scores(estimator):
     X, y = data_for(estimator)
-    grid = {size_name(estimator): [3, 40, 16]}
+    grid = {"n_estimators": [3, 40, 16]}
     settings = {"scoring": "roc_auc", "return_train_score": True}
     assert whole_table(sized(estimator, 1), grid, X, y, **settings) == {"boosting"}
 
@@ -193,7 +185,7 @@ def test_sizes_still_share_a_fit_and_have_grid_searchs_scores(estimator):
 def overfitting(estimator):
     """Give a grid whose larger rates overfit, and its data."""
     X, y = make_classification(2400, 6, n_informative=3, flip_y=0.4, random_state=0)
-    grid = {"learning_rate": [1.0, 0.8, 0.05, 0.9], size_name(estimator): [10, 60, 100]}
+    grid = {"learning_rate": [1.0, 0.8, 0.05, 0.9], "n_estimators": [10, 60, 100]}
     return sized(estimator, 1), grid, X, y
 
 
@@ -201,7 +193,6 @@ def overfitting(estimator):
     "estimator",
     [
         ensemble.GradientBoostingClassifier(),
-        HistClassifier(max_depth=3),
         XGBClassifier(max_depth=3, n_jobs=1),
         LGBMClassifier(**LIGHT | {"num_leaves": 8}),
     ],
@@ -247,14 +238,14 @@ def test_a_sum_of_rounds_that_is_not_the_models_prediction_is_reported(monkeypat
         FCFTModelSelector(estimator, grid, scoring="neg_log_loss").fit(X, y)
 
 
-class Subclass(HistClassifier):
+class Subclass(ensemble.GradientBoostingClassifier):
     pass
 
 
 @pytest.mark.parametrize(
     ("estimator", "scoring", "cause"),
     [
-        (Subclass(max_iter=32), None, "A subclass"),
+        (Subclass(n_estimators=32), None, "A subclass"),
         (LGBMClassifier(boosting_type="dart", **LIGHT), None, "what boosting_type would do"),
         (LGBMClassifier(linear_tree=True, **LIGHT), None, "what linear_tree would do"),
         (XGBClassifier(objective="binary:hinge", n_jobs=1), None, "what objective would do"),
@@ -278,3 +269,10 @@ def test_each_size_is_charged_for_the_rounds_that_it_adds():
     history = selector.fit(X, y, X_val=X, y_val=y).pruning_history_
     rows = history.groupby("candidate")["n_train_samples"].sum()
     assert rows.tolist() == [400 * added / 20 for added in (6, 2, 12)]
+
+
+def test_several_quantiles():
+    X, y = data_for(XGBRegressor())
+    booster = XGBRegressor(objective="reg:quantileerror", quantile_alpha=[0.2, 0.8], n_jobs=1)
+    scoring = make_scorer(lambda y, bounds: np.mean((bounds[:, 0] < y) & (y < bounds[:, 1])))
+    assert whole_table(booster, {"n_estimators": [4, 33]}, X, y, scoring=scoring) == {"boosting"}

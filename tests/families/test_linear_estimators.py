@@ -7,6 +7,7 @@ from scipy import sparse
 from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_classification, make_regression
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import (
     ElasticNet,
     Lasso,
@@ -18,11 +19,13 @@ from sklearn.linear_model import (
 )
 from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from sklearn.svm import SVC, LinearSVC
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._families.linear import least_squares
+from sk_fcft._families.linear.column import Column
 from tests.support.real_data import table
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "error::sk_fcft.GuaranteeWarning")
@@ -356,3 +359,52 @@ def test_the_winner_is_its_own_fit(refit):
     assert solvers(selector) == {"batched"}
     np.testing.assert_array_equal(selector.best_estimator_.coef_, own.coef_)
     assert selector.best_estimator_.n_iter_ == own.n_iter_
+
+
+def powers(n_rows, degree):
+    """Give standardised powers of a few columns, whose minima follow the outliers wildly."""
+    rng = np.random.default_rng(0)
+    columns = rng.lognormal(0, 0.5, (n_rows, 1)) + rng.normal(0, 0.1, (n_rows, 4))
+    X = PolynomialFeatures(degree, include_bias=False).fit_transform(columns)
+    return StandardScaler().fit_transform(X), columns[:, 0] + rng.normal(0, 0.3, n_rows)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("estimator", "grid", "rival"),
+    [
+        (Lasso(), {"alpha": [1e-7, 1e-5, 1e-3]}, DecisionTreeRegressor()),
+        (LogisticRegression(solver="saga"), {"C": [1e3, 1e5]}, DecisionTreeClassifier()),
+    ],
+    ids=["lasso", "logistic"],
+)
+def test_a_minimum_stands_for_no_fit_that_does_not_converge_whoever_wins(estimator, grid, rival):
+    X, y = powers(900, degree=5)
+    y = y > 1 if is_classifier(estimator) else y
+    estimator = clone(estimator).set_params(random_state=0)
+    cv = ShuffleSplit(1, test_size=0.2, random_state=0)
+    # It has seen the validation rows, so it wins, and no linear model is checked as the winner.
+    models = [("linear", estimator, grid), ("rival", FrozenEstimator(rival.fit(X, y)))]
+    ours = FCFTModelSelector(models, cv=cv).fit(X, y)
+    theirs = GridSearchCV(estimator, grid, cv=cv).fit(X, y).cv_results_["mean_test_score"]
+    assert ours.cv_results_["name"][ours.best_index_] == "rival"
+    np.testing.assert_array_equal(ours.cv_results_["mean_test_score"][:-1], theirs)
+    assert "fitted one by one, because its own fit" in " ".join(ours.summary().split())
+
+
+def test_a_fit_that_meets_its_tolerance_far_from_the_minimum_is_not_replaced_by_it():
+    X, y = data(2, 15_000)
+    X[:, 0] = 1e-7 * ((y == y[0]) + X[:, 0] / 9)  # Its solver overlooks this column.
+    grid = {"C": [1e-6, 1e14]}
+    rival = FrozenEstimator(DecisionTreeClassifier().fit(X, y))
+    models = [("linear", LogisticRegression(), grid), ("rival", rival)]
+    cv = ShuffleSplit(1, random_state=0)
+    ours = FCFTModelSelector(models, cv=cv, scoring="neg_brier_score").fit(X, y)
+    theirs = GridSearchCV(LogisticRegression(), grid, cv=cv, scoring="neg_brier_score").fit(X, y)
+    assert ours.cv_results_["mean_test_score"][1] == theirs.cv_results_["mean_test_score"][1]
+
+
+def test_under_auto_a_solver_that_stalls_leaves_its_candidate_to_the_own_fit(monkeypatch):
+    monkeypatch.setattr(Column, "is_stalled", True)
+    selector = FCFTModelSelector(LogisticRegression(), {"C": [0.1, 1]}).fit(*data(2, 15_000))
+    assert (solvers(selector), selector.guarantee_.met) == ({"fit"}, True)

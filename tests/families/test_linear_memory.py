@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from sklearn.linear_model import SGDRegressor
+from sklearn.linear_model import LogisticRegression, SGDRegressor
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._families.linear import memory, trainer
@@ -45,3 +45,10 @@ def test_a_request_that_cannot_fit_is_refused(monkeypatch, binary):
     monkeypatch.setattr(memory, "memory_limit", lambda: 1000)
     with pytest.raises(MemoryError, match="fewer candidates"):
         FCFTModelSelector(logistic(), ALPHAS, solver="batched").fit(*binary)
+
+
+def test_under_auto_the_own_fits_are_run_instead(monkeypatch):
+    monkeypatch.setattr(memory, "memory_limit", lambda: 1000)
+    X = np.random.default_rng(0).normal(size=(12_000, 8))
+    selector = FCFTModelSelector(LogisticRegression(), {"C": [0.1, 1]}).fit(X, X[:, 0] > 0)
+    assert set(selector.pruning_history_["solver"]) == {"fit"}

@@ -134,3 +134,11 @@ def test_with_ties_under_brute_force_the_weights_of_each_k_share_its_own_query(s
     grid = {"n_neighbors": [1, 4, 9], "weights": ["uniform", "distance"]}
     settings = {"scoring": scoring, "return_train_score": True}
     assert whole_table(KNeighborsClassifier(), grid, X, y, **settings) == {"shared"}
+
+
+@pytest.mark.filterwarnings("ignore:Parameter p is found in metric_params")
+@pytest.mark.parametrize("scoring", ["accuracy", "neg_log_loss"])
+@pytest.mark.parametrize("p", [1, 3])
+def test_a_power_in_metric_params_gives_the_own_fits_scores(multiclass, p, scoring):
+    neighbours = KNeighborsClassifier(algorithm="brute", metric_params={"p": p})
+    assert whole_table(neighbours, {"n_neighbors": [3, 9]}, *multiclass, scoring=scoring) == {"fit"}

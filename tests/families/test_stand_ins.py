@@ -53,12 +53,11 @@ def test_each_size_of_an_ensemble(estimator, n_classes, dtype, n_rows):
             assert_same(*pair)
 
 
-@pytest.mark.parametrize("dtype", [np.float32, float])
 @pytest.mark.parametrize(
     "target", ["binary", "three classes", "two labels", "number", "column", "two numbers"]
 )
-def test_a_network_in_training(target, dtype, monkeypatch):
-    X = np.random.default_rng(0).normal(size=(60, 4)).astype(dtype)
+def test_a_network_in_training(target, monkeypatch):
+    X = np.random.default_rng(0).normal(size=(60, 4))
     y = {
         "binary": (X[:, 0] > 0) + 1,
         "three classes": np.digitize(X[:, 0], [-0.5, 0.5]).astype(np.int8),

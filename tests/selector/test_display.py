@@ -23,6 +23,7 @@ from sk_fcft import (
     make_drug_selection,
     select_best,
 )
+from sk_fcft._selector.plots.scene import short
 from tests.support.fakes import ALPHAS, Broken, logistic
 
 HOSTILE = r"<b>$\frac{$</b>"
@@ -205,3 +206,23 @@ def test_a_randomized_search_loses_no_value_and_has_no_labels_that_overlap(binar
         boxes = sorted((box for box in boxes if box.width > 0), key=lambda box: box.x0)
         assert len(boxes) > 1
         assert not any(first.overlaps(second) for first, second in pairwise(boxes))
+
+
+@pytest.mark.parametrize("settings", [{"kind": "curves"}, {}], ids=["curves", "folds"])
+def test_names_that_begin_with_an_underscore_are_in_the_legend(binary, settings):
+    models = [("_a", logistic(alpha=0.01)), ("_b", logistic(alpha=0.02))]
+    selector = FCFTModelSelector(models, cv=3, random_state=0).fit(*binary)
+    ax = PruningDisplay.from_estimator(selector, ax=pair(), **settings).ax_[0]
+    assert {"_a", "_b"} <= {text.get_text() for text in ax.get_legend().get_texts()}
+
+
+def test_a_long_name_is_wrapped_in_a_few_lines():
+    # Backtracking over a word of this length would not end.
+    assert short("x" * 20_000).count("\n") == 5
+    name = ", ".join(
+        f"{word}_learning_rate={word}" for word in ("alpha", "bravo", "charlie", "delta", "echo")
+    )
+    assert short(name) == (
+        "alp_lea_rat=alpha, bra_lea_rat=bravo, cha_lea_rat=charlie,\n"
+        "del_lea_rat=delta, ech_lea_rat=echo"
+    )

@@ -152,3 +152,13 @@ def test_a_newer_format_is_refused(monkeypatch):
 
 def test_the_public_names():
     assert {name for name in vars(sk_fcft) if not name.startswith("_")} == set(sk_fcft.__all__)
+
+
+@pytest.mark.parametrize("kind", [FCFTModelSelector, sk_fcft.FCFTGridSearchCV])
+def test_an_unfitted_search_of_format_4_gets_the_later_arguments(kind):
+    state = kind(LogisticRegression(), {}).__getstate__() | {"sk_fcft_format": 4}
+    for name in ("n_best", "return_predictions", "n_passes"):
+        state.pop(name, None)
+    search = kind.__new__(kind)
+    search.__setstate__(state)
+    assert vars(search).keys() == vars(kind(LogisticRegression(), {})).keys()

@@ -19,11 +19,10 @@ from threadpoolctl import threadpool_limits
 from sk_fcft._execution.executors.base import Call, Failed
 from sk_fcft._execution.executors.pickling import PickledModel
 from sk_fcft._execution.job import Done, Job
+from sk_fcft._execution.models import QUICK_FIT
 from sk_fcft._execution.task import Task
 
 _CORES = "LOKY_MAX_CPU_COUNT"
-# After Ctrl-C, a fit of fewer seconds than this can simply be run again.
-_QUICK_FIT = 1.0
 
 
 def _process() -> tuple[str, int]:
@@ -157,7 +156,7 @@ def _packed(done: Done, task: Task, most_bytes: float, caught: Any) -> Done:
     trials = {}
     for need, trial in done.trials.items():
         pickled = None
-        is_worth_it = most_bytes == math.inf or trial.fit_seconds > _QUICK_FIT
+        is_worth_it = most_bytes == math.inf or trial.fit_seconds > QUICK_FIT
         if trial.model is not None and is_worth_it:
             unfitted = task.candidates[need.candidate].estimator
             pickled = PickledModel.of(trial.model, unfitted, most_bytes)

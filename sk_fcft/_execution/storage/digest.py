@@ -7,6 +7,7 @@ even if its file has been edited since, or if it has no file.
 
 import copyreg
 import dis
+import gc
 import hashlib
 import sys
 import types
@@ -164,6 +165,9 @@ def _parts(value: Any) -> tuple[Any, ...]:
         return "method", value.__func__, value.__self__
     if isinstance(value, staticmethod | classmethod):
         return type(value), value.__func__
+    if isinstance(value, np.ufunc) and (wrapped := [*filter(callable, gc.get_referents(value))]):
+        # `np.frompyfunc` has no attribute for its function.
+        return "ufunc", value.nin, value.nout, value.identity, *wrapped
     if hasattr(value, "detach") and hasattr(value, "numpy"):  # A tensor's pickle has its address.
         return type(value), value.detach().cpu().numpy()
     return _reduced(value)

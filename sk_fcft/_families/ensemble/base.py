@@ -95,13 +95,12 @@ class Watcher(Protocol):
     ----------
     inputs : tuple
         The tables X that it wants predictions for.
-    rounds, pauses : list of int
-        The rounds after which it looks, and those of them after which it may stop the fit.
+    rounds : list of int
+        The rounds after which it looks.
     """
 
     inputs: tuple[Any, ...]
     rounds: list[int]
-    pauses: list[int]
 
     def look(self, n_rounds: int, predictions: Sequence[Floats]) -> bool:
         """Take in the probabilities or the numbers for each input. Tell whether to stop."""

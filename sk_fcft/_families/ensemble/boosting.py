@@ -2,21 +2,24 @@
 
 import copy
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from sk_fcft._data.rows import Params
-from sk_fcft._families.ensemble.base import Booster, Watcher, probabilities_of, unknown_settings
+from sk_fcft._families.ensemble.base import (
+    Booster,
+    Ensemble,
+    Watcher,
+    probabilities_of,
+    unknown_settings,
+)
 
 _BY_ROUND = ("estimators_", "train_score_", "oob_improvement_", "oob_scores_")
-# Each warm start sorts the rows into bins again, and predicts them, which takes as long as several
-# rounds. So they are at least this many rounds apart, and none is after this share of the rounds.
-_BETWEEN_WARM_STARTS = 32
-_LAST_WARM_START = 0.7
 
 
-class _Staged(Booster):
+class _Staged(Ensemble):
     def responses(self, method: str, X: Any) -> Iterator[Any]:
         if method == "predict_log_proba":
             yield from map(np.log, self.responses("predict_proba", X))
@@ -25,15 +28,15 @@ class _Staged(Booster):
         done = 0
         response = np.empty((0, 0))
         for size in self.sizes:
-            for _ in range(size - done):
-                response = np.asarray(next(stages, response))
+            for stage in islice(stages, size - done):
+                response = np.asarray(stage)
             done = size
             # For two classes, GradientBoosting's stages are a column, or for one row a scalar.
             is_flat = response.ndim == 0 or response.size == len(response)
             yield np.ravel(response) if is_flat else response
 
 
-class GradientBoosting(_Staged):
+class GradientBoosting(_Staged, Booster):
     """Its rounds are public arrays."""
 
     names = "GradientBoostingClassifier", "GradientBoostingRegressor"
@@ -78,15 +81,14 @@ class GradientBoosting(_Staged):
 
 
 class HistogramBoosting(_Staged):
-    """Its trees are private, so models that are to be shown are kept as it grows."""
+    """Its trees are private, so models that are to be shown are kept as it grows.
+
+    It is not stopped between rounds. It takes no callback, and each warm start would sort the rows
+    into bins again, which costs more than stopping saves.
+    """
 
     names = "HistGradientBoostingClassifier", "HistGradientBoostingRegressor"
     size_name = "max_iter"
-
-    @classmethod
-    def pauses(cls, estimator: Any) -> list[int]:
-        last = _LAST_WARM_START * estimator.max_iter
-        return [n for n in super().pauses(estimator) if n % _BETWEEN_WARM_STARTS == 0 and n <= last]
 
     def grow(self, fit: Callable[..., None]) -> None:
         if not self.shown or len(self.sizes) == 1:
@@ -104,30 +106,3 @@ class HistogramBoosting(_Staged):
 
     def first(self, size: int) -> Any:
         return self._models[size]
-
-    def grow_watched(self, fit: Callable[..., None], params: Params, watcher: Watcher) -> None:
-        """Go on from pause to pause by a warm start, since it takes no callback.
-
-        Its public methods predict only from the first round. That costs little beside the fit.
-        """
-        model = self.model
-        own = {"max_iter": model.max_iter, "warm_start": model.warm_start}
-        for stop in (*watcher.pauses, model.max_iter):
-            fit(model.set_params(max_iter=stop, warm_start=True))
-            has_ended = stop == own["max_iter"] or self._has_stopped_itself()
-            new = [n for n in watcher.rounds if self.n_rounds < n <= model.n_iter_ - has_ended]
-            self.n_rounds = model.n_iter_
-            seen = HistogramBoosting(model, new, shown=False)
-            passes = (seen.responses(self.method, X) for X in watcher.inputs)
-            if any(map(watcher.look, new, zip(*passes, strict=True))) or has_ended:
-                break
-        model.set_params(**own)
-
-    def _has_stopped_itself(self) -> bool:
-        """Apply its rule for early stopping, which may have been met in the very last round."""
-        model = self.model
-        scores = model.validation_score_ if len(model.validation_score_) else model.train_score_
-        if not model.do_early_stopping_ or len(scores) <= model.n_iter_no_change:
-            return False
-        reference, *recent = scores[-model.n_iter_no_change - 1 :]
-        return not any(score > reference + model.tol for score in recent)

@@ -12,6 +12,7 @@ from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import fold_key, is_watched
 from sk_fcft._families.interface import OWN_FIT, WholeFamily
 from sk_fcft._families.reading import Reading
+from sk_fcft._families.releases import why_unchecked
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
 
@@ -44,6 +45,7 @@ def sharing_sizes(candidates: Mapping[int, Candidate], scoring: Scoring) -> list
         kind = kind_of(each)
         if (
             kind is not None
+            and why_unchecked(each.last) is None
             and kind.can_share(each.last, shown=not scoring.reads_predictions(each))
             and is_count(kind.size_of(each.last))
             and set(each.last_params) <= kind.fit_params

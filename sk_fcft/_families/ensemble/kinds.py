@@ -7,8 +7,8 @@ from sk_fcft._families.ensemble.forests import Forest
 from sk_fcft._families.ensemble.lightgbm import LightGBM
 from sk_fcft._families.ensemble.xgboost import XGBoost
 
-_BOOSTERS: list[type[Booster]] = [GradientBoosting, HistogramBoosting, XGBoost, LightGBM]
-_KINDS: list[type[Ensemble]] = [Forest, *_BOOSTERS]
+_BOOSTERS: list[type[Booster]] = [GradientBoosting, XGBoost, LightGBM]
+_KINDS: list[type[Ensemble]] = [Forest, HistogramBoosting, *_BOOSTERS]
 
 
 def kind_of(candidate: Candidate) -> type[Ensemble] | None:

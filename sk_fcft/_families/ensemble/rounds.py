@@ -14,6 +14,7 @@ from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import WATCHED, is_watched
 from sk_fcft._families.interface import OWN_FIT, StagedFamily
 from sk_fcft._families.reading import Reading, Request
+from sk_fcft._families.releases import why_unchecked
 from sk_fcft._families.sharing import needs_only_predictions
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
@@ -72,6 +73,8 @@ class BoosterFamily(StagedFamily):
         booster = candidate.last
         if not kind.is_type_of(booster):
             return "A subclass of a booster may train in its own way."
+        if reason := why_unchecked(booster):
+            return reason
         if is_watched(candidate):
             return WATCHED
         if not is_count(kind.size_of(booster)):

@@ -46,9 +46,11 @@ class RoundsWatcher:
         size = booster.sizes[-1]
         may_stop = is_screened("booster", self._metric) and not request.finish
         self.pauses = booster.pauses(booster.model) if may_stop else []
+        if request.until is not None:
+            self.pauses = [request.until]
         rounds = {*self.pauses, *(pause // 2 for pause in self.pauses)}
-        if self._metric and (request.records_curve or (self.pauses and self._may_go_back)):
-            rounds |= set(filter(is_recorded, range(size)))
+        if self._metric and (request.is_first_split or (self.pauses and self._may_go_back)):
+            rounds |= {2**power for power in range((size - 1).bit_length())}
         self.rounds = sorted(rounds)
         self.inputs: tuple[Any, ...] = ()
         if rounds:
@@ -72,9 +74,6 @@ class RoundsWatcher:
             booster.grow_watched(self._shared.fit, self._fold.params, self)
         seconds = self._fit_seconds()
         stopped, seen = self._stop or ([], None)
-        if stopped and self._may_go_back:  # It has one size, and may have dropped its last rounds.
-            yield replace(stopped[0], is_stand_in=True)
-            return
         if stopped:
             booster.sizes = sorted({min(size, booster.n_rounds) for size in booster.sizes})
         X = self._sample.features()
@@ -89,8 +88,7 @@ class RoundsWatcher:
         for index in self._shared.rising[: len(self._shared.rising) - len(stopped)]:
             size = size_of(self._fold.members[index])
             yield self._reading(index, min(size, booster.n_rounds), losses[size], seconds)
-        for reading in stopped:
-            yield replace(reading, is_stand_in=True)
+        yield from stopped
 
     def look(self, n_rounds: int, predictions: Sequence[Floats]) -> bool:
         """Score the predictions for `inputs`, and tell whether to stop the fit."""
@@ -105,7 +103,7 @@ class RoundsWatcher:
         self._lowest = min(self._lowest, loss)
         before = self._snapshots.pop(n_rounds // 2, None)
         self._snapshots[n_rounds] = now
-        if self._request.records_curve and is_recorded(n_rounds):
+        if self._request.is_first_split and is_recorded(n_rounds):
             self._points.append(Point(n_rounds, train_loss, loss))
         if n_rounds not in self.pauses:
             return False
@@ -163,8 +161,9 @@ class RoundsWatcher:
     def _train_loss(self, predictions: Floats) -> float:
         """Give the log loss or the mean squared error of the sample of training rows."""
         if not hasattr(self._like, "classes_"):
-            y = np.asarray(self._sample.y, dtype=float)
-            return float(np.mean(np.square(predictions.ravel() - y)))
+            # A booster of several quantiles has a column for each.
+            y = np.asarray(self._sample.y, dtype=float)[:, np.newaxis]
+            return float(np.mean(np.square(predictions.reshape(len(y), -1) - y)))
         own = predictions[self._one_hot(self._sample)].astype(float)
         return float(-np.log(own.clip(np.finfo(float).eps)).mean())
 

@@ -56,6 +56,8 @@ class XGBoost(Booster):
             if is_classifier(estimator)
             else isinstance(objective, str),
             "callbacks": set(map(type, estimator.callbacks or ())) <= harmless,
+            # It draws from a generator whenever its parameters are read.
+            "random_state": isinstance(estimator.random_state, Integral | None),
         }
         unknown = set(params) - XGBoost.fit_params - _EVALUATION
         unknown |= set(getattr(estimator, "kwargs", None) or ()) - _KEYWORDS
@@ -87,14 +89,22 @@ class XGBoost(Booster):
                 predictions = [np.column_stack([1 - each, each]) for each in predictions]
             return watcher.look(self.n_rounds, predictions)
 
+        stopped: list[Any] = []
+
         class Stopping(library.callback.TrainingCallback):  # type: ignore[misc,name-defined]
             def after_iteration(self, booster: Any, epoch: int, evals_log: Any) -> bool:
-                return after_round(booster)
+                if after_round(booster):
+                    stopped.append(booster)
+                return bool(stopped)
 
         own = model.callbacks
         model.callbacks = [Stopping(), *(own or ())]
         fit(model)
         model.callbacks = own
+        if stopped and self.may_go_back(model, params):
+            # Its early stopping would return to the best round, and not the one that was scored.
+            stopped[0].set_attr(best_iteration=None, best_score=None)
+            model.get_booster().load_model(stopped[0].save_raw())
 
     def responses(self, method: str, X: Any) -> Iterator[Any]:
         margin = None

@@ -105,7 +105,9 @@ class ForestFamily(StagedFamily):
 
     def model_to_keep(self, fold: Fold, index: int, request: Request) -> Any:
         # Only the sums of the trees' predictions were kept.
-        return fold.alone(index).fit()
+        if index not in request.states:
+            return fold.alone(index).fit()
+        return fold.alone(index).fit_shorter("n_estimators", request.states[index].n_trees)
 
     def _grown(self, fold: Fold, states: Iterable[State], counts: set[int]) -> Growth:
         """Give sums at `counts`, going on from the furthest that are known in this process."""

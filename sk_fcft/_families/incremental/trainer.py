@@ -31,7 +31,7 @@ def train_epochs(fold: Fold, request: Request) -> Reading:
             epochs.run(rows, fold.params)
         seconds += time.perf_counter() - started
         if not epochs.ended and monitor.is_due(epochs.count):
-            monitor.observe(epochs.count, epochs.model, epochs.train_loss)
+            monitor.observe(epochs.count, copy.deepcopy(epochs.model), epochs.train_loss)
     epochs.curve = monitor.curve
     return monitor.reading(
         index,

@@ -10,14 +10,15 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from sk_fcft._bounds.interval import Bound
+from sk_fcft._bounds.interval import Bound, Interval
 from sk_fcft._bounds.solver import is_monotone
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import fingerprint
-from sk_fcft._families.declined import DeclinedError
+from sk_fcft._families.declined import DeclinedError, NoRoomError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import fold_key, is_watched
 from sk_fcft._families.interface import StagedFamily
+from sk_fcft._families.linear.agreement import AGREEING_SHARE, disagreement, is_solved_directly
 from sk_fcft._families.linear.certificate import is_provable
 from sk_fcft._families.linear.problems import Problem, convex_problem, optimiser_of
 from sk_fcft._families.linear.refit import refit_from
@@ -48,10 +49,33 @@ class LinearFamily(StagedFamily):
         return list(groups.values())
 
     def train(self, fold: Fold, request: Request) -> list[Reading]:
-        readings = self._trainer(fold).train(request)
+        trainer = self._trainer(fold)
         if self._keeps_minimum(fold.candidate):
+            return trainer.train(request)
+        try:
+            readings = [_checked(reading, request.epsilon) for reading in trainer.train(request)]
+        except NoRoomError as error:
+            raise DeclinedError(str(error)) from error
+        solved = {reading.candidate: reading for reading in readings if not reading.declined}
+        is_first_job = request.is_first_split and not request.states
+        if not (solved and is_first_job) or is_solved_directly(
+            fold.candidate.last, fold.features.rows.X
+        ):
             return readings
-        return [replace(reading, needs_confirming=True) for reading in readings]
+
+        weakest = min(solved, key=lambda index: _strength(fold.members[index]))
+        minimum = solved[weakest]
+        if not minimum.final:
+            starts = {weakest: minimum.warm_start}
+            (minimum,) = trainer.train(
+                Request([weakest], request.epsilon, finish=True, warm_starts=starts)
+            )
+        reason = disagreement(fold, weakest, trainer.model(minimum.state), request.epsilon)
+        if reason is None:
+            return readings
+        # The summary names the first candidate that was declined.
+        indices = sorted(request.indices, key=lambda index: index != weakest)
+        return [Reading(index, needs_confirming=True, declined=reason) for index in indices]
 
     def model(self, fold: Fold, index: int, state: State) -> Any:
         return fold.whole(fold.members[index], self._trainer(fold).model(state))
@@ -74,11 +98,8 @@ class LinearFamily(StagedFamily):
     def break_tie(self, tied: Mapping[int, Candidate]) -> int:
         # Penalties of different estimators are in different units.
         kind = type(next(iter(tied.values())).last)
-        problems = {
-            i: convex_problem(each.last) for i, each in tied.items() if type(each.last) is kind
-        }
-        strengths = {index: own.l2 + own.l1 for index, own in problems.items() if own is not None}
-        return max(strengths, key=strengths.__getitem__)
+        alike = [index for index, candidate in tied.items() if type(candidate.last) is kind]
+        return max(alike, key=lambda index: _strength(tied[index]))
 
     def _trainer(self, fold: Fold) -> BatchedTrainer:
         return BatchedTrainer(fold, forced=self.solver == "batched", exact=self.exact)
@@ -98,7 +119,7 @@ class LinearFamily(StagedFamily):
             # The others' own solvers converge, so running them to their end is the proof.
             and (problem.is_sgd or not self.exact)
             and (not problem.is_sgd or self.exact or self.solver == "batched")
-            # Only the winner is held against its own `fit`.
+            # Only the weakest penalty and the winner are held against their own `fit`.
             and (not self.whole_table or self._keeps_minimum(each))
             and set(each.last_params) <= {"sample_weight"}
             and not (is_watched(each) or each.pairwise)
@@ -114,6 +135,23 @@ class LinearFamily(StagedFamily):
         return {
             i: own for i, own in problems.items() if len(optimisers[type(candidates[i].last)]) == 1
         }
+
+
+def _strength(candidate: Candidate) -> float:
+    problem = convex_problem(candidate.last)
+    assert problem is not None
+    return problem.l2 + problem.l1
+
+
+def _checked(reading: Reading, epsilon: float) -> Reading:
+    """Mark a minimum as standing for a fit. Decline it if the solver has stalled short of it."""
+    if reading.declined:
+        return reading
+    interval = reading.forecast
+    width = max(interval.below, interval.above) if isinstance(interval, Interval) else 0.0
+    if reading.final and width > AGREEING_SHARE * epsilon:
+        return Reading(reading.candidate, declined="Its minimum could not be found closely.")
+    return replace(reading, needs_confirming=True)
 
 
 def _check_provable(

@@ -1,6 +1,7 @@
 """How much memory the solver takes, and whether the machine has it."""
 
 from sk_fcft._data.memory import memory_limit
+from sk_fcft._families.declined import NoRoomError
 from sk_fcft._families.linear.lbfgs import MEMORY
 from sk_fcft._families.linear.objective import Objective
 from sk_fcft._families.linear.solver import uses_newton
@@ -23,7 +24,7 @@ def check_memory(objective: Objective, n_candidates: int, n_folds: int) -> None:
     needed = n_folds * n_candidates * (weights if in_groups else working)
     peak = max(working, WORKING_BYTES) * in_groups
     if needed + peak > (limit := memory_limit()):
-        raise MemoryError(
+        raise NoRoomError(
             f"The linear candidates need about {(needed + peak) / 2**30:,.1f} GB for their weights "
             f"and solver state, and this machine has {limit / 2**30:,.1f} GB. Use fewer "
             "candidates, splits, classes or columns."

@@ -34,6 +34,8 @@ class NeighboursFamily(SharingFamily):
             and k * self.shape.n_scored_rows <= _MOST_VALUES
             and (weights is None or (isinstance(weights, str) and weights in _WEIGHTS))
             and estimator.metric != "precomputed"
+            # Its own `predict` and its `kneighbors` can read these differently.
+            and not estimator.metric_params
         )
         return settings_of(estimator, "n_neighbors", "weights") if is_known else None
 

@@ -14,6 +14,7 @@ from sk_fcft._families.interface import OWN_FIT, StagedFamily
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._families.own_loop.observer import Observer
 from sk_fcft._families.reading import Reading, Request
+from sk_fcft._families.releases import why_unchecked
 from sk_fcft._scoring.scorers import Scoring
 from sk_fcft._trials.cost import Steps
 
@@ -38,7 +39,8 @@ class OwnLoopFamily(StagedFamily):
     def run(self, model: Any, data: tuple[Any, Any], params: Params, observer: Observer) -> None:
         """Train a new model, and call `Observer.after_epoch`.
 
-        Nothing of ours may stay in the model, unless its fit fails, since it is then dropped.
+        Nothing of ours may stay in the model, unless its fit fails, since it is then dropped. One
+        that is stopped must be left as it was last scored.
         """
 
     def why_not(self, estimator: Any, params: Params) -> str | None:
@@ -77,4 +79,4 @@ class OwnLoopFamily(StagedFamily):
             return WATCHED
         if candidate.pairwise or not (is_classifier(estimator) or is_regressor(estimator)):
             return "Only classifiers and regressors of features are stopped between epochs."
-        return self.why_not(estimator, candidate.last_params)
+        return why_unchecked(estimator) or self.why_not(estimator, candidate.last_params)

@@ -2,6 +2,9 @@
 
 import copy
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from sk_fcft._data.candidates import Candidate
@@ -40,20 +43,22 @@ class KerasFamily(OwnLoopFamily):
     def run(self, model: Any, data: tuple[Any, Any], params: Params, observer: Observer) -> None:
         arguments = _arguments(model, params)
 
-        class Stopping(sys.modules["keras"].callbacks.Callback):  # type: ignore[misc]
+        keras = sys.modules["keras"]
+        lender = _Lender(model, arguments.get("batch_size"))
+
+        class Stopping(keras.callbacks.Callback):  # type: ignore[misc,name-defined]
             def on_train_begin(self, logs: Params) -> None:
                 observer.begin()
-                # The configuration has a dict in place of a rate that follows a schedule.
-                rate = self.model.optimizer.get_config().get("learning_rate")
-                scheduler = sys.modules["keras"].callbacks.LearningRateScheduler
-                is_scheduled = any(isinstance(each, scheduler) for each in callbacks)
-                observer.may_wake = is_scheduled or isinstance(rate, dict)
+                lender.network = self.model
+                # A rate that follows a schedule is computed, and is no variable.
+                is_fixed = isinstance(self.model.optimizer.learning_rate, keras.Variable)
+                scheduler = keras.callbacks.LearningRateScheduler
+                has_scheduler = any(isinstance(callback, scheduler) for callback in callbacks)
+                observer.may_wake = has_scheduler or not is_fixed
 
             def on_epoch_end(self, epoch: int, logs: Params) -> None:
-                # The wrapper has its `model_` only once `fit` has returned.
-                twin = copy.copy(model)
-                twin.model_ = _Silent(self.model, arguments.get("batch_size"))
-                if observer.after_epoch(twin, float(logs["loss"]) if "loss" in logs else None):
+                train_loss = float(logs["loss"]) if "loss" in logs else None
+                if observer.after_epoch(lender.lend, train_loss):
                     self.model.stop_training = True
 
         # A callback could otherwise remember another fit, such as its best loss.
@@ -67,21 +72,43 @@ class KerasFamily(OwnLoopFamily):
                 raise DeclinedError("Its fit takes no further callbacks.") from error
             raise
         model.fit_kwargs = own
+        if observer.has_stopped:  # A callback may have gone back to earlier weights since.
+            lender.restore()
 
 
 def _arguments(wrapper: Any, params: Params) -> Params:
     return {**(wrapper.fit_kwargs or {}), **params}
 
 
-class _Silent:
-    """A Keras model that predicts without a progress bar, in the batches of its training."""
+class _Lender:
+    """Lends a wrapper's network out for scoring, and then undoes what that did to its variables.
 
-    def __init__(self, model: Any, batch_size: int | None) -> None:
-        self._model = model
-        self._settings = {"verbose": 0, "batch_size": batch_size}
+    Keras copies a network by saving and loading it, which is slow, and fails for many layers.
+    Its variables include the states of its layers' seed generators.
+    """
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._model, name)
+    def __init__(self, wrapper: Any, batch_size: int | None) -> None:
+        self.network: Any = None
+        self._wrapper = wrapper
+        self._batch_size = batch_size
+        self._values: list[Any] = []
 
-    def predict(self, X: Any, **settings: Any) -> Any:
-        return self._model.predict(X, **{**self._settings, **settings})
+    @contextmanager
+    def lend(self) -> Iterator[Any]:
+        """Yield a wrapper that predicts without a progress bar, in the batches of its training."""
+        network = self.network
+        ops = sys.modules["keras"].ops
+        self._values = [ops.copy(ops.stop_gradient(variable)) for variable in network.variables]
+        twin = copy.copy(self._wrapper)
+        twin.model_ = network  # The wrapper itself has it only once `fit` has returned.
+        vars(network)["predict"] = partial(network.predict, verbose=0, batch_size=self._batch_size)
+        try:
+            yield twin
+        finally:
+            del vars(network)["predict"]
+            self.restore()
+
+    def restore(self) -> None:
+        """Give the variables the values that they had when the network was last lent."""
+        for variable, value in zip(self.network.variables, self._values, strict=True):
+            variable.assign(value)

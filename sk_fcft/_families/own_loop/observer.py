@@ -1,13 +1,13 @@
 """Score a model between its epochs, without changing how its training goes on."""
 
 import math
-import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
+import joblib
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
@@ -19,6 +19,10 @@ from sk_fcft._families.monitor import Monitor
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._scoring.quiet import quietly
 from sk_fcft._scoring.terms import RowTerms
+
+# Gives a context with the model so far. Whatever is done with it there must not reach the training.
+Lender = Callable[[], AbstractContextManager[Any]]
+_N_TRIED_ROWS = 16
 
 
 class CannotPredictError(DeclinedError):
@@ -55,8 +59,13 @@ class Observer:
         if self.epoch:
             raise DeclinedError("Its fit trains more than once, for epochs that are not known.")
 
-    def after_epoch(self, model: Any, train_loss: float | None) -> bool:
-        """Take in an epoch's model, which can predict. Tell whether to stop the fit."""
+    @property
+    def has_stopped(self) -> bool:
+        """Whether it has told the fit to stop."""
+        return self._monitor.is_over
+
+    def after_epoch(self, lend: Lender, train_loss: float | None) -> bool:
+        """Take in an epoch, and score its model if that is due. Tell whether to stop the fit."""
         monitor = self._monitor
         if monitor.is_over:
             return True
@@ -71,9 +80,9 @@ class Observer:
         if self.epoch == self._limit or not monitor.is_due(self.epoch):
             return False
         started = time.perf_counter()
-        with keeping_generators(), _keeping_modes(model):
-            if monitor.curve is None:
-                self._check_predicts(model)
+        if monitor.curve is None:
+            self._check_predicts(lend)
+        with keeping_generators(), lend() as model:
             monitor.observe(self.epoch, model, self.train_loss)
         self._observing_seconds += time.perf_counter() - started
         if monitor.is_over and not self._request.should_stop([self.reading(None)]):
@@ -98,30 +107,27 @@ class Observer:
         evidence = evidence_by_start(terms, losses, self._limit)
         return replace(evidence, has_stalled=evidence.has_stalled and not self.may_wake)
 
-    def _check_predicts(self, model: Any) -> None:
+    def _check_predicts(self, lend: Lender) -> None:
+        """Decline a model that cannot predict yet, or whose predictions leave a trace."""
+        first, second = (joblib.hash(self._predict_a_few(lend)) for _ in range(2))
+        if first != second:
+            raise DeclinedError("Predicting between its epochs would change how it trains.")
+
+    def _predict_a_few(self, lend: Lender) -> list[Any]:
         rows = self._fold.held_out_features
-        X = rows.subset(np.arange(min(rows.size, 2))).features()
+        rows = rows.subset(np.arange(min(rows.size, _N_TRIED_ROWS)))
+        predictions = []
         failure = None
-        with quietly():  # Any other error is left to the scorer.
+        with keeping_generators(), lend() as model, quietly():  # The scorer meets other errors.
             try:
-                model.predict(X)
+                predictions.append(np.asarray(model.predict(rows.features())))
             except (AttributeError, NotFittedError) as error:
                 failure = error
+            if hasattr(model, "predict_proba"):
+                predictions.append(np.asarray(model.predict_proba(rows.features())))
         if failure is not None:
             name = type(model).__name__
             raise CannotPredictError(
                 f"{name} cannot predict between its epochs: {failure}"
             ) from failure
-
-
-@contextmanager
-def _keeping_modes(model: Any) -> Iterator[None]:
-    """Put the PyTorch modules that a model holds back into the mode, training or not, they had."""
-    torch = sys.modules.get("torch")
-    held = [each for each in vars(model).values() if torch and isinstance(each, torch.nn.Module)]
-    modes = [(module, module.training) for each in held for module in each.modules()]
-    try:
-        yield
-    finally:
-        for module, is_training in modes:
-            module.training = is_training
+        return predictions

@@ -1,12 +1,13 @@
 """Estimators with a generator method `staged_fit`. The user guide has the protocol."""
 
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
-from sk_fcft._families.declined import ProtocolError
+from sk_fcft._families.copies import copy_to_score
+from sk_fcft._families.declined import DeclinedError, ProtocolError
 from sk_fcft._families.own_loop.family import OwnLoopFamily
 from sk_fcft._families.own_loop.observer import CannotPredictError, Observer
 from sk_fcft._procedure.schedule import is_count
@@ -49,17 +50,30 @@ class ProtocolFamily(OwnLoopFamily):
             raise _broken(model, f"must take the arguments of fit: {error}") from error
         if not isinstance(steps, Generator):
             raise _broken(model, f"must be a generator; it returned {type(steps).__name__}")
+        scored = model
+
+        def lend() -> AbstractContextManager[Any]:
+            nonlocal scored
+            scored = copy_to_score(model)
+            return nullcontext(scored)
+
         with closing(steps):
             for value in steps:
                 if observer.epoch == limit:
                     raise _broken(model, f"must end after max_iter={limit} steps, and went on")
                 try:
-                    if observer.after_epoch(model, _as_loss(model, value)):
-                        return
+                    if observer.after_epoch(lend, _as_loss(model, value)):
+                        break
                 except CannotPredictError as error:
+                    if vars(scored).keys() != vars(model).keys():
+                        raise DeclinedError(
+                            "It predicts with a part that cannot be copied."
+                        ) from error
                     raise _broken(
                         model, f"must allow predictions at each yield. {error}"
                     ) from error
+        if observer.has_stopped:  # Closing the generator may have restored earlier weights.
+            vars(model).update(vars(scored))
         if observer.epoch == 0:
             raise _broken(model, "must yield after each step, and ended without a yield")
 

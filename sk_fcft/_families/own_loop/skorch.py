@@ -2,18 +2,16 @@
 
 import math
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from typing import Any
-
-import numpy as np
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
+from sk_fcft._families.copies import copy_to_score
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.own_loop.family import OwnLoopFamily
 from sk_fcft._families.own_loop.observer import Observer
-from sk_fcft._procedure.arrays import Indices
+from sk_fcft._families.own_loop.skorch_batches import batches_at_once
 from sk_fcft._procedure.schedule import is_count
 
 _FALLING_RATES = {
@@ -37,8 +35,6 @@ class SkorchFamily(OwnLoopFamily):
     def why_not(self, estimator: Any, params: Params) -> str | None:
         if not isinstance(estimator.callbacks, list | tuple | None):
             return f"With callbacks={estimator.callbacks!r}, no callback can stop the fit."
-        if any(getattr(each, "f_pickle", None) for each in _callbacks_of(estimator)):
-            return "A checkpoint with f_pickle would store the callback that stops the fit."
         if not is_count(self.limit(estimator, params)):
             return "The number of epochs is not a positive integer."
         return None
@@ -49,29 +45,61 @@ class SkorchFamily(OwnLoopFamily):
         return all(each.__module__.startswith("skorch.") for each in (kind.fit, kind.fit_loop))
 
     def run(self, model: Any, data: tuple[Any, Any], params: Params, observer: Observer) -> None:
+        from torch.nn import Module
+
+        scored = model
+        n_loaded = 0
+
+        def lend() -> AbstractContextManager[Any]:
+            nonlocal scored
+            scored = copy_to_score(model, shared=_only_for_training(model))
+            return nullcontext(scored)
+
         class Stopping(sys.modules["skorch"].callbacks.Callback):  # type: ignore[misc]
             def on_train_begin(self, net: Any, **arguments: Any) -> None:
+                nonlocal n_loaded
                 observer.begin()
+                n_loaded = len(net.history)
+                # These are the callbacks as they run, with whatever the grid has set in them.
+                callbacks = [callback for _, callback in net.callbacks_ if callback is not self]
+                if any(getattr(callback, "f_pickle", None) for callback in callbacks):
+                    raise DeclinedError("A checkpoint with f_pickle would store our callback.")
+                observer.may_wake = any(map(_may_wake, callbacks))
+                # The user's code could replace the rows, or the way in which they are read.
+                if all(type(part).__module__.startswith("skorch.") for part in (net, *callbacks)):
+                    restoring.enter_context(batches_at_once(net))
 
             def on_epoch_end(self, net: Any, **arguments: Any) -> None:
-                if observer.after_epoch(net, _train_loss(net)):
-                    raise KeyboardInterrupt  # That is how skorch's own callbacks end a fit.
+                if observer.after_epoch(lend, _train_loss(net)):
+                    raise _Stop
 
-        observer.may_wake = any(map(_may_wake, _callbacks_of(model)))
         own = model.callbacks
         model.callbacks = [*(own or ()), Stopping()]
-        with _batches_at_once(model):
+        with ExitStack() as restoring, suppress(_Stop):
             model.fit(*data, **params)
         model.callbacks = own
         model.callbacks_ = [each for each in model.callbacks_ if type(each[1]) is not Stopping]
+        if observer.has_stopped:  # A callback may have gone back to earlier weights since.
+            for name, module in vars(scored).items():
+                if isinstance(module, Module):
+                    getattr(model, name).load_state_dict(module.state_dict())
+            return
         # If another callback ended the fit, this one did not see the last epoch.
-        observer.epoch = len(model.history)
+        observer.epoch = max(len(model.history) - n_loaded, 1)
         last_loss = _train_loss(model)
         observer.train_loss = math.nan if last_loss is None else last_loss
 
 
-def _callbacks_of(network: Any) -> list[Any]:
-    return [each[1] if type(each) is tuple else each for each in network.callbacks or ()]
+class _Stop(KeyboardInterrupt):
+    """Ends a fit as skorch's own callbacks do. A subclass's `fit` may let it through."""
+
+
+def _only_for_training(network: Any) -> list[Any]:
+    from torch.optim import Optimizer
+
+    optimizers = [value for value in vars(network).values() if isinstance(value, Optimizer)]
+    parts = network.history, network.callbacks, network.callbacks_, network.train_split
+    return [*optimizers, *parts]
 
 
 def _may_wake(callback: Any) -> bool:
@@ -86,54 +114,3 @@ def _may_wake(callback: Any) -> bool:
 def _train_loss(network: Any) -> float | None:
     last = network.history[-1] if network.history else {}
     return float(last["train_loss"]) if "train_loss" in last else None
-
-
-@contextmanager
-def _batches_at_once(network: Any) -> Iterator[None]:
-    """Let a network's loaders take each batch from its arrays in one step, for a while.
-
-    PyTorch's loader collects a batch row by row, which is most of a small network's time. It is
-    still that loader, so it draws the same random numbers and gives the same batches.
-    """
-    from torch.utils.data import DataLoader
-
-    names = [n for n in ("iterator_train", "iterator_valid") if getattr(network, n) is DataLoader]
-    for name in names:
-        setattr(network, name, _loader)
-    yield
-    for name in names:
-        setattr(network, name, DataLoader)
-
-
-def _loader(dataset: Any, **settings: Any) -> Any:
-    from skorch.dataset import Dataset
-    from torch.utils.data import DataLoader, Subset, default_convert
-
-    whole = dataset.dataset if type(dataset) is Subset else dataset
-    is_plain = set(settings) <= {"batch_size", "drop_last", "shuffle"} and settings["batch_size"]
-    if type(whole) is not Dataset or not is_plain:
-        return DataLoader(dataset, **settings)
-    # Without targets, skorch makes up a number for each row.
-    y = np.zeros((len(whole), 1), np.float32) if whole.y is None else whole.y
-    if not all(type(each) is np.ndarray and each.dtype.kind in "biuf" for each in (whole.X, y)):
-        return DataLoader(dataset, **settings)
-    places = np.arange(len(whole)) if whole is dataset else np.asarray(dataset.indices)
-    return DataLoader(_Batches(whole.X, y, places), collate_fn=default_convert, **settings)
-
-
-@dataclass
-class _Batches:
-    """Some rows of two arrays, as a data set that a loader asks for a whole batch at once."""
-
-    X: Any
-    y: Any
-    places: Indices
-
-    def __len__(self) -> int:
-        return len(self.places)
-
-    def __getitem__(self, row: int) -> tuple[Any, Any]:
-        return self.X[self.places[row]], self.y[self.places[row]]
-
-    def __getitems__(self, rows: list[int]) -> list[Any]:
-        return [np.ascontiguousarray(each[self.places[rows]]) for each in (self.X, self.y)]

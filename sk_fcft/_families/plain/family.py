@@ -8,11 +8,17 @@ from typing import Any
 from sklearn.pipeline import Pipeline
 
 from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.rows import Rows
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import OWN_FIT, WholeFamily
 from sk_fcft._families.reading import Reading
+from sk_fcft._families.sharing import needs_only_predictions
 from sk_fcft._procedure.schedule import is_count, is_number
+from sk_fcft._scoring.responses import StandIn
 from sk_fcft._scoring.scorers import Scoring
+
+# Shared steps may change as they are used, so each model gets a copy, unless they are larger.
+_MOST_COPIED_BYTES = 2**18
 
 
 class PlainFamily(WholeFamily):
@@ -28,9 +34,9 @@ class PlainFamily(WholeFamily):
     def fit(self, fold: Fold, indices: Sequence[int]) -> list[Reading]:
         (index,) = indices
         started = time.perf_counter()
-        model = fold.fit()
+        model = _stand_in(fold) if self._has_large_steps(fold) else fold.fit()
         seconds = time.perf_counter() - started
-        n_iter, train_loss = _lower_level(model)
+        n_iter, train_loss = _lower_level(model.like if type(model) is StandIn else model)
         reading = Reading(
             index,
             model,
@@ -43,6 +49,24 @@ class PlainFamily(WholeFamily):
 
     def model(self, fold: Fold, index: int, state: Any) -> Any:
         return state
+
+    def _has_large_steps(self, fold: Fold) -> bool:
+        """Check for shared steps that are costly to copy, and that no scorer needs to see."""
+        return (
+            fold.shares_prefix
+            and needs_only_predictions(fold.candidate, fold.scoring, self.shape)
+            and fold.features.steps_bytes > _MOST_COPIED_BYTES
+        )
+
+
+def _stand_in(fold: Fold) -> StandIn:
+    """Fit the last step, and answer from rows that have passed through the others only once."""
+    last = fold.fit_last()
+
+    def respond(method: str, rows: Rows) -> Any:
+        return getattr(last, method)(fold.to_predict(rows is fold.train).features())
+
+    return StandIn(fold.candidate.around(fold.features.fitted, last), respond)
 
 
 def _lower_level(model: Any) -> tuple[int, float]:

@@ -63,12 +63,8 @@ class SGDFamily(StagedFamily):
         fold = fold.alone(index)
         if index not in request.states:
             return fold.fit()
-        last = fold.candidate.unfitted_step(-1)
-        limit = last.max_iter
-        last.set_params(max_iter=request.states[index].n_iter)
         with ignoring(ConvergenceWarning):
-            last.fit(*fold.features.data(), **fold.params)
-        return fold.whole(fold.candidate, last.set_params(max_iter=limit))
+            return fold.fit_shorter("max_iter", request.states[index].n_iter)
 
 
 def _why_not(candidate: Candidate, scoring: Scoring) -> str | None:

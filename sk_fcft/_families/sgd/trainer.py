@@ -145,7 +145,7 @@ class Trainer:
 
     def _train_together(self, runs: list[_Run], request: Request) -> Iterator[Reading]:
         """Advance the fits that are furthest behind, until each has ended or has paused."""
-        records = request.records_curve and self._metric is not None
+        records = request.is_first_split and self._metric is not None
         while runs:
             epoch = min(run.fit.n_iter for run in runs)
             due = [run for run in runs if run.fit.n_iter == epoch]

@@ -16,6 +16,7 @@ from sklearn.utils import check_random_state, indexable
 
 from sk_fcft._data.candidates import candidates_at
 from sk_fcft._data.dataset import split_by
+from sk_fcft._data.grids import check_count, count_points
 from sk_fcft._data.routing import route_like_grid_search
 from sk_fcft._data.rows import Params, Rows, count_rows
 from sk_fcft._data.seeds import MOST_SEED
@@ -81,7 +82,9 @@ def set_up(
     X, y = indexable(data.X, data.y)
     params = {name: _sliceable(value, X) for name, value in data.params.items()}
     # A search that resumes from a file must draw the same points again.
-    candidates = candidates_at(search.estimator, points(None if settings.storage is None else seed))
+    grid = points(None if settings.storage is None else seed)
+    check_count(count_points(grid))
+    candidates = candidates_at(search.estimator, grid)
     routes = route_like_grid_search(
         owner=search, scorers=scoring.functions, params=params, n_candidates=len(candidates)
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sk_fcft._selector.plots.scene import STYLES, Scene, legend_below, short
+from sk_fcft._selector.plots.scene import STYLES, Scene, as_label, legend_below
 
 # Okabe and Ito's colours, but for the winner's. They tell the best few rivals apart.
 _RIVAL_COLOURS = ("#009E73", "#D55E00", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
@@ -70,4 +70,4 @@ def _styles(scene: Scene, curves: pd.DataFrame) -> Iterator[tuple[int, str, str 
             yield index, _OTHERS_COLOUR, others
             others = None
         else:
-            yield index, colour, short(row["name"])
+            yield index, colour, as_label(row["name"])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._selector.plots.scene import LINE_COLOURS, STYLES, Scene, legend_below, short
+from sk_fcft._selector.plots.scene import LINE_COLOURS, STYLES, Scene, as_label, legend_below
 
 _MOST_TICKS = 12
 
@@ -26,7 +26,7 @@ def draw_folds(ax: Any, scene: Scene, split_scores: Floats) -> None:
         row = final.loc[index]
         colour, is_named = colours.get(index, "#999999"), index in colours
         style = {"alpha": 1.0 if is_named else scene.faint, "zorder": 2 + is_named + (place == 0)}
-        label = short(row["name"]) if is_named else None
+        label = as_label(row["name"]) if is_named else None
         width = 2.5 if index == winner else 1.3 if is_named else 0.7
         dots = {"ms": 5, "markevery": slice(-1) if row["is_vague"] else None}
         ax.plot(counts, scores, ".-", c=colour, lw=width, label=label, **dots, **style)

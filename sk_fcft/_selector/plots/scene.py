@@ -4,6 +4,7 @@ import math
 import re
 import textwrap
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -18,6 +19,8 @@ STYLES = {
 }
 LINE_COLOURS = ("#009E73", "#D55E00", "#CC79A7", "#E69F00", "#000000")
 _LONGEST_NAME = 58
+_MOST_LINES = 6
+_GUARD = "\N{ZERO WIDTH SPACE}"
 # A legend with a label of this many characters has one column.
 WIDEST_IN_COLUMNS = 36
 
@@ -105,7 +108,7 @@ def legend_below(ax: Any, scene: Scene, *, has_bars: bool = True, has_ranges: bo
         **below,
     )
     for text in legend.get_texts():
-        text.set_parse_math(False)
+        text.set(text=text.get_text().removeprefix(_GUARD), parse_math=False)
 
 
 def compact(count: float, place: Any = None) -> str:
@@ -119,8 +122,21 @@ def compact(count: float, place: Any = None) -> str:
 def short(name: str) -> str:
     """Wrap a name. If it takes over two lines, shorten its parameters' words, but no value."""
     for n_letters in (len(name), *range(6, 0, -1)):
-        shortened = re.sub(rf"([a-zA-Z]{{{n_letters}}})[a-zA-Z]+(?=\w*=)", r"\1", name)
+        shortened = re.sub(r"\w+=?", partial(_shorten_words, n_letters=n_letters), name)
         lines = textwrap.wrap(shortened, _LONGEST_NAME)
         if len(lines) <= 2:
             break
-    return "\n".join(lines)
+    return "\n".join(
+        textwrap.wrap(shortened, _LONGEST_NAME, max_lines=_MOST_LINES, placeholder="…")
+    )
+
+
+def _shorten_words(match: re.Match[str], n_letters: int) -> str:
+    if not match[0].endswith("="):
+        return match[0]
+    return re.sub(r"[a-zA-Z]+", lambda word: word[0][:n_letters], match[0])
+
+
+def as_label(name: str) -> str:
+    """Prepare a name for `legend_below`. matplotlib hides labels that begin with an underscore."""
+    return (_GUARD if name.startswith("_") else "") + short(name)

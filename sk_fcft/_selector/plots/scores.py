@@ -11,7 +11,7 @@ from sk_fcft._data.naming import short_value
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.schedule import is_number
 from sk_fcft._selector.plots.parameters import Points, levels_of, other_names
-from sk_fcft._selector.plots.scene import LINE_COLOURS, STYLES, Scene, legend_below, short
+from sk_fcft._selector.plots.scene import LINE_COLOURS, STYLES, Scene, as_label, legend_below, short
 
 _MOST_TICKS = 12
 _MOST_LINES = 8
@@ -31,7 +31,9 @@ def draw_scores(ax: Any, scene: Scene, params: Points, name: str) -> None:
     is_few = len(lines) <= len(LINE_COLOURS)
     colours = LINE_COLOURS if is_few else colormaps["turbo"](np.linspace(0.05, 0.95, len(lines)))
     for (label, line), colour in zip(lines, colours, strict=False):
-        ax.plot(line.index, line, c=colour, label=label or None, lw=1.5, zorder=3)
+        ax.plot(
+            line.index, line, c=colour, label=as_label(label) if label else None, lw=1.5, zorder=3
+        )
     for status, (colour, marker, label) in STYLES.items():
         own = final[final["status"] == status]
         chosen = status == "selected"

@@ -34,6 +34,8 @@ SOURCES = [
     "def helper(X): return X * N\ndef value(X): return helper(X)",
     "def odd(n): return even(n - N)\ndef even(n): return n < 1 or odd(n)\nvalue = even",
     "def make(factor): return lambda X: X * factor\nvalue = FunctionTransformer(make(N))",
+    "value = np.frompyfunc(lambda x: x * N, 1, 1)",
+    "value = np.vectorize(lambda x: x * N, otypes=[float])\nvalue([1])",
     "value = functools.partial(np.clip, a_max=N)",
     "@functools.cache\ndef value(): return N",
     "value = make_scorer(fbeta_score, beta=N)",

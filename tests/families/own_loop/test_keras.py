@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from sklearn.datasets import load_digits
 
-from sk_fcft import FCFTModelSelector
+from sk_fcft import FCFTModelSelector, GuaranteeWarning
 
 os.environ.setdefault("KERAS_BACKEND", "torch")
 pytest.importorskip("torch")
@@ -110,3 +110,87 @@ class Longer(keras.wrappers.SKLearnClassifier):
 def test_a_subclass_that_sets_its_own_arguments_keeps_its_fit(kind, cause):
     selector = FCFTModelSelector([kind(build)], refit=False).fit(X, y)
     assert cause in " ".join(selector.summary().split())
+
+
+class Noise(keras.layers.Layer):
+    """Draws in prediction too: from its own generator, the global one, or one that is hidden."""
+
+    def __init__(self, source):
+        super().__init__()
+        generator = None if source == "global" else keras.random.SeedGenerator(7)
+        self.generator = generator if source == "own" else None
+        self.get_generator = lambda: generator
+
+    def call(self, values):
+        return values + keras.random.normal(keras.ops.shape(values), seed=self.get_generator())
+
+    def compute_output_shape(self, shape):
+        return shape
+
+
+class Unsaved(keras.optimizers.schedules.LearningRateSchedule):
+    def __call__(self, step):
+        return 0.01
+
+
+def regressor(X, y, source=None, rate=0.01, seed=0):
+    if seed is not None:
+        keras.utils.set_random_seed(seed)
+    noise = [Noise(source)] if source else []
+    layers = keras.layers.Dense(3), *noise, keras.layers.Dense(1)
+    model = keras.Sequential([keras.Input(X.shape[1:]), *layers])
+    model.compile(keras.optimizers.SGD(rate), loss="mse")
+    return model
+
+
+class Calling(keras.wrappers.SKLearnRegressor):
+    def predict(self, X):
+        return keras.ops.convert_to_numpy(self.model_(X))[:, 0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "arguments", "solver"),
+    [
+        (keras.wrappers.SKLearnRegressor, {"source": "own"}, "callback"),
+        (keras.wrappers.SKLearnRegressor, {"source": "hidden"}, "fit"),
+        (keras.wrappers.SKLearnRegressor, {"rate": Unsaved()}, "callback"),
+        (Calling, {}, "callback"),
+    ],
+    ids=["own generator", "hidden generator", "schedule without a config", "calls its model"],
+)
+def test_watching_changes_no_epoch(kind, arguments, solver):
+    wrapper = kind(regressor, model_kwargs=arguments)
+    selector = FCFTModelSelector([wrapper]).fit(X, y, X_val=X, y_val=y, epochs=4, **QUIET)
+    losses = wrapper.fit(X, y, epochs=4, **QUIET).history_.history["loss"]
+    assert selector.best_estimator_.history_.history["loss"] == losses
+    assert set(selector.pruning_history_["solver"]) == {solver}
+
+
+def test_the_global_generator_is_seeded_and_watching_draws_nothing_from_it():
+    def losses(**settings):
+        keras.random.normal((1,))
+        arguments = {"source": "global", "seed": None}
+        wrapper = keras.wrappers.SKLearnRegressor(regressor, model_kwargs=arguments)
+        selector = FCFTModelSelector([wrapper], random_state=0, **settings)
+        selector.fit(X, y, X_val=X, y_val=y, epochs=4, **QUIET)
+        return selector.best_estimator_.history_.history["loss"]
+
+    watched = losses()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(keras, "__version__", "3.7.0")  # It then gets its own fit.
+        assert watched == losses()
+
+
+def test_after_max_time_a_callback_does_not_take_the_winner_back_to_other_weights():
+    forgetting = keras.callbacks.LambdaCallback()
+    forgetting.on_train_end = lambda logs: built[-1].layers[-1].bias.assign([99.0])
+    built = []
+
+    def build_and_keep(X, y):
+        built.append(regressor(X, y))
+        return built[-1]
+
+    selector = FCFTModelSelector([keras.wrappers.SKLearnRegressor(build_and_keep)], max_time=1e-9)
+    with pytest.warns(GuaranteeWarning):
+        selector.fit(X, y, X_val=X, y_val=y, epochs=4, callbacks=[forgetting], **QUIET)
+    assert selector.score(X, y) == pytest.approx(selector.best_score_, abs=1e-5)

@@ -1,14 +1,17 @@
 """An estimator with `staged_fit` is stopped between its steps, or told what it does wrong."""
 
+import threading
+
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
-from tests.support.fakes import Staged, epochs_of, rising, scripted_data
+from tests.support.fakes import Scripted, Staged, epochs_of, in_epochs, rising, scripted_data
 
 CURVES = [rising(0.95), rising(0.97, pace=9), rising(0.5), rising(0.7, pace=1, start=0)]
 
@@ -91,23 +94,86 @@ def test_it_gets_the_arguments_of_fit_and_scoring_leaves_its_random_numbers_alon
     assert selector.best_estimator_.draws_ == Draws().fit(X, y, weights).draws_
 
 
-def test_scoring_leaves_the_mode_of_a_torch_module_alone():
+@pytest.mark.parametrize("holder", ["attribute", "list", "closure"])
+def test_scoring_leaves_a_torch_module_alone(holder):
     torch = pytest.importorskip("torch")
 
     class Modal(Staged):
         def staged_fit(self, X, y):
-            self.module_ = torch.nn.Sequential(torch.nn.Dropout())
-            self.modes_ = []
+            module = torch.nn.Embedding.from_pretrained(torch.ones(1, 4), max_norm=1)
+            self.held_ = {"attribute": module, "list": [module], "closure": lambda: module}[holder]
+            self.seen_ = []
             for loss in super().staged_fit(X, y):
-                self.modes_.append(self.module_[0].training)
+                self.seen_.append((module.training, module.weight.sum().item()))
                 yield torch.tensor([loss], requires_grad=True)
 
+        def fit(self, X, y):
+            list(self.staged_fit(X, y))
+            return self
+
         def predict(self, X):
-            self.module_.eval()
+            held = self.held_
+            module = held if holder == "attribute" else held[0] if holder == "list" else held()
+            module.eval()(torch.tensor([0]))
             return super().predict(X)
 
     selector = FCFTModelSelector([Modal(rising(0.9))], refit=False).fit(*scripted_data())
-    assert selector.best_estimator_.modes_ == [True] * 64
+    assert selector.best_estimator_.seen_ == [(True, 4.0)] * 64
+    solver = "fit" if holder == "closure" else "staged_fit"
+    assert set(selector.pruning_history_["solver"]) == {solver}
+
+
+def test_a_part_that_cannot_be_copied_and_does_not_predict_is_no_obstacle():
+    class Locked(Staged):
+        def staged_fit(self, X, y):
+            self.lock_ = threading.Lock()
+            return super().staged_fit(X, y)
+
+    selector = FCFTModelSelector([Locked(rising(0.9))]).fit(*scripted_data(200))
+    assert set(selector.pruning_history_["solver"]) == {"staged_fit"}
+
+
+def test_predictions_that_draw_from_a_generator_out_of_reach_leave_it_to_its_own_fit():
+    generator = np.random.default_rng(0)
+
+    class Drawing(Staged):
+        def predict_proba(self, X):
+            return generator.dirichlet([1, 1], len(X))
+
+    selector = FCFTModelSelector([Drawing(rising(0.9))]).fit(*scripted_data(200))
+    assert set(selector.pruning_history_["solver"]) == {"fit"}
+    assert "would change how it trains" in " ".join(selector.summary().split())
+
+
+def test_a_prediction_between_calls_of_partial_fit_is_made_by_a_copy():
+    class Counting(Scripted):
+        def predict(self, X):
+            self.epoch_ += 1
+            return super().predict(X)
+
+    in_epochs([Counting(rising(0.9), "counting", max_iter=9)], refit=False).fit(*scripted_data(200))
+    assert epochs_of("counting") == list(range(1, 10))
+
+
+@pytest.mark.parametrize("error_score", [np.nan, "raise"])
+def test_a_candidate_that_runs_out_of_memory_fails_alone(error_score):
+    class Greedy(Staged):
+        def staged_fit(self, X, y):
+            np.empty(2**50 if self.name == "greedy" else 1)
+            return super().staged_fit(X, y)
+
+        def fit(self, X, y):
+            list(self.staged_fit(X, y))
+            return self
+
+    search = FCFTGridSearchCV(Greedy(rising(0.9)), {"name": ["greedy", "modest"]}, cv=2)
+    search.set_params(error_score=error_score)
+    if error_score == "raise":
+        with pytest.raises(MemoryError):
+            search.fit(*scripted_data(200))
+    else:
+        with pytest.warns(FitFailedWarning, match="Unable to allocate"):
+            assert search.fit(*scripted_data(200)).best_params_ == {"name": "modest"}
 
 
 def breaking(method, **params):

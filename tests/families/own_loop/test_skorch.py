@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.datasets import load_digits, make_classification
 from sklearn.model_selection import GridSearchCV, ShuffleSplit
 
-from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
+from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, GuaranteeWarning
 
 torch = pytest.importorskip("torch")
 skorch = pytest.importorskip("skorch")
@@ -166,3 +166,71 @@ def test_the_selectors_seed_reaches_the_global_generator():
     assert losses[0] == losses[1] != losses[2]
     assert torch.equal(torch.get_rng_state(), state)
     assert searches[0].cv_results_["n_splits_run"][0] <= 1
+
+
+class Clipped(torch.nn.Module):
+    """Each lookup rewrites its rows of the embedding, in prediction too."""
+
+    def __init__(self):
+        super().__init__()
+        torch.manual_seed(0)
+        self.embedding = torch.nn.Embedding(40, 2, max_norm=0.5)
+
+    def forward(self, X):
+        return self.embedding(X).sum(dim=1)
+
+
+def test_predicting_does_not_rewrite_an_embedding():
+    X = np.random.default_rng(0).integers(40, size=(200, 2))
+    net = network(module=Clipped, lr=5, optimizer__weight_decay=0.05, batch_size=8)
+    assert_as_unobserved(net, X, X[:, 0] % 2)
+
+
+def test_a_callback_that_replaces_the_training_rows_is_followed():
+    class Doubling(callbacks.Callback):
+        def on_epoch_begin(self, net, dataset_train, **others):
+            dataset_train.X = dataset_train.X[:, ::-1] * 2
+
+    X, y = data()
+    net = network(callbacks=[Doubling()], train_split=None)
+    ours = FCFTModelSelector([net]).fit(X, y, X_val=X, y_val=y).best_estimator_
+    assert ours.history[:, "train_loss"] == net.fit(X, y).history[:, "train_loss"]
+
+
+class Looping(skorch.NeuralNetClassifier):
+    def fit(self, X, y):
+        self.classes_inferred_ = np.unique(y)
+        return self.initialize().fit_loop(X, y)
+
+
+def test_a_fit_that_catches_no_interrupt_can_be_stopped():
+    selector = FCFTModelSelector(network(Looping), {"lr": [1e-8, 0.1]}, random_state=0)
+    try:
+        selector.fit(*data())
+    except KeyboardInterrupt:
+        pytest.fail("The signal that stops a fit has escaped.")
+    assert (selector.best_index_, set(selector.pruning_history_["solver"])) == (1, {"callback"})
+
+
+def test_the_epochs_of_a_history_that_was_loaded_are_not_counted(tmp_path):
+    checkpoint = callbacks.Checkpoint(dirname=tmp_path, monitor=None)
+    network(callbacks=[checkpoint], max_epochs=3).fit(*data())
+    selector = FCFTModelSelector([network(callbacks=[callbacks.LoadInitState(checkpoint)])])
+    assert selector.fit(*data()).pruning_history_["n_iter"].tolist() == [12]
+
+
+def test_after_max_time_a_callback_does_not_take_the_winner_back_to_other_weights():
+    class Forgetting(callbacks.Callback):
+        def on_train_end(self, net, **others):
+            net.module_[0].weight.data.zero_()
+
+    X, y = data()
+    selector = FCFTModelSelector([network(callbacks=[Forgetting()])], max_time=1e-9)
+    with pytest.warns(GuaranteeWarning):
+        selector.fit(X, y, X_val=X, y_val=y)
+    assert selector.score(X, y) == selector.best_score_ > 0.6
+
+
+def test_an_older_release_gets_its_own_fit(monkeypatch):
+    monkeypatch.setattr(skorch, "__version__", "1.0.0")
+    assert set(FCFTModelSelector([network()]).fit(*data()).pruning_history_["solver"]) == {"fit"}

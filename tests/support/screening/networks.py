@@ -112,8 +112,8 @@ def _train(estimator: Any, X: Any, y: np.ndarray, train: Any, held_out: Any) -> 
     def respond(weights: np.ndarray) -> np.ndarray:
         outputs = predict(network.layout, weights, inputs)
         if not corpus.has_classes(y):
-            return outputs[0]
-        return (np.vstack([1 - outputs, outputs]) if len(outputs) == 1 else outputs).T
+            return outputs[:, 0]
+        return np.hstack([1 - outputs, outputs]) if outputs.shape[1] == 1 else outputs
 
     predictions = {}
     while not network.ended:
