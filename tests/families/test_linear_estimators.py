@@ -394,7 +394,8 @@ def test_a_minimum_stands_for_no_fit_that_does_not_converge_whoever_wins(estimat
 
 def test_a_fit_that_meets_its_tolerance_far_from_the_minimum_is_not_replaced_by_it():
     X, y = data(2, 15_000)
-    X[:, 0] = 1e-7 * ((y == y[0]) + X[:, 0] / 9)  # Its solver overlooks this column.
+    y = y == y[0]
+    X[:, 0] = 1e-7 * (y + X[:, 0] / 9)  # Its solver overlooks this column.
     grid = {"C": [1e-6, 1e14]}
     rival = FrozenEstimator(DecisionTreeClassifier().fit(X, y))
     models = [("linear", LogisticRegression(), grid), ("rival", rival)]
@@ -405,6 +406,9 @@ def test_a_fit_that_meets_its_tolerance_far_from_the_minimum_is_not_replaced_by_
 
 
 def test_under_auto_a_solver_that_stalls_leaves_its_candidate_to_the_own_fit(monkeypatch):
-    monkeypatch.setattr(Column, "is_stalled", True)
-    selector = FCFTModelSelector(LogisticRegression(), {"C": [0.1, 1]}).fit(*data(2, 15_000))
-    assert (solvers(selector), selector.guarantee_.met) == ({"fit"}, True)
+    # The weakest penalty is solved, and wins. So no other check sees the strong one.
+    is_stalled = Column.is_stalled.fget
+    monkeypatch.setattr(Column, "is_stalled", property(lambda c: c.l2 > 1 or is_stalled(c)))
+    selector = FCFTModelSelector(LogisticRegression(), {"C": [1e-6, 1]}, scoring="neg_log_loss")
+    history = selector.fit(*data(2, 15_000)).pruning_history_
+    assert history.groupby("candidate")["solver"].last().tolist() == ["fit", "batched"]
