@@ -235,7 +235,7 @@ def _listed_candidates(estimators: Any, param_grid: Any) -> list[Candidate]:
     candidates = []
     for place, entry in enumerate(estimators):
         if _has_grid(entry):
-            candidates += _grid_candidates(*entry)
+            candidates += _grid_candidates(entry[0], clones[place], entry[2])
         else:
             candidates.append(Candidate(given[place] or made[place], clones[place], params[place]))
     return candidates

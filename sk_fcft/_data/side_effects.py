@@ -5,6 +5,8 @@ from numbers import Real
 from types import FunctionType
 from typing import Any
 
+import numpy as np
+
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import is_estimator
 
@@ -27,6 +29,8 @@ def _is_inert(value: Any) -> bool:
     if isinstance(value, Mapping):
         has_effect = any(_has_effect(str(name), setting) for name, setting in value.items())
         return not has_effect and _is_inert(list(value.values()))
+    if callable(value) and code is not value:  # A method or a scorer may wrap any function.
+        return isinstance(value, np.ufunc) and "vectorized" not in value.__name__
     return not isinstance(value, list | tuple | set) or all(map(_is_inert, value))
 
 

@@ -36,6 +36,14 @@ def rows_and_order(dataset: Dataset) -> tuple[Indices, Indices]:
     return rows[order], order
 
 
+def labels_of(candidate: Candidate, y: Any) -> Any:
+    """Return the targets that name a class. A semi-supervised model's unlabelled rows have -1."""
+    parts = candidate.estimator, *candidate.estimator.get_params().values()
+    if any(type(part).__module__.startswith("sklearn.semi_supervised") for part in parts):
+        return np.asarray(y)[np.asarray(y) != -1]
+    return y
+
+
 def joined(splits: Sequence[Predicted], method: str, order: Indices, y: Any) -> Any:
     """Put one candidate's predictions into that order. `y` has the classes that get a column."""
     first = splits[0]

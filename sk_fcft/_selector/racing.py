@@ -158,13 +158,13 @@ class RacingMixin:
 
     def _store_predictions(self, search: BaseSearch, method: str) -> None:
         rows, order = out_of_fold.rows_and_order(search.task.dataset)
-        self.cv_predictions_ = {
-            index: out_of_fold.joined(
-                search.predictions(index, method), method, order, y=search.task.dataset.rows.y
-            )
-            for index in self.best_indices_.tolist()
-            if not search.store.erred[index]
-        }
+        predictions = {}
+        for index in self.best_indices_.tolist():
+            if not search.store.erred[index]:
+                y = out_of_fold.labels_of(search.task.candidates[index], search.task.dataset.rows.y)
+                splits = search.predictions(index, method)
+                predictions[index] = out_of_fold.joined(splits, method, order, y=y)
+        self.cv_predictions_ = predictions
         self.cv_prediction_rows_ = rows
 
     def __getstate__(self) -> State:

@@ -33,6 +33,16 @@ def test_xgboost_draws_its_seed_from_a_generator_as_under_grid_search(
     assert table(kind, epsilon=0) == pytest.approx(table(GridSearchCV), abs=1e-6)
 
 
+def test_so_does_a_listed_model_with_a_grid(binary):
+    def booster():
+        return XGBClassifier(subsample=0.5, n_jobs=1, random_state=np.random.RandomState(0))
+
+    grid = {"n_estimators": [5]}
+    settings = {"cv": 2, "scoring": "neg_log_loss"}
+    ours = FCFTModelSelector([("booster", booster(), grid)], **settings).fit(*binary)
+    assert ours.best_score_ == GridSearchCV(booster(), grid, **settings).fit(*binary).best_score_
+
+
 @pytest.mark.parametrize("has_started", [True, False])
 def test_torchs_cuda_generators_are_seeded_and_put_back(has_started, monkeypatch):
     torch = pytest.importorskip("torch")

@@ -176,6 +176,13 @@ def test_features_that_a_step_stores_by_column_are_left_to_fit(binary):
     assert set(selector.pruning_history_["solver"]) == {"fit"}
 
 
+@pytest.mark.skipif(OLDEST, reason="Its MLPs take no weights.")
+def test_weights_in_single_precision_are_left_to_fit(binary):
+    selector = FCFTModelSelector([MLPClassifier(max_iter=3)])
+    selector.fit(*binary, sample_weight=np.full(400, 0.1, np.float32))
+    assert set(selector.pruning_history_["solver"]) == {"fit"}
+
+
 def test_verbose_keeps_the_loop_and_prints_each_epochs_loss(binary, capsys):
     X, y = binary
     network = MLPClassifier((4,), max_iter=6, verbose=True, random_state=0)

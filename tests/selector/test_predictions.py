@@ -13,6 +13,7 @@ from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.multioutput import ClassifierChain, MultiOutputClassifier
 from sklearn.naive_bayes import GaussianNB
+from sklearn.semi_supervised import SelfTrainingClassifier
 
 from sk_fcft import FCFTGridSearchCV
 from sk_fcft._execution import predictions
@@ -113,3 +114,12 @@ def test_the_refit_comes_after_any_fit_for_predictions(binary, tmp_path, monkeyp
     fits = record_calls(monkeypatch, GaussianNB)
     search.set_params(return_predictions="predict").fit(*binary)
     assert [model.class_count_.sum() for model in fits] == [200, 200, 400]
+
+
+@pytest.mark.parametrize(("method", "shape"), [("predict_proba", (2,)), ("decision_function", ())])
+def test_unlabelled_rows_are_no_class(binary, method, shape):
+    X, y = binary
+    y[::4] = -1
+    search = FCFTGridSearchCV(SelfTrainingClassifier(LogisticRegression()), {}, cv=KFold(2))
+    search.set_params(return_predictions=method).fit(X, y)
+    assert search.cv_predictions_[0].shape == (len(y), *shape)

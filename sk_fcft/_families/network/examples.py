@@ -61,7 +61,9 @@ class Examples:
             raise DeclinedError("The loop takes no sparse targets.")
         y = column_or_1d(y, warn=True) if y.ndim == 2 and y.shape[1] == 1 else y
         if weights is not None:
-            weights = check_array(weights, ensure_2d=False, dtype=inputs.dtype)
+            weights = check_array(weights, ensure_2d=False, dtype=(np.float64, np.float32))
+            if weights.dtype != np.float64:
+                raise DeclinedError("The loop that trains MLPs in epochs takes no float32 weights.")
             if weights.shape != (len(y),) or weights.min() < 0:
                 raise DeclinedError("The weights must be one per row, and at least 0.")
         if not classes:

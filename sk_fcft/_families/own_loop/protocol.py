@@ -6,8 +6,8 @@ from typing import Any
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
-from sk_fcft._families.copies import copy_to_score
-from sk_fcft._families.declined import DeclinedError, ProtocolError
+from sk_fcft._families.copies import Missing, copy_to_score
+from sk_fcft._families.declined import ProtocolError
 from sk_fcft._families.own_loop.family import OwnLoopFamily
 from sk_fcft._families.own_loop.observer import CannotPredictError, Observer
 from sk_fcft._procedure.schedule import is_count
@@ -65,15 +65,14 @@ class ProtocolFamily(OwnLoopFamily):
                     if observer.after_epoch(lend, _as_loss(model, value)):
                         break
                 except CannotPredictError as error:
-                    if vars(scored).keys() != vars(model).keys():
-                        raise DeclinedError(
-                            "It predicts with a part that cannot be copied."
-                        ) from error
                     raise _broken(
                         model, f"must allow predictions at each yield. {error}"
                     ) from error
         if observer.has_stopped:  # Closing the generator may have restored earlier weights.
-            vars(model).update(vars(scored))
+            copied = vars(scored).items()
+            vars(model).update(
+                (name, value) for name, value in copied if type(value) is not Missing
+            )
         if observer.epoch == 0:
             raise _broken(model, "must yield after each step, and ended without a yield")
 

@@ -81,7 +81,7 @@ class SkorchFamily(OwnLoopFamily):
         model.callbacks_ = [each for each in model.callbacks_ if type(each[1]) is not Stopping]
         if observer.has_stopped:  # A callback may have gone back to earlier weights since.
             for name, module in vars(scored).items():
-                if isinstance(module, Module):
+                if issubclass(type(module), Module):
                     getattr(model, name).load_state_dict(module.state_dict())
             return
         # If another callback ended the fit, this one did not see the last epoch.

@@ -133,6 +133,21 @@ def test_a_part_that_cannot_be_copied_and_does_not_predict_is_no_obstacle():
     assert set(selector.pruning_history_["solver"]) == {"staged_fit"}
 
 
+def test_a_default_of_the_class_does_not_stand_for_a_part_that_cannot_be_copied():
+    class Scaling(Staged):
+        scale_ = None
+
+        def staged_fit(self, X, y):
+            self.scale_ = lambda predicted: predicted * y.max()
+            return super().staged_fit(X, y)
+
+        def predict(self, X):
+            return super().predict(X) if self.scale_ is None else self.scale_(super().predict(X))
+
+    selector = FCFTModelSelector([Scaling(rising(0.9))]).fit(*scripted_data(200))
+    assert set(selector.pruning_history_["solver"]) == {"fit"}
+
+
 def test_predictions_that_draw_from_a_generator_out_of_reach_leave_it_to_its_own_fit():
     generator = np.random.default_rng(0)
 

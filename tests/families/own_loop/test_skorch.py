@@ -186,6 +186,25 @@ def test_predicting_does_not_rewrite_an_embedding():
     assert_as_unobserved(net, X, X[:, 0] % 2)
 
 
+class WithLambda(Seeded):
+    """A copy of it would still run the batch norm of the module that it was copied from."""
+
+    def __init__(self):
+        super().__init__()
+        self.run = lambda X: Seeded.forward(self, X)
+
+    def forward(self, X):
+        return self.run(X)
+
+
+def test_a_closure_inside_a_module_leaves_the_network_to_its_own_fit():
+    X, y = data()
+    net = network(module=WithLambda)
+    selector = FCFTModelSelector([net]).fit(X, y, X_val=X + 3, y_val=y)
+    np.testing.assert_array_equal(selector.predict_proba(X), net.fit(X, y).predict_proba(X))
+    assert "a part that cannot be copied" in " ".join(selector.summary().split())
+
+
 def test_a_callback_that_replaces_the_training_rows_is_followed():
     class Doubling(callbacks.Callback):
         def on_epoch_begin(self, net, dataset_train, **others):
