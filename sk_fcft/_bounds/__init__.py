@@ -1,5 +1,4 @@
 """Every bound, as a function from numbers to an interval. None trains, or keeps any state.
 
-`screened` says where the bounds on further training may be used, and `check` tests them during a
-search.
+`check` tests the bounds on further training during a search.
 """

@@ -1,30 +1,8 @@
 """What a trainer's numbers become once a significance is chosen."""
 
-from enum import Enum
 from typing import NamedTuple, Protocol
 
-from scipy.special import ndtri
-
 from sk_fcft._procedure.guarantee import Basis
-
-# The constants of the bounds on epochs are those for this significance.
-_USUAL_SIGNIFICANCE = 0.025
-_LEAST_WIDENING = 0.9
-
-
-class Bound(Enum):
-    """The bounds on further training. Each has a module of its name."""
-
-    CURVES = "curves"
-    TREES = "trees"
-    ROUNDS = "rounds"
-    SGD = "sgd"
-    SOLVER = "solver"
-
-    @property
-    def is_statistical(self) -> bool:
-        """Whether it may fail by chance, and so takes a share of α."""
-        return self is not Bound.SOLVER
 
 
 class Interval(NamedTuple):
@@ -50,8 +28,3 @@ class Forecast(Protocol):
 
     def interval(self, significance: float) -> Interval:
         """Give an interval that the fit ever ends below with at most this probability."""
-
-
-def widening(significance: float) -> float:
-    """Give the factor on a bound's constants, which grows as a normal quantile does."""
-    return max(float(ndtri(significance) / ndtri(_USUAL_SIGNIFICANCE)), _LEAST_WIDENING)

@@ -32,6 +32,13 @@ _MONOTONE_IF_BINARY = frozenset(
     """d2_brier_score f1_macro f1_weighted jaccard_macro jaccard_weighted matthews_corrcoef
     neg_brier_score precision_macro precision_weighted""".split()  # noqa: SIM905
 )
+# The estimated radius was not screened for the metrics whose names begin so.
+_UNSCREENED = ("d2_", "jaccard", "neg_max", "neg_median", "precision_weighted", "roc_auc_ov", "top")
+
+
+def is_screened(name: str | None) -> bool:
+    """Tell whether the estimated radius may bound a named score."""
+    return name is not None and is_monotone(name) and not name.startswith(_UNSCREENED)
 
 
 def is_monotone(name: str | None, *, binary: bool = True) -> bool:

@@ -128,15 +128,18 @@ def half_widths(
     return widths
 
 
-def first_split_width(n_candidates: int, n_splits: int, *, alpha: float, alike: bool) -> float:
-    """Give the usual half-width after one split, in standard errors of the deficit there."""
-    if n_splits == 1:
+def usual_width(
+    n_candidates: int, n_splits: int, n_run: int, *, alpha: float, alike: bool
+) -> float:
+    """Give the usual half-width after some splits, in standard errors of the deficit on one."""
+    if n_run == n_splits:
         return 0.0
-    n_looks = len(looks(n_splits)) - 1
+    counts = looks(n_splits)[:-1]
+    look = sum(count < n_run for count in counts) + 1
     by_rows, _ = _significance(
-        alpha, look=1, n_looks=n_looks, n_rivals=n_candidates - 1, alike=alike
+        alpha, look=look, n_looks=len(counts), n_rivals=n_candidates - 1, alike=alike
     )
-    return -float(ndtri(by_rows)) * math.sqrt(1 - 1 / n_splits)
+    return -float(ndtri(by_rows)) * math.sqrt(1 / n_run - 1 / n_splits)
 
 
 def _significance(

@@ -18,6 +18,14 @@ from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.targets import reads_classes
 from sk_fcft._scoring.terms import Evaluation, RowTerms
 
+# The bound has passed its screen for these. Those of probabilities failed it.
+SCREENED_METRICS = frozenset(
+    """accuracy average_precision balanced_accuracy explained_variance f1 f1_macro f1_micro
+    f1_weighted matthews_corrcoef neg_mean_absolute_error neg_mean_absolute_percentage_error
+    neg_mean_squared_error neg_mean_squared_log_error neg_root_mean_squared_error
+    neg_root_mean_squared_log_error precision precision_macro precision_micro r2 recall recall_macro
+    recall_micro recall_weighted roc_auc""".split()  # noqa: SIM905
+)
 N_PARTS = 8
 # Seven ways to halve eight parts, whose differences are uncorrelated.
 _HALVES = hadamard(N_PARTS)[1:] > 0

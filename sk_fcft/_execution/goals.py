@@ -140,6 +140,7 @@ def trial_of(reading: Reading, job: "Job", checkpoint: Checkpoint) -> Trial:
         n_iter=reading.n_iter,
         train_loss=reading.train_loss,
         curve=reading.curve,
+        outlook=reading.outlook,
         needs_confirming=reading.needs_confirming,
         shared_work=reading.shared_work,
         declined=reading.declined or (None if is_defined else "The score is not defined."),

@@ -108,7 +108,7 @@ class JobMaker:
             return replace(job, cutoff=AT_ONCE)
         # A fit that was stopped too soon runs to its end the second time.
         if job.group.is_one_run and goal is Goal.STEP and not any(need.step for need in needs):
-            return replace(job, cutoff=Cutoff.of(self._store, split, plan, epsilon))
+            return replace(job, cutoff=Cutoff.of(self._store, needs, plan, epsilon))
         return job
 
     def _going_on_together(self, job: Job) -> Job:

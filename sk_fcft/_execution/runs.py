@@ -35,7 +35,8 @@ class _Run:
         """Take in the readings of a step, and tell whether that was the last."""
         trials = [self._add(reading) for reading in readings]
         cutoff = self._job.cutoff
-        return self._job.out_of_time() or bool(cutoff and all(map(cutoff.rules_out, trials)))
+        is_in_vain = cutoff and all(cutoff.stops(cutoff.references.bound(t)) for t in trials)
+        return bool(is_in_vain) or self._job.out_of_time()
 
     def conclude(self, reading: Reading) -> None:
         """Take in the reading with which a candidate has ended, or was stopped."""
@@ -66,10 +67,11 @@ class _Run:
 def _train(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial]:
     run = _Run(task, job)
     family = job.group.family
+    has_curve = task.scoring.for_candidate(run.fold.candidate).reads_predictions
     request = Request(
         [need.candidate for need in job.needs],
         job.epsilon,
-        finish=job.goal is Goal.FINISH or family.exact,
+        finish=job.goal is Goal.FINISH or family.exact or not has_curve,
         until=1 if job.goal is Goal.LOOK else None,
         deadline=job.deadline,
         is_first_split=job.split == job.first_split,
@@ -92,7 +94,7 @@ def _train(task: Task, job: "Job", checkpoints: Checkpoints) -> dict[Need, Trial
 def _model_at(job: "Job", fold: Fold, need: Need) -> Any:
     """Train a candidate again, to the epoch or round at which it was last scored."""
     until = job.previous[need.candidate].n_iter
-    request = Request([need.candidate], job.epsilon, until=until, should_stop=lambda _: True)
+    request = Request([need.candidate], job.epsilon, until=until)
     (reading,) = job.group.family.train(fold, request)
     return job.group.family.model(fold, need.candidate, reading.state)
 

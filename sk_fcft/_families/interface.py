@@ -5,8 +5,6 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from sk_fcft._bounds.interval import Bound
-from sk_fcft._bounds.screened import Model, is_screened, unscreened_metric
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import SearchShape
@@ -115,20 +113,21 @@ class WholeFamily(Family):
 class StagedFamily(Family):
     """Can stop a fit part of the way. It saves the training that a bound shows to be in vain.
 
-    `train` takes one training step, unless it is asked to finish, and gives each unfinished model a
+    `train` takes one training step, unless it is asked to finish. A fit with a learning curve
+    reports to a `Monitor`, which makes its readings. Any other gives each unfinished model a
     `Reading.forecast`. The next request has that reading's state, and goes on from there.
 
-    A library that owns its loop cannot pause, and its family has `Steps.IN_ONE_RUN`. It hands each
-    step's readings to `Request.should_stop` from a callback, and gives the last ones with states.
+    A library that owns its loop cannot pause, and its family has `Steps.IN_ONE_RUN`. It reports
+    from a callback, and its fit goes on until `Request.should_stop` says otherwise.
 
     Attributes
     ----------
-    bound : Bound
-        The bound that its forecasts are for.
+    is_statistical : bool
+        Whether its bound may fail by chance, and so takes a share of α.
     """
 
     steps = Steps.ALONE
-    bound: ClassVar[Bound] = Bound.CURVES
+    is_statistical: ClassVar[bool] = True
 
     def model_to_keep(self, fold: Fold, index: int, request: Request) -> Any:
         if index in request.states:
@@ -140,12 +139,14 @@ class StagedFamily(Family):
         """Tell whether the bound was screened on such a model. If not, the guarantee says so."""
         return True
 
-    def _why_unscreened(self, kind: Model, candidate: Candidate, scoring: Scoring) -> str | None:
-        """Give the `obstacle` of a candidate whose metric keeps it from being stopped early."""
-        metric = scoring.for_candidate(candidate).likely_name
-        if not self.shape.may_stop_early or is_screened(kind, metric):
-            return None
-        return unscreened_metric(kind, metric)
+    def _why_not_scored(self, candidate: Candidate, scoring: Scoring) -> str | None:
+        """Give the `obstacle` of a candidate whose scorer keeps it from being stopped early."""
+        if self.shape.may_stop_early and not scoring.for_candidate(candidate).reads_predictions:
+            return (
+                "A scorer that is a function is given only finished models. To stop fits early, "
+                "name a metric or use make_scorer."
+            )
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +197,7 @@ class Group:
     @property
     def has_statistical_bound(self) -> bool:
         """Whether its family's forecasts may fail by chance."""
-        return isinstance(self.family, StagedFamily) and self.family.bound.is_statistical
+        return isinstance(self.family, StagedFamily) and self.family.is_statistical
 
     @property
     def needs_alpha(self) -> bool:

@@ -1,174 +1,175 @@
-"""Follow a model that trains in epochs: say when to score it and when to stop."""
+"""Follow a fit that trains in steps: score it at its checkpoints, and say when to stop it."""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
-from sklearn.base import is_classifier
-
-from sk_fcft._bounds.curves import (
-    GROWTH,
-    Curve,
-    CurveForecast,
-    Evidence,
-    first_epochs,
-    is_checkpoint,
-)
-from sk_fcft._bounds.screened import Model, is_screened, shows_dead
+from sk_fcft._bounds.interval import Interval
+from sk_fcft._bounds.learning_curve import is_checkpoint, pauses_of
+from sk_fcft._data.seeds import keeping_generators
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.reading import Reading, Request
-from sk_fcft._procedure.learning import Point, is_recorded
-from sk_fcft._scoring.metrics import limits
+from sk_fcft._procedure.learning import Outlook, Point
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
-from sk_fcft._scoring.terms import Evaluation, RowTerms
+from sk_fcft._scoring.terms import Evaluation
+
+# Returns a context with the model so far. Nothing that is done with it there reaches the training.
+Lender = Callable[[], AbstractContextManager[Any]]
 
 
 class Monitor:
-    """One candidate's epochs during one request.
-
-    After each epoch, the trainer or its library's callback asks `is_due`, calls `observe` if so,
-    and stops if `is_over`. It then gives the `reading`.
+    """One fit during one request. Its trainer calls `report` after each epoch or round.
 
     Parameters
     ----------
-    kind : str
-        The kind of model whose bound applies.
-    curve : Curve or None
-        The validation losses of earlier requests. This one extends it, so pass a copy.
-    first, limit : int
-        The epochs that the model has had, and the most that it can.
+    limits : mapping
+        The most steps of each candidate. Several share a fit if they differ in nothing else.
+    points : sequence of Point
+        The learning curve of earlier requests, up to the step from which the fit goes on.
+    pauses : range, optional
+        The steps among which it pauses, if not `pauses_of` its limit. Those of a shared fit must
+        not depend on which candidates were asked for.
+    gathers : bool
+        Whether to keep a copy of the validation rows, from which the model predicts.
 
     Attributes
     ----------
-    is_over : bool
-        Whether the training step has ended.
+    step, train_loss
+        Those that were last reported.
+    outlook : Outlook
+        What is known of the rest of the fit. A trainer that knows more replaces it.
+    has_stopped : bool
+        Whether it has told the trainer to stop.
     """
 
     def __init__(
         self,
         fold: Fold,
         request: Request,
+        limits: Mapping[int, int],
         *,
-        kind: Model,
-        curve: Curve | None,
-        first: int,
-        limit: int,
+        points: Sequence[Point] = (),
+        pauses: range | None = None,
+        gathers: bool = True,
     ) -> None:
-        self.curve = curve
-        self.is_over = False
         self._fold = fold
         self._request = request
-        self._first = first
-        self._limit = limit
-        metric = fold.scoring.for_candidate(fold.candidate).likely_name
-        self._has_bound = is_screened(kind, metric)
-        self._shows_dead = shows_dead(metric)
-        self._records = request.is_first_split and metric is not None
-        self._to_the_end = request.finish or not (self._has_bound or request.until)
-        self._next_pause = request.until or max(first_epochs(limit), first * GROWTH)
-        self._evaluation: Evaluation | None = None
+        self._limits = limits
+        self._pauses = pauses_of(max(limits.values())) if pauses is None else pauses
+        self._gathers = gathers
+        self.points = list(points)
+        self.step = self._first = points[-1].n_iter if points else 0
+        self.train_loss = math.nan
+        kind = type(fold.candidate.last)
+        self.outlook = Outlook(max(limits.values()), f"{kind.__module__}.{kind.__qualname__}")
+        self.has_stopped = False
+
+        # A function may do anything with a model, so it is given only finished ones.
+        self._has_curve = fold.scoring.for_candidate(fold.candidate).reads_predictions
+        self._may_pause = self._has_curve and not request.finish
+        self._is_watching = self._may_pause or (self._has_curve and request.is_first_split)
+        self._evaluation = Evaluation(math.nan)
         self._n_scored = 0
         self._score_seconds = 0.0
+        self._started = time.perf_counter()
 
-    def is_due(self, epoch: int) -> bool:
-        """Tell whether to score after this epoch."""
-        is_needed = is_checkpoint(epoch) and not self._to_the_end
-        return is_needed or self._may_pause(epoch) or (self._records and is_recorded(epoch))
+    def is_due(self, step: int) -> bool:
+        """Tell whether `report` would score the model after this step."""
+        return step < self.outlook.limit and (self._is_planned(step) or self._is_pause(step))
 
-    def observe(self, epoch: int, model: Any, train_loss: float = math.nan) -> None:
-        """Score the model. A score may be undefined early on, and is then left out."""
-        self._evaluation = self.evaluate(model)
-        if self._evaluation is not None:
-            self.curve = self.curve or self._new_curve()
-            self.curve.add(epoch, self._evaluation.loss)
-            if self._records and is_recorded(epoch):
-                self.curve.points.append(Point(epoch, train_loss, self._evaluation.loss))
-            self.is_over = self._may_pause(epoch)
+    def next_due(self, step: int) -> int:
+        """Return the next step that is to be scored, for a trainer that runs several at once."""
+        limit = self.outlook.limit
+        later = range(step + 1, limit) if self._is_watching else ()
+        return next(filter(self._is_planned, later), limit)
 
-    def go_on(self) -> None:
-        """Begin the next training step of a fit that has not been stopped."""
-        assert self.curve is not None
-        self.is_over = False
-        self._next_pause = self.curve.epochs[-1] * GROWTH
-        self._n_scored = 0
+    def report(
+        self, step: int, lend: Lender, train_loss: float = math.nan, *, has_ended: bool = False
+    ) -> bool:
+        """Take in a step, and score its model if that is due. Tell whether to stop the fit.
 
-    def evaluate(self, model: Any) -> Evaluation | None:
-        """Score a model, without adding it to the curve."""
+        A fit that `has_ended` by a rule of its own is left to be scored as a finished one.
+        """
+        if self.has_stopped:
+            return True
+        if step > self.outlook.limit:
+            raise DeclinedError(
+                f"Its fit runs more than the {self.outlook.limit} epochs that it is set to."
+            )
+        self.step = step
+        self.train_loss = train_loss
+        is_scored = not has_ended and self.is_due(step) and self._score(lend)
+        if is_scored and self._is_pause(step):
+            going = [index for index, limit in self._limits.items() if limit > step]
+            self.has_stopped = self._request.should_stop([self._unfinished(i) for i in going])
+            if not self.has_stopped:
+                self._n_scored = 0
+        return self.has_stopped
+
+    def reading(self, index: int, state: Any) -> Reading:
+        """Return a candidate's reading. It is final, unless the fit was stopped before its limit.
+
+        All the time that was not spent on scoring counts as that of the fit.
+        """
+        if self.has_stopped and self._limits[index] > self.step:
+            return replace(self._unfinished(index), state=state)
+        reading = replace(self._so_far(index), state=state)
+        # Whether a fit on a later split was watched depends on the job, and its result must not.
+        return reading if self._request.is_first_split else replace(reading, curve=(), outlook=None)
+
+    def _is_planned(self, step: int) -> bool:
+        is_shown = self._request.is_first_split and step.bit_count() == 1
+        is_start = step == 1 and self.outlook.may_speed_up
+        # At a pause, the bound reads the last half of the curve.
+        is_read = 2 * step >= self._pauses.start and is_checkpoint(step)
+        return self._is_watching and (is_shown or is_start or is_read)
+
+    def _is_pause(self, step: int) -> bool:
+        request = self._request
+        if request.until is not None and not request.finish:
+            return step >= request.until
+        is_planned = self._may_pause and step in self._pauses and is_checkpoint(step)
+        return is_planned or request.out_of_time()
+
+    def _score(self, lend: Lender) -> bool:
+        """Add a point to the curve, and tell whether that worked. A score may be undefined."""
         started = time.perf_counter()
-        validation = self._fold.validation(gathered=True)
-        evaluation = None
-        with quietly(*UNDEFINED):
-            evaluation = validation.evaluate(model)
+        validation = self._fold.validation(gathered=self._gathers)
+        self._evaluation = Evaluation(math.nan)
+        # A made scorer may ask for a method that a model lacks until it is finished.
+        with keeping_generators(), lend() as model, quietly(*UNDEFINED, AttributeError):
+            self._evaluation = validation.evaluate(model)
+        if is_defined := math.isfinite(self._evaluation.loss):
+            self.points.append(Point(self.step, self.train_loss, self._evaluation.loss))
         self._n_scored += validation.rows.size
         self._score_seconds += time.perf_counter() - started
-        return evaluation if evaluation and math.isfinite(evaluation.loss) else None
+        return is_defined
 
-    def reading(
-        self,
-        index: int,
-        state: Any,
-        *,
-        epoch: int,
-        seconds: float,
-        train_loss: float,
-        evidence_of: Callable[[RowTerms], Evidence],
-        kept: Evaluation | None = None,
-        may_go_back: bool = False,
-    ) -> Reading:
-        """Give the reading after `epoch`. Unless the monitor stopped the fit, it is final.
-
-        `seconds` is the time of the epochs. `kept` is the score of an earlier epoch's model, which
-        is returned unless a better one is found. `may_go_back` is as in `CurveForecast`.
-        """
-        reading = Reading(
+    def _so_far(self, index: int) -> Reading:
+        limit = self._limits[index]
+        n_iter = min(self.step, limit)
+        return Reading(
             index,
-            state,
-            n_iter=epoch,
-            train_loss=train_loss,
-            curve=() if self.curve is None else tuple(self.curve.points),
-            n_train_samples=(epoch - self._first) * self._fold.train.size,
-            fit_seconds=seconds,
-            score_seconds=self._score_seconds,
+            n_iter=n_iter,
+            train_loss=self.train_loss,
+            curve=tuple(point for point in self.points if point.n_iter < n_iter),
+            outlook=self.outlook._replace(limit=limit) if self._has_curve else None,
+            n_train_samples=(n_iter - self._first) * self._fold.train.size,
+            fit_seconds=time.perf_counter() - self._started - self._score_seconds,
+            score_seconds=self._score_seconds / len(self._limits),
         )
-        if not self.is_over:
-            return reading
-        assert self.curve is not None
-        assert self._evaluation is not None
-        evidence = None
-        # A scorer that only looks like a screened one has no terms.
-        if self._has_bound and self._evaluation.terms is not None:
-            evidence = evidence_of(self._evaluation.terms)
-            evidence = replace(evidence, has_stalled=evidence.has_stalled and self._shows_dead)
-        shown = kept or self._evaluation
-        kept_loss = None if kept is None else kept.loss
+
+    def _unfinished(self, index: int) -> Reading:
+        """Return the reading at a pause. The search bounds it, since that takes a finished fit."""
         return replace(
-            reading,
+            self._so_far(index),
             final=False,
-            loss=shown.loss,
-            terms=shown.terms,
-            forecast=CurveForecast(
-                self.curve, self._limit, evidence, kept_loss=kept_loss, may_go_back=may_go_back
-            ),
+            loss=self._evaluation.loss,
+            terms=self._evaluation.terms,
+            forecast=Interval(self._evaluation.loss, below=math.inf, above=math.inf),
             n_validation_samples=self._n_scored,
         )
-
-    def _may_pause(self, epoch: int) -> bool:
-        is_far_enough = epoch >= self._next_pause and not self._to_the_end
-        return is_far_enough or self._request.out_of_time()
-
-    def _new_curve(self) -> Curve:
-        fold = self._fold
-        validation = fold.validation(gathered=True)
-        has_terms = self._evaluation is not None and self._evaluation.terms is not None
-        perfect = limits(validation.scorer.likely_name if has_terms else validation.scorer.name)[0]
-        if not self._has_bound:
-            return Curve(math.nan, perfect)
-        chance = fold.features.derive(
-            ("chance", fold.key),
-            lambda: validation.constant_loss(
-                validation.rows.target(), classes=is_classifier(fold.candidate.last)
-            ),
-        )
-        return Curve(chance if math.isfinite(chance) else math.nan, perfect)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sk_fcft._bounds.interval import Forecast
-from sk_fcft._procedure.learning import Point
+from sk_fcft._procedure.learning import Outlook, Point
 from sk_fcft._scoring.terms import RowTerms
 
 
@@ -35,7 +35,8 @@ class Request:
     warm_starts : mapping
         The last `Reading.warm_start` on the first split. It is None or absent where there is none.
     should_stop : callable
-        For a fit that cannot pause. It is given the readings of each step, without their states.
+        It is given the readings at each pause, without their states. A fit that can go on later
+        is stopped at the first.
     """
 
     indices: Sequence[int]
@@ -46,7 +47,7 @@ class Request:
     is_first_split: bool = False
     states: Mapping[int, Any] = field(default_factory=dict)
     warm_starts: Mapping[int, Any] = field(default_factory=dict)
-    should_stop: Callable[[Sequence["Reading"]], bool] = lambda readings: False
+    should_stop: Callable[[Sequence["Reading"]], bool] = lambda readings: True
 
     def out_of_time(self) -> bool:
         """Tell whether the deadline has passed."""
@@ -73,8 +74,8 @@ class Reading:
         The numbers from which a bound says where training would end. None if the loss is exact.
     n_iter, train_loss
         The epochs or rounds that the model has had, or 0; and its training loss, or NaN.
-    curve : tuple of Point
-        The earlier points of its learning curve.
+    curve, outlook
+        The earlier points of its learning curve, and what is known of the rest, if it has one.
     n_train_samples, n_validation_samples, fit_seconds, score_seconds
         The work that this request has taken. The rows scored are those of its last step.
     warm_start : object
@@ -98,6 +99,7 @@ class Reading:
     n_iter: int = 0
     train_loss: float = math.nan
     curve: tuple[Point, ...] = ()
+    outlook: Outlook | None = None
     n_train_samples: int = 0
     n_validation_samples: int = 0
     fit_seconds: float = 0.0

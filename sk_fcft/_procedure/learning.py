@@ -1,4 +1,4 @@
-"""The points of a learning curve, and the table in which users read them."""
+"""A learning curve, what is known of its rest, and the table in which users read it."""
 
 import math
 from collections.abc import Mapping
@@ -16,15 +16,31 @@ class Point(NamedTuple):
     loss: float = math.nan
 
 
-def is_recorded(n_iter: int) -> bool:
-    """Tell whether a fit on the first split is scored after this epoch, for its learning curve.
+class Outlook(NamedTuple):
+    """What is known of the rest of a fit, apart from its losses.
 
-    That does not depend on where the fit pauses, so the workers do not change the curve.
-
-    >>> list(filter(is_recorded, range(1, 20)))
-    [1, 2, 4, 8, 16]
+    Attributes
+    ----------
+    limit : int
+        The most steps that it can run.
+    kind : str
+        Only a finished fit of the same kind is its reference.
+    may_speed_up : bool
+        Whether it is unknown that its learning rate will never rise.
+    is_warming_up : bool
+        Whether there is a sign that the rate will rise, or that layers will be unfrozen.
+    may_go_back : bool
+        Whether it may end by returning to the model of an earlier step.
+    has_no_plateau : bool
+        Whether it is known not to rest before it learns more, as a convex model does not.
     """
-    return n_iter.bit_count() == 1
+
+    limit: int
+    kind: str = ""
+    may_speed_up: bool = False
+    is_warming_up: bool = False
+    may_go_back: bool = False
+    has_no_plateau: bool = False
 
 
 def curves_frame(curves: Mapping[tuple[int, int], Mapping[int, Point]]) -> pd.DataFrame:

@@ -20,6 +20,12 @@ class OutOfTimeError(Exception):
     """`max_time` has passed."""
 
 
+def unscreened_note(estimator: object) -> str:
+    """Say that a bound was used on a model whose training is not known here."""
+    name = type(estimator).__name__
+    return f"{name} was stopped early by a bound that was screened on other models."
+
+
 class BaseSearch(ABC):
     """One search. As a context manager, it leaves nothing running.
 

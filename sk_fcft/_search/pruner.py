@@ -133,15 +133,22 @@ class Pruner:
 
     @np.errstate(invalid="ignore", divide="ignore", over="ignore")
     def judge(
-        self, store: TrialStore, epsilon: float, tolerance: float, distrusted: Sequence[int] = ()
+        self,
+        store: TrialStore,
+        epsilon: float,
+        tolerance: float,
+        *,
+        distrusted: Sequence[int] = (),
+        is_cut_short: bool = False,
     ) -> Standings:
         """Give the standings.
 
         `tolerance` is the error in training that the stage allows. `distrusted` lists the
-        candidates whose unfinished fits may end with any score.
+        candidates whose unfinished fits may end with any score. Unless the search `is_cut_short`,
+        a fit that may still get worse by any amount leads only if all do.
         """
         seen = _summarise(store, distrusted)
-        best = self._best(store, seen, epsilon)
+        best = self._best(store, seen, epsilon, may_lead=np.isfinite(seen.above) | is_cut_short)
         leader = best[-1] if best else None
         loss, below, above = self._over_all_splits(store, seen, leader)
 
@@ -175,14 +182,15 @@ class Pruner:
             ahead=tuple(best[:-1]),
         )
 
-    def _best(self, store: TrialStore, seen: _Seen, epsilon: float) -> list[int]:
+    def _best(self, store: TrialStore, seen: _Seen, epsilon: float, may_lead: Mask) -> list[int]:
         """Pick up to `n_best` candidates, each once the one before is fully trained."""
         is_left = ~np.isnan(seen.loss)
         best: list[int] = []
         while is_left.any() and len(best) < self._plan.n_best:
             if best and not self._is_fully_trained(store, best[-1], epsilon):
                 break
-            best.append(self._best_of(np.flatnonzero(is_left), seen, epsilon))
+            scored = is_left & may_lead if (is_left & may_lead).any() else is_left
+            best.append(self._best_of(np.flatnonzero(scored), seen, epsilon))
             is_left[best[-1]] = False
         return best
 
@@ -231,7 +239,8 @@ class Pruner:
         lowest += np.where(partial, (1 - share) * best, 0)
         highest += np.where(partial, (1 - share) * worst, 0)
         loss = np.where(partial, np.clip(loss, lowest, highest), loss)
-        below = np.maximum(np.fmin(training_below + width, loss - lowest), 0)
+        uncovered = np.maximum(width - store.allowance.sum(axis=1) / seen.n_splits.clip(1), 0)
+        below = np.maximum(np.fmin(training_below + uncovered, loss - lowest), 0)
         above = np.maximum(np.fmin(training_above + width, highest - loss), 0)
         return loss, below, above
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sk_fcft._execution.cutoff import Cutoff
 from sk_fcft._execution.dispatcher import Dispatcher
+from sk_fcft._execution.references import References
 from sk_fcft._trials.plan import Plan
 from sk_fcft._trials.store import TrialStore
 from sk_fcft._trials.trial import Goal, Need, Trial
@@ -21,22 +22,23 @@ class Runs:
     Attributes
     ----------
     obtain : callable
-        ``obtain(needs, later)`` accepts the trials of `needs`, and gives them. Idle workers start
-        on the needs in `later`.
+        ``obtain(needs, later, references)`` bounds the trials of `needs` by `references`, accepts
+        them, and gives them. Idle workers start on the needs in `later`.
     """
 
     store: TrialStore
     dispatcher: Dispatcher
     plan: Plan
     epsilon: float
-    obtain: Callable[[Sequence[Need], Sequence[Need]], list[Trial]]
+    obtain: Callable[[Sequence[Need], Sequence[Need], References], list[Trial]]
 
     def meet(self, needs: Sequence[Need]) -> None:
         """Put the trials of these needs into the store."""
         steps = [need for need in needs if self._is_run(need)]
         others = [need for need in needs if not self._is_run(need)]
         looks = [need._replace(goal=Goal.LOOK) for need in steps if self._needs_look(need)]
-        self.obtain(others + looks, [] if looks else _joined(self._in_turn(steps)))
+        later = [] if looks else _joined(self._in_turn(steps))
+        self.obtain(others + looks, later, References.of(self.store, self.plan, self.epsilon))
 
         # A look can end a fit, or leave its candidate to its own `fit`.
         runs = self._in_turn([n for n in steps if self._is_run(n) and not self._has_ended(n)])
@@ -66,10 +68,11 @@ class Runs:
     def _run_to_cutoff(self, needs: Sequence[Need], later: Sequence[Need]) -> None:
         """Accept the steps of one fit, until it has ended or all its candidates are ruled out."""
         split = needs[0].split
-        cutoff = Cutoff.of(self.store, split, self.plan, self.epsilon)
+        cutoff = Cutoff.of(self.store, needs, self.plan, self.epsilon)
+        references = References() if cutoff is None else cutoff.references
         while needs:
-            going = [trial for trial in self.obtain(needs, later) if not trial.final]
-            if cutoff is not None and all(map(cutoff.rules_out, going)):
+            going = [trial for trial in self.obtain(needs, later, references) if not trial.final]
+            if cutoff is not None and all(map(cutoff.stops, going)):
                 return
             needs = [Need(trial.candidate, split, Goal.STEP, step=trial.step) for trial in going]
 

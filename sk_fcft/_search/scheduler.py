@@ -6,8 +6,9 @@ applies is done. The leader is improved, since a better or a more exact one prun
 whose training is too uncertain take a step. Rivals that are short of the stage's splits run more.
 Estimates from the first steps on every split are refined. Last, the winner is finished.
 
-For a fit that cannot pause, the first step on a split stands for its whole run to the cutoff. If
-that leaves it in the race, it is stopped likewise on its other splits, and only then run again.
+A learning curve is bounded by that of a finished fit, so the best of each kind is finished first.
+A rival that is stopped on one split, and is still in the race, is stopped likewise on the next. For
+a fit that cannot pause, the first step on a split stands for its whole run to the cutoff.
 """
 
 from collections.abc import Iterable, Sequence
@@ -76,11 +77,25 @@ class Scheduler:
         # If no rival can be ahead by more than the stage's resolution, they all can wait.
         if not self._is_last_stage and now.regret(leader) <= self.stage.resolution:
             return []
+        if needs := self._finish_references():
+            return needs
         if now.partial[leader]:
             return self._find_leader(leader)
         if (self._steps_first | self._short_of_splits).any():
             return self._improve_leader(leader) or self._train_rivals() or self._add_splits()
         return self._refine_estimates(leader)
+
+    def _finish_references(self) -> list[Need]:
+        """Finish the best fit of each kind that has no finished one yet, on the first split."""
+        store = self.store
+        first = self.plan.order[0]
+        unfinished = _indices(self.standings.remaining & store.has_curve & ~store.final[:, first])
+        best: dict[str, int] = {}
+        for index in sorted(unfinished, key=lambda index: store.loss[index, first]):
+            trial = store.latest[index].get(first)
+            if trial and trial.outlook and trial.outlook.kind not in store.finished_by_kind:
+                best.setdefault(trial.outlook.kind, index)
+        return self._finish(best.values(), 1)
 
     def _find_leader(self, leader: int) -> list[Need]:
         """Train those that may still win on their first split. Then run all the leader's splits."""
@@ -115,11 +130,15 @@ class Scheduler:
 
     def _add_splits(self) -> list[Need]:
         """Bring each rival that is short of the stage's splits to its next comparison."""
+        now = self.standings
+        # Watching a fit has its cost, which one that is level with the leader would not repay.
+        trails = now.loss > now.loss[now.leader] + now.epsilon / 2
+        by_steps = self._splits_first | (self.store.has_curve & (trails | ~now.final))
         counts = looks(len(self.plan.order))
         needs = []
         for index in _indices(self._short_of_splits):
-            count = min(each for each in counts if each > self.standings.n_splits[index])
-            add = self._begin_splits if self._splits_first[index] else self._run_splits
+            count = min(each for each in counts if each > now.n_splits[index])
+            add = self._begin_splits if by_steps[index] else self._run_splits
             needs += add(index, count)
         return needs
 
@@ -195,7 +214,13 @@ class Scheduler:
     def _splits_first(self) -> Mask:
         """Those for which a first step on another split costs less than going on."""
         now = self.standings
-        return self._on_every_split | (self._in_one_run & now.partial & ~now.final)
+        slack = now.loss - now.loss[now.leader] + now.epsilon
+        with np.errstate(invalid="ignore"):
+            # As it stands, it is not ruled out on the splits that are left. More steps cannot help.
+            allowance = self.store.allowance.sum(axis=1) / now.n_splits
+            is_too_close = slack < now.below - now.training_below + allowance
+        is_stopped = self.store.has_curve & (slack >= now.training_below) & is_too_close
+        return self._on_every_split | ((self._in_one_run | is_stopped) & now.partial & ~now.final)
 
     @cached_property
     def _steps_first(self) -> Mask:
@@ -264,15 +289,20 @@ class Scheduler:
         return self._steps(sorted(first + others))
 
     def _steps(self, indices: Iterable[int]) -> list[Need]:
-        """Go on with each split that a candidate has begun: for a step, if its fit can pause."""
-        return [
-            Need(index, split, Goal.FINISH)
-            if self._in_one_run[index]
-            else Need(candidate=index, split=split, goal=Goal.STEP, step=trial.step)
-            for index in indices
-            for split, trial in sorted(self.store.latest[index].items())
-            if not trial.final
-        ]
+        """Go on with the splits that each candidate has begun: for a step, if its fit can pause."""
+        needs = []
+        for index in indices:
+            trials = [trial for _, trial in sorted(self.store.latest[index].items())]
+            trials = [trial for trial in trials if not trial.final]
+            if self.store.has_curve[index]:  # The others may have gone far enough already.
+                trials = sorted(trials, key=lambda trial: -trial.below)[:1]
+            needs += [
+                Need(index, trial.split, Goal.FINISH)
+                if self._in_one_run[index]
+                else Need(candidate=index, split=trial.split, goal=Goal.STEP, step=trial.step)
+                for trial in trials
+            ]
+        return needs
 
 
 def unscored(store: TrialStore) -> list[Need]:

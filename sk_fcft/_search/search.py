@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from sk_fcft._bounds.new_data import Gap, Rival, gaps_over_splits
-from sk_fcft._bounds.screened import unscreened_note
 from sk_fcft._data.settings import Settings
 from sk_fcft._data.side_effects import may_have_side_effects
 from sk_fcft._execution.baseline import BaselineCall
@@ -21,13 +20,14 @@ from sk_fcft._execution.executors.pickling import opened
 from sk_fcft._execution.executors.remote import Caller
 from sk_fcft._execution.models import QUICK_FIT, KeptModels
 from sk_fcft._execution.predictions import KeptPredictions, Predicted, predict
+from sk_fcft._execution.references import References
 from sk_fcft._execution.storage.file import TrialFile
 from sk_fcft._execution.task import Task
 from sk_fcft._families import break_tie
 from sk_fcft._families.interface import Group, StagedFamily
 from sk_fcft._procedure.schedule import Stage, make_schedule
 from sk_fcft._scoring.tolerance import Tolerance
-from sk_fcft._search.base import BaseSearch, OutOfTimeError
+from sk_fcft._search.base import BaseSearch, OutOfTimeError, unscreened_note
 from sk_fcft._search.history import History
 from sk_fcft._search.progress import FitsBar
 from sk_fcft._search.pruner import Pruner
@@ -128,7 +128,9 @@ class Search(BaseSearch):
         # Give the models that were left part of the way their other scores.
         order = Order(unscored(self.store), self.standings.epsilon)
         for trial in self._dispatcher.obtain(order):
-            self.store.accept(trial)
+            # A stored trial has the bound that another search gave it.
+            own = self.store.latest[trial.candidate][trial.split]
+            self.store.accept(replace(trial, below=own.below, allowance=own.allowance))
 
     def _withdraw_estimates(self) -> None:
         """Give each unfinished model its own loss, since the winner is handed over as it stands."""
@@ -171,7 +173,9 @@ class Search(BaseSearch):
         if time.time() > self.plan.deadline and self.store.ran.any():
             raise OutOfTimeError
 
-    def _obtain(self, needs: Sequence[Need], later: Sequence[Need]) -> list[Trial]:
+    def _obtain(
+        self, needs: Sequence[Need], later: Sequence[Need], references: References
+    ) -> list[Trial]:
         now = self.standings
         order = Order(
             needs,
@@ -181,7 +185,7 @@ class Search(BaseSearch):
             watcher=self._search_watcher,
         )
         trials = []
-        for trial in self._dispatcher.obtain(order):
+        for trial in map(references.bound, self._dispatcher.obtain(order)):
             trials.append(trial)
             self.store.accept(trial)
             self._check_bound(trial)
@@ -199,7 +203,11 @@ class Search(BaseSearch):
             distrusted = [i for i, name in enumerate(self.solvers()) if name in dropped]
         self.stage = stage
         self.standings = self._pruner.judge(
-            self.store, epsilon, stage.tolerance, distrusted=distrusted
+            self.store,
+            epsilon,
+            stage.tolerance,
+            distrusted=distrusted,
+            is_cut_short=self.cut_short is not None,
         )
         self.history.record(stage, self.standings, self.store)
 

@@ -99,9 +99,11 @@ class Speculation:
         return bool(has_ended or self.costs[index].steps not in (Steps.ALONE, Steps.SIDE_BY_SIDE))
 
     def _beginning(self, index: int, split: int) -> Need:
-        steps = self.costs[index].steps
-        was_stopped = (self.store.ran[index] & ~self.store.final[index]).any()
-        by_steps = steps is Steps.ON_EVERY_SPLIT or (steps is Steps.IN_ONE_RUN and was_stopped)
+        store = self.store
+        by_steps = self.costs[index].steps is Steps.ON_EVERY_SPLIT
+        if store.has_curve[index]:
+            was_stopped = (store.ran[index] & ~store.final[index]).any()
+            by_steps = was_stopped or self._gaps[index] > self.standings.epsilon / 2
         return Need(index, split, Goal.STEP if by_steps else Goal.FINISH)
 
     def _quick_enough(self, indices: Sequence[int], needs: Sequence[Need]) -> list[int]:

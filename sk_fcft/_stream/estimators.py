@@ -15,7 +15,6 @@ from sklearn.naive_bayes import BernoulliNB, GaussianNB, MultinomialNB
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 
-from sk_fcft._bounds.screened import Model
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.rows import Params
@@ -36,10 +35,7 @@ _FITTED_BY_SHAPE = (
     preprocessing.PolynomialFeatures,
     kernel_approximation.SkewedChi2Sampler,
 )
-_KINDS: dict[type, Model] = {
-    **dict.fromkeys((SGDClassifier, SGDRegressor, Perceptron), "streamed linear model"),
-    **dict.fromkeys((BernoulliNB, GaussianNB, MultinomialNB), "streamed naive Bayes"),
-}
+_SCREENED = SGDClassifier, SGDRegressor, Perceptron, BernoulliNB, GaussianNB, MultinomialNB
 _PARTS = {ColumnTransformer: "transformers", FeatureUnion: "transformer_list", Pipeline: "steps"}
 
 
@@ -122,9 +118,9 @@ def is_network(estimator: Any) -> bool:
     return isinstance(estimator, NETWORKS) or hasattr(estimator, "train_split")
 
 
-def kind_of(estimator: Any) -> Model | None:
-    """Name the kind of streamed model, if a bound has been screened on such."""
-    return _KINDS.get(type(estimator))
+def is_screened(estimator: Any) -> bool:
+    """Tell whether the bound on learning curves has been screened on such a streamed model."""
+    return type(estimator) in _SCREENED
 
 
 def start_learner(model: Any, targets: Targets, classes: Any) -> Learner:

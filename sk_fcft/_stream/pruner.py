@@ -57,16 +57,23 @@ class StreamPruner:
         """List the candidates that remain and have training left."""
         return [i for i, run in self._live().items() if not (run.is_pruned or self._ended(run))]
 
+    def leader_on_sample(self) -> int | None:
+        """Return the remaining candidate with the lowest level, once any has been scored."""
+        levels = {
+            i: run.level for i, run in self._live().items() if run.points and not run.is_pruned
+        }
+        return min(levels, key=levels.__getitem__, default=None)
+
     def best_loss(self) -> float:
         """Give the leader's loss on the sample."""
-        leader = self._leader_on_sample()
+        leader = self.leader_on_sample()
         return math.nan if leader is None else self._runs[leader].loss
 
     def prune(self, epsilon: float) -> None:
         """Stop training those whose optimistic bound is little better than the leader's loss."""
-        if (leader := self._leader_on_sample()) is None:
+        if (leader := self.leader_on_sample()) is None:
             return
-        threshold = np.mean(self._runs[leader].curve.losses[-N_FIRST:]) - _SHARE_ON_SAMPLE * epsilon
+        threshold = self._runs[leader].level - _SHARE_ON_SAMPLE * epsilon
         for index in self.unfinished():
             run = self._runs[index]
             if index != leader and run.n_steps >= run.least_steps:
@@ -117,7 +124,7 @@ class StreamPruner:
         store = self._store
         winner = self._winner()
         is_validated = winner is not None and all(run.validated for run in self._live().values())
-        leader = winner if is_validated else self._leader_on_sample()
+        leader = winner if is_validated else self.leader_on_sample()
         estimates = self._validated(winner, epsilon) if winner is not None else {}
         for index, run in self._runs.items():
             own = estimates[index] if is_validated and index in estimates else None
@@ -170,15 +177,6 @@ class StreamPruner:
 
     def _ended(self, run: Run) -> bool:
         return run.n_steps == self._n_steps
-
-    def _leader_on_sample(self) -> int | None:
-        """Lead with the lowest mean of the last few losses, since a single one may be lucky."""
-        levels = {
-            index: np.mean(run.curve.losses[-N_FIRST:])
-            for index, run in self._live().items()
-            if run.curve.losses and not run.is_pruned
-        }
-        return min(levels, key=levels.__getitem__, default=None)
 
     def _weights(self) -> Floats:
         """Weigh the batches scored so far. One on which no candidate has a score has no weight."""

@@ -3,19 +3,18 @@
 import math
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
-from sk_fcft._bounds.curves import ANY_PACE, CONVEX_PACE, Curve, Evidence
+from sk_fcft._bounds.batches import N_FIRST
+from sk_fcft._bounds.learning_curve import Reference, is_checkpoint, lowest_final_loss
 from sk_fcft._bounds.new_data import Gap
-from sk_fcft._bounds.screened import Model, is_screened
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._procedure.arrays import Floats
+from sk_fcft._procedure.learning import Outlook, Point
 from sk_fcft._scoring.metrics import limits
 from sk_fcft._scoring.scorers import Scores, Scoring
-from sk_fcft._scoring.targets import reads_classes
-from sk_fcft._stream.estimators import is_linear, is_network, kind_of
+from sk_fcft._stream.estimators import is_network, is_screened
 from sk_fcft._stream.jobs import Result
 from sk_fcft._stream.pooling import is_pooled
 
@@ -26,10 +25,14 @@ class Run:
 
     Attributes
     ----------
-    is_learning : bool
-        Whether its curve cannot begin on a plateau.
-    model : str or None
-        The kind of model whose bound applies to it. Without one, it is trained to its end.
+    has_bound : bool
+        Whether its learning curve may bound it. If not, it is trained to its end.
+    has_no_plateau : bool
+        As in `Outlook`. With small steps, even a linear model can predict one class for long.
+    perfect : float
+        The lowest that its loss can be.
+    points : list of Point
+        Its losses on the sample, by the number of calls of `partial_fit`.
     is_pooled : bool
         Whether the score that decides is pooled over the batches.
     n_steps, least_steps : int
@@ -45,10 +48,11 @@ class Run:
         The rows and the seconds of all its results, and the latest `terms` and `step`.
     """
 
-    curve: Curve
-    is_learning: bool
-    model: Model | None
+    has_bound: bool
+    perfect: float
     is_pooled: bool
+    has_no_plateau: bool = False
+    points: list[Point] = field(default_factory=list)
     n_steps: int = 0
     below: float = math.inf
     above: float = math.inf
@@ -59,27 +63,28 @@ class Run:
     losses: Floats = field(default_factory=lambda: np.zeros(0))
     pooled: Result = field(default_factory=Result)
     work: Result = field(default_factory=Result)
-    _standard_error: float = math.nan
 
     @classmethod
-    def start(cls, candidate: Candidate, scoring: Scoring, chance: float, solver: str) -> "Run":
-        """Begin a run. `chance` is the loss of a constant prediction."""
+    def start(cls, candidate: Candidate, scoring: Scoring, solver: str) -> "Run":
+        """Begin a run."""
         scorer = scoring.for_candidate(candidate)
-        model = kind_of(candidate.last)
-        name = scorer.likely_name
-        if model is None and solver == "partial_fit" and not is_network(candidate.last):
-            model = "streamed linear model"  # The user vouches for it.
+        is_vouched_for = solver == "partial_fit" and not is_network(candidate.last)
         return cls(
-            Curve(chance, limits(name)[0], least_pace(candidate.last, name)),
-            is_learning=has_no_plateau(candidate.last, name),
-            model=model if is_screened(model, name) else None,
+            has_bound=scorer.reads_predictions and (is_screened(candidate.last) or is_vouched_for),
+            perfect=limits(scorer.name)[0],
             is_pooled=is_pooled(scorer),
+            has_no_plateau=getattr(candidate.last, "learning_rate", None) == "optimal",
         )
 
     @property
     def loss(self) -> float:
         """Its last loss on the sample; NaN if it has none yet."""
-        return self.curve.losses[-1] if self.curve.losses else math.nan
+        return self.points[-1].loss if self.points else math.nan
+
+    @property
+    def level(self) -> float:
+        """The mean of its last few losses on the sample, since a single one may be lucky."""
+        return float(np.mean([point.loss for point in self.points[-N_FIRST:]]))
 
     def add_training(self, result: Result) -> None:
         """Take in one more batch of training."""
@@ -88,9 +93,7 @@ class Run:
         self.validated = []
         self.losses = np.zeros(0)
         self.pooled = Result()
-        for call, loss, error in result.points:
-            self.curve.add(call, loss)
-            self._standard_error = error
+        self.points += [Point(call, loss=loss) for call, loss, _ in result.points]
         if result.terms:
             self.work.terms = result.terms
             self.work.step = result.step
@@ -106,17 +109,24 @@ class Run:
         self.pooled = pooled
         self.losses = np.append(self.losses, losses)
 
-    def forecast(self, n_calls: int, limit: int, significance: float) -> None:
-        """Bound where its loss will be after `limit` calls, now that it has had `n_calls`."""
-        # A scorer that only looks like a screened one gives no standard error.
-        is_read = self.curve.epochs[-1:] == [n_calls] and not math.isnan(self._standard_error)
-        self.below = math.inf
-        self.above = math.inf
-        if n_calls == limit:
-            self.below = self.above = 0.0
-        elif self.model is not None and significance and is_read:
-            evidence = Evidence(self._standard_error, is_learning=self.is_learning or None)
-            self.below, self.above = self.curve.forecast(limit, evidence, significance)
+    def forecast(self, leader: "Run | None", n_calls: int, limit: int, significance: float) -> None:
+        """Bound where its loss will be after `limit` calls, now that it has had `n_calls`.
+
+        The candidates train side by side, so none has finished. The leader's curve so far takes the
+        place of a finished one, with as many steps as it has had.
+        """
+        self.below = self.above = 0.0 if n_calls == limit else math.inf
+        is_scored = bool(self.points) and self.points[-1].n_iter == n_calls
+        if self.has_bound and is_scored and leader and significance and n_calls < limit:
+            reference = Reference(leader.checkpoints(), leader.points[-1].n_iter)
+            outlook = Outlook(limit, has_no_plateau=self.has_no_plateau)
+            lowest = lowest_final_loss(self.checkpoints(), outlook, reference, significance)
+            self.below = max(self.loss - max(lowest.loss, self.perfect), 0.0)
+
+    def checkpoints(self) -> list[Point]:
+        """List the points that the bound reads."""
+        *earlier, last = self.points
+        return [*(point for point in earlier if is_checkpoint(point.n_iter)), last]
 
     def scores(self) -> Scores:
         """Give each score on the validation batches so far: pooled, or else a weighted mean."""
@@ -177,17 +187,3 @@ class Run:
 def _loss(result: Result, scoring: Scoring) -> float:
     score = result.scores.get(scoring.key(result.scores), math.nan) if result.scores else math.nan
     return -score if math.isfinite(score) else math.nan
-
-
-def least_pace(estimator: Any, metric: str | None) -> float:
-    """Give the `least_pace` of a streamed model's curve."""
-    reads_order = reads_classes(metric) or metric in ("roc_auc", "average_precision")
-    return CONVEX_PACE if is_linear(estimator) and reads_order else ANY_PACE
-
-
-def has_no_plateau(estimator: Any, metric: str | None) -> bool:
-    """A convex model with small steps can predict one class for long, but its margins move."""
-    if not is_linear(estimator):
-        return type(estimator).__module__ == "sklearn.naive_bayes" and not reads_classes(metric)
-    starts_fast = getattr(estimator, "learning_rate", None) == "optimal"
-    return metric is not None and (starts_fast or not reads_classes(metric))

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from sk_fcft._bounds.new_data import Gap
-from sk_fcft._bounds.screened import unscreened_note
 from sk_fcft._data.settings import Settings
 from sk_fcft._execution.callbacks import CallbackTask
 from sk_fcft._execution.storage.file import TrialFile
@@ -18,9 +17,9 @@ from sk_fcft._families.incremental.learner import Learner
 from sk_fcft._procedure.progress import Bar
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._scoring.tolerance import Tolerance
-from sk_fcft._search.base import BaseSearch, OutOfTimeError
+from sk_fcft._search.base import BaseSearch, OutOfTimeError, unscreened_note
 from sk_fcft._stream.batches import Batches
-from sk_fcft._stream.estimators import kind_of
+from sk_fcft._stream.estimators import is_screened
 from sk_fcft._stream.jobs import Result
 from sk_fcft._stream.pruner import StreamPruner
 from sk_fcft._stream.runs import Run
@@ -75,12 +74,7 @@ class StreamedSearch(BaseSearch):
         batches = self._batches
         self.tolerance = Tolerance.of(self._settings.epsilon, baseline)
         self._runs = {
-            index: Run.start(
-                task.candidates[index],
-                task.scoring,
-                baseline.constant,
-                solver=self._settings.solver,
-            )
+            index: Run.start(task.candidates[index], task.scoring, self._settings.solver)
             for index in self._firsts
         }
         self._pruner = StreamPruner(self._runs, self.store, batches, settings=self._settings)
@@ -120,7 +114,7 @@ class StreamedSearch(BaseSearch):
                 "into blocks of like size."
             )
         stopped = (self.task.candidates[i].last for i, run in self._runs.items() if run.is_pruned)
-        notes += [unscreened_note(each) for each in stopped if kind_of(each) is None][:1]
+        notes += [unscreened_note(each) for each in stopped if not is_screened(each)][:1]
         scorers = map(self.task.scoring.for_candidate, self.task.candidates.values())
         if len(self._batches.validation) > 1 and not all(s.reads_predictions for s in scorers):
             notes.append(
@@ -157,14 +151,17 @@ class StreamedSearch(BaseSearch):
             is_bounded = may_prune and step + 1 >= _LEAST_STEPS
             for index, result in self._trainer.train(indices, step).items():
                 runs[index].add_training(result)
+                if step < len(batches.train):
+                    self._first_pass[step] = result.n_rows
+            leader = self._pruner.leader_on_sample()
+            for index in indices:
                 runs[index].forecast(
+                    None if leader is None else runs[leader],
                     n_calls=(step + 1) * batches.n_calls,
                     limit=batches.n_steps * batches.n_calls,
                     significance=self._settings.alpha / 2 if is_bounded else 0.0,
                 )
                 self._check_bound(index)
-                if step < len(batches.train):
-                    self._first_pass[step] = result.n_rows
             self._drop_broken_bounds()
             self._pruner.prune(self.tolerance.working)
             self._compare(max(self._stage_of(step), self.stage.number))
@@ -180,7 +177,7 @@ class StreamedSearch(BaseSearch):
         self.check.review(self.tolerance.working)
         for run in self._runs.values() if self.check.dropped else ():
             if run.n_steps < self._batches.n_steps:
-                run.model = None
+                run.has_bound = False
                 run.below = math.inf
                 run.is_pruned = False
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from sk_fcft._bounds.curves import is_checkpoint
 from sk_fcft._execution.storage.archive import identify
 from sk_fcft._execution.storage.behaviour import Witness, checked_keys
 from sk_fcft._execution.storage.digest import Digester
@@ -212,7 +211,7 @@ class Trainer:
     def _step(self, indices: list[int], step: int, *, is_repeat: bool = False) -> Results:
         batches = self._batches
         calls = range(step * batches.n_calls + 1, (step + 1) * batches.n_calls + 1)
-        scored = [] if is_repeat else list(filter(is_checkpoint, calls))
+        scored = [] if is_repeat else list(filter(_is_scored, calls))
         scored += [calls[-1]] * bool(scored)
         batch = self._reading_ahead(batches.to_train, step, batches.n_steps)
         is_new = step < len(batches.train)
@@ -269,6 +268,11 @@ class Trainer:
         return Context(
             candidate=task.candidates[index], scoring=task.scoring, raises=raises, entropy=entropy
         )
+
+
+def _is_scored(call: int) -> bool:
+    """Tell whether to score after this call: all of the first 32, then 16 in each doubling."""
+    return call % (1 << max(call.bit_length() - 5, 0)) == 0
 
 
 def _digest(block: Block) -> str:

@@ -1,9 +1,11 @@
 """The trial store: all that a search knows, and the only state that its decisions read."""
 
 import math
+from bisect import insort
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from statistics import fmean
 
 import numpy as np
@@ -31,7 +33,7 @@ class TrialStore:
         Each candidate's last trial on each split that it has run.
     declines : dict
         For each candidate that a fast path has left to its own `fit`, the trial that says why.
-    loss, below, above, margin, ran, final : ndarray of shape (n_candidates, n_splits)
+    loss, below, above, margin, allowance, ran, final : ndarray of shape (n_candidates, n_splits)
         The latest trials as arrays.
     erred, failed : ndarray of shape (n_candidates,)
         Whether one of them is a failure; and whether one has no loss, not even `error_score`.
@@ -41,6 +43,10 @@ class TrialStore:
         The training rows, the validation rows and the seconds of all its trials.
     curves : dict
         By candidate and split, and then by epoch, the points of the learning curves.
+    has_curve : ndarray of shape (n_candidates,)
+        Whether a candidate's learning curve can bound it.
+    finished_by_kind : dict
+        For each `Outlook.kind`, the final trials that have a learning curve, the best first.
     """
 
     def __init__(
@@ -54,11 +60,14 @@ class TrialStore:
         self.latest: list[dict[int, Trial]] = [{} for _ in range(n_candidates)]
         self.declines: dict[int, Trial] = {}
         self.curves: dict[tuple[int, int], dict[int, Point]] = {}
+        self.has_curve = np.zeros(n_candidates, dtype=bool)
+        self.finished_by_kind: dict[str, list[Trial]] = {}
         shape = n_candidates, n_splits
         self.loss = np.full(shape, np.nan)
         self.below = np.zeros(shape)
         self.above = np.zeros(shape)
         self.margin = np.zeros(shape)
+        self.allowance = np.zeros(shape)
         self.ran = np.zeros(shape, dtype=bool)
         self.final = np.zeros(shape, dtype=bool)
         self.erred = np.zeros(n_candidates, dtype=bool)
@@ -95,8 +104,19 @@ class TrialStore:
         """Mark the pairs of a candidate and a split that are final, or finished to `epsilon`."""
         measured = self.final.copy()
         for index, split in np.argwhere(self.ran & ~self.final).tolist():
-            measured[index, split] = self.latest[index][split].finished_to <= epsilon
+            measured[index, split] = self._is_measured(index, split, epsilon)
         return measured
+
+    def ranked(self, splits: Sequence[int], epsilon: float) -> list[int]:
+        """List the candidates that are measured on all of these splits, the best there first."""
+        begun = np.flatnonzero(self.ran[:, splits].all(axis=1) & ~self.erred)
+        measured = [
+            index
+            for index in begun.tolist()
+            if all(self._is_measured(index, split, epsilon) for split in splits)
+        ]
+        losses = self.loss[np.ix_(measured, splits)].sum(axis=1)
+        return [measured[place] for place in np.argsort(losses, kind="stable")]
 
     def lower_level(self, index: int) -> tuple[float, float]:
         """Give a candidate's mean epochs and training loss over its splits; NaN if it has none."""
@@ -108,6 +128,10 @@ class TrialStore:
     def failure(self, index: int) -> str:
         """Say why a failed candidate failed, on the first split where it did."""
         return next(filter(None, (own.failure for _, own in sorted(self.latest[index].items()))))
+
+    def _is_measured(self, index: int, split: int, epsilon: float) -> bool:
+        trial = self.latest[index][split]
+        return trial.final or trial.finished_to <= epsilon
 
     def _add(self, trial: Trial) -> None:
         index = trial.candidate
@@ -124,12 +148,19 @@ class TrialStore:
             self.limits[index] = trial.limits
         self.latest[index][trial.split] = trial
         if trial.n_iter and trial.failure is None:
-            points = *trial.curve, Point(trial.n_iter, trial.train_loss, trial.loss)
-            self.curves.setdefault(cell, {}).update({point.n_iter: point for point in points})
+            points = {point.n_iter: point for point in trial.points}
+            self.curves.setdefault(cell, {}).update(points)
+        self.has_curve[index] |= trial.outlook is not None
+        has_just_ended = trial.final and not self.final[cell]
+        if has_just_ended and trial.outlook is not None and trial.failure is None:
+            finished = self.finished_by_kind.setdefault(trial.outlook.kind, [])
+            # Trials arrive in any order, so a tie goes to the first candidate.
+            insort(finished, trial, key=attrgetter("loss", "candidate"))
         self.loss[cell] = trial.loss
         self.below[cell] = trial.below
         self.above[cell] = trial.above
         self.margin[cell] = trial.margin
+        self.allowance[cell] = trial.allowance
         self.ran[cell] = True
         self.final[cell] = trial.final
         self.erred[index] |= trial.failure is not None
@@ -142,9 +173,14 @@ class TrialStore:
             self.curves.pop((index, split), None)
         self.latest[index] = {}
         self.loss[index] = np.nan
-        self.below[index] = self.above[index] = self.margin[index] = 0
+        self.below[index] = self.above[index] = self.margin[index] = self.allowance[index] = 0
         self.ran[index] = self.final[index] = False
         self.work[index, 2] += decline.seconds
+        self.has_curve[index] = False
+        for kind, finished in list(self.finished_by_kind.items()):
+            finished[:] = [trial for trial in finished if trial.candidate != index]
+            if not finished:
+                del self.finished_by_kind[kind]
 
 
 def copy_for(candidate: int, trial: Trial) -> Trial:

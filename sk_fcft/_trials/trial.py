@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from sk_fcft._procedure.guarantee import Basis
-from sk_fcft._procedure.learning import Point
+from sk_fcft._procedure.learning import Outlook, Point
 from sk_fcft._scoring.scorers import Scores
 from sk_fcft._scoring.terms import RowTerms
 
@@ -79,6 +79,8 @@ class Trial:
     ----------
     loss, below, above, margin, basis
         The negated score, and its `Interval`: where it would be after full training.
+    allowance : float
+        The part of `below` that holds on every split at once, and so covers as much of their noise.
     measured_loss : float
         That of an unfinished model as it stands. A forest's `loss` is estimated for all its trees.
     final : bool
@@ -91,7 +93,7 @@ class Trial:
         The lowest and the highest that the loss can be.
     terms : RowTerms or None
         What each validation row adds to the loss's error.
-    n_iter, train_loss, curve
+    n_iter, train_loss, curve, outlook
         As in `Reading`.
     needs_confirming, shared_work, declined
         As in `Reading`. A declined trial has no score, and its candidate starts again.
@@ -123,6 +125,7 @@ class Trial:
     above: float = 0.0
     margin: float = 0.0
     basis: Basis = "proved"
+    allowance: float = 0.0
     measured_loss: float = math.nan
     final: bool = True
     goal: Goal = Goal.FINISH
@@ -133,6 +136,7 @@ class Trial:
     n_iter: int = 0
     train_loss: float = math.nan
     curve: tuple[Point, ...] = ()
+    outlook: Outlook | None = None
     needs_confirming: bool = False
     shared_work: str | None = None
     declined: str | None = None
@@ -156,3 +160,8 @@ class Trial:
     def seconds(self) -> float:
         """The time of fitting and of scoring."""
         return self.fit_seconds + self.score_seconds
+
+    @property
+    def points(self) -> tuple[Point, ...]:
+        """Its learning curve, up to where it stands."""
+        return *self.curve, Point(self.n_iter, self.train_loss, self.loss)

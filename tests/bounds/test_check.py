@@ -11,7 +11,7 @@ from sk_fcft._bounds import trees
 from sk_fcft._bounds.check import BoundCheck
 from sk_fcft._bounds.interval import Interval
 from tests.stream.plain import Following, in_blocks, streaming
-from tests.support.fakes import Scripted, in_epochs, scripted_data
+from tests.support.fakes import Scripted, in_epochs, rising, scripted_data
 
 DROPPED = "The bound on further training was dropped"
 
@@ -52,13 +52,17 @@ def test_a_fit_that_has_not_ended_counts_once_its_whole_interval_is_beyond_the_b
 
 @pytest.mark.parametrize("cv", [None, 3])
 def test_a_candidate_that_a_broken_bound_had_pruned_comes_back_and_wins(cv):
-    def search(leader):
-        late = Scripted(lambda epoch: 0.6 if epoch < 60 else 0.99)
-        return in_epochs([Scripted(leader), late], cv=cv, random_state=0).fit(*scripted_data())
+    def search(end):
+        reference = Scripted(rising(0.8, pace=1, start=0))
+        late = Scripted(lambda n: rising(0.7, pace=1, start=0)(n) if n < 60 else 0.99)
+        # It wavers too much to be ruled out, and so is trained to its end.
+        wavering = Scripted(lambda n: 0.78 - 0.06 * (n.bit_count() % 2) if n < 60 else end)
+        selector = in_epochs([reference, late, wavering], cv=cv, random_state=0)
+        return selector.fit(*scripted_data())
 
-    unwarned = search(lambda epoch: 0.8)
+    unwarned = search(0.78)
     assert (unwarned.best_index_, DROPPED in unwarned.summary()) == (0, False)
-    selector = search(lambda epoch: 0.8 if epoch < 60 else 0.95)
+    selector = search(0.95)
     assert (selector.best_index_, selector.guarantee_.met) == (1, True)
     assert DROPPED in " ".join(selector.summary().split())
 
@@ -81,12 +85,13 @@ def test_a_streamed_search_checks_its_bound_too():
     y = np.resize([-10.0, 10.0], 20_000)
     data = in_blocks(np.column_stack([0 * y, 0 * y, y]), y, n_blocks=100)
 
-    def search(leader):
-        candidates = [Following(leader), Following(lambda n: 8 if n < 15_000 else 0.1)]
+    def search(end):
+        late = Following(lambda n: 8 + 1e4 / n if n < 15_000 else 0.1)
+        wavering = Following(lambda n: 4 + np.cos(n) if n < 15_000 else end)
         settings = {"scoring": "neg_mean_absolute_error", "epsilon": 0.1, "refit": False}
-        return streaming(candidates, **settings).fit(*data)
+        return streaming([Following(lambda n: 3), late, wavering], **settings).fit(*data)
 
-    assert search(lambda n: 3).best_index_ == 0
-    selector = search(lambda n: 3 if n < 15_000 else 1)
+    assert search(4).best_index_ == 0
+    selector = search(0.5)
     assert selector.best_index_ == 1
     assert DROPPED in str(selector.guarantee_)

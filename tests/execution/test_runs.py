@@ -11,7 +11,7 @@ import pytest
 
 from sk_fcft import FCFTModelSelector, GuaranteeWarning
 from sk_fcft._execution import job_maker
-from sk_fcft._execution.cutoff import AT_ONCE, Cutoff
+from sk_fcft._execution.cutoff import AT_ONCE, Cutoff, Earlier
 from sk_fcft._execution.executors.pool import Pool
 from sk_fcft._families.own_loop.protocol import ProtocolFamily
 from sk_fcft._families.reading import Request
@@ -39,16 +39,26 @@ def search(kind=Staged, **settings):
     return FCFTModelSelector(candidates(kind), random_state=0, **settings).fit(X, y)
 
 
-def test_a_cutoff_needs_a_fit_to_trail_and_leaves_room_for_the_other_splits():
+@pytest.mark.parametrize(
+    ("loss", "below", "earlier", "stops"),
+    [
+        (0.2005, 0.0, Earlier(), False),
+        (0.25, 0.0589, Earlier(), True),
+        (0.25, 0.0591, Earlier(), False),
+        # The splits that are left have a width of 0.01, which more steps may yet cover.
+        (0.25, 0.0489, Earlier(n_standard_errors=2), True),
+        (0.25, 0.0491, Earlier(n_standard_errors=2), False),
+        # With a width of 0.1, they cannot.
+        (0.25, 0.0589, Earlier(n_standard_errors=20), True),
+        # What it trailed by on another split counts.
+        (0.25, 0.0979, Earlier(1, deficit=0.04, below=0.01), True),
+        (0.25, 0.0981, Earlier(1, deficit=0.04, below=0.01), False),
+    ],
+)
+def test_a_cutoff_stops_a_fit_whose_further_steps_are_in_vain(loss, below, earlier, stops):
+    cutoff = Cutoff(0.2, RowTerms(np.zeros(2)), epsilon=0.01, earlier={0: earlier})
     terms = RowTerms(np.array([0.003, -0.004]))
-    cutoff = Cutoff(0.2, RowTerms(np.zeros(2)), epsilon=0.01, n_standard_errors=2)
-
-    def rules_out(loss, below):
-        return cutoff.rules_out(Trial(0, 0, loss=loss, below=below, terms=terms, final=False))
-
-    assert rules_out(0.25, below=0.0489)
-    assert not rules_out(0.25, below=0.0491)
-    assert not Cutoff(0.2, None, 0.01, 0).rules_out(Trial(0, 0, loss=0.2005, final=False))
+    assert cutoff.stops(Trial(0, 0, loss=loss, below=below, terms=terms, final=False)) == stops
 
 
 @pytest.mark.parametrize("settings", SETTINGS)
@@ -109,7 +119,7 @@ def test_a_search_that_was_ended_inside_a_fit_resumes_to_the_same_result(setting
 
 def test_the_other_scores_of_a_fit_that_ran_on_are_those_of_its_step(monkeypatch):
     monkeypatch.setattr(job_maker, "Cutoff", type("Fixed", (), {"of": lambda *_: None}))
-    pair = [Staged(rising(0.99)), Staged(lambda epoch: 0.3 + epoch / 1000)]
+    pair = [Staged(rising(0.99)), Staged(lambda epoch: 0.8 - 0.3 / epoch**2)]
     selector = FCFTModelSelector(pair, return_train_score=True).fit(X, y, X_val=X, y_val=y)
     assert selector.pruning_history_["n_iter"].min() < 64
     table = selector.cv_results_
@@ -119,10 +129,10 @@ def test_the_other_scores_of_a_fit_that_ran_on_are_those_of_its_step(monkeypatch
 def test_a_stopped_fit_that_must_run_a_second_split_is_stopped_there_too():
     # On sorted rows, no rival is pruned before it has run both ends.
     order = np.argsort(X[:, 1] + np.random.default_rng(0).normal(0, 2, len(y)))
-    pair = [Staged(rising(0.97), "good"), Staged(rising(0.5), "dead")]
+    pair = [Staged(rising(0.97), "good"), Staged(rising(0.7), "poor")]
     FCFTModelSelector(pair, cv=4, refit=False).fit(X[order], y[order])
-    assert epochs_of("dead").count(2) == 2
-    assert max(epochs_of("dead")) < 64
+    assert epochs_of("poor").count(2) == 2
+    assert max(epochs_of("poor")) < 64
 
 
 def test_a_stopped_fit_that_is_brought_back_starts_again():
@@ -134,7 +144,7 @@ def test_a_stopped_fit_that_is_brought_back_starts_again():
         def predict(self, X):
             return np.where(X[:, 1] % 1.5 < self.curve(self.epoch_), X[:, 0], 1 - X[:, 0])
 
-    pair = [Staged(rising(0.99), "lucky"), Steady(rising(0.8, start=0), "steady")]
+    pair = [Staged(rising(0.99), "lucky"), Steady(rising(0.8, pace=2, start=0.3), "steady")]
     selector = FCFTModelSelector(pair[::-1], cv=3, refit=False).fit(X, y)
     stopped_at = epochs_of("steady").index(1, 2)
     assert stopped_at < 64

@@ -34,11 +34,11 @@ class ToyFamily(OwnLoopFamily):
     def limit(self, estimator, params):
         return estimator.max_iter
 
-    def run(self, model, data, params, observer):
+    def run(self, model, fold, monitor):
         def lend():
             return nullcontext(copy_to_score(model))
 
-        model.fit(*data, callback=lambda epoch: observer.after_epoch(lend, 1 / epoch))
+        model.fit(*fold.features.data(), callback=lambda n: monitor.report(n, lend, 1 / n))
 
     def was_screened_on(self, candidate):
         return False

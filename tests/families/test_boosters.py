@@ -131,7 +131,7 @@ def test_a_stopped_fit_that_cuts_itself_back_is_no_fault():
     _, _, X, y = overfitting(XGBClassifier())
     stopping = xgboost.callback.EarlyStopping(rounds=99, save_best=True)
     booster = XGBClassifier(callbacks=[stopping], max_depth=2, n_jobs=1)
-    grid = {"gamma": [60, 0], "learning_rate": [1.0]}
+    grid = {"max_depth": [2, 6, 7, 8], "learning_rate": [1.0]}
     selector = FCFTModelSelector(booster, grid, scoring="neg_log_loss", random_state=0)
     selector.fit(X[:2000], y[:2000], eval_set=[(X[2000:], y[2000:])], verbose=False)
     assert set(selector.pruning_history_["solver"]) == {"boosting"}
@@ -229,9 +229,8 @@ def test_a_sum_of_rounds_that_is_not_the_models_prediction_is_reported(monkeypat
     estimator, grid, X, y = overfitting(LGBMClassifier(**LIGHT))
     grow = our_lightgbm.LightGBM.grow_watched
 
-    def wrongly(self, fit, params, watcher):
-        watcher.inputs = watcher.inputs[0], -watcher.inputs[1]
-        grow(self, fit, params, watcher)
+    def wrongly(self, fit, params, inputs, after_round):
+        grow(self, fit, params, [inputs[0], inputs[1] * 1.1], after_round)
 
     monkeypatch.setattr(our_lightgbm.LightGBM, "grow_watched", wrongly)
     with pytest.warns(RuntimeWarning, match="sum of its rounds"):
@@ -249,11 +248,8 @@ class Subclass(ensemble.GradientBoostingClassifier):
         (LGBMClassifier(boosting_type="dart", **LIGHT), None, "what boosting_type would do"),
         (LGBMClassifier(linear_tree=True, **LIGHT), None, "what linear_tree would do"),
         (XGBClassifier(objective="binary:hinge", n_jobs=1), None, "what objective would do"),
-        (LGBMClassifier(**LIGHT), "f1", "has not passed its screen for f1"),
         (LGBMClassifier(**LIGHT), lambda model, X, y: model.score(X, y), "is a function"),
-        (LGBMClassifier(learning_rate=0.001, **LIGHT), None, "needs more rounds"),
-        (LGBMClassifier(n_estimators=20, **LIGHT), None, "needs more rounds"),
-        (ensemble.GradientBoostingClassifier(max_features="sqrt"), None, "needs more rounds"),
+        (LGBMClassifier(n_estimators=20, **LIGHT), None, "32 rounds or more"),
     ],
     ids=name_of,
 )

@@ -109,8 +109,8 @@ def raising(curve, at, swallowed=False):
 def test_ctrl_c_keeps_the_history_and_is_raised_again(swallowed):
     X, y = scripted_data()
     candidates = [
-        Scripted(raising(rising(0.9), 60, swallowed)),
-        Scripted(rising(0.899)),
+        Scripted(rising(0.9, pace=2)),
+        Scripted(raising(rising(0.899), 9, swallowed)),
         Scripted(rising(0.6)),
     ]
     selector = in_epochs(candidates, n_stages=5, epsilon=0.05, random_state=0)

@@ -12,7 +12,16 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector, PruningDisplay
-from tests.support.fakes import ALPHAS, Scripted, in_epochs, logistic, rising, scripted_data
+from tests.support.fakes import (
+    ALPHAS,
+    Scripted,
+    Staged,
+    epochs_of,
+    in_epochs,
+    logistic,
+    rising,
+    scripted_data,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -215,3 +224,23 @@ def test_scores_that_were_run_are_grid_searchs(multiclass):
             )
         else:
             assert np.isfinite(ours[key]).all()
+
+
+@pytest.mark.parametrize("kind", [Scripted, Staged])
+def test_a_rival_that_one_split_cannot_rule_out_is_stopped_on_each(kind):
+    candidates = [kind(rising(0.9, pace=1), "good"), kind(rising(0.86, pace=1), "close")]
+    selector = in_epochs(candidates, cv=5, refit=False).fit(*scripted_data(300))
+    assert selector.best_index_ == 0
+    assert epochs_of("close").count(2) > 1
+    assert max(epochs_of("close")) < 64
+
+
+def test_each_kind_has_a_reference_of_its_own():
+    class Other(Scripted):
+        pass
+
+    ends = {"best": 0.95, "first of its kind": 0.85, "second of its kind": 0.75}
+    kinds = Scripted, Other, Other
+    candidates = [kind(rising(ends[name]), name) for kind, name in zip(kinds, ends, strict=True)]
+    in_epochs(candidates, refit=False, random_state=0).fit(*scripted_data())
+    assert [max(epochs_of(name)) == 64 for name in ends] == [True, True, False]

@@ -61,7 +61,7 @@ def test_the_summary(selector, binary):
 
 def test_the_summary_counts_the_work_that_was_skipped():
     X, y = scripted_data()
-    candidates = [Scripted(rising(end)) for end in (0.9, 0.6, 0.7)]
+    candidates = [Scripted(rising(end)) for end in (0.9, 0.75, 0.7)]
     summary = in_epochs(candidates, cv=4).fit(X, y).summary().replace("\n", " ")
     assert sum(epoch == 1 for _, epoch in Scripted.calls) == 6
     assert sum(epoch == 64 for _, epoch in Scripted.calls) == 4
@@ -215,7 +215,7 @@ def test_estimated_means_stay_within_the_range_of_the_metric(scoring):
 
 
 def test_a_fit_that_was_stopped_does_not_count_as_a_split_that_was_run():
-    pair = [Staged(rising(0.95)), Staged(rising(0.5))]
+    pair = [Staged(rising(0.95)), Staged(rising(0.7))]
     summary = FCFTModelSelector(pair, cv=3).fit(*scripted_data()).summary()
     assert "pruned during training on 1 of 3 splits" in summary
 

@@ -40,15 +40,14 @@ def test_the_three_ways_mix_in_one_list(multiclass):
     assert selector.score(*multiclass) == np.mean(selector.predict(multiclass[0]) == multiclass[1])
     assert (history["score_lower"] <= history["score"]).all()
     assert (history["score"] <= history["score_upper"]).all()
-    assert dataclasses.astuple(selector.guarantee_)[:4] == (True, 0.01, 0.95, "estimated")
+    assert dataclasses.astuple(selector.guarantee_)[:4] == (True, 0.01, 0.95, "proved")
 
 
 def test_training_resumes_and_a_pruned_candidate_costs_nothing_more():
-    selector = in_epochs(scripted(good=rising(0.9), poor=rising(0.65, 1)), random_state=0)
+    selector = in_epochs(scripted(good=rising(0.9), poor=rising(0.75, 1)), random_state=0)
     history = selector.fit(*scripted_data()).pruning_history_
     assert epochs("good") == list(range(1, 65))
     assert epochs("poor") == list(range(1, len(epochs("poor")) + 1))
-    # An error of 0.35 that falls as 1 / t^1.25 can reach 0.1 until 37% of the epochs are run.
     assert len(epochs("poor")) < 32
     poor = history.query("name == 'poor'")
     assert poor["n_train_samples"].sum() == 4000 * len(epochs("poor"))

@@ -56,7 +56,8 @@ def test_a_curve_that_has_not_left_the_level_of_chance_is_not_pruned():
 @pytest.mark.parametrize("ending", [lambda: 5, lambda: 1 / 0], ids=["fades", "fails"])
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
 def test_a_pruned_candidate_comes_back_if_the_leader_does_not_last(ending):
-    selector = scripted(Following(lambda n: 1 if n < 15_000 else ending()), Following(lambda n: 3))
+    rival = Following(lambda n: 3 if n > 1000 else 9)
+    selector = scripted(Following(lambda n: 1 if n < 15_000 else ending()), rival)
     own = selector.pruning_history_.query("candidate == 1")
     assert own["status"].tolist()[-1] == "selected"
     assert "pruned" in set(own["status"])

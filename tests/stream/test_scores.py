@@ -82,7 +82,7 @@ def test_the_bound_on_the_batches_not_scored_holds_for_a_pooled_f1():
         # Each model's F1 on the first 1, 2, ... batches.
         right, counted = (y & (decisions > 2)).sum(2), y.sum(1) + (decisions > 2).sum(2)
         pooled = 2 * right.cumsum(1) / counted.cumsum(1)
-        runs = [Run(None, None, model=None, is_pooled=True) for _ in pooled]
+        runs = [Run(has_bound=False, perfect=-1.0, is_pooled=True) for _ in pooled]
         for run, scores in zip(runs, pooled, strict=True):
             for score in scores:
                 run.add_validation([Result(weight=500)], Result(scores={"score": score}), scoring)

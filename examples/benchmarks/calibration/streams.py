@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.linear_model import SGDClassifier, SGDRegressor
+from sklearn.naive_bayes import BernoulliNB
 from sklearn.neural_network import MLPClassifier
 
 from examples.benchmarks.common.tables import markdown
@@ -28,6 +29,7 @@ from tests.support.real_data import load
 _PENALTIES = SGDClassifier("log_loss"), {"alpha": np.logspace(-7, 1, 9)}
 _RATES = SGDClassifier("log_loss", learning_rate="constant"), {"eta0": np.logspace(-6, 0, 7)}
 _SQUARES = SGDRegressor(), {"alpha": [1e-4, 0.1, 1], "eta0": [1e-4, 1e-3, 1e-2]}
+_BAYES = BernoulliNB(), {"alpha": [1e-2, 1, 1e2, 1e4], "binarize": [-1, 0, 1]}
 _NETWORKS = MLPClassifier((16,)), {"learning_rate_init": [1e-4, 1e-3, 1e-2], "alpha": [1e-4, 1]}
 _BINARY = "accuracy", "roc_auc", "neg_log_loss"
 _ORDERS, _EPSILONS, _N_BLOCKS = ("shuffled", "as in the file", "sorted by y"), (0.01, 0.003), 40
@@ -47,6 +49,7 @@ CASES = {
     ),
     "vote, penalties": Case("vote", _PENALTIES, _BINARY),
     "vote, learning rates": Case("vote", _RATES, _BINARY),
+    "vote, naive Bayes": Case("vote", _BAYES, _BINARY),
     "diamond price": Case("diamond price", _SQUARES, ("r2",)),
     "diamond cuts, networks": Case("diamonds", _NETWORKS, ("accuracy", "neg_log_loss")),
 }

@@ -8,7 +8,7 @@ refit. A seed draws the candidates of a randomized search. A miss is a winner wh
 scikit-learn's table is more than our ε under the best. This needs optuna and skorch.
 
 Optuna is told the first split's score after each epoch, or after every tenth round, and then the
-mean score after each further split. HistGradientBoosting goes on by a warm start every 30 rounds.
+mean score after each further split.
 """
 
 import argparse
@@ -27,8 +27,7 @@ import xgboost
 from lightgbm import LGBMClassifier
 from scipy.stats import loguniform, randint, uniform
 from sklearn.base import clone, is_classifier
-from sklearn.ensemble import HistGradientBoostingClassifier
-from sklearn.metrics import get_scorer, log_loss, r2_score
+from sklearn.metrics import get_scorer, r2_score
 from sklearn.model_selection import (
     GridSearchCV,
     ParameterGrid,
@@ -36,6 +35,7 @@ from sklearn.model_selection import (
     ShuffleSplit,
     check_cv,
 )
+from sklearn.neural_network import MLPClassifier
 from threadpoolctl import threadpool_limits
 
 from examples.benchmarks.common.tables import markdown
@@ -95,10 +95,10 @@ def _fit_xgboost(model: Any, train: Any, held_out: Any, report: Report) -> None:
     model.set_params(callbacks=[Reporting()]).fit(*train)
 
 
-def _fit_histograms(model: Any, train: Any, held_out: Any, report: Report) -> None:
-    for n_rounds in range(30, model.max_iter + 1, 30):
-        model.set_params(max_iter=n_rounds, warm_start=True).fit(*train)
-        report(n_rounds, -log_loss(held_out[1], model.predict_proba(held_out[0])))
+def _fit_mlp(model: Any, train: Any, held_out: Any, report: Report) -> None:
+    for epoch in range(1, model.max_iter + 1):
+        model.partial_fit(*train, classes=np.unique(train[1]))
+        report(epoch, model.score(*held_out))
 
 
 class Case(NamedTuple):
@@ -144,6 +144,15 @@ CASES = {
         cv=_ONE_SPLIT,
         fit_reporting=_fit_skorch,
     ),
+    "MLPs: 12 points of 100 epochs, one split of 1,797 digits": Case(
+        data="digits",
+        n_rows=1797,
+        estimator=MLPClassifier(max_iter=100, n_iter_no_change=100, random_state=0),
+        space={"hidden_layer_sizes": [8, 32, 128], "learning_rate_init": [3e-4, 1e-3, 3e-3, 1e-2]},
+        scoring="accuracy",
+        cv=_ONE_SPLIT,
+        fit_reporting=_fit_mlp,
+    ),
     "LightGBM by log loss: 16 draws of 400 rounds, three folds of 12,000 votes": Case(
         data="vote",
         n_rows=12_000,
@@ -155,15 +164,6 @@ CASES = {
     ),
     "XGBoost by R²: 16 draws of 400 rounds, three folds of 12,000 diamond prices": _XGBOOST,
     "the same on 12,000 delays of flights": _XGBOOST._replace(data="flight delay"),
-    "HistGradientBoosting by log loss: 16 draws of 300 rounds, one split of 12,000 votes": Case(
-        data="vote",
-        n_rows=12_000,
-        estimator=HistGradientBoostingClassifier(max_iter=300, random_state=0),
-        space={"learning_rate": _RATES, "max_leaf_nodes": randint(4, 64)},
-        scoring="neg_log_loss",
-        cv=_ONE_SPLIT,
-        fit_reporting=_fit_histograms,
-    ),
 }
 
 

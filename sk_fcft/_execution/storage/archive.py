@@ -140,7 +140,8 @@ class Archive:
             # Where a step ends, and its interval, depend on all of these.
             n_open = self._task.n_resumed * self._plan.n_open_splits
             how = type(family).__name__, str(need.goal), need.step, family.exact
-            how += self._plan.training_alpha, n_open
+            sizes = group.cost.sizes.values() if group.is_one_run else [0]
+            how += self._plan.training_alpha, n_open, min(sizes), max(sizes)
         return self._digest(candidate, self._split_key(need.split), how)
 
 

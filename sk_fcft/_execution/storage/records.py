@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sk_fcft._execution.storage.file import Record
-from sk_fcft._procedure.learning import Point
+from sk_fcft._procedure.learning import Outlook, Point
 from sk_fcft._scoring.terms import RowTerms
 from sk_fcft._trials.trial import Goal, Need, Trial
 
@@ -50,5 +50,6 @@ def from_record(record: Record, need: Need) -> Trial:
         fields["terms"] = replace(terms, limits=tuple(details["limits"]))
     fields.update({name: tuple(fields[name]) for name in ("limits", "complaints")})
     fields["curve"] = tuple(map(Point._make, fields.get("curve", ())))
+    fields["outlook"] = Outlook(*fields["outlook"]) if fields.get("outlook") else None
     fields["goal"] = Goal(fields["goal"])
     return Trial(need.candidate, need.split, is_reused=True, **fields)

@@ -3,23 +3,17 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit, softmax
 
-from sk_fcft._bounds.rounds import pauses_of
 from sk_fcft._data.rows import Params
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._procedure.schedule import is_number
 
-_COLUMN_SHARES = (
-    "colsample_bylevel",
-    "colsample_bynode",
-    "colsample_bytree",
-    "feature_fraction",
-    "max_features",
-)
+# It is called after each round, and tells whether to stop. It is given a function that returns the
+# probabilities or the numbers for each of some tables X, by the rounds so far.
+AfterRound = Callable[[Callable[[], Sequence[Floats]]], bool]
 
 
 class Ensemble(ABC):
@@ -88,34 +82,8 @@ class Ensemble(ABC):
         """Give the fitted estimator of one size."""
 
 
-class Watcher(Protocol):
-    """Looks at a booster after some of its rounds.
-
-    Attributes
-    ----------
-    inputs : tuple
-        The tables X that it wants predictions for.
-    rounds : list of int
-        The rounds after which it looks.
-    """
-
-    inputs: tuple[Any, ...]
-    rounds: list[int]
-
-    def look(self, n_rounds: int, predictions: Sequence[Floats]) -> bool:
-        """Take in the probabilities or the numbers for each input. Tell whether to stop."""
-
-
 class Booster(Ensemble):
-    """An ensemble whose fit can be watched, and stopped between two rounds.
-
-    Attributes
-    ----------
-    n_rounds : int
-        Those that `grow_watched` has run.
-    """
-
-    n_rounds = 0
+    """An ensemble whose fit can be watched, and stopped between two rounds."""
 
     @staticmethod
     def why_not_watched(estimator: Any, params: Params) -> str | None:
@@ -127,34 +95,16 @@ class Booster(Ensemble):
         """Tell whether its early stopping returns the model of an earlier round than the last."""
         return False
 
-    @classmethod
-    def pauses(cls, estimator: Any) -> list[int]:
-        """List the rounds after which an estimator's fit can be stopped."""
-        rate = cls.rate_of(estimator)
-        rate = rate if is_number(rate) else 0.0
-        return pauses_of(cls.size_of(estimator), rate, column_share(estimator))
-
-    @staticmethod
-    def rate_of(estimator: Any) -> Any:
-        """Give its learning rate, which may be invalid."""
-        return estimator.learning_rate
-
     @property
     def method(self) -> str:
-        """The method whose predictions a watcher is given."""
+        """The method whose predictions `AfterRound` is given."""
         return "predict_proba" if hasattr(self.model, "predict_proba") else "predict"
 
     @abstractmethod
-    def grow_watched(self, fit: Callable[..., None], params: Params, watcher: Watcher) -> None:
-        """Do as `grow` does, but show the watcher its rounds. `fit` itself passes on `params`."""
-
-
-def column_share(estimator: Any) -> float:
-    """Give the least share of the columns that a booster draws; 0 if it draws a number of them."""
-    params = estimator.get_params(deep=False)
-    if not isinstance(params.get("max_features"), float | None):
-        return 0.0
-    return float(min(filter(is_number, map(params.get, _COLUMN_SHARES)), default=1.0))
+    def grow_watched(
+        self, fit: Callable[..., None], params: Params, inputs: list[Any], after_round: AfterRound
+    ) -> None:
+        """Do as `grow` does, but call `after_round`. `fit` itself passes on `params`."""
 
 
 def unknown_settings(names: Iterable[str]) -> str | None:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -9,9 +10,9 @@ import numpy as np
 
 from sk_fcft._data.rows import Params
 from sk_fcft._families.ensemble.base import (
+    AfterRound,
     Booster,
     Ensemble,
-    Watcher,
     probabilities_of,
     unknown_settings,
 )
@@ -51,24 +52,23 @@ class GradientBoosting(_Staged, Booster):
         model.n_estimators_ = len(model.estimators_)
         return model
 
-    def grow_watched(self, fit: Callable[..., None], params: Params, watcher: Watcher) -> None:
-        sums: list[Any] = [0.0 for _ in watcher.inputs]
+    def grow_watched(
+        self, fit: Callable[..., None], params: Params, inputs: list[Any], after_round: AfterRound
+    ) -> None:
+        sums: list[Any] = [0.0 for _ in inputs]
         n_summed = 0
 
-        def monitor(last: int, model: Any, variables: Any) -> bool:
+        def predict(n_rounds: int) -> list[Any]:
             nonlocal n_summed
-            self.n_rounds = last + 1
-            if self.n_rounds not in watcher.rounds:
-                return False
-            new = copy.copy(model)
-            new.estimators_ = model.estimators_[n_summed : self.n_rounds]
-            new.init_ = "zero" if n_summed else model.init_
-            n_summed = self.n_rounds
-            for place, X in enumerate(watcher.inputs):
+            new = copy.copy(self.model)
+            new.estimators_ = self.model.estimators_[n_summed:n_rounds]
+            new.init_ = "zero" if n_summed else self.model.init_
+            n_summed = n_rounds
+            for place, X in enumerate(inputs):
                 sums[place] = sums[place] + getattr(new, "decision_function", new.predict)(X)
-            return watcher.look(self.n_rounds, [self._link(raw) for raw in sums])
+            return [self._link(raw) for raw in sums]
 
-        fit(self.model, monitor=monitor)
+        fit(self.model, monitor=lambda last, *_: after_round(partial(predict, last + 1)))
 
     @staticmethod
     def why_not_watched(estimator: Any, params: Params) -> str | None:

@@ -4,6 +4,7 @@ import copy
 import inspect
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -11,7 +12,7 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from sk_fcft._data.rows import Params
-from sk_fcft._families.ensemble.base import Booster, Watcher, probabilities_of, unknown_settings
+from sk_fcft._families.ensemble.base import AfterRound, Booster, probabilities_of, unknown_settings
 from sk_fcft._procedure.arrays import Floats
 
 # Of the further keywords that it takes, those that are known to be harmless. Many others are
@@ -78,28 +79,31 @@ class LightGBM(Booster):
         self._n_trees = [0]
         fit(self.model, callbacks=[lambda now: self._n_trees.append(now.model.current_iteration())])
 
-    def grow_watched(self, fit: Callable[..., None], params: Params, watcher: Watcher) -> None:
+    def grow_watched(
+        self, fit: Callable[..., None], params: Params, inputs: list[Any], after_round: AfterRound
+    ) -> None:
         self._n_trees = [0]
-        sums: list[Any] = [0.0 for _ in watcher.inputs]
+        sums: list[Any] = [0.0 for _ in inputs]
         n_summed = 0
 
-        def after_round(now: Any) -> None:
+        def predict(now: Any) -> list[Any]:
             nonlocal n_summed
-            self.n_rounds += 1
-            self._n_trees.append(count := now.model.current_iteration())
-            if self.n_rounds not in watcher.rounds:
-                return
+            count = self._n_trees[-1]
             new = {"start_iteration": n_summed, "num_iteration": count - n_summed}
             new["num_threads"] = now.params["num_threads"]
-            for place, X in enumerate(watcher.inputs if count > n_summed else ()):
+            for place, X in enumerate(inputs if count > n_summed else ()):
                 sums[place] = sums[place] + now.model.predict(X, raw_score=True, **new)
             n_summed = count
             link = self._link(self.method, now.params["objective"])
             assert link is not None
-            if watcher.look(self.n_rounds, [link(raw) for raw in sums]):
+            return [link(raw) for raw in sums]
+
+        def callback(now: Any) -> None:
+            self._n_trees.append(now.model.current_iteration())
+            if after_round(partial(predict, now)):
                 raise sys.modules["lightgbm"].callback.EarlyStopException(now.iteration, [])
 
-        fit(self.model, callbacks=[*(params.get("callbacks") or ()), after_round])
+        fit(self.model, callbacks=[*(params.get("callbacks") or ()), callback])
 
     def responses(self, method: str, X: Any) -> Iterator[Any]:
         counts = [self._n_trees[size] for size in self.sizes]

@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sk_fcft._bounds.interval import Bound
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.ensemble.base import Booster
+from sk_fcft._families.ensemble.booster_fit import BoosterFit
 from sk_fcft._families.ensemble.family import sharing_sizes
 from sk_fcft._families.ensemble.kinds import booster_of, size_of
 from sk_fcft._families.ensemble.trainer import SharedFit
-from sk_fcft._families.ensemble.watcher import RoundsWatcher
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import WATCHED, is_watched
 from sk_fcft._families.interface import OWN_FIT, StagedFamily
@@ -31,7 +30,6 @@ class BoosterFamily(StagedFamily):
     stored_as = OWN_FIT
     takes_resampled = True
     steps = Steps.IN_ONE_RUN
-    bound = Bound.ROUNDS
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         taken = {
@@ -49,19 +47,15 @@ class BoosterFamily(StagedFamily):
             return None
         if reason := self._why_not(kind, candidate, scoring):
             return reason
-        if reason := self._why_unscreened("booster", candidate, scoring):
-            return reason
-        if size_of(candidate) < _LEAST_SIZE or not kind.pauses(candidate.last):
-            return (
-                "A booster needs more rounds for a bound, at its rate and its share of the columns."
-            )
+        if size_of(candidate) < _LEAST_SIZE:
+            return f"A booster is stopped early only if it has {_LEAST_SIZE} rounds or more."
         return None
 
     def size(self, candidate: Candidate) -> int:
         return size_of(candidate)
 
     def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
-        return RoundsWatcher(fold, request).train()
+        return BoosterFit(fold, request).train()
 
     def model(self, fold: Fold, index: int, state: SharedFit) -> Any:
         return state.model(fold, index)

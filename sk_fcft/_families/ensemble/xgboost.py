@@ -3,6 +3,7 @@
 import copy
 import sys
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from itertools import pairwise
 from numbers import Integral
 from typing import Any, ClassVar
@@ -11,8 +12,7 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from sk_fcft._data.rows import Params
-from sk_fcft._families.ensemble.base import Booster, Watcher, unknown_settings
-from sk_fcft._procedure.schedule import is_number
+from sk_fcft._families.ensemble.base import AfterRound, Booster, unknown_settings
 
 # Of the further keywords that it passes on to its library, those that are known to be harmless.
 _KEYWORDS = {
@@ -21,7 +21,6 @@ _KEYWORDS = {
 }
 _OF_CLASSES = ("binary:logistic", "multi:softprob")
 _EVALUATION = {"eval_set", "sample_weight_eval_set"}
-_DEFAULT_RATE = 0.3
 
 
 class XGBoost(Booster):
@@ -67,41 +66,38 @@ class XGBoost(Booster):
     def may_go_back(estimator: Any, params: Params) -> bool:
         return bool(estimator.callbacks or estimator.early_stopping_rounds)
 
-    @staticmethod
-    def rate_of(estimator: Any) -> Any:
-        rates: Any = (getattr(estimator, "kwargs", None) or {}).get("eta"), estimator.learning_rate
-        return min(filter(is_number, rates), default=_DEFAULT_RATE)
-
-    def grow_watched(self, fit: Callable[..., None], params: Params, watcher: Watcher) -> None:
+    def grow_watched(
+        self, fit: Callable[..., None], params: Params, inputs: list[Any], after_round: AfterRound
+    ) -> None:
         library = sys.modules["xgboost"]
         model = self.model
         names = "missing", "enable_categorical", "feature_types"
         settings = {name: getattr(model, name) for name in names} | {"nthread": model.n_jobs}
         # A booster keeps its predictions for each such matrix, and adds only the new rounds.
-        matrices = [library.DMatrix(X, **settings) for X in watcher.inputs]
+        matrices = cache(lambda: [library.DMatrix(X, **settings) for X in inputs])
 
-        def after_round(booster: Any) -> bool:
-            self.n_rounds += 1
-            if self.n_rounds not in watcher.rounds:
-                return False
-            predictions = [booster.predict(each) for each in matrices]
+        def predict(booster: Any) -> list[Any]:
+            predictions = [booster.predict(matrix) for matrix in matrices()]
             if is_classifier(model) and predictions[0].ndim == 1:
-                predictions = [np.column_stack([1 - each, each]) for each in predictions]
-            return watcher.look(self.n_rounds, predictions)
+                return [np.column_stack([1 - chances, chances]) for chances in predictions]
+            return predictions
 
+        may_go_back = self.may_go_back(model, params)
         stopped: list[Any] = []
 
         class Stopping(library.callback.TrainingCallback):  # type: ignore[misc,name-defined]
             def after_iteration(self, booster: Any, epoch: int, evals_log: Any) -> bool:
-                if after_round(booster):
+                if after_round(partial(predict, booster)):
                     stopped.append(booster)
+                    if may_go_back:  # Its early stopping may not have seen a round yet.
+                        booster.set_attr(best_iteration=str(epoch), best_score="nan")
                 return bool(stopped)
 
         own = model.callbacks
         model.callbacks = [Stopping(), *(own or ())]
         fit(model)
         model.callbacks = own
-        if stopped and self.may_go_back(model, params):
+        if stopped and may_go_back:
             # Its early stopping would return to the best round, and not the one that was scored.
             stopped[0].set_attr(best_iteration=None, best_score=None)
             model.get_booster().load_model(stopped[0].save_raw())

@@ -5,9 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from sk_fcft._bounds.interval import Bound
-from sk_fcft._bounds.screened import is_screened
-from sk_fcft._bounds.trees import N_PARTS, ForestForecast
+from sk_fcft._bounds.trees import N_PARTS, SCREENED_METRICS, ForestForecast
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.ensemble.forests import Forest
 from sk_fcft._families.ensemble.kinds import size_of
@@ -48,7 +46,6 @@ class ForestFamily(StagedFamily):
     name = "warm_start"
     stored_as = OWN_FIT
     steps = Steps.ON_EVERY_SPLIT
-    bound = Bound.TREES
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         if not (self.shape.may_stop_early and self.shape.has_flat_target):
@@ -60,7 +57,7 @@ class ForestFamily(StagedFamily):
             )
             if max(size_of(candidates[index]) for index in members) >= _LEAST_SIZE
             and all(
-                is_screened("forest", scoring.for_candidate(candidates[index]).likely_name)
+                scoring.for_candidate(candidates[index]).likely_name in SCREENED_METRICS
                 for index in members
             )
         ]

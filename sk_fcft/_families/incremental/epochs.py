@@ -8,17 +8,15 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.stats import entropy
-from sklearn.base import is_classifier, is_regressor
+from sklearn.base import is_classifier
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import type_of_target, unique_labels
 
-from sk_fcft._bounds.curves import Curve, Evidence, evidence_by_constant
 from sk_fcft._data.rows import Params, Rows
 from sk_fcft._families.incremental.learner import Learner
+from sk_fcft._procedure.learning import Point
 from sk_fcft._procedure.schedule import is_number
-from sk_fcft._scoring.terms import RowTerms
 
 NETWORKS = (MLPClassifier, MLPRegressor)
 
@@ -37,15 +35,15 @@ class Epochs:
         The model so far. Some of its parameters are set for training; `export` sets them back.
     count, limit : int
         The epochs run, and the most that can be.
-    curve : Curve or None
-        Its validation losses so far.
+    points : list of Point
+        Its learning curve so far.
     """
 
     def __init__(self, estimator: Any, y: Any) -> None:
         self.model = estimator
         self.count = 0
         self.limit = int(estimator.max_iter)
-        self.curve: Curve | None = None
+        self.points: list[Point] = []
         self._stopped = False
         self._learner = Learner.of(estimator, _changes(estimator), _classes_argument(estimator, y))
 
@@ -59,10 +57,6 @@ class Epochs:
         """The training loss of the last epoch, or NaN if the model does not tell it."""
         loss = getattr(self.model, "loss_", math.nan)
         return float(loss) if is_number(loss) else math.nan
-
-    def evidence(self, terms: RowTerms) -> Evidence:
-        """Put together what bounds its curve."""
-        return Evidence(terms.standard_error, terms.step)
 
     def run(self, rows: Rows, params: Params) -> None:
         """Train for one epoch."""
@@ -104,12 +98,6 @@ class _NetworkEpochs(Epochs):
         self._rate = estimator.learning_rate_init
         self._lowest = math.inf
         self._n_stale = 0
-        # A regressor has no bound.
-        self._constant_loss = 0.0 if is_regressor(estimator) else _log_loss_of_constant(y)
-
-    def evidence(self, terms: RowTerms) -> Evidence:
-        losses = self.model.loss_curve_
-        return evidence_by_constant(terms, losses, self.limit, constant_loss=self._constant_loss)
 
     def run(self, rows: Rows, params: Params) -> None:
         super().run(rows, params)
@@ -123,9 +111,3 @@ class _NetworkEpochs(Epochs):
             self._stopped = not adaptive or self._rate <= 1e-6
             self._rate = self._rate / 5
             self._n_stale = 0
-
-
-def _log_loss_of_constant(y: Any) -> float:
-    """Give the least log loss of a model that ignores X, summed over the columns of labels."""
-    columns = y.reshape(len(y), -1).T
-    return float(sum(entropy(np.unique(column, return_counts=True)[1]) for column in columns))

@@ -1,7 +1,7 @@
 """Train a candidate by calls of `partial_fit`."""
 
 import copy
-import time
+from contextlib import nullcontext
 
 from sk_fcft._data.seeds import seeded
 from sk_fcft._families.fold import Fold
@@ -20,24 +20,17 @@ def train_epochs(fold: Fold, request: Request) -> Reading:
     # Working on a copy leaves the model of the last reading whole.
     epochs = copy.deepcopy(request.states.get(index))
     epochs = epochs or start_epochs(fold.candidate.unfitted_step(-1), rows.y)
-    monitor = Monitor(
-        fold, request, kind="MLP", curve=epochs.curve, first=epochs.count, limit=epochs.limit
-    )
-    seconds = 0.0
-    while not (epochs.ended or monitor.is_over):
-        started = time.perf_counter()
+    monitor = Monitor(fold, request, {index: epochs.limit}, points=epochs.points)
+    monitor.outlook = monitor.outlook._replace(may_speed_up=True)
+    while not (epochs.ended or monitor.has_stopped):
         # Seeded by its number, an epoch is the same wherever the steps end.
         with seeded(*fold.entropy, epochs.count, 1), surfacing_interrupts():
             epochs.run(rows, fold.params)
-        seconds += time.perf_counter() - started
-        if not epochs.ended and monitor.is_due(epochs.count):
-            monitor.observe(epochs.count, copy.deepcopy(epochs.model), epochs.train_loss)
-    epochs.curve = monitor.curve
-    return monitor.reading(
-        index,
-        epochs,
-        epoch=epochs.count,
-        seconds=seconds,
-        train_loss=epochs.train_loss,
-        evidence_of=epochs.evidence,
-    )
+        monitor.report(
+            epochs.count,
+            lambda: nullcontext(copy.deepcopy(epochs.model)),
+            epochs.train_loss,
+            has_ended=epochs.ended,
+        )
+    epochs.points = monitor.points
+    return monitor.reading(index, epochs)

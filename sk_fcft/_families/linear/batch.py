@@ -6,8 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sk_fcft._bounds.screened import is_screened
-from sk_fcft._bounds.solver import SAFETY, errors_cancel, estimated_radius, is_monotone, narrowed
+from sk_fcft._bounds.solver import (
+    SAFETY,
+    errors_cancel,
+    estimated_radius,
+    is_monotone,
+    is_screened,
+    narrowed,
+)
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.certificate import Certifier
@@ -52,7 +58,7 @@ class Batch:
         binary = not exact or self.objective.n_outputs == 1
         monotone = is_monotone(self._validator.scorer.name, binary=binary)
         self.reads_margins = monotone and self._validator.targets is not None
-        is_known = is_screened("linear solver", self._validator.scorer.name)
+        is_known = is_screened(self._validator.scorer.name)
         self.has_bound = self.reads_margins and is_known
         if exact and not self.reads_margins:
             raise DeclinedError("There is no proof for this score on these targets.")

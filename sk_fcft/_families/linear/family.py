@@ -10,7 +10,7 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from sk_fcft._bounds.interval import Bound, Interval
+from sk_fcft._bounds.interval import Interval
 from sk_fcft._bounds.solver import is_monotone
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import fingerprint
@@ -34,7 +34,7 @@ class LinearFamily(StagedFamily):
     name = "batched"
     # Candidates share Hessians and start from each other, which moves their steps.
     steps = Steps.TOGETHER
-    bound = Bound.SOLVER
+    is_statistical = False
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         problems = self._problems(candidates)

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from scipy.stats import entropy
 from sklearn.preprocessing import LabelBinarizer
 from sklearn.utils import check_array, check_X_y, column_or_1d
 
@@ -105,10 +104,3 @@ class Examples:
             targets=self.targets[rows],
             weights=weights,
         )
-
-    def constant_loss(self) -> float:
-        """Give the squared or the log loss of a network that ignores X."""
-        if self.classes is None:
-            return float(self.targets.var(axis=0).mean() / 2)
-        shares = self.targets.mean(axis=0, dtype=float)
-        return float(entropy(shares) if self.is_exclusive else entropy([shares, 1 - shares]).sum())

@@ -68,7 +68,7 @@ class NetworkFamily(StagedFamily):
         is_vouched_for = self.solver == "partial_fit" and type(estimator) not in _DEFAULTS
         if not isinstance(estimator, tuple(_DEFAULTS)) or is_vouched_for:
             return None
-        return _why_not(candidate) or self._why_unscreened("MLP", candidate, scoring)
+        return _why_not(candidate) or self._why_not_scored(candidate, scoring)
 
     def train(self, fold: Fold, request: Request) -> list[Reading]:
         return train_networks(fold, request)

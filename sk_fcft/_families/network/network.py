@@ -11,7 +11,6 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import train_test_split
 from sklearn.utils import check_random_state
 
-from sk_fcft._bounds.curves import Curve
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.network.examples import Examples
 from sk_fcft._families.network.layers import Layout, predict
@@ -61,13 +60,11 @@ class Network:
         self.n_stale = 0
         self.ended = False
         self.diverged = False
-        self.curve: Curve | None = None
 
     def copy(self) -> "Network":
         """Give a network that trains on without changing this one."""
         twin = copy.copy(self)
         twin.generator = copy.deepcopy(self.generator)
-        twin.curve = copy.deepcopy(self.curve)
         twin.order = self.order.copy()
         twin.losses = [*self.losses]
         twin.scores = [*self.scores]

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from sklearn.base import is_classifier
 
-from sk_fcft._bounds.curves import evidence_by_constant
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.monitor import Monitor
@@ -16,7 +17,7 @@ from sk_fcft._families.network.examples import Examples, checked_inputs
 from sk_fcft._families.network.network import Network
 from sk_fcft._families.network.stack import Stack
 from sk_fcft._families.reading import Reading, Request
-from sk_fcft._procedure.arrays import Floats
+from sk_fcft._procedure.learning import Point
 
 # Beyond this many weights in all, a stack no longer fits in a core's cache, and gains nothing.
 _MOST_STACKED_WEIGHTS = 2**15
@@ -35,10 +36,11 @@ def read_examples(fold: Fold) -> Examples:
 
 
 class State(NamedTuple):
-    """A network in training, and the fitted estimator that its weights can be written into."""
+    """A network in training, a fitted estimator to write its weights into, and its curve."""
 
     template: Any
     network: Network
+    points: tuple[Point, ...] = ()
 
 
 def train_networks(fold: Fold, request: Request) -> list[Reading]:
@@ -61,7 +63,7 @@ def train_networks(fold: Fold, request: Request) -> list[Reading]:
 
 def _resume(fold: Fold, index: int, state: State | None, examples: Examples) -> State:
     if state is not None:  # Working on a copy leaves the model of the last reading whole.
-        return State(state.template, state.network.copy())
+        return state._replace(network=state.network.copy())
     estimator = fold.members[index].last
     template = checked_template(estimator, examples, fold.features.rows.X)
     return State(template, Network(estimator, examples))
@@ -72,18 +74,11 @@ def _train_stack(fold: Fold, request: Request, states: Mapping[int, State]) -> l
     seconds = dict.fromkeys(states, 0.0)
     networks = {index: state.network for index, state in states.items()}
     monitors = {
-        index: Monitor(
-            fold,
-            request,
-            kind="MLP",
-            curve=own.curve,
-            first=len(own.losses),
-            limit=own.settings.max_iter,
-        )
-        for index, own in networks.items()
+        index: Monitor(fold, request, {index: state.network.settings.max_iter}, points=state.points)
+        for index, state in states.items()
     }
     stacked: list[int] = []
-    while going := [i for i, own in networks.items() if not (own.ended or monitors[i].is_over)]:
+    while going := [i for i in networks if not (networks[i].ended or monitors[i].has_stopped)]:
         started = time.perf_counter()
         if going != stacked:
             stacked = going
@@ -94,14 +89,13 @@ def _train_stack(fold: Fold, request: Request, states: Mapping[int, State]) -> l
             seconds[index] += share
             network = networks[index]
             report_epoch(network, fold.members[index].name)
-            epoch = len(network.losses)
-            if not network.ended and monitors[index].is_due(epoch):
-                model = _to_score(fold, states[index], network.weights)
-                monitors[index].observe(epoch, model, network.losses[-1])
-    return [
-        _read(fold, index, state=states[index], monitor=monitors[index], seconds=seconds[index])
-        for index in states
-    ]
+            monitors[index].report(
+                len(network.losses),
+                partial(_lend, fold, states[index]),
+                network.losses[-1],
+                has_ended=network.ended,
+            )
+    return [_read(index, states[index], monitors[index], seconds[index]) for index in states]
 
 
 def report_epoch(network: Network, name: str) -> None:
@@ -111,37 +105,18 @@ def report_epoch(network: Network, name: str) -> None:
         print(line + (f", validation score = {network.scores[-1]:f}" if network.scores else ""))
 
 
-def _read(fold: Fold, index: int, state: State, monitor: Monitor, seconds: float) -> Reading:
-    network = state.network
-    if network.diverged:
+def _read(index: int, state: State, monitor: Monitor, seconds: float) -> Reading:
+    if state.network.diverged:
         return Reading(index, declined="The network diverged.")
-    network.curve = monitor.curve
-    kept = None
-    if monitor.is_over and network.settings.early_stopping:
-        kept = monitor.evaluate(_to_score(fold, state, network.kept))
-    constant = fold.features.derive(("constant loss", fold.key), read_examples(fold).constant_loss)
-    return monitor.reading(
-        index,
-        state,
-        epoch=len(network.losses),
-        seconds=seconds,
-        train_loss=network.losses[-1],
-        evidence_of=partial(
-            evidence_by_constant,
-            train_losses=network.losses,
-            limit=network.settings.max_iter,
-            constant_loss=constant,
-        ),
-        kept=kept,
-    )
+    state = state._replace(points=tuple(monitor.points))
+    return replace(monitor.reading(index, state), fit_seconds=seconds)
 
 
-def _to_score(fold: Fold, state: State, weights: Floats) -> Any:
-    """Give a model with these weights; for a scorer that reads predictions, only those."""
+def _lend(fold: Fold, state: State) -> AbstractContextManager[Any]:
+    """Lend the model that `fit` would return now; to most scorers, only its predictions."""
     validation = fold.validation(gathered=True)
+    network = state.network
     if not validation.scorer.reads_predictions:
-        twin = state.network.copy()
-        twin.kept = weights
-        return as_estimator(state.template, twin)
+        return nullcontext(as_estimator(state.template, network.copy()))
     inputs = fold.features.derive("checked held out", lambda: checked_inputs(validation.rows.X))
-    return stand_in(state.template, state.network.layout, weights, inputs=inputs)
+    return nullcontext(stand_in(state.template, network.layout, network.kept, inputs=inputs))

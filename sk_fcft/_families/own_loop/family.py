@@ -8,11 +8,12 @@ from sklearn.base import is_classifier, is_regressor
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
+from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import WATCHED, is_watched
 from sk_fcft._families.interface import OWN_FIT, StagedFamily
 from sk_fcft._families.interrupts import surfacing_interrupts
-from sk_fcft._families.own_loop.observer import Observer
+from sk_fcft._families.monitor import Monitor
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._families.releases import why_unchecked
 from sk_fcft._scoring.scorers import Scoring
@@ -20,7 +21,7 @@ from sk_fcft._trials.cost import Steps
 
 
 class OwnLoopFamily(StagedFamily):
-    """Runs each candidate's own training, with an `Observer` that can stop it after an epoch."""
+    """Runs each candidate's own training, with a `Monitor` that can stop it after an epoch."""
 
     steps = Steps.IN_ONE_RUN
     looks_first = True
@@ -36,8 +37,8 @@ class OwnLoopFamily(StagedFamily):
         """Give the most epochs that a fit with these arguments can run."""
 
     @abstractmethod
-    def run(self, model: Any, data: tuple[Any, Any], params: Params, observer: Observer) -> None:
-        """Train a new model, and call `Observer.after_epoch`.
+    def run(self, model: Any, fold: Fold, monitor: Monitor) -> None:
+        """Train a new model on the fold's features, and report each epoch to the monitor.
 
         Nothing of ours may stay in the model, unless its fit fails, since it is then dropped. One
         that is stopped must be left as it was last scored.
@@ -57,18 +58,17 @@ class OwnLoopFamily(StagedFamily):
     def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
         if not self.recognises(candidate.last):
             return None
-        return self._why_not_taken(candidate) or self._why_unscreened(
-            "network with its own loop", candidate, scoring
-        )
+        return self._why_not_taken(candidate) or self._why_not_scored(candidate, scoring)
 
     def train(self, fold: Fold, request: Request) -> list[Reading]:
+        (index,) = request.indices
         model = fold.candidate.unfitted_step(-1)
-        data = fold.features.data()
-        limit = self.limit(model, fold.params)
-        observer = Observer(fold, request, limit=limit)
+        monitor = Monitor(fold, request, {index: self.limit(model, fold.params)})
+        # Its own code may raise the rate, or restore the best epoch's weights.
+        monitor.outlook = monitor.outlook._replace(may_speed_up=True, may_go_back=True)
         with surfacing_interrupts():
-            self.run(model, data, fold.params, observer)
-        return [observer.reading(model)]
+            self.run(model, fold, monitor)
+        return [monitor.reading(index, model)]
 
     def model(self, fold: Fold, index: int, state: Any) -> Any:
         return fold.whole(fold.candidate, state)
@@ -80,3 +80,9 @@ class OwnLoopFamily(StagedFamily):
         if candidate.pairwise or not (is_classifier(estimator) or is_regressor(estimator)):
             return "Only classifiers and regressors of features are stopped between epochs."
         return why_unchecked(estimator) or self.why_not(estimator, candidate.last_params)
+
+
+def check_first_loop(monitor: Monitor) -> None:
+    """Decline a fit that begins a second loop over the epochs, as a subclass's may."""
+    if monitor.step:
+        raise DeclinedError("Its fit trains more than once, for epochs that are not known.")

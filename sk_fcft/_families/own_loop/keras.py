@@ -1,6 +1,7 @@
 """Keras 3's own wrappers for scikit-learn, and their subclasses."""
 
 import copy
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,8 +11,12 @@ from typing import Any
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
 from sk_fcft._families.declined import DeclinedError
-from sk_fcft._families.own_loop.family import OwnLoopFamily
-from sk_fcft._families.own_loop.observer import Observer
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.monitor import Monitor
+from sk_fcft._families.own_loop.family import OwnLoopFamily, check_first_loop
+from sk_fcft._families.own_loop.lending import checked
+from sk_fcft._families.own_loop.rates import is_warming_up
+from sk_fcft._procedure.learning import Outlook
 from sk_fcft._procedure.schedule import is_count
 
 
@@ -40,25 +45,22 @@ class KerasFamily(OwnLoopFamily):
     def was_screened_on(self, candidate: Candidate) -> bool:
         return False
 
-    def run(self, model: Any, data: tuple[Any, Any], params: Params, observer: Observer) -> None:
-        arguments = _arguments(model, params)
-
-        keras = sys.modules["keras"]
+    def run(self, model: Any, fold: Fold, monitor: Monitor) -> None:
+        arguments = _arguments(model, fold.params)
         lender = _Lender(model, arguments.get("batch_size"))
+        lend = checked(lender.lend, fold)
+        rates: list[float] = []
 
-        class Stopping(keras.callbacks.Callback):  # type: ignore[misc,name-defined]
+        class Stopping(sys.modules["keras"].callbacks.Callback):  # type: ignore[misc]
             def on_train_begin(self, logs: Params) -> None:
-                observer.begin()
+                check_first_loop(monitor)
                 lender.network = self.model
-                # A rate that follows a schedule is computed, and is no variable.
-                is_fixed = isinstance(self.model.optimizer.learning_rate, keras.Variable)
-                scheduler = keras.callbacks.LearningRateScheduler
-                has_scheduler = any(isinstance(callback, scheduler) for callback in callbacks)
-                observer.may_wake = has_scheduler or not is_fixed
 
             def on_epoch_end(self, epoch: int, logs: Params) -> None:
-                train_loss = float(logs["loss"]) if "loss" in logs else None
-                if observer.after_epoch(lender.lend, train_loss):
+                rate = _optimizer(self.model).learning_rate
+                rates.append(float(sys.modules["keras"].ops.convert_to_numpy(rate)))
+                monitor.outlook = _outlook(monitor.outlook, self.model, callbacks[:-1], rates=rates)
+                if monitor.report(monitor.step + 1, lend, float(logs.get("loss", math.nan))):
                     self.model.stop_training = True
 
         # A callback could otherwise remember another fit, such as its best loss.
@@ -66,18 +68,45 @@ class KerasFamily(OwnLoopFamily):
         own = model.fit_kwargs
         model.fit_kwargs = None  # The wrapper would write the other arguments into it.
         try:
-            model.fit(*data, **{**arguments, "callbacks": callbacks})
+            model.fit(*fold.features.data(), **{**arguments, "callbacks": callbacks})
         except TypeError as error:
             if "'callbacks'" in str(error):
                 raise DeclinedError("Its fit takes no further callbacks.") from error
             raise
         model.fit_kwargs = own
-        if observer.has_stopped:  # A callback may have gone back to earlier weights since.
+        if monitor.has_stopped:  # A callback may have gone back to earlier weights since.
             lender.restore()
 
 
 def _arguments(wrapper: Any, params: Params) -> Params:
     return {**(wrapper.fit_kwargs or {}), **params}
+
+
+def _optimizer(network: Any) -> Any:
+    """Return the optimiser that takes the steps, which mixed precision wraps in another."""
+    return getattr(network.optimizer, "inner_optimizer", network.optimizer)
+
+
+def _outlook(before: Outlook, network: Any, callbacks: list[Any], rates: list[float]) -> Outlook:
+    """Read from the live optimiser and callbacks what the rest of a fit may do."""
+    keras = sys.modules["keras"]
+    optimizer = _optimizer(network)
+    # A rate that follows a schedule is computed, and is no variable.
+    has_schedule = not isinstance(optimizer.learning_rate, keras.Variable)
+    has_schedule |= any(isinstance(c, keras.callbacks.LearningRateScheduler) for c in callbacks)
+    has_schedule |= bool(getattr(optimizer, "warmup_steps", 0))
+    runs_user_code = any(
+        isinstance(part, keras.callbacks.LambdaCallback)
+        or not type(part).__module__.startswith("keras.")
+        for part in (network, optimizer, *callbacks)
+    )
+    may_unfreeze = runs_user_code and not all(layer.trainable for layer in network.layers)
+    restores = any(getattr(part, "restore_best_weights", False) for part in callbacks)
+    return before._replace(
+        may_speed_up=has_schedule or runs_user_code,
+        is_warming_up=may_unfreeze or is_warming_up(rates, has_schedule=has_schedule),
+        may_go_back=runs_user_code or restores,
+    )
 
 
 class _Lender:

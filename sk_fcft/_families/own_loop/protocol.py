@@ -1,5 +1,6 @@
 """Estimators with a generator method `staged_fit`. The user guide has the protocol."""
 
+import math
 from collections.abc import Generator
 from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
@@ -8,8 +9,10 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
 from sk_fcft._families.copies import Missing, copy_to_score
 from sk_fcft._families.declined import ProtocolError
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.monitor import Monitor
 from sk_fcft._families.own_loop.family import OwnLoopFamily
-from sk_fcft._families.own_loop.observer import CannotPredictError, Observer
+from sk_fcft._families.own_loop.lending import CannotPredictError, checked
 from sk_fcft._procedure.schedule import is_count
 
 
@@ -42,10 +45,11 @@ class ProtocolFamily(OwnLoopFamily):
     def was_screened_on(self, candidate: Candidate) -> bool:
         return False
 
-    def run(self, model: Any, data: tuple[Any, Any], params: Params, observer: Observer) -> None:
-        limit = self.limit(model, params)
+    def run(self, model: Any, fold: Fold, monitor: Monitor) -> None:
+        limit = monitor.outlook.limit
+        data = fold.features.data()
         try:
-            steps = model.staged_fit(*data, **params)
+            steps = model.staged_fit(*data, **fold.params)
         except TypeError as error:  # A generator runs none of its body until it is asked.
             raise _broken(model, f"must take the arguments of fit: {error}") from error
         if not isinstance(steps, Generator):
@@ -57,31 +61,32 @@ class ProtocolFamily(OwnLoopFamily):
             scored = copy_to_score(model)
             return nullcontext(scored)
 
+        lender = checked(lend, fold)
         with closing(steps):
-            for value in steps:
-                if observer.epoch == limit:
+            for step, value in enumerate(steps, 1):
+                if step > limit:
                     raise _broken(model, f"must end after max_iter={limit} steps, and went on")
                 try:
-                    if observer.after_epoch(lend, _as_loss(model, value)):
+                    if monitor.report(step, lender, _as_loss(model, value)):
                         break
                 except CannotPredictError as error:
                     raise _broken(
                         model, f"must allow predictions at each yield. {error}"
                     ) from error
-        if observer.has_stopped:  # Closing the generator may have restored earlier weights.
+        if monitor.has_stopped:  # Closing the generator may have restored earlier weights.
             copied = vars(scored).items()
             vars(model).update(
                 (name, value) for name, value in copied if type(value) is not Missing
             )
-        if observer.epoch == 0:
+        if monitor.step == 0:
             raise _broken(model, "must yield after each step, and ended without a yield")
 
 
-def _as_loss(model: Any, value: Any) -> float | None:
+def _as_loss(model: Any, value: Any) -> float:
     """Read a number, which may be a tensor of one element."""
     try:
         number = value.item() if hasattr(value, "item") else value
-        return None if number is None else 0.0 + number
+        return math.nan if number is None else float(0.0 + number)
     except (RuntimeError, TypeError, ValueError) as error:
         kind = type(value).__name__
         raise _broken(model, f"must yield one training loss, or None; got {kind}") from error

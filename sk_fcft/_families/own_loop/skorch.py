@@ -9,11 +9,16 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
 from sk_fcft._families.copies import copy_to_score
 from sk_fcft._families.declined import DeclinedError
-from sk_fcft._families.own_loop.family import OwnLoopFamily
-from sk_fcft._families.own_loop.observer import Observer
+from sk_fcft._families.fold import Fold
+from sk_fcft._families.monitor import Monitor
+from sk_fcft._families.own_loop.family import OwnLoopFamily, check_first_loop
+from sk_fcft._families.own_loop.lending import checked
+from sk_fcft._families.own_loop.rates import is_warming_up
 from sk_fcft._families.own_loop.skorch_batches import batches_at_once
+from sk_fcft._procedure.learning import Outlook
 from sk_fcft._procedure.schedule import is_count
 
+# These schedulers of PyTorch's never raise the rate, if their `gamma` is at most 1.
 _FALLING_RATES = {
     *("CosineAnnealingLR", "ExponentialLR", "MultiStepLR", "PolynomialLR", "ReduceLROnPlateau"),
     "StepLR",
@@ -44,73 +49,103 @@ class SkorchFamily(OwnLoopFamily):
         kind = type(candidate.last)
         return all(each.__module__.startswith("skorch.") for each in (kind.fit, kind.fit_loop))
 
-    def run(self, model: Any, data: tuple[Any, Any], params: Params, observer: Observer) -> None:
+    def run(self, model: Any, fold: Fold, monitor: Monitor) -> None:
         from torch.nn import Module
 
         scored = model
         n_loaded = 0
+        rates: list[float] = []
 
         def lend() -> AbstractContextManager[Any]:
             nonlocal scored
             scored = copy_to_score(model, shared=_only_for_training(model))
             return nullcontext(scored)
 
+        lender = checked(lend, fold)
+
         class Stopping(sys.modules["skorch"].callbacks.Callback):  # type: ignore[misc]
             def on_train_begin(self, net: Any, **arguments: Any) -> None:
                 nonlocal n_loaded
-                observer.begin()
+                check_first_loop(monitor)
                 n_loaded = len(net.history)
-                # These are the callbacks as they run, with whatever the grid has set in them.
-                callbacks = [callback for _, callback in net.callbacks_ if callback is not self]
+                callbacks = self._others(net)
                 if any(getattr(callback, "f_pickle", None) for callback in callbacks):
                     raise DeclinedError("A checkpoint with f_pickle would store our callback.")
-                observer.may_wake = any(map(_may_wake, callbacks))
                 # The user's code could replace the rows, or the way in which they are read.
-                if all(type(part).__module__.startswith("skorch.") for part in (net, *callbacks)):
+                if _is_all_from("skorch.", net, *callbacks):
                     restoring.enter_context(batches_at_once(net))
 
             def on_epoch_end(self, net: Any, **arguments: Any) -> None:
-                if observer.after_epoch(lend, _train_loss(net)):
+                groups = [group for part in _optimizers(net) for group in part.param_groups]
+                rates.append(sum(float(group.get("lr") or 0) for group in groups))
+                monitor.outlook = _outlook(monitor.outlook, net, self._others(net), rates=rates)
+                if monitor.report(monitor.step + 1, lender, _train_loss(net)):
                     raise _Stop
+
+            def _others(self, net: Any) -> list[Any]:
+                """List the callbacks as they run, with whatever the grid has set in them."""
+                return [callback for _, callback in net.callbacks_ if callback is not self]
 
         own = model.callbacks
         model.callbacks = [*(own or ()), Stopping()]
         with ExitStack() as restoring, suppress(_Stop):
-            model.fit(*data, **params)
+            model.fit(*fold.features.data(), **fold.params)
         model.callbacks = own
         model.callbacks_ = [each for each in model.callbacks_ if type(each[1]) is not Stopping]
-        if observer.has_stopped:  # A callback may have gone back to earlier weights since.
+        if monitor.has_stopped:  # A callback may have gone back to earlier weights since.
             for name, module in vars(scored).items():
                 if issubclass(type(module), Module):
                     getattr(model, name).load_state_dict(module.state_dict())
             return
         # If another callback ended the fit, this one did not see the last epoch.
-        observer.epoch = max(len(model.history) - n_loaded, 1)
-        last_loss = _train_loss(model)
-        observer.train_loss = math.nan if last_loss is None else last_loss
+        monitor.step = max(len(model.history) - n_loaded, 1)
+        monitor.train_loss = _train_loss(model)
 
 
 class _Stop(KeyboardInterrupt):
     """Ends a fit as skorch's own callbacks do. A subclass's `fit` may let it through."""
 
 
-def _only_for_training(network: Any) -> list[Any]:
+def _optimizers(network: Any) -> list[Any]:
     from torch.optim import Optimizer
 
-    optimizers = [value for value in vars(network).values() if isinstance(value, Optimizer)]
+    return [value for value in vars(network).values() if isinstance(value, Optimizer)]
+
+
+def _only_for_training(network: Any) -> list[Any]:
     parts = network.history, network.callbacks, network.callbacks_, network.train_split
-    return [*optimizers, *parts]
+    return [*_optimizers(network), *parts]
 
 
-def _may_wake(callback: Any) -> bool:
-    """Tell whether a callback may later raise the learning rate, or unfreeze a layer."""
-    from skorch.callbacks import LRScheduler, ParamMapper
-
-    if isinstance(callback, LRScheduler):
-        return getattr(callback.policy, "__name__", callback.policy) not in _FALLING_RATES
-    return isinstance(callback, ParamMapper)
+def _is_all_from(package: str, *parts: Any) -> bool:
+    return all(type(part).__module__.startswith(package) for part in parts)
 
 
-def _train_loss(network: Any) -> float | None:
+def _outlook(before: Outlook, network: Any, callbacks: list[Any], rates: list[float]) -> Outlook:
+    """Read from the live optimisers and callbacks what the rest of a fit may do."""
+    from skorch.callbacks import Freezer, LRScheduler, ParamMapper
+
+    is_skorchs = _is_all_from("skorch.", network, *callbacks)
+    schedulers = [part.lr_scheduler_ for part in callbacks if isinstance(part, LRScheduler)]
+    has_schedule = not all(map(_only_falls, schedulers))
+    mappers = [part for part in callbacks if isinstance(part, ParamMapper)]
+    has_mapper = any(type(mapper) is not Freezer for mapper in mappers)
+    is_frozen = any(not weights.requires_grad for _, weights in network.get_all_learnable_params())
+    may_unfreeze = is_frozen and (has_mapper or not is_skorchs)
+    optimizers = _optimizers(network)
+    is_known = is_skorchs and bool(optimizers) and _is_all_from("torch.optim.", *optimizers)
+    return before._replace(
+        may_speed_up=has_schedule or has_mapper or not is_known,
+        is_warming_up=may_unfreeze or is_warming_up(rates, has_schedule=has_schedule),
+        may_go_back=not is_skorchs or any(getattr(part, "load_best", False) for part in callbacks),
+    )
+
+
+def _only_falls(scheduler: Any) -> bool:
+    is_known = _is_all_from("torch.", scheduler) and type(scheduler).__name__ in _FALLING_RATES
+    return is_known and getattr(scheduler, "gamma", 1) <= 1
+
+
+def _train_loss(network: Any) -> float:
     last = network.history[-1] if network.history else {}
-    return float(last["train_loss"]) if "train_loss" in last else None
+    return float(last.get("train_loss", math.nan))

@@ -6,7 +6,6 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from sk_fcft._bounds.interval import Bound
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import fold_key, is_watched
@@ -28,7 +27,6 @@ class SGDFamily(StagedFamily):
 
     name = "sgd"
     steps = Steps.SIDE_BY_SIDE
-    bound = Bound.SGD
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         alike: dict[Any, dict[Hashable, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -50,7 +48,7 @@ class SGDFamily(StagedFamily):
     def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
         if not isinstance(candidate.last, TYPES):
             return None
-        return _why_not(candidate, scoring) or self._why_unscreened("SGD", candidate, scoring)
+        return _why_not(candidate, scoring) or self._why_not_scored(candidate, scoring)
 
     def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
         return Trainer(self, fold).train(request)

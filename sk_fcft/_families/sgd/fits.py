@@ -123,48 +123,27 @@ class Fit:
         is_cast = len(lanes) > 1 or (is_averaged and examples.classes is not None)
         return Model(table, weights, np.array(intercepts, dtype if is_cast else float))
 
-    def mean_model(self, examples: Examples, n_epochs: int) -> Model:
-        """Give the mean of the weights after each of the `n_epochs` since `clear_totals`."""
-        rows = []
-        for output in self.outputs:
-            lane = output.lane
-            assert lane.weights is not None
-            if output.has_ended or lane.totals is None:
-                rows.append(np.append(lane.weights * lane.progress.scale, lane.progress.intercept))
-            else:
-                rows.append(lane.totals / n_epochs)
-        means = np.array(rows)
-        return Model(examples.table, means[:, :-1], means[:, -1])
-
-    def clear_totals(self) -> None:
-        """Begin the sums of the epochs' weights anew."""
-        for output in self.outputs:
-            output.lane = output.lane._replace(totals=None)
-
     def copy(self) -> "Fit":
         """Give a fit that trains on without changing this one. No array is ever written to."""
         return Fit(tuple(map(replace, self.outputs)))
 
 
-def advance(
-    fits: Sequence[Fit], examples: Examples, until: int, *, keeps_totals: bool = False
-) -> None:
+def advance(fits: Sequence[Fit], examples: Examples, until: int) -> None:
     """Train fits that have had the same number of epochs, up to the epoch `until`."""
     for number in range(examples.n_outputs):
         going = [fit.outputs[number] for fit in fits if not fit.outputs[number].has_ended]
         # A vector takes the time for an L1 penalty, or for averaging, if any of its lanes has it.
         going.sort(key=lambda each: each.lane.settings.extra_work)
         if going:
-            _Epochs(examples, number, keeps_totals=keeps_totals).run(going, until)
+            _Epochs(examples, number).run(going, until)
 
 
 class _Epochs:
     """Trains the outputs of one number, which visit the rows in one order."""
 
-    def __init__(self, examples: Examples, number: int, *, keeps_totals: bool) -> None:
+    def __init__(self, examples: Examples, number: int) -> None:
         self._examples = examples
         self._number = number
-        self._keeps_totals = keeps_totals
         self._n_visits = examples.n_visits
         self._set_aside = None if examples.set_aside is None else SetAside(examples, number)
 
@@ -193,7 +172,7 @@ class _Epochs:
         n_columns = self._examples.table.matrix.n_columns
         for start in range(0, len(outputs), most):
             members = outputs[start : start + most]
-            pack = Pack([each.lane for each in members], n_columns, keeps_totals=self._keeps_totals)
+            pack = Pack([each.lane for each in members], n_columns)
             packs.append((pack, dict(enumerate(members))))
         return packs
 

@@ -73,8 +73,6 @@ class Lane(NamedTuple):
     ----------
     weights, penalties, averages : ndarray of shape (n_columns,)
         The stored weights, the L1 penalty that each has had, and the sums for averaging.
-    totals : ndarray of shape (n_columns + 1,)
-        The weights and the intercept, added up over the ends of some epochs.
     """
 
     settings: Settings
@@ -82,7 +80,6 @@ class Lane(NamedTuple):
     weights: Floats | None = None
     penalties: Floats | None = None
     averages: Floats | None = None
-    totals: Floats | None = None
 
 
 class Matrix:
@@ -194,12 +191,9 @@ class Visits:
 
 
 class Pack:
-    """Lanes side by side, in the narrowest vector that holds them.
+    """Lanes side by side, in the narrowest vector that holds them."""
 
-    With `keeps_totals`, each epoch's last weights are added to the lanes' `totals`.
-    """
-
-    def __init__(self, lanes: Sequence[Lane], n_columns: int, *, keeps_totals: bool) -> None:
+    def __init__(self, lanes: Sequence[Lane], n_columns: int) -> None:
         self._own_settings = [lane.settings for lane in lanes]
         self._n_columns = n_columns
         (self._width,) = widths_for(len(lanes))
@@ -213,9 +207,6 @@ class Pack:
         self._penalties = self._side_by_side([own.penalties for own in lanes], n_columns * has_l1)
         self._averages = self._side_by_side(
             [own.averages for own in lanes], n_columns * has_average
-        )
-        self._totals = self._side_by_side(
-            [own.totals for own in lanes], (n_columns + 1) * keeps_totals
         )
 
     def run_epoch(self, visits: Visits) -> list[Progress]:
@@ -234,7 +225,6 @@ class Pack:
             self._penalties,
             self._averages,
             matrix.is_fused if self._averages.size else _NOTHING,
-            self._totals,
         )
         return list(map(Progress._make, self._progress.T.tolist()))
 
@@ -256,7 +246,6 @@ class Pack:
             weights=self._weights[:, place].copy(),
             penalties=self._penalties[:, place].copy() if settings.l1_share else None,
             averages=self._averages[:, place].copy() if settings.averaging_start else None,
-            totals=self._totals[:, place].copy() if self._totals.size else None,
         )
 
     def _side_by_side(self, columns: Sequence[Any], length: int) -> Floats:

@@ -13,16 +13,13 @@ from sk_fcft._families.sgd.settings import Settings
 _LEAST_BUDGET = 2**22
 
 
-def count_fits(settings: Sequence[Settings], examples: Examples, *, can_pause: bool) -> int:
-    """Count how many fits with the largest arrays of these settings there is room for.
-
-    One that can pause also has the sums for its mean model.
-    """
+def count_fits(settings: Sequence[Settings], examples: Examples) -> int:
+    """Count how many fits with the largest arrays of these settings there is room for."""
     X = examples.table.X
     model_bytes = examples.n_outputs * X.shape[1] * X.dtype.itemsize
     budget = max(weigh(X) + model_bytes, _LEAST_BUDGET)
     extra_work = [each.extra_work for each in settings]
-    n_arrays = 1 + sum(map(any, zip(*extra_work, strict=True))) + can_pause
+    n_arrays = 1 + sum(map(any, zip(*extra_work, strict=True)))
     # The output that is being trained has a second copy in its vector.
     n_weights = n_arrays * (examples.n_outputs + 1) * examples.table.matrix.n_columns
     return int(budget // (8 * n_weights))

@@ -1,7 +1,6 @@
 """What the scorers see of the kernel's fits."""
 
 import copy
-import math
 from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -17,9 +16,7 @@ from sk_fcft._families.grouping import SearchShape
 from sk_fcft._families.sgd.fits import Model
 from sk_fcft._families.sharing import copy_with, needs_only_predictions
 from sk_fcft._procedure.arrays import Floats
-from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.responses import StandIn
-from sk_fcft._scoring.terms import Evaluation
 
 
 class Models:
@@ -38,16 +35,13 @@ class Models:
             return self._stand_in(index, model)
         return fold.whole(candidate, self._estimator(index, model, n_iter))
 
-    def evaluate(self, index: int, model: Model, n_iter: int) -> Evaluation:
-        """Score a model in training. Its score may be undefined, and is then NaN."""
-        validation = self._fold.validation()
-        with quietly(*UNDEFINED):
-            if validation.scorer.reads_predictions:
-                return validation.evaluate(self._stand_in(index, model))
-            return validation.evaluate(self._estimator(index, model, n_iter))
-        return Evaluation(math.nan)
+    def in_training(self, index: int, model: Model, n_iter: int) -> Any:
+        """Give what the scorer that decides is to see of the last step of an unfinished fit."""
+        if self._fold.validation().scorer.reads_predictions:
+            return self._stand_in(index, model)
+        return self._estimator(index, model, n_iter)
 
-    def outputs(self, model: Model, *, on_train: bool = False) -> Floats:
+    def _outputs(self, model: Model, *, on_train: bool) -> Floats:
         """Give X·w + b, with a column for each output."""
         return np.asarray(self._rows(on_train) @ model.weights.T + model.intercepts)
 
@@ -74,7 +68,7 @@ class Models:
             fitted = {"coef_": model.weights, "intercept_": model.intercepts}
             estimator = copy_with(template, **fitted, n_features_in_=model.table.X.shape[1])
             return getattr(estimator, method)(self._rows(on_train))
-        outputs = self.outputs(model, on_train=on_train)
+        outputs = self._outputs(model, on_train=on_train)
         outputs = outputs[:, 0] if outputs.shape[1] == 1 else outputs
         if method == "decision_function" or not hasattr(template, "classes_"):
             return outputs

@@ -1,30 +1,31 @@
 """Train a group's SGD candidates on one split, each to its next pause or to its end."""
 
 import math
+import sys
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from sk_fcft._bounds.interval import Forecast, Interval
-from sk_fcft._bounds.screened import is_screened
-from sk_fcft._bounds.sgd import FIRST_EPOCH, SGDForecast, Snapshot
+from sk_fcft._bounds.learning_curve import USUAL_FIRST_PAUSE
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.interface import Family
+from sk_fcft._families.monitor import Monitor
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._families.sgd.check import checked_templates
 from sk_fcft._families.sgd.examples import read_examples
-from sk_fcft._families.sgd.fits import Fit, Model, advance
+from sk_fcft._families.sgd.fits import Fit, advance
 from sk_fcft._families.sgd.memory import count_fits
 from sk_fcft._families.sgd.models import Models
 from sk_fcft._families.sgd.settings import course_of, settings_of
 from sk_fcft._families.sharing import final_evaluation
-from sk_fcft._procedure.learning import Point, is_recorded
+from sk_fcft._procedure.learning import Point
 from sk_fcft._scoring.responses import StandIn
 from sk_fcft._scoring.terms import Evaluation
 
@@ -44,8 +45,6 @@ class State:
     ----------
     fit : Fit or None
         None if there was no room to keep it. It is then trained again up to `n_iter`.
-    snapshot : Snapshot or None
-        What the bound needs of the last epoch that was a power of 2.
     finished : object
         What the scorers are to see, once the fit has ended.
     """
@@ -53,7 +52,6 @@ class State:
     fit: Fit | None = None
     n_iter: int = 0
     curve: tuple[Point, ...] = ()
-    snapshot: Snapshot | None = None
     finished: Any = None
 
 
@@ -63,12 +61,9 @@ class _Run:
 
     fit: Fit
     indices: list[int]
-    state: State
+    monitor: Monitor
     n_iter_before: int
-    can_pause: bool = False
-    n_scored: int = 0
     fit_seconds: float = 0.0
-    score_seconds: float = 0.0
 
 
 class Trainer:
@@ -86,32 +81,25 @@ class Trainer:
         self._examples = read_examples(fold)
         self._templates = checked_templates(fold, self._examples)
         self._models = Models(fold, self._templates, family.shape)
-        self._metric = fold.scoring.for_candidate(fold.candidate).likely_name
         matrix = self._examples.table.matrix
         n_values = matrix.arrays[0].size * fold.train.size // matrix.n_rows
         self._epoch_products = max(n_values * self._examples.n_outputs, 1)
-        least_epochs = math.ceil(_PRODUCTS_PER_PAUSE / self._epoch_products)
-        self._first_pause = max(FIRST_EPOCH, 1 << (least_epochs - 1).bit_length())
 
     def train(self, request: Request) -> Iterator[Reading]:
         """Train as many fits at once as there is room for."""
-        runs: dict[Hashable, _Run] = {}
+        twins: dict[Hashable, list[int]] = defaultdict(list)
         for index in request.indices:
             if (cause := self._why_not(index)) is not None:
                 yield Reading(index, declined=cause)
                 continue
-            state = request.states.get(index, State())
-            key = course_of(self._fold.members[index].last), state.n_iter
-            runs[key] = runs.get(key) or self._resume(index, state, finish=request.finish)
-            runs[key].indices.append(index)
+            n_iter = request.states.get(index, State()).n_iter
+            twins[course_of(self._fold.members[index].last), n_iter].append(index)
         # Nothing else may hold a fit, so that its weights are freed once it has been scored.
-        waiting = list(runs.values())
-        runs.clear()
+        waiting = [self._resume(indices, request) for indices in twins.values()]
         while waiting:
             settings = [run.fit.outputs[0].lane.settings for run in waiting]
-            can_pause = any(run.can_pause for run in waiting)
-            size = count_fits(settings, self._examples, can_pause=can_pause)
-            yield from self._train_together([waiting.pop(0) for _ in waiting[:size]], request)
+            size = count_fits(settings, self._examples)
+            yield from self._train_together([waiting.pop(0) for _ in waiting[:size]])
             if request.out_of_time():
                 return
 
@@ -126,136 +114,117 @@ class Trainer:
     def _why_not(self, index: int) -> str | None:
         if isinstance(refusal := self._templates[index], DeclinedError):
             return str(refusal)
-        if self._room(index, can_pause=False) < 2:
+        if self._room(index) < 2:
             return "X is too wide for the SGD kernel to train two fits at once."
         return None
 
-    def _resume(self, index: int, state: State, *, finish: bool) -> _Run:
-        estimator = self._fold.members[index].last
+    def _resume(self, indices: list[int], request: Request) -> _Run:
+        """Go on with the one fit of some candidates, which differ at most in their limits."""
+        state = request.states.get(indices[0], State())
+        estimator = self._fold.members[indices[0]].last
         # Working on a copy leaves the fit of the last reading whole.
         fit = Fit.of(estimator, self._examples) if state.fit is None else state.fit.copy()
-        can_pause = not finish and is_screened("SGD", self._metric)
-        can_pause = can_pause and self._room(index, can_pause=True) >= _LEAST_PAUSED
-        return _Run(fit, [], replace(state, fit=None), state.n_iter, can_pause=can_pause)
+        first_pause = max(_PRODUCTS_PER_PAUSE // self._epoch_products, USUAL_FIRST_PAUSE)
+        monitor = Monitor(
+            self._fold,
+            replace(request, finish=request.finish or self._room(indices[0]) < _LEAST_PAUSED),
+            {index: self._limit(index) for index in indices},
+            points=state.curve,
+            pauses=range(first_pause, sys.maxsize),
+            gathers=False,
+        )
+        monitor.outlook = monitor.outlook._replace(has_no_plateau=True)
+        return _Run(fit, indices, monitor, n_iter_before=state.n_iter)
 
-    def _room(self, index: int, *, can_pause: bool) -> int:
+    def _room(self, index: int) -> int:
         """Count how many fits like a candidate's there is room for."""
-        settings = settings_of(self._fold.members[index].last)
-        return count_fits([settings], self._examples, can_pause=can_pause)
+        return count_fits([settings_of(self._fold.members[index].last)], self._examples)
 
-    def _train_together(self, runs: list[_Run], request: Request) -> Iterator[Reading]:
+    def _train_together(self, runs: list[_Run]) -> Iterator[Reading]:
         """Advance the fits that are furthest behind, until each has ended or has paused."""
-        records = request.is_first_split and self._metric is not None
         while runs:
             epoch = min(run.fit.n_iter for run in runs)
             due = [run for run in runs if run.fit.n_iter == epoch]
-            can_pause = any(run.can_pause for run in due)
-            stops = [self._limit(index) for run in due for index in run.indices]
-            stops.append(epoch + math.ceil(_PRODUCTS_PER_LOOK / self._epoch_products))
-            stops += [1 << epoch.bit_length()] * (records or can_pause)
-            self._advance(due, min(stops), keeps_totals=can_pause)
-            is_late = request.out_of_time()
+            until = epoch + math.ceil(_PRODUCTS_PER_LOOK / self._epoch_products)
             for run in due:
-                yield from self._read_ended(run)
-                if run.indices:
-                    yield from self._observe(run, records=records, is_late=is_late)
+                until = min(until, run.monitor.next_due(epoch), *map(self._limit, run.indices))
+            self._advance(due, until)
+            for run in due:
+                # A fit for which there was no room is first trained again to where it was.
+                if run.fit.n_iter > run.n_iter_before:
+                    yield from self._report(run)
             runs = [run for run in runs if run.indices]
 
     def _limit(self, index: int) -> int:
         return int(self._fold.members[index].last.max_iter)
 
-    def _advance(self, runs: Sequence[_Run], until: int, *, keeps_totals: bool) -> None:
+    def _advance(self, runs: Sequence[_Run], until: int) -> None:
         started = time.perf_counter()
         first = runs[0].fit.n_iter
-        if is_recorded(first):
-            for run in runs:
-                run.fit.clear_totals()
-        advance([run.fit for run in runs], self._examples, until, keeps_totals=keeps_totals)
+        advance([run.fit for run in runs], self._examples, until)
         seconds = (time.perf_counter() - started) / sum(run.fit.n_iter - first for run in runs)
         for run in runs:
             run.fit_seconds += seconds * (run.fit.n_iter - first)
 
-    def _read_ended(self, run: _Run) -> Iterator[Reading]:
-        """Give the readings of the candidates whose own `fit` would return now."""
+    def _report(self, run: _Run) -> Iterator[Reading]:
+        """Report a fit to its monitor, and give the readings of those that end or pause here."""
         fit = run.fit
+        first = run.indices[0]
+        has_stopped = run.monitor.report(
+            fit.n_iter,
+            lambda: nullcontext(
+                self._models.in_training(first, fit.model(self._examples), fit.n_iter)
+            ),
+            fit.train_loss(self._examples),
+            has_ended=fit.has_ended,
+        )
         ended = [i for i in run.indices if fit.has_ended or self._limit(i) == fit.n_iter]
-        run.indices = [index for index in run.indices if index not in ended]
+        paused = [index for index in run.indices if has_stopped and index not in ended]
+        run.indices = [index for index in run.indices if index not in ended + paused]
         for index in ended:
-            if fit.has_overflowed:
-                yield Reading(index, declined="Its weights overflow.")
-                continue
-            estimator = self._fold.members[index].last
-            if estimator.tol is not None and fit.n_iter == estimator.max_iter:
-                _warn_of_limit(estimator)
-            started = time.perf_counter()
-            model = self._for_scorers(index, fit)
-            evaluation = Evaluation(math.nan)
-            if isinstance(model, StandIn):
-                evaluation = final_evaluation(self._family, self._fold, model)
-            run.n_scored += evaluation.terms is not None
-            run.score_seconds += time.perf_counter() - started
-            yield self._reading(run, index, State(finished=model), evaluation)
+            yield self._final_reading(run, index)
+        for index in paused:
+            has_room = self._room(index) >= self._family.shape.n_candidates
+            state = State(fit if has_room else None, fit.n_iter, tuple(run.monitor.points))
+            yield self._reading(run, index, state)
 
-    def _observe(self, run: _Run, *, records: bool, is_late: bool) -> Iterator[Reading]:
-        """Score a fit that goes on, where that is due, and give its readings if it pauses."""
-        n_iter = run.fit.n_iter
-        is_new = is_recorded(n_iter) and n_iter > run.state.n_iter
-        needs_snapshot = is_new and run.can_pause and 2 * n_iter >= self._first_pause
-        if not (is_late or needs_snapshot or (is_new and records)):
-            return
+    def _final_reading(self, run: _Run, index: int) -> Reading:
+        """Give the reading of a candidate whose own `fit` would return now."""
+        fit = run.fit
+        if fit.has_overflowed:
+            return Reading(index, declined="Its weights overflow.")
+        estimator = self._fold.members[index].last
+        if estimator.tol is not None and fit.n_iter == estimator.max_iter:
+            _warn_of_limit(estimator)
         started = time.perf_counter()
-        before = run.state
-        present = self._evaluate(run, run.fit.model(self._examples))
-        snapshot = self._snapshot(run, present) if needs_snapshot else None
-        point = Point(n_iter, run.fit.train_loss(self._examples), present.loss)
-        run.state = State(None, n_iter, (*before.curve, point), snapshot=snapshot)
-        run.score_seconds += time.perf_counter() - started
-        is_due = needs_snapshot and n_iter >= self._first_pause and math.isfinite(present.loss)
-        if not (is_due or is_late):
-            return
-        has_room = self._room(run.indices[0], can_pause=True) >= self._family.shape.n_candidates
-        state = replace(run.state, fit=run.fit if has_room else None)
-        while run.indices:
-            index = run.indices.pop(0)
-            forecast: Forecast = Interval(present.loss, math.inf, math.inf)
-            if snapshot is not None:
-                forecast = SGDForecast(snapshot, before.snapshot, n_iter, self._limit(index))
-            yield replace(self._reading(run, index, state, present), final=False, forecast=forecast)
-
-    def _snapshot(self, run: _Run, present: Evaluation) -> Snapshot:
-        mean = run.fit.mean_model(self._examples, run.fit.n_iter // 2)
-        with np.errstate(all="ignore"):
-            return Snapshot(present, self._evaluate(run, mean), self._models.outputs(mean))
-
-    def _evaluate(self, run: _Run, model: Model) -> Evaluation:
-        run.n_scored += 1
-        return self._models.evaluate(run.indices[0], model, run.fit.n_iter)
+        model = self._for_scorers(index, fit)
+        evaluation = Evaluation(math.nan)
+        if isinstance(model, StandIn):
+            evaluation = final_evaluation(self._family, self._fold, model)
+        reading = self._reading(run, index, State(finished=model))
+        return replace(
+            reading,
+            loss=evaluation.loss,
+            terms=evaluation.terms,
+            n_validation_samples=self._fold.validation().rows.size if evaluation.terms else 0,
+            score_seconds=reading.score_seconds + time.perf_counter() - started,
+        )
 
     def _for_scorers(self, index: int, fit: Fit) -> Any:
         return self._models.for_scorers(index, fit.model(self._examples), fit.n_iter)
 
-    def _reading(self, run: _Run, index: int, state: State, evaluation: Evaluation) -> Reading:
+    def _reading(self, run: _Run, index: int, state: State) -> Reading:
         """Give a reading. Of the candidates that share a fit, the first is charged for it."""
-        fit = run.fit
-        is_at_limit = fit.n_iter == self._limit(index)
-        course = course_of(self._fold.members[index].last), fit.n_iter * is_at_limit
-        reading = Reading(
-            index,
-            state,
-            loss=evaluation.loss,
-            terms=evaluation.terms,
-            n_iter=fit.n_iter,
-            train_loss=fit.train_loss(self._examples),
-            curve=run.state.curve,
-            n_train_samples=(fit.n_iter - run.n_iter_before) * self._fold.train.size,
-            n_validation_samples=run.n_scored * self._fold.validation().rows.size,
+        n_iter = run.fit.n_iter
+        is_at_limit = n_iter == self._limit(index)
+        course = course_of(self._fold.members[index].last), n_iter * is_at_limit
+        reading = replace(
+            run.monitor.reading(index, state),
             fit_seconds=run.fit_seconds,
-            score_seconds=run.score_seconds,
             is_stand_in=True,
             shared_work=repr(course),
         )
-        run.fit_seconds = run.score_seconds = 0.0
-        run.n_scored = 0
+        run.fit_seconds = 0.0
         return reading
 
 

@@ -73,6 +73,44 @@ def test_a_dead_network_is_dropped_and_a_seed_repeats_the_search():
     assert "screened on other models" in str(first.guarantee_)
 
 
+def slow_then_fast(X, y, spelling=None):
+    keras.utils.set_random_seed(0)
+    layers = keras.layers.Dense(32, "relu"), keras.layers.Dense(10, "softmax")
+    model = keras.Sequential([keras.Input(X.shape[1:]), *layers])
+    schedule = keras.optimizers.schedules.PiecewiseConstantDecay([55], [1e-7, 0.03])
+    optimizer = keras.optimizers.Adam(schedule if spelling else 0.001)
+    if spelling == "wrapped":
+        optimizer = keras.optimizers.LossScaleOptimizer(optimizer)
+    model.compile(optimizer, loss="categorical_crossentropy")
+    return model
+
+
+def set_rate(epoch, rate=None):
+    return 1e-7 if epoch < 11 else 0.03
+
+
+class Waking(keras.callbacks.Callback):
+    def on_epoch_begin(self, epoch, logs):
+        self.model.optimizer.learning_rate.assign(set_rate(epoch))
+
+
+@pytest.mark.parametrize(
+    ("spelling", "callbacks"),
+    [
+        ("schedule", []),
+        ("wrapped", []),
+        (None, [keras.callbacks.LearningRateScheduler(set_rate)]),
+        (None, [Waking()]),
+    ],
+    ids=["schedule", "in a LossScaleOptimizer", "scheduler", "callback"],
+)
+def test_a_network_that_is_warming_up_is_not_stopped(spelling, callbacks):
+    late = {"model_kwargs": [{"spelling": spelling}], "fit_kwargs": [{"callbacks": callbacks}]}
+    wrapper = keras.wrappers.SKLearnClassifier(slow_then_fast)
+    selector = FCFTModelSelector(wrapper, [{}, late], refit=False, random_state=0)
+    assert selector.fit(X, y, epochs=20, **QUIET).best_index_ == 1
+
+
 def test_a_callback_does_not_remember_another_fit():
     class Tiring(keras.callbacks.Callback):
         n_epochs = 0

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import FitFailedWarning
+from sklearn.metrics import make_scorer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -13,7 +14,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
 from tests.support.fakes import Scripted, Staged, epochs_of, in_epochs, rising, scripted_data
 
-CURVES = [rising(0.95), rising(0.97, pace=9), rising(0.5), rising(0.7, pace=1, start=0)]
+CURVES = [rising(0.95), rising(0.97, pace=9), rising(0.5), rising(0.7, pace=2, start=0)]
 
 
 @pytest.mark.parametrize("kind", [FCFTModelSelector, FCFTGridSearchCV, FCFTRandomizedSearchCV])
@@ -45,11 +46,45 @@ def test_a_fit_that_returns_to_its_best_epoch_is_not_lost():
     assert FCFTModelSelector(pair, refit=False).fit(*scripted_data()).best_index_ == 1
 
 
-@pytest.mark.parametrize(("scoring", "is_stopped"), [("accuracy", True), ("f1", False)])
-def test_a_dead_one_is_not_stopped_by_f1(scoring, is_stopped):
-    pair = [Staged(rising(0.95)), Staged(lambda epoch: 0.02, "dead")]
+@pytest.mark.parametrize("wakes_at", [12, 32, 48])
+def test_a_flat_one_is_not_taken_for_dead(wakes_at):
+    asleep = Staged(lambda epoch: 0.5 + epoch / 1e3 if epoch < wakes_at else 0.99)
+    pair = [Staged(rising(0.9)), asleep]
+    assert FCFTModelSelector(pair, refit=False).fit(*scripted_data()).best_index_ == 1
+
+
+def plain_accuracy(y, predicted):
+    return np.mean(y == predicted)
+
+
+@pytest.mark.parametrize(
+    "scoring",
+    [
+        "f1_macro",
+        "roc_auc",
+        "recall",
+        "jaccard",
+        "adjusted_rand_score",
+        make_scorer(plain_accuracy),
+    ],
+)
+def test_any_metric_of_predictions_stops_it(scoring):
+    pair = [Staged(rising(0.97), "good"), Staged(rising(0.85), "poor")]
     FCFTModelSelector(pair, scoring=scoring, refit=False).fit(*scripted_data())
-    assert (max(epochs_of("dead")) < 64) == is_stopped
+    assert (max(epochs_of("good")), max(epochs_of("poor")) < 64) == (64, True)
+
+
+def test_a_scorer_that_is_a_function_sees_only_finished_models():
+    seen = []
+
+    def scorer(model, X, y):
+        seen.append(model.epoch_)
+        return model.score(X, y)
+
+    pair = [Staged(rising(0.97)), Staged(rising(0.85))]
+    selector = FCFTModelSelector(pair, scoring=scorer, refit=False).fit(*scripted_data())
+    assert set(seen) == {64}
+    assert "name a metric or use make_scorer" in " ".join(selector.summary().split())
 
 
 class Silent(Staged):
@@ -57,11 +92,11 @@ class Silent(Staged):
         return (None for _ in super().staged_fit(X, y))
 
 
-def test_without_a_training_loss_only_a_curve_far_above_chance_is_stopped():
-    ends = {"best": 0.98, "good": 0.92, "on a plateau": 0.7, "at chance": 0.5}
+def test_without_a_training_loss_a_curve_that_has_risen_is_stopped():
+    ends = {"best": 0.98, "good": 0.92, "at chance": 0.5}
     candidates = [Silent(rising(end, pace=1), name) for name, end in ends.items()]
     selector = FCFTModelSelector(candidates, refit=False).fit(*scripted_data())
-    assert [max(epochs_of(name)) < 64 for name in ends] == [False, True, False, False]
+    assert [max(epochs_of(name)) < 64 for name in ends] == [False, True, False]
     assert selector.pruning_history_["train_loss"].isna().all()
 
 

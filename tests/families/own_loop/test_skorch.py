@@ -140,16 +140,48 @@ def test_the_summary_names_what_kept_a_network_whole(settings, cause, tmp_path, 
     assert cause in " ".join(selector.summary().split())
 
 
-def test_a_network_that_is_warming_up_is_not_taken_for_dead():
+class Waking(callbacks.Callback):
+    def on_epoch_begin(self, net, **others):
+        net.optimizer_.param_groups[0]["lr"] = net.lr * (1e-6 if len(net.history) <= 12 else 1)
+
+
+class Thawing(callbacks.Callback):
+    def on_epoch_begin(self, net, **others):
+        net.module_[0].requires_grad_(len(net.history) > 12)
+
+
+def scheduler(policy, **settings):
+    return callbacks.LRScheduler(getattr(torch.optim.lr_scheduler, policy), **settings)
+
+
+@pytest.mark.parametrize(
+    "late",
+    [
+        [scheduler("ConstantLR", factor=1e-6, total_iters=12)],
+        [scheduler("LambdaLR", lr_lambda=lambda epoch: 0.01 if epoch < 14 else 1.0)],
+        [Waking()],
+        [Thawing()],
+        [
+            callbacks.Freezer("0.*"),
+            callbacks.Unfreezer("0.*", at=12),
+        ],
+    ],
+    ids=["scheduler", "slow at first", "callback", "callback that unfreezes", "Unfreezer"],
+)
+def test_a_network_that_is_warming_up_is_not_stopped(late):
     X, y = load_digits(return_X_y=True)
-    warm_up = callbacks.LRScheduler(
-        torch.optim.lr_scheduler.ConstantLR, factor=1e-6, total_iters=12
+    steady = [("rate", scheduler("StepLR", step_size=50))]
+    net = network(module__n_inputs=64, module__n_outputs=10, max_epochs=24, callbacks=steady)
+    swap = {"callbacks__rate": late} if len(late) == 1 else {"callbacks": [late]}
+    grid = [{"lr": [0.02]}, {"lr": [0.5], **swap}]
+    split = ShuffleSplit(1, test_size=0.3, random_state=0)
+    ours, theirs = (
+        kind(net, grid, cv=split, refit=False).fit(np.float32(X / 16), y)
+        for kind in (FCFTGridSearchCV, GridSearchCV)
     )
-    net = network(module__n_inputs=64, module__n_outputs=10, max_epochs=24)
-    grid = [{"lr": [0.02]}, {"lr": [0.5], "callbacks": [[warm_up]]}]
-    selector = FCFTModelSelector(net, grid, random_state=0).fit(np.float32(X / 16), y)
-    assert selector.cv_results_["mean_test_score"][0] > 0.8
-    assert selector.best_index_ == 1
+    scores = theirs.cv_results_["mean_test_score"]
+    assert scores[1] > scores[0] + 0.01 > 0.8
+    assert ours.best_index_ == 1
 
 
 def test_the_selectors_seed_reaches_the_global_generator():

@@ -77,7 +77,7 @@ def by_kernel(estimators, X, y, weights, pauses):
     examples = Examples.of(estimators[0], Table(X), np.arange(len(y)), y, weights)
     going = [Fit.of(estimator, examples) for estimator in estimators]
     for until in [*pauses, MAX_ITER]:
-        advance(going, examples, until, keeps_totals=until % 2 == 0)
+        advance(going, examples, until)
     return going, examples
 
 
@@ -147,22 +147,6 @@ def test_the_training_loss_is_the_one_that_fit_prints(binary, capsys, loss):
     assert fit.train_loss(examples) == pytest.approx(float(printed), abs=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_the_mean_model_is_the_mean_of_fits_of_those_lengths(multiclass):
-    X, y = multiclass
-    estimator = SGDClassifier(tol=None, random_state=0)
-    examples = Examples.of(estimator, Table(X), np.arange(len(y)), y)
-    fit = Fit.of(estimator, examples)
-    advance([fit], examples, 3, keeps_totals=True)
-    fit.clear_totals()
-    for until in (4, 6):
-        advance([fit], examples, until, keeps_totals=True)
-    own = [clone(estimator).set_params(max_iter=count).fit(X, y) for count in (4, 5, 6)]
-    mean = fit.mean_model(examples, 3)
-    np.testing.assert_allclose(mean.weights, np.mean([each.coef_ for each in own], axis=0))
-    np.testing.assert_allclose(mean.intercepts, np.mean([each.intercept_ for each in own], axis=0))
-
-
 @pytest.mark.parametrize(
     ("array", "place", "value"),
     list(itertools.product(["indices", "indptr"], [0, 3, -1], [-1, 10**6])),
@@ -185,6 +169,6 @@ def test_nor_do_rows_or_shapes_that_do_not_fit():
     with pytest.raises(ValueError, match="floats"):
         kernel.Matrix(np.ones((6, 4), dtype=np.float16))
     lane = kernel.Lane(fits.settings_of(SGDClassifier()), kernel.Progress())
-    pack = kernel.Pack([lane], n_columns=3, keeps_totals=False)
+    pack = kernel.Pack([lane], n_columns=3)
     with pytest.raises(ValueError, match="4 columns"):
         pack.run_epoch(kernel.Visits(matrix, np.arange(2), ones, ones))

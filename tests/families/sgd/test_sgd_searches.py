@@ -12,6 +12,7 @@ from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer, make_classification
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.linear_model import Perceptron, SGDClassifier, SGDRegressor
+from sklearn.metrics import log_loss
 from sklearn.model_selection import GridSearchCV, ShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
@@ -25,6 +26,7 @@ from tests.support.fakes import ALPHAS, logistic, peak_bytes
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 ONE_SPLIT = ShuffleSplit(1, test_size=0.3, random_state=0)
 LONG = logistic(tol=None, max_iter=100, random_state=0)
+SCORED = [1, 2, 4, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, 100]
 STRENGTHS = {"alpha": [1e-3, 1e-2, 1, 10]}
 
 
@@ -108,7 +110,7 @@ def test_poor_candidates_are_pruned_between_epochs(tall, kind):
     search = kind(LONG, STRENGTHS, cv=ONE_SPLIT, **more).fit(*tall)
     epochs = search.pruning_history_.groupby("candidate")["n_iter"].last()
     assert epochs[search.best_index_] == 100
-    assert epochs[3] == 16
+    assert epochs[3] <= 20
     own = cross_val_score(clone(search.best_estimator_), *tall, cv=ONE_SPLIT)
     assert search.best_score_ == pytest.approx(own[0], abs=1e-12)
     assert search.guarantee_.basis == "estimated"
@@ -117,23 +119,25 @@ def test_poor_candidates_are_pruned_between_epochs(tall, kind):
 def test_the_interval_is_the_formula_on_fits_of_each_length(tall):
     X, y = tall
     ((train, test),) = ONE_SPLIT.split(X)
-    model = clone(LONG).set_params(alpha=1)
-    own = {n: clone(model).set_params(max_iter=n).fit(X[train], y[train]) for n in range(5, 17)}
 
-    def is_right(epochs):
-        outputs = np.mean([own[n].decision_function(X[test]) for n in epochs], axis=0)
-        return 1.0 * ((outputs > 0) == y[test])
+    def losses(alpha):
+        model = clone(LONG).set_params(alpha=alpha)
+        fitted = {n: clone(model).set_params(max_iter=n).fit(X[train], y[train]) for n in SCORED}
+        return {n: log_loss(y[test], fitted[n].predict_proba(X[test])) for n in SCORED}
 
-    rows = [is_right(epochs) for epochs in ([16], range(9, 17), [8], range(5, 9))]
-    present, mean, _, mean_before = scores = np.mean(rows, axis=1)
-    errors = (3 * np.std(rows[0] - rows[1]) + np.std(rows[1])) / np.sqrt(len(test))
-    drift = 1.5 * abs(mean - mean_before) * np.log2(100 / 16)
-    highest = scores.max() + drift + errors + abs(present - mean) + 1 / len(test)
-    selector = FCFTModelSelector([clone(LONG).set_params(alpha=0.01), model], cv=ONE_SPLIT).fit(
-        X, y
-    )
-    last = selector.pruning_history_.query("candidate == 1").iloc[-1]
-    assert (last["n_iter"], last["score_upper"]) == (16, pytest.approx(highest, abs=1e-6))
+    best, rival = losses(1e-3), losses(0.003)
+    pair = [clone(LONG).set_params(alpha=alpha) for alpha in (1e-3, 0.003)]
+    selector = FCFTModelSelector(pair, cv=ONE_SPLIT, scoring="neg_log_loss").fit(X, y)
+    if selector.best_index_ == 1:
+        best, rival = rival, best
+    last = selector.pruning_history_.query("status == 'pruned'").iloc[-1]
+    now = int(last["n_iter"])
+    movement = np.abs(np.diff([rival[n] for n in SCORED if now / 2 <= n <= now])).sum()
+    descent = (rival[now // 2] - rival[now]) * np.log2(100 / now)
+    lowest = rival[now] - max(movement + 2 * max(best[now] - best[100], 0), descent)
+    assert now < 100
+    assert lowest < min(best.values())
+    assert last["score_upper"] == pytest.approx(-lowest, abs=1e-9)
 
 
 def test_a_step_leaves_the_paused_fit_as_it_was(tall, monkeypatch):
@@ -269,10 +273,10 @@ def test_the_summary_names_what_left_a_candidate_to_its_own_fit(binary, estimato
     assert cause in summary(search)
 
 
-def test_a_metric_that_failed_the_screen_stops_nothing(tall):
+def test_the_log_loss_stops_fits_too(tall):
     search = FCFTGridSearchCV(LONG, STRENGTHS, scoring="neg_log_loss", cv=ONE_SPLIT).fit(*tall)
-    assert set(search.pruning_history_["n_iter"]) == {100}
-    assert "has not passed its screen for neg_log_loss" in summary(search)
+    epochs = search.pruning_history_.groupby("candidate")["n_iter"].last()
+    assert (epochs[search.best_index_], (epochs <= 20).sum()) == (100, 3)
 
 
 def test_without_the_kernel_the_own_fit_is_used(binary, monkeypatch):

@@ -183,18 +183,6 @@ HELD_OUT: dict[str, Callable[[], Data]] = {
 }
 SETS = {"development": DEVELOPMENT, "held-out": HELD_OUT}
 
-# These have changed the bounds on boosters and networks, which are judged on others instead.
-_LOOKED_AT = ("titles of artworks", "line and ring", "exclusive or")
-_IN_THEIR_PLACE: dict[str, Callable[[], Data]] = {
-    "media of artworks": partial(_titles, "medium"),
-    "line and cross": partial(_signs, 1500, 5, lambda x: x[0] + 2 * np.abs(x[1] * x[2]) - 1.2),
-    "two products": partial(_signs, 900, 7, lambda x: x[0] * x[1] - 0.5 * x[2] * x[3]),
-}
-SETS_OF_CURVES = {
-    "development": [*DEVELOPMENT, *_LOOKED_AT],
-    "held-out": [*(name for name in HELD_OUT if name not in _LOOKED_AT), *_IN_THEIR_PLACE],
-}
-
 
 def _every(name: str, stride: int) -> Data:
     """Keep the order of the file, in which the rows drift."""
@@ -202,7 +190,7 @@ def _every(name: str, stride: int) -> Data:
     return X[::stride], y[::stride]
 
 
-# Streams need more rows.
+# These have more rows.
 TALL_DEVELOPMENT: dict[str, Callable[[], Data]] = {
     "flights in order": partial(_every, "flights", 8),
     "all the long reviews": partial(_text, "imdb", TfidfVectorizer(min_df=20), 20_000),
@@ -229,7 +217,7 @@ TALL_SETS = {"development": TALL_DEVELOPMENT, "held-out": TALL_HELD_OUT}
 @cache
 def load(name: str) -> Data:
     """Load a data set of either set. Classes are integers from 0, and other targets are floats."""
-    return (DEVELOPMENT | HELD_OUT | _IN_THEIR_PLACE | TALL_DEVELOPMENT | TALL_HELD_OUT)[name]()
+    return (DEVELOPMENT | HELD_OUT | TALL_DEVELOPMENT | TALL_HELD_OUT)[name]()
 
 
 def has_classes(y: np.ndarray) -> bool:

@@ -12,7 +12,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector
-from tests.support.screening import corpus, forests, networks
+from tests.support.screening import corpus, forests
 from tests.support.screening.readings import Metric
 
 EPSILON = 0.01
@@ -115,13 +115,10 @@ def misses_hardest(case: tuple[str, str, str, str], n_splits: int, seed: int) ->
 
     `case` is the model, the metric, the data and the setting. Gives None if there is no such rival.
     """
-    model, name, data, setting = case
+    _, name, data, setting = case
     X, y = corpus.load(data)
     cv, has_classes = corpus.splits(y, seed)[:n_splits], corpus.has_classes(y)
-    if model == "forest":
-        estimator = forests.make(setting, y, seed, n_trees=100)
-    else:
-        estimator = networks.make(setting, X, y, seed)
+    estimator = forests.make(setting, y, seed, n_trees=100)
     method = "predict_proba" if has_classes else "predict"
     with warnings.catch_warnings(action="ignore"):
         finals = [getattr(clone(estimator).fit(X[a], y[a]), method)(X[b]) for a, b in cv]

@@ -405,11 +405,8 @@ INLINE void run_epoch(const Epoch *epoch, const Lanes *lanes, int is_single, int
 
     /* Anything finite times 0 is 0, and anything else gives NaN. */
     now.overflow = now.intercept * 0;
-    for (ptrdiff_t column = 0; column < epoch->n_columns; column++) {
+    for (ptrdiff_t column = 0; column < epoch->n_columns; column++)
         now.overflow += weights[column] * 0;
-        if (lanes->totals) ((Vector *)lanes->totals)[column] += weights[column] * now.scale;
-    }
-    if (lanes->totals) ((Vector *)lanes->totals)[epoch->n_columns] += now.intercept;
     *(Progress *)lanes->progress = now;
 }
 

@@ -48,7 +48,6 @@ typedef struct {
     double *penalties;  /* the L1 penalty that each weight has had so far */
     double *averages;   /* the lazy sums of averaged SGD */
     const uint8_t *is_fused;  /* with `averages`: for each column, how BLAS rounds a·x + y */
-    double *totals;     /* the sum of the weights at the ends of the epochs */
     TruncatePairs *truncate_pairs;  /* for two lanes, on a CPU that has wider vectors */
 } Lanes;
 

@@ -6,7 +6,7 @@
 #include "kernel.h"
 
 enum { VALUES, COLUMNS, STARTS, EXAMPLES, ORDER, SETTINGS, PROGRESS, WEIGHTS, PENALTIES,
-       AVERAGES, IS_FUSED, TOTALS, N_ARRAYS };
+       AVERAGES, IS_FUSED, N_ARRAYS };
 
 static void *unless_empty(const Py_buffer *array) { return array->len ? array->buf : NULL; }
 
@@ -24,10 +24,10 @@ static PyObject *run_epoch(PyObject *module, PyObject *args) {
     int widest;
     int is_single;
     Py_buffer a[N_ARRAYS];
-    if (!PyArg_ParseTuple(args, "iipy*y*y*y*y*y*w*w*w*w*y*w*", &width, &widest, &is_single,
+    if (!PyArg_ParseTuple(args, "iipy*y*y*y*y*y*w*w*w*w*y*", &width, &widest, &is_single,
                           &a[VALUES], &a[COLUMNS], &a[STARTS], &a[EXAMPLES], &a[ORDER],
                           &a[SETTINGS], &a[PROGRESS], &a[WEIGHTS], &a[PENALTIES], &a[AVERAGES],
-                          &a[IS_FUSED], &a[TOTALS]))
+                          &a[IS_FUSED]))
         return NULL;
     Epoch epoch = {
         .values = a[VALUES].buf,
@@ -46,7 +46,6 @@ static PyObject *run_epoch(PyObject *module, PyObject *args) {
         .penalties = unless_empty(&a[PENALTIES]),
         .averages = unless_empty(&a[AVERAGES]),
         .is_fused = unless_empty(&a[IS_FUSED]),
-        .totals = unless_empty(&a[TOTALS]),
     };
     Py_BEGIN_ALLOW_THREADS
 #ifdef HAS_WIDE_VECTORS

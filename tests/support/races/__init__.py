@@ -1,0 +1,1 @@
+"""Recorded learning curves, and races that are replayed on them."""
