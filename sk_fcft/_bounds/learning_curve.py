@@ -26,6 +26,8 @@ _MOST_SHARE = 2 / 3
 _LENGTH_FACTOR = 4.0
 # A fit whose rate may rise must have made this share of the progress that the reference made.
 _LEAST_PROGRESS = 0.2
+# A loss has not slowed down if it falls at over this share of its earlier pace.
+_STEADY = 0.9
 # A training loss has moved if it changed by over the first of these shares of itself in the last
 # half of the steps, and has levelled off if it changed by under the second.
 _MOVED = 0.1
@@ -112,8 +114,11 @@ def lowest_final_loss(
     # A fit that overfits gains nothing from the training that helped the reference.
     overfits = is_rising and now.train_loss < best.train_loss
     gain = 0.0 if overfits else _at(reference.points, same_share).loss - end.loss
-    # A fit that is slower than the reference may gain as much in each doubling as in the last.
-    descent = (_at(points, now.n_iter / 2).loss - now.loss) * max(math.log2(length / now.n_iter), 0)
+    # A fit that is slower than the reference may repeat the fall of its last half in each further
+    # doubling. Without a training loss to show that it slows down, it may keep its pace.
+    times_as_long = max(length / now.n_iter, 1.0)
+    n_falls = math.log2(times_as_long) if math.isfinite(now.train_loss) else 2 * (times_as_long - 1)
+    descent = n_falls * (_at(points, now.n_iter / 2).loss - now.loss)
     extrapolated = now.loss - caution * max(movement + _GAIN_FACTOR * max(gain, 0.0), descent)
     if outlook.may_go_back:
         extrapolated = min(extrapolated, *(point.loss for point in points))
@@ -140,7 +145,7 @@ def _may_jump(
     has_begun = start - latest >= _LEAST_PROGRESS * (start - their_last)
 
     noise = _LEVELLED_OFF * abs(latest) if has_train_loss else 0.0
-    leaves_plateau = recent - latest > max(half - recent, noise)
+    keeps_pace = recent - latest > max(_STEADY * (half - recent), noise)
     # A metric of classes stays the same until predictions cross the decision threshold.
     may_be_learning = not (has_begun or outlook.has_no_plateau)
     if has_train_loss:
@@ -160,7 +165,7 @@ def _may_jump(
     may_outgrow = has_levelled_off and may_pass and not outlook.has_no_plateau
 
     may_wake = outlook.is_warming_up or (outlook.may_speed_up and not has_begun)
-    return any((leaves_plateau, hides_progress, expects_jump, may_outgrow, may_wake))
+    return any((keeps_pace, hides_progress, expects_jump, may_outgrow, may_wake))
 
 
 def _at(points: Sequence[Point], step: float) -> Point:

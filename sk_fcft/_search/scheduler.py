@@ -220,7 +220,8 @@ class Scheduler:
             allowance = self.store.allowance.sum(axis=1) / now.n_splits
             is_too_close = slack < now.below - now.training_below + allowance
         is_stopped = self.store.has_curve & (slack >= now.training_below) & is_too_close
-        return self._on_every_split | ((self._in_one_run | is_stopped) & now.partial & ~now.final)
+        has_splits_left: Mask = (self._in_one_run | is_stopped) & now.partial & ~now.final
+        return self._on_every_split | has_splits_left
 
     @cached_property
     def _steps_first(self) -> Mask:

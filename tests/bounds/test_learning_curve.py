@@ -61,6 +61,11 @@ def test_a_slow_fit_may_gain_as_much_in_every_doubling():
     assert lowest.loss == pytest.approx(1.4 - 0.2 * math.log2(100))
 
 
+def test_without_a_training_loss_it_may_gain_as_much_in_every_step():
+    lowest = bound(lambda t: 1.4 - 0.2 * math.log2(t), unknown)
+    assert lowest.loss == pytest.approx(0.4 - 0.2 / 16 * (100 - 32))
+
+
 def test_a_fit_with_a_higher_limit_is_compared_at_the_same_share():
     assert bound(limit=200).extrapolated == pytest.approx(0.5 - 2 * (0.1 - 0.016))
 
@@ -93,8 +98,8 @@ def test_alpha_scales_the_reach(significance, factor):
         ({"now": 16, "significance": 0.005}, False),
         ({"now": 64}, True),
         ({"now": 80}, False),
-        ({"now": 3, "limit": 6, "their_limit": 6, "length": 6}, False),
-        ({"now": 4, "limit": 6, "their_limit": 6, "length": 6}, True),
+        ({"now": 3, "limit": 10, "their_limit": 10, "length": 10}, False),
+        ({"now": 4, "limit": 10, "their_limit": 10, "length": 10}, True),
         # The reference has ended by its own rule, long before the limit.
         ({"now": 32, "limit": 1000, "their_limit": 1000, "length": 50}, True),
         ({"now": 24, "limit": 1000, "their_limit": 1000, "length": 50}, False),
@@ -108,8 +113,8 @@ def test_there_is_none_for_a_fit_that_is_ahead():
     assert not has_bound(lambda t: 0.3 + 0.16 / t)
 
 
-@pytest.mark.parametrize(("power", "expected"), [(2, False), (0.5, True)])
-def test_there_is_none_for_a_fit_that_learns_ever_faster(power, expected):
+@pytest.mark.parametrize(("power", "expected"), [(2, False), (0.9, False), (0.4, True)])
+def test_there_is_none_for_a_fit_that_does_not_slow_down(power, expected):
     def falling(step):
         return 0.9 - 0.3 * (step / 32) ** power
 

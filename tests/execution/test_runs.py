@@ -140,11 +140,12 @@ def test_a_stopped_fit_that_is_brought_back_starts_again():
     X, y = scripted_data(3000)
     X[1000:, 1] = np.where(X[1000:, 1] < 0.6, X[1000:, 1], 2)
 
-    class Steady(Staged):
+    class Uneven(Staged):
         def predict(self, X):
-            return np.where(X[:, 1] % 1.5 < self.curve(self.epoch_), X[:, 0], 1 - X[:, 0])
+            difficulty = X[:, 1] % 1.5 if self.name == "steady" else X[:, 1]
+            return np.where(difficulty < self.curve(self.epoch_), X[:, 0], 1 - X[:, 0])
 
-    pair = [Staged(rising(0.99), "lucky"), Steady(rising(0.8, pace=2, start=0.3), "steady")]
+    pair = [Uneven(rising(0.99), "lucky"), Uneven(rising(0.8, pace=2, start=0), "steady")]
     selector = FCFTModelSelector(pair[::-1], cv=3, refit=False).fit(X, y)
     stopped_at = epochs_of("steady").index(1, 2)
     assert stopped_at < 64

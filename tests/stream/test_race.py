@@ -147,7 +147,7 @@ def test_a_worker_that_is_killed_in_mid_pass_changes_nothing(client, tmp_path):
 
 
 @pytest.mark.parametrize("scoring", ["positive_likelihood_ratio", "roc_auc"])
-def test_a_score_without_a_ceiling_is_not_forecast(scoring):
+def test_a_score_is_forecast_with_or_without_a_ceiling(scoring):
     candidates = [SGDClassifier(alpha=alpha) for alpha in (1e-3, 1e-2, 10)]
     X, y = table(20_000)
     selector = streaming(candidates, scoring=scoring).fit(*in_blocks(X, y, n_blocks=40))
@@ -155,4 +155,4 @@ def test_a_score_without_a_ceiling_is_not_forecast(scoring):
     trained = history.groupby("candidate")["n_train_samples"].cumsum()
     early = history[trained < trained.max()]
     assert len(early) > 0
-    assert np.isfinite(early["score_upper"]).any() == (scoring == "roc_auc")
+    assert np.isfinite(early["score_upper"]).any()
