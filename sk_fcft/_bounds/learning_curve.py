@@ -17,7 +17,7 @@ from sk_fcft._procedure.learning import Outlook, Point
 _FIRST_STEP = 4
 USUAL_FIRST_PAUSE = 8
 # A fit may go on to gain this many times what the reference did.
-_GAIN_FACTOR = 2.0
+_GAIN_FACTOR = 2.5
 # A fit has a bound only between these shares of its steps. Stopping it later would save little,
 # and many schedules lower the rate there, which changes the order of the candidates.
 _LEAST_SHARE = 0.15

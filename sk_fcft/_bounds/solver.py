@@ -2,7 +2,7 @@
 
 Each validation row's margin X·w + b is within some radius of its margin at the optimum. For a
 monotone score, the best and the worst margins within those radii bound the loss.
-docs/how-it-works.md has the estimated radius, and docs/linear.md the proved one.
+docs/linear.md has the proof.
 """
 
 from typing import Any
@@ -10,13 +10,6 @@ from typing import Any
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
-
-# The solver's next step and its drift are two estimates of the distance that is left. Each is taken
-# at three times its size. A phase that shrinks the error fourfold then counts for all it moved.
-SAFETY = 3.0
-# Beyond this many rows, their errors begin to cancel, down to this share of the widest range.
-_FEW_ROWS = 1000
-_LEAST_SHARE = 1 / 24
 
 # These never get worse when a row's margins move towards its target.
 _MONOTONE = frozenset(
@@ -32,30 +25,11 @@ _MONOTONE_IF_BINARY = frozenset(
     """d2_brier_score f1_macro f1_weighted jaccard_macro jaccard_weighted matthews_corrcoef
     neg_brier_score precision_macro precision_weighted""".split()  # noqa: SIM905
 )
-# The estimated radius was not screened for the metrics whose names begin so.
-_UNSCREENED = ("d2_", "jaccard", "neg_max", "neg_median", "precision_weighted", "roc_auc_ov", "top")
-
-
-def is_screened(name: str | None) -> bool:
-    """Tell whether the estimated radius may bound a named score."""
-    return name is not None and is_monotone(name) and not name.startswith(_UNSCREENED)
 
 
 def is_monotone(name: str | None, *, binary: bool = True) -> bool:
     """Tell whether moving margins towards their targets can only raise a named score."""
     return name in _MONOTONE or (binary and name in _MONOTONE_IF_BINARY)
-
-
-def estimated_radius(step: Floats, drift: Floats) -> Floats:
-    """Give each margin's radius, from how far the solver's next step and its drift would move it.
-
-    All three have the shape (n_outputs, n_rows).
-    """
-    radius = np.abs(step) + np.abs(drift)
-    # A row that these two happen not to move is no more certain than the others.
-    radius += radius.mean(axis=1, keepdims=True)
-    radius *= SAFETY
-    return np.asarray(radius)
 
 
 def proved_radius(
@@ -80,25 +54,3 @@ def extreme_margins(margins: Floats, radius: Floats, truth: Any, *, classes: boo
     outputs = np.arange(len(margins)) + (len(margins) == 1)
     towards = np.where(truth == outputs[:, np.newaxis], radius, -radius)
     return [margins + towards, margins - towards]
-
-
-def errors_cancel(n_rows: int) -> bool:
-    """Tell whether there are enough validation rows for `narrowed` to apply."""
-    return n_rows > _FEW_ROWS
-
-
-def narrowed(
-    loss: float, widest: tuple[float, float], *, loss_ahead: float, n_rows: int
-) -> tuple[float, float]:
-    """Narrow the range of losses in which every row errs in its own favour, or against it.
-
-    The solver does not see these rows, so over many of them only a common trend is left.
-    `loss_ahead` shows that trend: it is the loss after `SAFETY` times the step and the drift.
-    """
-    lowest, highest = widest
-    share = max(_FEW_ROWS / n_rows, _LEAST_SHARE)
-    trend = abs(loss_ahead - loss)
-    return (
-        max(lowest, loss - trend - share * (loss - lowest)),
-        min(highest, loss + trend + share * (highest - loss)),
-    )

@@ -65,9 +65,9 @@ class Cutoff:
     ) -> Self | None:
         """Find it for the needs of one fit, once enough fits of their split have ended."""
         split = needs[0].split
-        ranked = store.ranked(plan.order, epsilon)
+        ranked = store.ranked(plan.order)
         if len(ranked) < plan.n_best:
-            ranked = store.ranked([split], epsilon)
+            ranked = store.ranked([split])
         if len(ranked) < plan.n_best:
             return None
         leader = ranked[plan.n_best - 1]
@@ -87,7 +87,7 @@ class Cutoff:
                 ),
             )
         trial = store.latest[leader][split]
-        references = References.of(store, plan, epsilon)
+        references = References.of(store, plan)
         return cls(trial.loss, trial.terms, epsilon, references=references, earlier=earlier)
 
     def stops(self, trial: Trial) -> bool:

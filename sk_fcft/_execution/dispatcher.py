@@ -11,11 +11,11 @@ from itertools import islice
 
 from sk_fcft._execution.callbacks import CallbackTask
 from sk_fcft._execution.executors.base import Executor, Failed
-from sk_fcft._execution.job import Done, Job
+from sk_fcft._execution.goals import JobCall, RepeatCall
+from sk_fcft._execution.job import Job, Outcome, Outcomes
 from sk_fcft._execution.job_maker import JobMaker, running_order
 from sk_fcft._execution.models import KeptModels
 from sk_fcft._execution.predictions import KeptPredictions
-from sk_fcft._execution.repeat import RepeatCall
 from sk_fcft._execution.storage.archive import Archive
 from sk_fcft._execution.storage.file import TrialFile
 from sk_fcft._execution.task import Task
@@ -108,12 +108,12 @@ class Dispatcher:
             trial: Trial = self._executor.run(RepeatCall(replace(job, deadline=math.inf)))
             return trial
 
-        self._archive.open(self.groups, repeat)
+        self._archive.open(self.groups, epsilon, repeat)
 
-    def obtain(self, order: Order) -> Iterator[Trial]:
-        """Give each need's trial as it arrives. The deadline can cut this short.
+    def obtain(self, order: Order) -> Iterator[Outcome]:
+        """Give each need's outcome as it arrives. The deadline can cut this short.
 
-        The caller is to put each one into the store before it asks for the next.
+        The caller is to put its trial into the store before it asks for the next.
         """
         pending = {need: self.groups[need.candidate] for need in order.needs}
         queue = deque(self._jobs_for(order.needs, order.epsilon))
@@ -126,10 +126,11 @@ class Dispatcher:
                     yield from self._hand_over(need)
             if len(self._store.declines) > n_declines:
                 pending = {n: group for n, group in pending.items() if self._is_in(group, n)}
-            self._submit(queue, order.watcher)
+            for call in self._calls(queue, order.watcher):
+                self._executor.submit(call)
             if pending and not queue:
-                self._start_later(order)
-                self._speculate(order)
+                for call in self._early_calls(order):
+                    self._executor.submit(call)
             if not (pending and self._running):
                 return
 
@@ -150,11 +151,11 @@ class Dispatcher:
         jobs = self._maker.make(needs, epsilon=0.0)
         return [job.needs for job in sorted(jobs, key=partial(running_order, self._task))]
 
-    def run_here(self, order: Order) -> Trial:
+    def run_here(self, order: Order) -> Outcome:
         """Run one need in the calling thread, whatever has become of the workers."""
         (job,) = self._maker.make(order.needs, order.epsilon)
-        (trial,) = _watched(job, order.watcher)(self._task).trials.values()
-        return trial
+        (outcome,) = JobCall(_watched(job, order.watcher))(self._task).values()
+        return outcome
 
     def wait(self) -> None:
         """Wait for the jobs that were started ahead of need."""
@@ -178,14 +179,10 @@ class Dispatcher:
     def _jobs_for(self, needs: Sequence[Need], epsilon: float) -> list[Job]:
         """Make the jobs for those needs that are not waiting, on disk or being run."""
         has_workers = self._executor.size > 1
-        # The trials of a joint group depend on the whole job, so they are looked up by the job.
-        new = [n for n in needs if self.groups[n.candidate].is_joint or self._must_run(n)]
-        jobs = self._maker.make(new, epsilon, divide=has_workers)
-        unknown = [job for job in jobs if not (job.group.is_joint and self._load_job(job))]
-        self._maker.remember(jobs)
-        unknown.sort(key=partial(running_order, self._task))
+        jobs = self._maker.make(filter(self._must_run, needs), epsilon, divide=has_workers)
+        jobs.sort(key=partial(running_order, self._task))
         # Workers are given their jobs before the calling thread turns to its own.
-        return sorted(unknown, key=lambda job: job.is_local and has_workers)
+        return sorted(jobs, key=lambda job: job.group.is_local and has_workers)
 
     def _must_run(self, need: Need) -> bool:
         """Load a need's trial if the file has it. Tell whether a job must still be made for it."""
@@ -193,17 +190,11 @@ class Dispatcher:
         if (group, need) in self._underway or need in self.waiting:
             return False
         if (trial := self._archive.load(group, need)) is not None:
-            self.waiting.add(need, trial, is_joint=False)
+            self.waiting.add(need, Outcome(trial))
         return trial is None
 
-    def _load_job(self, job: Job) -> bool:
-        """Load a joint job's trials from the file, and tell whether all were there."""
-        trials = self._archive.load_job(job, self._maker.past_jobs[job.group])
-        for need, trial in trials.items():
-            self.waiting.add(need, trial, is_joint=True)
-        return bool(trials)
-
-    def _submit(self, queue: deque[Job], watcher: CallbackTask | None) -> None:
+    def _calls(self, queue: deque[Job], watcher: CallbackTask | None) -> Iterator[JobCall]:
+        """Take jobs off the queue for as long as the executor has room."""
         ran = self._store.ran
         while queue and len(self._running) < self._executor.capacity:
             job = queue.popleft()
@@ -214,37 +205,36 @@ class Dispatcher:
                     continue
                 may_skip = False
             if any(self._is_in(job.group, need) for need in job.needs):
-                self._start(replace(_watched(job, watcher), may_skip=may_skip))
+                yield self._starting(replace(_watched(job, watcher), may_skip=may_skip))
 
     def _count_idle(self) -> int:
         return int(min(self._executor.size, self._executor.capacity)) - len(self._running)
 
-    def _start_later(self, order: Order) -> None:
+    def _early_calls(self, order: Order) -> Iterator[JobCall]:
+        """Fill the idle workers: with what will be asked for next, and then with what may be."""
         if (n_idle := self._count_idle()) > 0:
             jobs = self._maker.make(filter(self._must_run, order.later), order.epsilon)
-            self._submit(deque(jobs[:n_idle]), order.watcher)
+            yield from self._calls(deque(jobs[:n_idle]), order.watcher)
+        may_guess = self._speculates and not order.watcher and time.time() < self._plan.deadline
+        if may_guess and (n_idle := self._count_idle()) > 0:
+            new = (n for n in order.likely() if n not in self._not_early and self._must_run(n))
+            needs = islice(new, max(_MOST_LIKELY, 4 * n_idle))
+            for job in self._maker.make(needs, order.epsilon, divide=True)[:n_idle]:
+                yield self._starting(replace(job, is_speculative=True, may_skip=True))
 
-    def _speculate(self, order: Order) -> None:
-        n_idle = self._count_idle()
-        is_allowed = self._speculates and not order.watcher and time.time() < self._plan.deadline
-        if not is_allowed or n_idle <= 0:
-            return
-        new = (n for n in order.likely() if n not in self._not_early and self._must_run(n))
-        needs = islice(new, max(_MOST_LIKELY, 4 * n_idle))
-        for job in self._maker.make(needs, order.epsilon, divide=True)[:n_idle]:
-            self._start(replace(job, is_speculative=True, may_skip=True))
-
-    def _start(self, job: Job) -> None:
-        self._executor.submit(job)
+    def _starting(self, job: Job) -> JobCall:
+        """Count a job as running, and return its call."""
         self._running.add(job)
         self._underway.update((job.group, need) for need in job.needs)
         self._has_speculated |= job.is_speculative
         if self._speculates:
             self._exposed.add(job)
+        return JobCall(job)
 
     def _collect(self) -> tuple[Job, bool]:
         """Wait for any job to end, and keep its trials. Tell whether it must be run again."""
-        job, result = self._executor.collect()
+        call, result = self._executor.collect()
+        job = call.job
         was_exposed = self._has_speculated and job in self._exposed
         self._running.discard(job)
         self._exposed.discard(job)
@@ -257,38 +247,36 @@ class Dispatcher:
                 raise result.error
             self._speculates &= not result.is_lost
         else:
-            is_to_repeat = job.is_speculative and any(t.declined for t in result.trials.values())
+            is_to_repeat = job.is_speculative and any(o.trial.declined for o in result.values())
         if is_to_repeat:
             self._not_early.update(job.needs)
         else:
             self._keep(job, result)
         return job, is_to_repeat
 
-    def _keep(self, job: Job, done: Done) -> None:
-        self._archive.save(job, done.trials)
-        self._maker.restore(done.restored)
-        for need, trial in done.trials.items():
+    def _keep(self, job: Job, outcomes: Outcomes) -> None:
+        self._archive.save(job, outcomes)
+        for need, outcome in outcomes.items():
             if not self._is_in(job.group, need):
                 continue
             if not need.goal.gives_model:
-                self._models.add(trial)
-                trial = replace(trial, model=None)
-            if trial.predicted is not None:
-                self._predictions.add(trial.candidate, trial.split, trial.predicted)
-                trial = replace(trial, predicted=None)
-            self.waiting.add(need, trial, is_joint=job.group.is_joint)
+                self._models.add(outcome.trial, outcome.model)
+                if outcome.predicted is not None:
+                    self._predictions.add(need.candidate, need.split, outcome.predicted)
+                outcome = replace(outcome, model=None, predicted=None)
+            self.waiting.add(need, outcome)
 
-    def _hand_over(self, need: Need) -> list[Trial]:
-        """Give a need's trial without its checkpoint, and show the warnings of its job."""
-        trial = self.waiting.take(need)
-        for warning in trial.warnings:
+    def _hand_over(self, need: Need) -> list[Outcome]:
+        """Return a need's outcome, keep its checkpoint, and show the warnings of its job."""
+        outcome = self.waiting.take(need)
+        for warning in outcome.warnings:
             warnings.warn_explicit(*warning)
-        if need.goal.trains or need.goal is Goal.CONFIRM:
-            self._maker.keep_checkpoint(trial)
+        if need.goal.trains:
+            self._maker.keep_checkpoint(outcome)
         is_restart = need.step == 0 and self.groups[need.candidate].is_one_run
-        trial = replace(trial, is_restart=is_restart, checkpoint=None, warnings=())
+        trial = replace(outcome.trial, is_restart=is_restart)
         if trial.declined is None:
-            return [trial]
+            return [Outcome(trial, model=outcome.model)]
 
         trials = [trial]
         if need.goal is Goal.CONFIRM:
@@ -296,9 +284,9 @@ class Dispatcher:
             group = self.groups[need.candidate]
             others = [i for i in group.members if i != need.candidate and self.groups[i] is group]
             trials += [copy_for(index, trial) for index in others]
-        for each in trials:
-            self._leave_to_own_fit(each.candidate)
-        return trials
+        for declined in trials:
+            self._leave_to_own_fit(declined.candidate)
+        return list(map(Outcome, trials))
 
     def _leave_to_own_fit(self, index: int) -> None:
         group = own_fit_group(index)

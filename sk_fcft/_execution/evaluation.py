@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from sk_fcft._data.rows import Rows
+from sk_fcft._execution.job import Outcome
 from sk_fcft._execution.predictions import predict
 from sk_fcft._execution.task import Task
 from sk_fcft._families.fold import Fold
@@ -30,7 +31,7 @@ def describe_error(error: Exception) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def add_scores(trial: Trial, reading: Reading, *, task: Task, fold: Fold, group: Group) -> Trial:
+def add_scores(trial: Trial, reading: Reading, *, task: Task, fold: Fold, group: Group) -> Outcome:
     """Add the scores that the family has not computed, and the model if it is worth keeping."""
     scorer = task.scoring.for_candidate(task.candidates[trial.candidate])
     is_only_score = scorer.reads_predictions and not (task.scoring.is_multiple or task.train_scores)
@@ -40,15 +41,17 @@ def add_scores(trial: Trial, reading: Reading, *, task: Task, fold: Fold, group:
     elif trial.final:
         trial = _with_scores(trial, model, task=task, fold=fold, must_score=group.is_fast_path)
     if trial.failure is not None and group.is_fast_path:
-        return replace(trial, failure=None, declined=trial.failure)
+        return Outcome(replace(trial, failure=None, declined=trial.failure))
     bounds = limits(scorer.name) if scorer.name or trial.terms is None else trial.terms.limits
     is_usable = not (reading.is_stand_in or trial.needs_confirming or trial.failure)
+    predicted = None
     if task.return_predictions and trial.final and not (trial.needs_confirming or trial.failure):
         assert fold.held_out is not None
         with quietly():  # An error is raised later, if these predictions are wanted.
-            trial = replace(trial, predicted=predict(model, task.return_predictions, fold.held_out))
+            predicted = predict(model, task.return_predictions, fold.held_out)
     whole = model.like if type(model) is StandIn else model
-    return replace(trial, limits=bounds, model=whole if is_usable else None)
+    trial = replace(trial, limits=bounds)
+    return Outcome(trial, model=whole if is_usable else None, predicted=predicted)
 
 
 def score_unfinished(trial: Trial, model: Any, *, task: Task, fold: Fold) -> Trial:

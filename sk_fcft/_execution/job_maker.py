@@ -3,30 +3,21 @@
 import math
 import zlib
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from sk_fcft._execution.cutoff import AT_ONCE, Cutoff
-from sk_fcft._execution.job import Job
+from sk_fcft._execution.job import Checkpoint, Job, Outcome
 from sk_fcft._execution.task import Task
 from sk_fcft._execution.waiting import Waiting
 from sk_fcft._families.interface import Group
 from sk_fcft._trials.plan import Plan
 from sk_fcft._trials.store import TrialStore
-from sk_fcft._trials.trial import Checkpoint, Checkpoints, Goal, Need, Trial
+from sk_fcft._trials.trial import Goal, Need
 
 
 class JobMaker:
-    """Keeps the checkpoint of each accepted trial, and knows how to make a missing one again.
-
-    A trial from a file has no checkpoint. The job that goes on from it first replays the training.
-
-    Attributes
-    ----------
-    past_jobs : dict
-        For each joint group, the jobs that it has been given.
-    """
+    """Makes the jobs, and keeps the checkpoint of each accepted trial that has one."""
 
     def __init__(
         self, plan: Plan, store: TrialStore, groups: Mapping[int, Group], waiting: Waiting
@@ -35,8 +26,7 @@ class JobMaker:
         self._store = store
         self._groups = groups
         self._waiting = waiting
-        self._checkpoints: Checkpoints = {}
-        self.past_jobs: dict[Group, list[Job]] = defaultdict(list)
+        self._checkpoints: dict[tuple[int, int], Checkpoint | None] = {}
 
     def make(self, needs: Iterable[Need], epsilon: float, *, divide: bool = False) -> list[Job]:
         """Make one job for each group, split and goal, in the order of their first needs.
@@ -47,29 +37,11 @@ class JobMaker:
         for need in needs:
             group = self._groups[need.candidate]
             alike[group, need.split, need.goal, self._part_of(need, divide)].append(need)
-        return [self._job(own, epsilon) for own in alike.values()]
+        return [self._job(together, epsilon) for together in alike.values()]
 
-    def remember(self, jobs: Sequence[Job]) -> None:
-        """Add the jobs of one comparison to their groups' past, where later steps depend on it."""
-        # The first split's job comes last. The other splits took their warm starts from before it
-        # ran, and a replay must do the same.
-        for job in sorted(jobs, key=lambda job: job.split == job.first_split):
-            if job.goal.trains and job.group.is_joint:
-                bare = replace(job, deadline=math.inf, checkpoints={}, replay=())
-                self.past_jobs[job.group].append(bare)
-
-    def keep_checkpoint(self, trial: Trial) -> None:
-        """Go on from this trial in future."""
-        self._checkpoints.pop((trial.candidate, trial.split), None)
-        if trial.checkpoint is not None:
-            self._checkpoints[trial.candidate, trial.split] = trial.checkpoint
-
-    def restore(self, checkpoints: Checkpoints) -> None:
-        """Take in the checkpoints of a replay, if they are those of the latest trials."""
-        for (index, split), checkpoint in checkpoints.items():
-            latest = self._store.latest[index].get(split)
-            if latest is not None and latest.step == checkpoint.step:
-                self._checkpoints.setdefault((index, split), checkpoint)
+    def keep_checkpoint(self, outcome: Outcome) -> None:
+        """Go on from this outcome in future."""
+        self._checkpoints[outcome.trial.candidate, outcome.trial.split] = outcome.checkpoint
 
     def drop(self, index: int) -> None:
         """Forget a candidate's checkpoints."""
@@ -77,7 +49,7 @@ class JobMaker:
             self._checkpoints.pop((index, split), None)
 
     def _part_of(self, need: Need, divide: bool) -> Hashable:
-        """Give a key that is equal for the needs of a group that stay in one job."""
+        """Return a key that is equal for the needs of a group that stay in one job."""
         if need.goal is Goal.REFIT:
             return need.candidate
         part = self._groups[need.candidate].parts.get(need.candidate) if divide else None
@@ -86,72 +58,38 @@ class JobMaker:
     def _job(self, needs: list[Need], epsilon: float) -> Job:
         plan = self._plan
         index, split, goal, _ = needs[0]
-        job = Job(
+        checkpoints = {need.candidate: self._checkpoint_for(need) for need in needs}
+        builds_on_trial = not goal.trains and goal is not Goal.REFIT
+        return Job(
             self._groups[index],
             tuple(needs),
             epsilon=epsilon,
             significance=plan.training_alpha,
             deadline=plan.deadline if goal.trains or goal is Goal.CONFIRM else math.inf,
-            first_split=plan.largest if goal is Goal.REFIT else plan.order[0],
-            n_folds=plan.n_open_splits,
+            is_first_split=split == plan.order[0],
+            n_open_splits=plan.n_open_splits,
+            checkpoints={i: kept for i, kept in checkpoints.items() if kept is not None},
+            previous={i: self._store.latest[i][split] for i in checkpoints if builds_on_trial},
+            cutoff=self._cutoff(needs, epsilon),
         )
-        if not goal.trains and goal is not Goal.REFIT:
-            previous = {need.candidate: self._store.latest[need.candidate][split] for need in needs}
-            job = replace(job, previous=previous)
-            if goal is Goal.CONFIRM or all(trial.final for trial in previous.values()):
-                return job
-        if job.group.is_joint:
-            return self._going_on_together(job)
-        if job.group.can_pause and goal is not Goal.REFIT:
-            return self._going_on_alone(job)
-        if goal is Goal.LOOK:
-            return replace(job, cutoff=AT_ONCE)
+
+    def _cutoff(self, needs: list[Need], epsilon: float) -> Cutoff | None:
+        """Stop a fit at its next pause, unless it would then have to start again."""
+        if needs[0].goal is not Goal.STEP or self._groups[needs[0].candidate].can_pause:
+            return AT_ONCE
         # A fit that was stopped too soon runs to its end the second time.
-        if job.group.is_one_run and goal is Goal.STEP and not any(need.step for need in needs):
-            return replace(job, cutoff=Cutoff.of(self._store, needs, plan, epsilon))
-        return job
-
-    def _going_on_together(self, job: Job) -> Job:
-        """Give a joint job all its checkpoints, or else the group's earlier jobs to replay."""
-        splits = {job.split, job.first_split}
-        cells = [(need.candidate, split) for need in job.needs for split in splits]
-        cells = [cell for cell in cells if self._store.ran[cell]]
-        known = {cell: self._checkpoints[cell] for cell in cells if cell in self._checkpoints}
-        is_refit = job.goal is Goal.REFIT
-        if len(known) < len(cells) and not is_refit:
-            past = self.past_jobs[job.group]
-            return replace(job, replay=tuple(each for each in past if each.split in splits))
-        # Of other rows than the job's own, only the warm start is needed.
-        for (index, split), checkpoint in known.items():
-            if is_refit or split != job.split:
-                known[index, split] = replace(checkpoint, state=None)
-        return replace(job, checkpoints=known)
-
-    def _going_on_alone(self, job: Job) -> Job:
-        """Give each candidate its checkpoint, or else the steps that lead to it to replay."""
-        checkpoints: Checkpoints = {}
-        lost = []
-        for need in job.needs:
-            if (checkpoint := self._checkpoint_for(need)) is not None:
-                checkpoints[need.candidate, need.split] = checkpoint
-            elif need.step:
-                lost.append(need)
-        replay = []
-        for step in range(max((need.step for need in lost), default=0)):
-            needs = (need._replace(goal=Goal.STEP, step=step) for need in lost if need.step > step)
-            replay.append(replace(job, needs=tuple(needs), deadline=math.inf))
-        return replace(job, checkpoints=checkpoints, replay=tuple(replay))
+        is_restart = any(need.step for need in needs)
+        return None if is_restart else Cutoff.of(self._store, needs, self._plan, epsilon)
 
     def _checkpoint_for(self, need: Need) -> Checkpoint | None:
         """Find the checkpoint of the need's step. A fit that is to finish takes the furthest."""
         latest = self._store.latest[need.candidate].get(need.split)
-        if latest is None:
+        if latest is None or need.goal is Goal.REFIT:
             return None
         known = [self._checkpoints.get((need.candidate, need.split))]
-        known += [trial.checkpoint for trial in self._waiting.steps_after(latest)]
+        known += [outcome.checkpoint for outcome in self._waiting.steps_after(latest)]
         for checkpoint in filter(None, reversed(known)):
-            is_wanted = need.goal is Goal.FINISH or checkpoint.step == need.step
-            if is_wanted and checkpoint.state is not None:
+            if need.goal is Goal.FINISH or checkpoint.step == need.step:
                 return checkpoint
         return None
 

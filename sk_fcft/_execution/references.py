@@ -33,7 +33,7 @@ class References:
     significance: float = 0.0
 
     @classmethod
-    def of(cls, store: TrialStore, plan: Plan, epsilon: float) -> Self:
+    def of(cls, store: TrialStore, plan: Plan) -> Self:
         """Find them among the accepted trials."""
         curves = {}
         for kind, finished in store.finished_by_kind.items():
@@ -42,7 +42,7 @@ class References:
             curves[kind] = Reference(trial.points, trial.outlook.limit)
         first = plan.order[0]
         shifts = {first: 0.0}
-        complete = store.ranked(plan.order, epsilon) if curves and len(plan.order) > 1 else []
+        complete = store.ranked(plan.order) if curves and len(plan.order) > 1 else []
         if complete:
             losses = store.loss[complete[0]]
             shifts = dict(enumerate(np.subtract(losses, losses[first]).tolist()))

@@ -78,7 +78,7 @@ class Task:
         """Give a group's candidates by their indices."""
         return {index: self.candidates[index] for index in group.members}
 
-    def fold(self, group: Group, split: int, n_folds: int) -> Fold:
+    def fold(self, group: Group, split: int) -> Fold:
         """Give a group's view of a split, with nothing set up yet."""
         index = group.members[0]
         dataset = self.dataset
@@ -92,7 +92,6 @@ class Task:
             key=self.fold_keys[index],
             cache=self.cache,
             kept=self.kept,
-            n_folds=n_folds,
             common=self.cache.common,
         )
 

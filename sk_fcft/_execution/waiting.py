@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from sk_fcft._execution.job import Outcome, Outcomes
 from sk_fcft._procedure.arrays import Mask
 from sk_fcft._trials.trial import Goal, Need, Trial
 
 
 class Waiting:
-    """Trials by the need that they meet. Speculation may read them, and no decision does.
+    """Outcomes by the need that they meet. Speculation may read them, and no decision does.
 
     Attributes
     ----------
@@ -17,40 +18,39 @@ class Waiting:
 
     def __init__(self, n_candidates: int, n_splits: int) -> None:
         self.final_loss = np.full((n_candidates, n_splits), np.nan)
-        self._trials: list[dict[Need, Trial]] = [{} for _ in range(n_candidates)]
+        self._outcomes: list[Outcomes] = [{} for _ in range(n_candidates)]
 
     def __contains__(self, need: Need) -> bool:
-        return need in self._trials[need.candidate]
+        return need in self._outcomes[need.candidate]
 
-    def add(self, need: Need, trial: Trial, *, is_joint: bool) -> None:
-        """Keep a trial until the search asks for it."""
-        own = self._trials[need.candidate]
-        own[need] = trial
+    def add(self, need: Need, outcome: Outcome) -> None:
+        """Keep an outcome until the search asks for it."""
+        trial = outcome.trial
+        self._outcomes[need.candidate][need] = outcome
         if trial.final and need.goal.trains and trial.declined is None:
             self.final_loss[need.candidate, need.split] = trial.loss
-            # Training that has ended is the same whatever steps it took, unless they were joint.
-            if not is_joint:
-                own[Need(need.candidate, need.split, Goal.FINISH)] = trial
+            # Training that has ended is the same whatever steps it took.
+            self._outcomes[need.candidate][Need(need.candidate, need.split, Goal.FINISH)] = outcome
 
-    def take(self, need: Need) -> Trial:
-        """Remove a trial, and give it."""
-        return self._trials[need.candidate].pop(need)
+    def take(self, need: Need) -> Outcome:
+        """Remove an outcome, and return it."""
+        return self._outcomes[need.candidate].pop(need)
 
-    def steps_after(self, trial: Trial) -> list[Trial]:
+    def steps_after(self, trial: Trial) -> list[Outcome]:
         """List the training steps that follow on from a trial."""
-        own = self._trials[trial.candidate]
-        steps = [trial]
-        need = Need(trial.candidate, trial.split, Goal.STEP)
-        while later := own.get(need._replace(step=steps[-1].step)):
+        steps = []
+        need = Need(trial.candidate, trial.split, Goal.STEP, step=trial.step)
+        while later := self._outcomes[trial.candidate].get(need):
             steps.append(later)
-        return steps[1:]
+            need = need._replace(step=later.trial.step)
+        return steps
 
     def drop(self, index: int) -> None:
         """Forget all of a candidate's trials."""
-        self._trials[index] = {}
+        self._outcomes[index] = {}
         self.final_loss[index] = np.nan
 
     def drop_refits(self, remaining: Mask) -> None:
         """Forget the models that were refitted early for candidates that have been pruned since."""
         for index in np.flatnonzero(~remaining).tolist():
-            self._trials[index].pop(Need(index, 0, Goal.REFIT), None)
+            self._outcomes[index].pop(Need(index, 0, Goal.REFIT), None)

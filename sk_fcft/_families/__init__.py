@@ -15,19 +15,19 @@ from sk_fcft._families.forest.family import ForestFamily
 from sk_fcft._families.grouping import SearchShape
 from sk_fcft._families.incremental.family import IncrementalFamily
 from sk_fcft._families.interface import Family, Group
-from sk_fcft._families.kernel.family import KernelFamily
 from sk_fcft._families.linear.family import LinearFamily
-from sk_fcft._families.neighbours.family import NeighboursFamily
 from sk_fcft._families.network.family import NetworkFamily
 from sk_fcft._families.own_loop.keras import KerasFamily
 from sk_fcft._families.own_loop.protocol import ProtocolFamily
 from sk_fcft._families.own_loop.skorch import SkorchFamily
-from sk_fcft._families.path.family import PathFamily
 from sk_fcft._families.plain.family import PlainFamily
 from sk_fcft._families.sgd.family import SGDFamily
-from sk_fcft._families.tree.family import TreeFamily
+from sk_fcft._families.shared_work.kernel_machines import KernelFamily
+from sk_fcft._families.shared_work.neighbours import NeighboursFamily
+from sk_fcft._families.shared_work.paths import PathFamily
+from sk_fcft._families.shared_work.trees import TreeFamily
 from sk_fcft._scoring.scorers import Scoring
-from sk_fcft._trials.cost import Cost, Steps
+from sk_fcft._trials.cost import Cost
 
 # Each is offered the candidates that those before it have left. The last takes any.
 FAMILIES: list[type[Family]] = [
@@ -85,14 +85,14 @@ def _make_group(
     first = next(iter(members.values()))
     scorers = (scoring.for_candidate(first, name) for name in scoring.scorers)
     runs_user_code = bool(first.steps) or any(each.name is None for each in scorers)
+    sizes = {index: family.size(candidate) for index, candidate in members.items()}
     return Group(
         family,
-        Cost({index: family.size(each) for index, each in members.items()}, family.steps),
+        Cost(sizes, family.steps, may_run_early=not family.is_approximate),
         parts={index: family.part(each) for index, each in members.items()},
         obstacles={index: obstacles[index] for index in members if index in obstacles},
         is_fast_path=not isinstance(family, PlainFamily),
-        # A joint step is limited by memory traffic, so sending its data costs more than it saves.
-        is_local=family.steps is Steps.TOGETHER and not runs_user_code,
+        is_local=family.is_quick and not runs_user_code,
     )
 
 

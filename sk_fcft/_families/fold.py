@@ -31,8 +31,6 @@ class Fold:
         The group's `fold_key`.
     cache, kept
         Where features are kept between jobs, and the prefixes that are worth keeping.
-    n_folds : int
-        How many such folds the group may have open at once.
     common : dict
         What all the folds of a search share.
     watching : callable
@@ -47,7 +45,6 @@ class Fold:
     key: Hashable = None
     cache: Cache | None = None
     kept: Container[int] = ()
-    n_folds: int = 1
     common: dict[Hashable, Any] = field(default_factory=dict)
     watching: Callable[[Any], AbstractContextManager[Any]] | None = None
 

@@ -1,7 +1,7 @@
-"""The two kinds of family: one whose fits run whole, and one whose fits can be stopped."""
+"""What a family of candidates must do, and what more it does if its fits can be stopped."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -18,7 +18,9 @@ OWN_FIT = "fit"
 
 @dataclass(frozen=True)
 class Family(ABC):
-    """A way to train, for the candidates that it recognises. Subclass one of its two kinds.
+    """A way to train, for the candidates that it recognises.
+
+    A direct subclass gives finished models, and saves work by sharing it between candidates.
 
     Attributes
     ----------
@@ -26,6 +28,10 @@ class Family(ABC):
         What the history shows as the solver.
     steps : Steps
         How its fits can be divided.
+    is_approximate : bool
+        Whether the last digits of a result depend on ε, and on the other candidates of its job.
+    is_quick : bool
+        Whether its jobs take less time than sending their data to a worker would.
     takes_resampled : bool
         Whether it can train on the rows that a sampler in a Pipeline gives.
     looks_first : bool
@@ -35,7 +41,9 @@ class Family(ABC):
     """
 
     name: ClassVar[str]
-    steps: ClassVar[Steps]
+    steps: ClassVar[Steps] = Steps.NONE
+    is_approximate: ClassVar[bool] = False
+    is_quick: ClassVar[bool] = False
     takes_resampled: ClassVar[bool] = False
     looks_first: ClassVar[bool] = False
 
@@ -52,6 +60,8 @@ class Family(ABC):
     def train(self, fold: Fold, request: Request) -> Iterable[Reading]:
         """Train, and give a reading of each candidate of the request that there was time for.
 
+        Each is scored as it comes, and a generator is closed once the deadline has passed.
+
         Raises
         ------
         DeclinedError
@@ -66,9 +76,13 @@ class Family(ABC):
         """Give the winner's whole estimator on a split: from its state, or else trained again."""
         return fold.alone(index).fit()
 
-    def refit(self, fold: Fold, warm_start: Any, epsilon: float) -> Any:
+    def refit(self, fold: Fold, epsilon: float) -> Any:
         """Train a fold's one member, the winner, on all the rows."""
         return fold.fit()
+
+    def disagreement(self, own_loss: float, loss: float, epsilon: float) -> str | None:
+        """Say why a loss that `needs_confirming` cannot stand for that of the own fit, if so."""
+        return None
 
     def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
         """Say in a sentence why a candidate of its kind is not taken, or is not stopped early."""
@@ -92,24 +106,6 @@ class Family(ABC):
         return type(self).__name__
 
 
-class WholeFamily(Family):
-    """Gives finished models. It saves work by sharing it between candidates."""
-
-    steps = Steps.NONE
-
-    @abstractmethod
-    def fit(self, fold: Fold, indices: Sequence[int]) -> Iterable[Reading]:
-        """Give a final reading of each candidate. A generator can be cut short by the deadline."""
-
-    def train(self, fold: Fold, request: Request) -> list[Reading]:
-        readings = []
-        for reading in self.fit(fold, request.indices):
-            readings.append(reading)
-            if request.out_of_time():
-                break
-        return readings
-
-
 class StagedFamily(Family):
     """Can stop a fit part of the way. It saves the training that a bound shows to be in vain.
 
@@ -119,15 +115,9 @@ class StagedFamily(Family):
 
     A library that owns its loop cannot pause, and its family has `Steps.IN_ONE_RUN`. It reports
     from a callback, and its fit goes on until `Request.should_stop` says otherwise.
-
-    Attributes
-    ----------
-    is_statistical : bool
-        Whether its bound may fail by chance, and so takes a share of α.
     """
 
     steps = Steps.ALONE
-    is_statistical: ClassVar[bool] = True
 
     def model_to_keep(self, fold: Fold, index: int, request: Request) -> Any:
         if index in request.states:
@@ -187,19 +177,14 @@ class Group:
     @property
     def can_pause(self) -> bool:
         """Whether a fit can be left part of the way and go on, so that there are checkpoints."""
-        return isinstance(self.family, StagedFamily) and not self.is_one_run
+        return self.is_staged and not self.is_one_run
 
     @property
-    def is_joint(self) -> bool:
-        """Whether a member's trials depend on the group's other members and on its earlier jobs."""
-        return self.cost.steps is Steps.TOGETHER
-
-    @property
-    def has_statistical_bound(self) -> bool:
-        """Whether its family's forecasts may fail by chance."""
-        return isinstance(self.family, StagedFamily) and self.family.is_statistical
+    def is_staged(self) -> bool:
+        """Whether a fit can be stopped part of the way, by a bound that may fail by chance."""
+        return self.cost.steps is not Steps.NONE
 
     @property
     def needs_alpha(self) -> bool:
         """Whether its forecasts take a share of α. Those of a member with an obstacle do not."""
-        return self.has_statistical_bound and len(self.obstacles) < len(self.members)
+        return self.is_staged and len(self.obstacles) < len(self.members)

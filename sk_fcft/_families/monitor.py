@@ -19,6 +19,8 @@ from sk_fcft._scoring.terms import Evaluation
 
 # Returns a context with the model so far. Nothing that is done with it there reaches the training.
 Lender = Callable[[], AbstractContextManager[Any]]
+# A user's metric may fail in any of these ways on a model that still predicts one class.
+_UNDEFINED_SO_FAR = (*UNDEFINED, AttributeError, LookupError, TypeError)
 
 
 class Monitor:
@@ -68,7 +70,7 @@ class Monitor:
         self.outlook = Outlook(max(limits.values()), f"{kind.__module__}.{kind.__qualname__}")
         self.has_stopped = False
 
-        # A function may do anything with a model, so it is given only finished ones.
+        # A function may do anything with a model, so only the deadline shows it an unfinished one.
         self._has_curve = fold.scoring.for_candidate(fold.candidate).reads_predictions
         self._may_pause = self._has_curve and not request.finish
         self._is_watching = self._may_pause or (self._has_curve and request.is_first_split)
@@ -130,18 +132,17 @@ class Monitor:
 
     def _is_pause(self, step: int) -> bool:
         request = self._request
-        if request.until is not None and not request.finish:
+        if request.until is not None:
             return step >= request.until
-        is_planned = self._may_pause and step in self._pauses and is_checkpoint(step)
-        return is_planned or request.out_of_time()
+        is_planned = request.is_look or (step in self._pauses and is_checkpoint(step))
+        return (self._may_pause and is_planned) or request.out_of_time()
 
     def _score(self, lend: Lender) -> bool:
         """Add a point to the curve, and tell whether that worked. A score may be undefined."""
         started = time.perf_counter()
         validation = self._fold.validation(gathered=self._gathers)
         self._evaluation = Evaluation(math.nan)
-        # A made scorer may ask for a method that a model lacks until it is finished.
-        with keeping_generators(), lend() as model, quietly(*UNDEFINED, AttributeError):
+        with keeping_generators(), lend() as model, quietly(*_UNDEFINED_SO_FAR):
             self._evaluation = validation.evaluate(model)
         if is_defined := math.isfinite(self._evaluation.loss):
             self.points.append(Point(self.step, self.train_loss, self._evaluation.loss))

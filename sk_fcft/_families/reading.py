@@ -23,8 +23,10 @@ class Request:
         The tolerance of the search, which tells a solver how closely to converge.
     finish : bool
         Whether to train to the end, or else for one training step.
+    is_look : bool
+        Whether to stop a fit after its first epoch, if it may be stopped at all.
     until : int or None
-        For a fit that cannot pause, the epoch or round after which to stop it in any case.
+        The epoch or round after which to stop a fit in any case, to have its model there again.
     deadline : float
         The `time.time` at which to stop at the next opportunity.
     is_first_split : bool
@@ -32,21 +34,18 @@ class Request:
         there, whether or not a bound needs them.
     states : mapping
         The last `Reading.state` on this split, for the candidates that have one.
-    warm_starts : mapping
-        The last `Reading.warm_start` on the first split. It is None or absent where there is none.
     should_stop : callable
-        It is given the readings at each pause, without their states. A fit that can go on later
-        is stopped at the first.
+        It is given the readings at each pause, without their states, and tells whether to stop.
     """
 
     indices: Sequence[int]
     epsilon: float
     finish: bool = False
+    is_look: bool = False
     until: int | None = None
     deadline: float = math.inf
     is_first_split: bool = False
     states: Mapping[int, Any] = field(default_factory=dict)
-    warm_starts: Mapping[int, Any] = field(default_factory=dict)
     should_stop: Callable[[Sequence["Reading"]], bool] = lambda readings: True
 
     def out_of_time(self) -> bool:
@@ -78,8 +77,6 @@ class Reading:
         The earlier points of its learning curve, and what is known of the rest, if it has one.
     n_train_samples, n_validation_samples, fit_seconds, score_seconds
         The work that this request has taken. The rows scored are those of its last step.
-    warm_start : object
-        Anything small that would help the candidate to start on other rows.
     is_stand_in : bool
         Whether the model can be scored, but neither it nor its `like` can be `best_estimator_`.
     needs_confirming : bool
@@ -104,7 +101,6 @@ class Reading:
     n_validation_samples: int = 0
     fit_seconds: float = 0.0
     score_seconds: float = 0.0
-    warm_start: Any = None
     is_stand_in: bool = False
     needs_confirming: bool = False
     shared_work: str | None = None

@@ -16,8 +16,8 @@ from sk_fcft._data.fingerprint import fingerprint, is_all_scikit_learns
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import SearchShape, fold_key, is_watched
-from sk_fcft._families.interface import Family, WholeFamily
-from sk_fcft._families.reading import Reading
+from sk_fcft._families.interface import Family
+from sk_fcft._families.reading import Reading, Request
 from sk_fcft._scoring.responses import StandIn
 from sk_fcft._scoring.scorers import Scoring
 from sk_fcft._scoring.terms import Evaluation
@@ -47,7 +47,7 @@ class Predictor:
         return StandIn(self.like, lambda method, rows: self.respond(method, rows is fold.train))
 
 
-class SharingFamily(WholeFamily):
+class SharingFamily(Family):
     """Takes candidates of some exact types, if only their predictions are scored.
 
     Attributes
@@ -84,10 +84,10 @@ class SharingFamily(WholeFamily):
         # A lone point of a grid is taken too, so that its stored trials serve a larger grid.
         return groups if len(taken) > 1 or any(each.in_grid for each in taken) else []
 
-    def fit(self, fold: Fold, indices: Sequence[int]) -> Iterator[Reading]:
+    def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
         last: Reading | None = None
         started = time.perf_counter()
-        for index, found in self.predictors(fold, indices):
+        for index, found in self.predictors(fold, request.indices):
             if isinstance(found, DeclinedError):
                 last = Reading(index, declined=str(found))
             elif last is not None and found is last.state:

@@ -175,7 +175,7 @@ class Pruner:
             partial=seen.partial,
             final=seen.final,
             failed=store.failed.copy(),
-            is_estimate=~(store.measured(epsilon).all(axis=1) | np.isnan(loss)),
+            is_estimate=~(store.final.all(axis=1) | np.isnan(loss)),
             unsettled=unsettled,
             worse=worse,
             remaining=~(store.failed | is_pruned),
@@ -187,15 +187,15 @@ class Pruner:
         is_left = ~np.isnan(seen.loss)
         best: list[int] = []
         while is_left.any() and len(best) < self._plan.n_best:
-            if best and not self._is_fully_trained(store, best[-1], epsilon):
+            if best and not self._is_fully_trained(store, best[-1]):
                 break
             scored = is_left & may_lead if (is_left & may_lead).any() else is_left
             best.append(self._best_of(np.flatnonzero(scored), seen, epsilon))
             is_left[best[-1]] = False
         return best
 
-    def _is_fully_trained(self, store: TrialStore, index: int, epsilon: float) -> bool:
-        if not store.measured(epsilon)[index].all():
+    def _is_fully_trained(self, store: TrialStore, index: int) -> bool:
+        if not store.final[index].all():
             return False
         return not store.latest[index][self._plan.largest].needs_confirming
 

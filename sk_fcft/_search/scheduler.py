@@ -269,8 +269,7 @@ class Scheduler:
             Need(index, split, Goal.FINISH)
             for index in indices
             for split in self.plan.order[:count]
-            if (trial := self.store.latest[index].get(split)) is None
-            or not (trial.final or trial.finished_to <= self.standings.epsilon)
+            if not self.store.final[index, split]
         ]
 
     def _step_best_first(self, asked: Mask, unfinished: Mask, bounds: Floats) -> list[Need]:
@@ -280,13 +279,12 @@ class Scheduler:
         first. They need training whoever wins, and the rest may then need none.
         """
         now = self.standings
-        at_once = Steps.TOGETHER, Steps.SIDE_BY_SIDE
-        is_joint = np.array([cost.steps in at_once for cost in self.costs])
-        alone = _indices(unfinished & self._contenders(bounds) & ~is_joint)
+        is_packed = np.array([cost.steps is Steps.SIDE_BY_SIDE for cost in self.costs])
+        alone = _indices(unfinished & self._contenders(bounds) & ~is_packed)
         rivals = sorted(set(alone) - {now.leader}, key=lambda i: (bounds[i], now.loss[i], i))
         first = rivals[: max(len(rivals) // _ONE_IN, _LEAST_STEPPING)]
         first += [index for index in alone if index == now.leader]
-        others = _indices(asked & is_joint if first else asked)
+        others = _indices(asked & is_packed if first else asked)
         return self._steps(sorted(first + others))
 
     def _steps(self, indices: Iterable[int]) -> list[Need]:

@@ -20,7 +20,6 @@ from sk_fcft._execution.executors.pickling import opened
 from sk_fcft._execution.executors.remote import Caller
 from sk_fcft._execution.models import QUICK_FIT, KeptModels
 from sk_fcft._execution.predictions import KeptPredictions, Predicted, predict
-from sk_fcft._execution.references import References
 from sk_fcft._execution.storage.file import TrialFile
 from sk_fcft._execution.task import Task
 from sk_fcft._families import break_tie
@@ -31,9 +30,9 @@ from sk_fcft._search.base import BaseSearch, OutOfTimeError, unscreened_note
 from sk_fcft._search.history import History
 from sk_fcft._search.progress import FitsBar
 from sk_fcft._search.pruner import Pruner
-from sk_fcft._search.runs import Runs
 from sk_fcft._search.scheduler import Scheduler, unscored
 from sk_fcft._search.speculation import Speculation
+from sk_fcft._search.turns import Turns
 from sk_fcft._trials.cost import Cost
 from sk_fcft._trials.plan import make_plan, make_stages
 from sk_fcft._trials.trial import Goal, Need, Trial
@@ -127,7 +126,8 @@ class Search(BaseSearch):
             self.cut_short = stop
         # Give the models that were left part of the way their other scores.
         order = Order(unscored(self.store), self.standings.epsilon)
-        for trial in self._dispatcher.obtain(order):
+        for outcome in self._dispatcher.obtain(order):
+            trial = outcome.trial
             # A stored trial has the bound that another search gave it.
             own = self.store.latest[trial.candidate][trial.split]
             self.store.accept(replace(trial, below=own.below, allowance=own.allowance))
@@ -166,32 +166,25 @@ class Search(BaseSearch):
         """The lower level: run the trials that are needed, and put them into the store."""
         now = self.standings
         self._dispatcher.waiting.drop_refits(now.remaining)
-        runs = Runs(
-            self.store, self._dispatcher, self.plan, epsilon=now.epsilon, obtain=self._obtain
-        )
-        runs.meet(needs)
+        turns = Turns(self.store, self._dispatcher, self.plan, epsilon=now.epsilon)
+        for turn in turns.of(needs):
+            likely = partial(self._likely_after, turn.needs)
+            order = Order(
+                turn.needs,
+                now.epsilon,
+                later=turn.later,
+                likely=likely,
+                watcher=self._search_watcher,
+            )
+            for outcome in self._dispatcher.obtain(order):
+                trial = turn.references.bound(outcome.trial)
+                turn.accepted.append(trial)
+                self.store.accept(trial)
+                self._check_bound(trial)
+                self._bar.tell_of_trial(trial)
+                self._bar.update(self.store, now, n_workers=self._executor.size)
         if time.time() > self.plan.deadline and self.store.ran.any():
             raise OutOfTimeError
-
-    def _obtain(
-        self, needs: Sequence[Need], later: Sequence[Need], references: References
-    ) -> list[Trial]:
-        now = self.standings
-        order = Order(
-            needs,
-            now.epsilon,
-            later=later,
-            likely=partial(self._likely_after, needs),
-            watcher=self._search_watcher,
-        )
-        trials = []
-        for trial in map(references.bound, self._dispatcher.obtain(order)):
-            trials.append(trial)
-            self.store.accept(trial)
-            self._check_bound(trial)
-            self._bar.tell_of_trial(trial)
-            self._bar.update(self.store, now, n_workers=self._executor.size)
-        return trials
 
     def _compare(self, stage: Stage) -> None:
         """The upper level: find the leader, prune, and record that in the history."""
@@ -289,7 +282,7 @@ class Search(BaseSearch):
             sizes = group.cost.sizes
             largest = max(sizes.values())
             found |= {i: cause for i, cause in group.obstacles.items() if sizes[i] == largest}
-            for index in group.members if group.has_statistical_bound else ():
+            for index in group.members if group.is_staged else ():
                 if (trial := self.store.declines.get(index)) and not trial.is_fault:
                     found[index] = str(trial.declined).removeprefix("DeclinedError: ")
         has_score = self.store.ran.any(axis=1) & ~self.store.erred
@@ -356,9 +349,9 @@ class Search(BaseSearch):
             # As under GridSearchCV, any file that the fits write is written last by this one.
             if self._has_side_effects(need.candidate):
                 self._dispatcher.wait()
-            (trial,) = self._dispatcher.obtain(order)
-            model = opened(trial.model, self.task.candidates[need.candidate].estimator)
+            (outcome,) = self._dispatcher.obtain(order)
+            model = opened(outcome.model, self.task.candidates[need.candidate].estimator)
             if model is not None:
-                return model, trial.fit_seconds
-        trial = self._dispatcher.run_here(order)
-        return trial.model, trial.fit_seconds
+                return model, outcome.trial.fit_seconds
+        outcome = self._dispatcher.run_here(order)
+        return outcome.model, outcome.trial.fit_seconds

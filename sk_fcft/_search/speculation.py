@@ -46,7 +46,7 @@ class Speculation:
         live = [
             index
             for index in np.flatnonzero(now.remaining & ~store.failed).tolist()
-            if self.costs[index].steps is not Steps.TOGETHER and store.original(index) == index
+            if self.costs[index].may_run_early and store.original(index) == index
         ]
         if not store.ran.any():
             ready = [index for index in live if self._is_ready_for_splits(index)]
@@ -137,7 +137,7 @@ class Speculation:
             for split in np.flatnonzero(store.ran[index] & ~store.final[index]).tolist():
                 accepted = store.latest[index][split]
                 ahead = self.waiting.steps_after(accepted)
-                last = ahead[-1] if ahead else accepted
+                last = ahead[-1].trial if ahead else accepted
                 bound = gap + last.loss - accepted.loss - last.below
                 bound -= last.margin / math.sqrt(store.ran[index].sum()) + for_splits
                 may_win = gap == 0 or bound < -now.epsilon

@@ -130,7 +130,7 @@ class RacingMixin:
         self._score_name = metric if metric != SINGLE else known or SINGLE
         self._is_estimate = standings.is_estimate
         self._n_unfinished: int | None = int((store.ran & ~store.final).sum())
-        self._n_finished = store.measured(standings.epsilon).sum(axis=1)
+        self._n_finished = store.final.sum(axis=1)
         self._n_kinds = len({type(each.last) for each in task.candidates.values()})
         self._n_reused = search.count_reused()
         self._obstacle = name_obstacle(search, winner)

@@ -18,8 +18,6 @@ class Steps(Enum):
     ON_EVERY_SPLIT = auto()
     # A fit cannot pause. It takes its steps in one run, and to go on later it must start again.
     IN_ONE_RUN = auto()
-    # A candidate's steps depend on which others of its group step with it, so none can run early.
-    TOGETHER = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +28,13 @@ class Cost:
     ----------
     sizes : mapping
         Each member's size. A fit also scores the smaller members. 0 stands for no size.
+    may_run_early : bool
+        False if a result depends on the other candidates of its job, which must then be no guess.
     """
 
     sizes: Mapping[int, int]
     steps: Steps = Steps.NONE
+    may_run_early: bool = True
 
     def smaller(self, index: int) -> list[int]:
         """List the members that a fit of this one scores for free, the smallest first."""

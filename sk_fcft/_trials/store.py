@@ -10,7 +10,6 @@ from statistics import fmean
 
 import numpy as np
 
-from sk_fcft._procedure.arrays import Mask
 from sk_fcft._procedure.learning import Point
 from sk_fcft._trials.trial import Trial
 
@@ -100,23 +99,11 @@ class TrialStore:
         """Give the `shared_work` of a candidate's first split, which stands for the others."""
         return next((trial.shared_work for trial in self.latest[index].values()), None)
 
-    def measured(self, epsilon: float) -> Mask:
-        """Mark the pairs of a candidate and a split that are final, or finished to `epsilon`."""
-        measured = self.final.copy()
-        for index, split in np.argwhere(self.ran & ~self.final).tolist():
-            measured[index, split] = self._is_measured(index, split, epsilon)
-        return measured
-
-    def ranked(self, splits: Sequence[int], epsilon: float) -> list[int]:
-        """List the candidates that are measured on all of these splits, the best there first."""
-        begun = np.flatnonzero(self.ran[:, splits].all(axis=1) & ~self.erred)
-        measured = [
-            index
-            for index in begun.tolist()
-            if all(self._is_measured(index, split, epsilon) for split in splits)
-        ]
-        losses = self.loss[np.ix_(measured, splits)].sum(axis=1)
-        return [measured[place] for place in np.argsort(losses, kind="stable")]
+    def ranked(self, splits: Sequence[int]) -> list[int]:
+        """List the candidates that have ended on all of these splits, the best there first."""
+        ended = np.flatnonzero(self.final[:, splits].all(axis=1) & ~self.erred)
+        losses = self.loss[np.ix_(ended, np.array(splits))].sum(axis=1)
+        return list(ended[np.argsort(losses, kind="stable")].tolist())
 
     def lower_level(self, index: int) -> tuple[float, float]:
         """Give a candidate's mean epochs and training loss over its splits; NaN if it has none."""
@@ -128,10 +115,6 @@ class TrialStore:
     def failure(self, index: int) -> str:
         """Say why a failed candidate failed, on the first split where it did."""
         return next(filter(None, (own.failure for _, own in sorted(self.latest[index].items()))))
-
-    def _is_measured(self, index: int, split: int, epsilon: float) -> bool:
-        trial = self.latest[index][split]
-        return trial.final or trial.finished_to <= epsilon
 
     def _add(self, trial: Trial) -> None:
         index = trial.candidate

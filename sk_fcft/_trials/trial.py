@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sk_fcft._procedure.guarantee import Basis
 from sk_fcft._procedure.learning import Outlook, Point
@@ -16,7 +16,7 @@ class Goal(StrEnum):
 
     LOOK = "look"  # Train a fit that cannot pause for one epoch, to see how soon to run it.
     STEP = "step"  # Train it a little further.
-    FINISH = "finish"  # Train it to its end; a linear solver, to within the search's tolerance.
+    FINISH = "finish"  # Train it to its end.
     CONFIRM = "confirm"  # Compare a fast path's score with that of the candidate's own fit.
     SCORE = "score"  # Call every scorer on a model that was left part of the way.
     MODEL = "model"  # Give the model.
@@ -42,33 +42,6 @@ class Need(NamedTuple):
     step: int = 0
 
 
-@dataclass(frozen=True)
-class Checkpoint:
-    """What a candidate's training on a split goes on from.
-
-    Attributes
-    ----------
-    state, warm_start
-        Those of its last `Reading`.
-    sketch : ndarray or None
-        A few of the features that it was trained on, if those come from Pipeline steps.
-    step, n_train_samples, fit_seconds, score_seconds
-        The training steps and the work that have led to it.
-    """
-
-    state: Any = None
-    warm_start: Any = None
-    sketch: Any = None
-    step: int = 0
-    n_train_samples: int = 0
-    fit_seconds: float = 0.0
-    score_seconds: float = 0.0
-
-
-# By candidate and split.
-Checkpoints = dict[tuple[int, int], Checkpoint]
-
-
 @dataclass(frozen=True, eq=False)
 class Trial:
     """Where one candidate stands on one split.
@@ -87,8 +60,6 @@ class Trial:
         Whether more training would change nothing.
     goal, step
         What it was run for, and the training steps taken so far, this one included.
-    finished_to : float
-        The tolerance to which a model that is not final has been finished.
     limits : (float, float)
         The lowest and the highest that the loss can be.
     terms : RowTerms or None
@@ -113,9 +84,6 @@ class Trial:
         Whether it was read from the file of trials.
     is_restart : bool
         Whether its fit began anew, so that none of its work is that of earlier trials.
-    checkpoint, model, predicted, warnings
-        What comes back from a worker with it. The dispatcher takes these off, so they reach neither
-        the store nor the file.
     """
 
     candidate: int
@@ -130,7 +98,6 @@ class Trial:
     final: bool = True
     goal: Goal = Goal.FINISH
     step: int = 1
-    finished_to: float = math.inf
     limits: tuple[float, float] = (-math.inf, math.inf)
     terms: RowTerms | None = None
     n_iter: int = 0
@@ -151,10 +118,6 @@ class Trial:
     score_seconds: float = 0.0
     is_reused: bool = False
     is_restart: bool = False
-    checkpoint: Checkpoint | None = None
-    model: Any = None
-    predicted: Any = None
-    warnings: tuple[tuple[str, type[Warning], str, int], ...] = ()
 
     @property
     def seconds(self) -> float:

@@ -44,16 +44,16 @@ def unknown(step):
 
 
 @pytest.mark.parametrize("train_loss", [lambda t: 0.4 + 0.16 / t, unknown])
-def test_a_fit_may_move_as_it_has_and_gain_twice_what_the_reference_did(train_loss):
+def test_a_fit_may_move_as_it_has_and_gain_more_than_the_reference_did(train_loss):
     lowest = bound(train_loss=train_loss)
-    assert lowest.extrapolated == pytest.approx(0.505 - 0.005 - 2 * (0.05 - 0.016))
+    assert lowest.extrapolated == pytest.approx(0.505 - 0.005 - 2.5 * (0.05 - 0.016))
     assert lowest.loss == pytest.approx(0.316)  # It may also catch up with the reference.
 
 
 def test_every_rise_and_fall_counts_as_movement():
     zigzag = {16: 0.5, 20: 0.53, 24: 0.49, 32: 0.5}
     lowest = bound(lambda t: zigzag.get(t, 0.6))
-    assert lowest.extrapolated == pytest.approx(0.5 - 0.08 - 2 * 0.034)
+    assert lowest.extrapolated == pytest.approx(0.5 - 0.08 - 2.5 * 0.034)
 
 
 def test_a_slow_fit_may_gain_as_much_in_every_doubling():
@@ -67,7 +67,7 @@ def test_without_a_training_loss_it_may_gain_as_much_in_every_step():
 
 
 def test_a_fit_with_a_higher_limit_is_compared_at_the_same_share():
-    assert bound(limit=200).extrapolated == pytest.approx(0.5 - 2 * (0.1 - 0.016))
+    assert bound(limit=200).extrapolated == pytest.approx(0.5 - 2.5 * (0.1 - 0.016))
 
 
 @pytest.mark.parametrize(("train_loss", "lowest"), [(0.05, 0.516), (0.2, 0.316)])
@@ -87,7 +87,7 @@ def test_a_fit_may_return_to_its_best_step(may_go_back, lowest):
 
 @pytest.mark.parametrize(("significance", "factor"), [(0.025 / 16, 2), (0.1, 0.85)])
 def test_alpha_scales_the_reach(significance, factor):
-    assert bound(significance=significance).extrapolated == pytest.approx(0.505 - factor * 0.073)
+    assert bound(significance=significance).extrapolated == pytest.approx(0.505 - factor * 0.09)
 
 
 @pytest.mark.parametrize(
@@ -190,7 +190,7 @@ def test_the_hostile_searches_miss_no_more_than_alpha_allows(name):
     rng = np.random.default_rng(0)
     missed = [
         race([pool.fits[index] for index in rng.permutation(len(pool.fits))], pool).missed
-        for seed in range(200, 206)
+        for seed in range(300, 306)
         for pool in recordings.record_hostile.func(name, seed)
         for _ in range(6)
     ]

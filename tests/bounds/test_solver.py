@@ -4,12 +4,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
-from sk_fcft._bounds.solver import estimated_radius, extreme_margins, narrowed, proved_radius
-
-
-def test_the_estimated_radius_is_three_times_a_rows_moves_and_their_mean():
-    step, drift = np.array([[0.1, 0.0, -0.2]]), np.array([[-0.1, 0.0, 0.2]])
-    assert estimated_radius(step, drift)[0] == pytest.approx([1.2, 0.6, 1.8])
+from sk_fcft._bounds.solver import extreme_margins, proved_radius
 
 
 def test_the_proved_radius_covers_the_margins_of_ridges_optimum():
@@ -33,9 +28,3 @@ def test_the_proved_radius_covers_the_margins_of_ridges_optimum():
 def test_each_margin_moves_towards_its_target_and_away(truth, classes, best, worst):
     found = extreme_margins(np.ones((1, 2)), np.full((1, 2), 0.5), np.array(truth), classes=classes)
     np.testing.assert_allclose(found, [[best], [worst]])
-
-
-@pytest.mark.parametrize(("n_rows", "half_width"), [(4000, 0.07), (10**6, 0.02), (1001, 0.24)])
-def test_many_rows_leave_the_trend_and_a_share_of_the_widest_range(n_rows, half_width):
-    found = narrowed(0.5, (0.26, 0.74), loss_ahead=0.49, n_rows=n_rows)
-    assert found == pytest.approx((0.5 - half_width, 0.5 + half_width))

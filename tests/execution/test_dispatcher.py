@@ -15,6 +15,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector
 from sk_fcft._execution.executors.pool import Pool
+from sk_fcft._execution.goals import JobCall
 from tests.support.fakes import (
     Scripted,
     assert_same_search,
@@ -34,7 +35,8 @@ def early(monkeypatch):
     submit, goals = Pool.submit, []
 
     def recording(self, call):
-        goals.extend([call.goal] if getattr(call, "is_speculative", False) else [])
+        if isinstance(call, JobCall) and call.job.is_speculative:
+            goals.append(call.job.goal)
         submit(self, call)
 
     monkeypatch.setattr(Pool, "submit", recording)
@@ -60,7 +62,7 @@ def test_stacked_networks_that_train_ahead_end_alike(settings, early):
     one, two = (FCFTModelSelector(**arguments, **settings, n_jobs=n).fit(X, y) for n in (1, 2))
     assert_same_search(one, two, X)
     assert "pruned" in set(one.pruning_history_["status"])
-    # No bound has been screened for a function, so its networks take one step to their end.
+    # A function sees only finished models, so its networks take one step to their end.
     assert ("step" in early) != callable(settings.get("scoring"))
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from sklearn import ensemble
 from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_classification
-from sklearn.metrics import get_scorer, log_loss, make_scorer, mean_squared_error
+from sklearn.metrics import get_scorer, hinge_loss, log_loss, make_scorer, mean_squared_error
 from sklearn.model_selection import GridSearchCV
 from xgboost import XGBClassifier, XGBRegressor
 
@@ -272,3 +272,20 @@ def test_several_quantiles():
     booster = XGBRegressor(objective="reg:quantileerror", quantile_alpha=[0.2, 0.8], n_jobs=1)
     scoring = make_scorer(lambda y, bounds: np.mean((bounds[:, 0] < y) & (y < bounds[:, 1])))
     assert whole_table(booster, {"n_estimators": [4, 33]}, X, y, scoring=scoring) == {"boosting"}
+
+
+def precision_from_a_table(y, predicted):
+    return pd.crosstab(y, predicted, normalize="columns").loc[1, 1]
+
+
+MARGINS = {"greater_is_better": False, "response_method": ("decision_function", "predict_proba")}
+
+
+@pytest.mark.parametrize(
+    "scoring", [make_scorer(hinge_loss, **MARGINS), make_scorer(precision_from_a_table)]
+)
+def test_a_made_scorer_reads_the_same_response_at_every_round(scoring):
+    X, y = make_classification(400, 6, weights=[0.85], random_state=0)
+    selector = FCFTModelSelector([sized(BOOSTERS[0], 40)], scoring=scoring)
+    curve = selector.fit(X, y, X_val=X, y_val=y).learning_curves_.set_index("n_iter")
+    assert curve["score"][32] == pytest.approx(scoring(sized(BOOSTERS[0], 32).fit(X, y), X, y))

@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 
 from sk_fcft import FCFTGridSearchCV
-from sk_fcft._families.kernel import family
+from sk_fcft._families.shared_work import kernel_machines
 from tests.support.fakes import record_calls, whole_table
 
 KERNELS = [
@@ -69,7 +69,7 @@ def test_an_invalid_value_fails_even_where_it_is_ignored(binary):
 
 
 def test_beyond_the_memory_limit_no_matrix_is_made(binary, fits, monkeypatch):
-    monkeypatch.setattr(family, "MOST_ROWS", 200)
+    monkeypatch.setattr(kernel_machines, "MOST_ROWS", 200)
     assert whole_table(SVC(), {"C": [1, 2]}, *binary) == {"fit"}
     assert whole_table(SVC(), {"degree": [1, 2]}, *binary) == {"shared"}
     assert {each.kernel for each in fits} == {"rbf"}

@@ -185,15 +185,6 @@ def test_an_outlier_that_is_held_out_does_not_swamp_the_other_rows():
     np.testing.assert_allclose(selector.best_estimator_.coef_, Ridge().fit(X[40:], y[40:]).coef_)
 
 
-def test_a_later_split_starts_from_the_first():
-    X, y = data(3, 6000)
-    history = (
-        FCFTModelSelector([LogisticRegression()], cv=5, solver="batched").fit(X, y).pruning_history_
-    )
-    cold = FCFTModelSelector([LogisticRegression()], cv=5, solver="batched", alpha=1e-3).fit(X, y)
-    assert history["n_train_samples"].sum() < 0.8 * cold.pruning_history_["n_train_samples"].sum()
-
-
 def test_a_wide_multinomial_model():
     X, y = data(3, 300, 400)
     selector = FCFTModelSelector([LogisticRegression(C=0.05)], solver="batched").fit(X, y)

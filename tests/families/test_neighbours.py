@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 from sk_fcft import FCFTGridSearchCV
 from sk_fcft._data.rows import Rows
-from sk_fcft._families.neighbours.query import Query
+from sk_fcft._families.shared_work.query import Query
 from tests.selector.random_searches import Noisy
 from tests.support.fakes import peak_bytes, record_calls, whole_table
 

@@ -30,10 +30,10 @@ from tests.support.races.recordings import Fit, Pool
 from tests.support.races.replay import Look, Outcome, race
 
 _N_CANDIDATES = 16
-_SEEDS = {"development": range(48), "held-out": range(100, 140)}
+_SEEDS = {"development": [*range(48), *range(100, 140)], "held-out": range(200, 240)}
 _CONSTANTS = [
     {"_GAIN_FACTOR": factor, "_LEAST_SHARE": share}
-    for factor, share in itertools.product((1, 1.5, 2, 3), (0.1, 0.15, 0.2))
+    for factor, share in itertools.product((1.5, 2, 2.5, 3), (0.1, 0.15, 0.2))
 ]
 
 

@@ -1,10 +1,9 @@
-"""Count how often a forest or a linear solver ends with a better score than its bound allowed.
+"""Count how often a forest ends with a better score than its bound allowed.
 
     python -m examples.benchmarks.calibration.screen
-    python -m examples.benchmarks.calibration.screen --data development --parts forests \\
-        --metrics roc_auc
-    python -m examples.benchmarks.calibration.screen --parts forests --worst 3 --seeds 40
-    python -m examples.benchmarks.calibration.screen --parts --known --seeds 40
+    python -m examples.benchmarks.calibration.screen --data development --metrics roc_auc
+    python -m examples.benchmarks.calibration.screen --worst 3 --seeds 40
+    python -m examples.benchmarks.calibration.screen --known --seeds 40
 
 A broken bound shows here long before it loses a search its best model. The exit status is 1 if a
 bound is used with a metric for which it fails. Set constants with --data development alone, and run
@@ -23,23 +22,16 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import sk_fcft
-from examples.benchmarks.calibration.screening import linear, races
+from examples.benchmarks.calibration.screening import races
 from examples.benchmarks.common.tables import markdown
-from sk_fcft._bounds import solver, trees
+from sk_fcft._bounds import trees
 from sk_fcft._scoring import confusion
 from tests.support.cache import disk
 from tests.support.screening import corpus, forests, verdicts
 from tests.support.screening.readings import ALPHAS, Reading
 
-# A part has `settings(data)`, and `readings(data, setting, metrics)`. A new bound adds one.
-PARTS = {"forests": forests, "linear": linear}
 # A model, a metric, a data set and a setting.
 Case = tuple[str, str, str, str]
-
-
-def is_screened(model: str, metric: str) -> bool:
-    """Tell whether a search uses the bound on a kind of model with a metric."""
-    return metric in trees.SCREENED_METRICS if model == "forest" else solver.is_screened(metric)
 
 
 def _nothing(*arguments: object) -> float:
@@ -54,22 +46,22 @@ def _source_digest() -> str:
     return joblib.hash([path.read_bytes() for path in sorted(files)])
 
 
-def screen(part: str, data: str, metrics: list[str] | None) -> pd.DataFrame:
+def screen(data: str, metrics: list[str] | None) -> pd.DataFrame:
     """Give the most by which each fit on one data set passed its bounds.
 
     The result is kept for as long as the code is the same, so an interrupted screen resumes.
     """
-    return disk.cache(_screen)(part, data, metrics, _source_digest())
+    return disk.cache(_screen)(data, metrics, _source_digest())
 
 
-def _screen(part: str, data: str, metrics: list[str] | None, source: str) -> pd.DataFrame:
+def _screen(data: str, metrics: list[str] | None, source: str) -> pd.DataFrame:
     # Only the bound on splits reads that score, which takes a third of the time.
     unread = mock.patch.object(confusion, "_best_at_same_error_rate", _nothing)
     with warnings.catch_warnings(action="ignore"), unread:
         rows = [
             (*reading, data, setting)
-            for setting in PARTS[part].settings(data)
-            for reading in PARTS[part].readings(data, setting, metrics)
+            for setting in forests.settings(data)
+            for reading in forests.readings(data, setting, metrics)
         ]
     readings = pd.DataFrame(rows, columns=[*Reading._fields, "data", "setting"])
     return verdicts.excesses(readings) if rows else pd.DataFrame()
@@ -78,10 +70,10 @@ def _screen(part: str, data: str, metrics: list[str] | None, source: str) -> pd.
 def report(fits: pd.DataFrame) -> bool:
     """Print the record of each pair and of each model. Tell whether all those in use pass."""
     pairs = verdicts.by_pair(fits, ALPHAS[0])
-    pairs["used"] = [is_screened(*pair) for pair in pairs.index]
+    pairs["used"] = [metric in trees.SCREENED_METRICS for _, metric in pairs.index]
     print(pairs.round(3).to_string(), end="\n\n")
 
-    used = fits[[is_screened(*pair) for pair in fits[verdicts.PAIR].to_numpy()]]
+    used = fits[fits["metric"].isin(trees.SCREENED_METRICS)]
     rows = []
     for model, own in used.groupby("model"):
         row = {"model": model}
@@ -104,7 +96,7 @@ def worst_cases(fits: pd.DataFrame, count: int) -> list[Case]:
     # The metrics of one fit tend to fail together, so only the worst of them is listed.
     worst: dict[tuple[str, str, str], Case] = {}
     for model, metric, data, setting in cases.index[cases["broken"] > 0]:
-        if model == "forest" and is_screened(model, metric):
+        if metric in trees.SCREENED_METRICS:
             worst.setdefault((model, data, setting), (model, metric, data, setting))
     return list(worst.values())[:count]
 
@@ -121,7 +113,6 @@ def race(cases: list[Case], seeds: range, parallel: Parallel) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", choices=list(corpus.SETS), default="held-out")
-    parser.add_argument("--parts", nargs="*", choices=list(PARTS), default=list(PARTS))
     parser.add_argument("--metrics", nargs="+")
     parser.add_argument("--worst", type=int, default=0, help="race so many of the worst cases")
     parser.add_argument("--known", action="store_true", help="run the searches known to be hard")
@@ -135,14 +126,8 @@ def main() -> None:
         missed = parallel(delayed(races.misses_known)(name, seed) for seed in seeds)
         print(f"{name}: {sum(missed)}/{len(missed)}", flush=True)
     race(races.HARD_CASES if args.known else [], seeds, parallel)
-    if not args.parts:
-        return
     fits = pd.concat(
-        parallel(
-            delayed(screen)(part, data, args.metrics)
-            for part in args.parts
-            for data in corpus.SETS[args.data]
-        )
+        parallel(delayed(screen)(data, args.metrics) for data in corpus.SETS[args.data])
     )
     if args.csv:
         fits.to_csv(args.csv, index=False)

@@ -13,7 +13,7 @@ from sk_fcft._execution.task import Task
 
 
 class Call(Protocol):
-    """Something to run on the task. `Job` documents the members."""
+    """Something to run on the task. `JobCall` documents the members."""
 
     @property
     def is_local(self) -> bool: ...
@@ -59,8 +59,9 @@ class Executor:
         return _count_jobs(self._pre_dispatch, self.size)
 
     def submit(self, call: Call) -> None:
-        """Start a call."""
-        self.run_here(call)
+        """Start a call. Here it runs at once, and its exception is raised from this method."""
+        result = call(self._task)
+        self._ended.put((call, lambda: result))
 
     def run(self, call: Call) -> Any:
         """Give the result of a call, while no other is running."""
@@ -70,11 +71,6 @@ class Executor:
         if isinstance(result := self.collect()[1], Failed):
             raise result.error
         return result
-
-    def run_here(self, call: Call) -> None:
-        """Run a call in the calling thread. Its exception is raised from here."""
-        result = call(self._task)
-        self._ended.put((call, lambda: result))
 
     def collect(self) -> tuple[Any, Any]:
         """Wait for any call to end, and give it with its result, or with its `Failed`."""

@@ -40,7 +40,7 @@ class Batches(Executor):
 
     def submit(self, call: Call) -> None:
         if call.is_local:
-            self.run_here(call)
+            super().submit(call)
         else:
             self._waiting.append(call)
 

@@ -36,7 +36,7 @@ class Pool(Executor):
 
     def submit(self, call: Call) -> None:
         if call.is_local:
-            self.run_here(call)
+            super().submit(call)
             return
         try:
             self._send(call)

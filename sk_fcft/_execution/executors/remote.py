@@ -18,7 +18,8 @@ from threadpoolctl import threadpool_limits
 
 from sk_fcft._execution.executors.base import Call, Failed
 from sk_fcft._execution.executors.pickling import PickledModel
-from sk_fcft._execution.job import Done, Job
+from sk_fcft._execution.goals import JobCall
+from sk_fcft._execution.job import Outcomes
 from sk_fcft._execution.models import QUICK_FIT
 from sk_fcft._execution.task import Task
 
@@ -122,16 +123,15 @@ def run_remotely(task: Task, call: Call, caller: Caller, threads: Any = None) ->
         caught = stack.enter_context(warnings.catch_warnings(record=True))
         _set_filters(caller.filters)
         try:
-            if not isinstance(call, Job):
+            if not isinstance(call, JobCall):
                 return call(task)
             # Large arrays arrive memory-mapped, and cannot be written to.
-            done = replace(call, checkpoints=copy.deepcopy(call.checkpoints))(task)
+            job = replace(call.job, checkpoints=copy.deepcopy(call.job.checkpoints))
+            outcomes = JobCall(job)(task)
         except (Exception, KeyboardInterrupt) as error:
             return Raised.of(error)
-    is_wanted = caller.needs_models or call.goal.gives_model
-    return _packed(
-        done, task, most_bytes=math.inf if is_wanted else task.cache.budget, caught=caught
-    )
+    most_bytes = math.inf if caller.needs_models or job.goal.gives_model else task.cache.budget
+    return _packed(outcomes, task, most_bytes=most_bytes, caught=caught)
 
 
 def received(result: Any) -> Any:
@@ -147,19 +147,19 @@ def _set_filters(filters: list[Any]) -> None:
             warnings.filterwarnings(action, text, each, place, line, append=True)
 
 
-def _packed(done: Done, task: Task, most_bytes: float, caught: Any) -> Done:
+def _packed(outcomes: Outcomes, task: Task, most_bytes: float, caught: Any) -> Outcomes:
     """Pack the models, and attach the warnings, which the caller shows if it uses the trial."""
     shown = tuple(
         (str(w.message), w.category if _survives(w.category) else UserWarning, w.filename, w.lineno)
         for w in caught
     )
-    trials = {}
-    for need, trial in done.trials.items():
+    packed = {}
+    for need, outcome in outcomes.items():
         pickled = None
-        is_worth_it = most_bytes == math.inf or trial.fit_seconds > QUICK_FIT
-        if trial.model is not None and is_worth_it:
+        is_worth_it = most_bytes == math.inf or outcome.trial.fit_seconds > QUICK_FIT
+        if outcome.model is not None and is_worth_it:
             unfitted = task.candidates[need.candidate].estimator
-            pickled = PickledModel.of(trial.model, unfitted, most_bytes)
-        trials[need] = replace(trial, model=pickled, warnings=shown)
+            pickled = PickledModel.of(outcome.model, unfitted, most_bytes)
+        packed[need] = replace(outcome, model=pickled, warnings=shown)
         shown = ()
-    return done._replace(trials=trials)
+    return packed

@@ -1,13 +1,13 @@
 """Find a search's trials in a file, and add to them, by keys that come from content."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from sklearn import get_config
 
-from sk_fcft._execution.job import Job
+from sk_fcft._execution.job import Job, Outcomes
 from sk_fcft._execution.storage.behaviour import Witness, checked_keys
 from sk_fcft._execution.storage.digest import Digester, Identity
 from sk_fcft._execution.storage.file import TrialFile
@@ -38,14 +38,17 @@ class Archive:
         self._identities = identify(task, self._digest, data) if file is not None else {}
         self._candidates: dict[int, str] = {}
         self._split_keys: dict[int, str] = {}
-        self._job_keys: dict[tuple[Group, Need], str] = {}
+        self._epsilon = 0.0
 
-    def open(self, groups: Mapping[int, Group], repeat: Callable[[Need], Trial]) -> None:
+    def open(
+        self, groups: Mapping[int, Group], epsilon: float, repeat: Callable[[Need], Trial]
+    ) -> None:
         """Settle the candidates' keys, before any trial is read. `repeat` runs a trial anew."""
+        self._epsilon = epsilon
 
         def lookup(index: int, key: str) -> tuple[Witness, Callable[[], Witness]] | None:
             group = groups[index]
-            for goal in [Goal.FINISH] if group.is_joint else [Goal.STEP, Goal.FINISH, Goal.LOOK]:
+            for goal in (Goal.STEP, Goal.FINISH, Goal.LOOK):
                 need = Need(index, self._plan.order[0], goal)
                 trial = self._read(self._own_key(key, group, need), need)
                 if trial is not None and trial.declined is None:
@@ -58,64 +61,25 @@ class Archive:
             self._candidates = checked_keys(self._file, self._identities, lookup)
 
     def load(self, group: Group, need: Need) -> Trial | None:
-        """Give a need's trial, if it is stored. The group must not be joint."""
+        """Give a need's trial, if it is stored."""
         return self._read(self._key(group, need), need)
 
-    def load_job(self, job: Job, past_jobs: Sequence[Job]) -> dict[Need, Trial]:
-        """Give the trials of a joint group's job: all of them, or none.
-
-        They depend on the other members of the group and on its earlier jobs, so the key has those.
-        """
-        group = job.group
-        if not all(index in self._candidates for index in group.members):
-            return {}
-        members = [self._candidates[index] for index in group.members]
-        places = {index: place for place, index in enumerate(group.members)}
-        jobs = [
-            (
-                self._split_key(each.split),
-                str(each.goal),
-                each.epsilon,
-                each.n_folds,
-                each.first_split,
-                [places[need.candidate] for need in each.needs],
-            )
-            for each in (*past_jobs, job)
-        ]
-        key = self._digest(members, repr(group.family), self._task.n_resumed, repr(jobs))
-        trials = {}
-        for need in job.needs:
-            self._job_keys[group, need] = f"{key}/{places[need.candidate]}"
-            if (trial := self._read(self._key(group, need), need)) is not None:
-                trials[need] = trial
-        return trials if len(trials) == len(job.needs) else {}
-
-    def save(self, job: Job, trials: Mapping[Need, Trial]) -> None:
+    def save(self, job: Job, outcomes: Outcomes) -> None:
         """Commit a job's trials."""
         if self._file is None:
             return
         records = []
-        for need, trial in trials.items():
-            if not _is_repeatable(job, trial):
-                continue
-            keys = [key for key in self._keys_to_save(job.group, need, trial) if key is not None]
-            if keys:
+        for need, outcome in outcomes.items():
+            trial = outcome.trial
+            # Training that has ended is the same whatever steps it took.
+            finished = Need(need.candidate, need.split, Goal.FINISH)
+            has_ended = need.goal.trains and trial.final and trial.declined is None
+            met = {need, finished} if has_ended else {need}
+            keys = [key for each in met if (key := self._key(job.group, each))]
+            if keys and _is_repeatable(job, trial):
                 record = to_record(trial)
                 records += [(key, record) for key in keys]
         self._file.write(records)
-
-    def _keys_to_save(self, group: Group, need: Need, trial: Trial) -> Iterator[str | None]:
-        yield self._key(group, need)
-        finished = Need(need.candidate, need.split, Goal.FINISH)
-        has_ended = need.goal in (Goal.LOOK, Goal.STEP) and trial.final
-        if not group.is_joint:
-            # Training that has ended is the same whatever steps it took.
-            yield self._key(group, finished) if has_ended else None
-            return
-        # `open` must find a solution to repeat, whatever jobs of its group led to it.
-        identity = self._identities.get(need.candidate)
-        if identity and identity.user_code and (has_ended or need.goal is Goal.FINISH):
-            yield self._own_key(self._candidates[need.candidate], group, finished)
 
     def _split_key(self, split: int) -> str:
         if split not in self._split_keys:
@@ -129,8 +93,6 @@ class Archive:
     def _key(self, group: Group, need: Need) -> str | None:
         if need.candidate not in self._candidates or need.goal.gives_model:
             return None
-        if group.is_joint:
-            return self._job_keys.get((group, need))
         return self._own_key(self._candidates[need.candidate], group, need)
 
     def _own_key(self, candidate: str, group: Group, need: Need) -> str:
@@ -142,11 +104,13 @@ class Archive:
             how = type(family).__name__, str(need.goal), need.step, family.exact
             sizes = group.cost.sizes.values() if group.is_one_run else [0]
             how += self._plan.training_alpha, n_open, min(sizes), max(sizes)
+        if family.is_approximate:
+            how += (self._epsilon,)
         return self._digest(candidate, self._split_key(need.split), how)
 
 
 def _witness(trial: Trial, group: Group) -> Witness:
-    if group.is_joint:  # Alone, it takes other steps to nearly the same solution.
+    if group.family.is_approximate:  # Alone, it takes other steps to nearly the same solution.
         return Witness(trial.loss, {}, trial.below + trial.above + _SOLVED * abs(trial.loss))
     values = {
         f"{side} {name}": np.array([score])
@@ -194,8 +158,8 @@ def identify(task: Task, digest: Digester, data: Any) -> dict[int, Identity]:
 
 def _is_repeatable(job: Job, trial: Trial) -> bool:
     """Leave out errors, which may not happen again, and training that the deadline cut short."""
-    if trial.declined is not None:
-        return job.group.is_joint and not trial.is_fault
+    if trial.declined is not None:  # Such a family's verdict can cost as much as its result.
+        return job.group.family.is_approximate and not trial.is_fault
     is_cut_short = not trial.final and job.out_of_time()
     return not (trial.failure or trial.complaints or is_cut_short)
 

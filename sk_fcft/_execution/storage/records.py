@@ -12,18 +12,7 @@ from sk_fcft._trials.trial import Goal, Need, Trial
 
 # The name that the file's format gives to `Trial.terms`.
 _TERMS = "evidence"
-_NOT_STORED = (
-    "candidate",
-    "split",
-    "traceback",
-    "terms",
-    "is_reused",
-    "is_restart",
-    "checkpoint",
-    "model",
-    "predicted",
-    "warnings",
-)
+_NOT_STORED = "candidate", "split", "traceback", "terms", "is_reused", "is_restart"
 
 
 def to_record(trial: Trial) -> Record:
@@ -48,6 +37,7 @@ def from_record(record: Record, need: Need) -> Trial:
     if (details := fields.pop(_TERMS)) is not None:
         terms = RowTerms(np.frombuffer(record[1], details.pop("dtype")), **details)
         fields["terms"] = replace(terms, limits=tuple(details["limits"]))
+    fields.pop("finished_to", None)  # Releases before 0.8 wrote it.
     fields.update({name: tuple(fields[name]) for name in ("limits", "complaints")})
     fields["curve"] = tuple(map(Point._make, fields.get("curve", ())))
     fields["outlook"] = Outlook(*fields["outlook"]) if fields.get("outlook") else None

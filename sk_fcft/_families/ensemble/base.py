@@ -83,7 +83,15 @@ class Ensemble(ABC):
 
 
 class Booster(Ensemble):
-    """An ensemble whose fit can be watched, and stopped between two rounds."""
+    """An ensemble whose fit can be watched, and stopped between two rounds.
+
+    Attributes
+    ----------
+    sums : list of ndarray
+        If it has a `decision_function`, its values for each input when those were last predicted.
+    """
+
+    sums: list[Any]
 
     @staticmethod
     def why_not_watched(estimator: Any, params: Params) -> str | None:

@@ -28,6 +28,13 @@ _MOST_TRAIN_ROWS = 500
 _ROUNDING = 1e-3
 
 
+class _WithMargins(DummyClassifier):  # type: ignore[misc]
+    """Shows a scorer that the booster has a `decision_function`. The stand-in answers for it."""
+
+    def decision_function(self, X: Any) -> Any:
+        raise NotImplementedError
+
+
 class BoosterFit:
     """One fit of the largest size that a request asks for."""
 
@@ -77,7 +84,8 @@ class BoosterFit:
         for reading in readings:
             if reading.final:
                 size = size_of(self._fold.members[reading.candidate])
-                reading = replace(reading, train_loss=losses[size])
+                # The last digits depend on which other sizes the job has.
+                reading = replace(reading, train_loss=float(np.float32(losses[size])))
             yield self._with_own_work(reading)
 
     def _after_round(self, predict: Callable[[], Sequence[Floats]]) -> bool:
@@ -104,6 +112,8 @@ class BoosterFit:
         )
 
     def _respond(self, predictions: Floats, method: str, rows: Rows) -> Any:
+        if method == "decision_function":
+            return self._booster.sums[0]
         is_vote = hasattr(self._like, "classes_") and method == "predict"
         return self._like.classes_[predictions.argmax(axis=1)] if is_vote else predictions
 
@@ -130,6 +140,7 @@ class BoosterFit:
     def _like(self) -> Any:
         """A fitted model with the booster's classes, if it has any."""
         kind = DummyClassifier if self._booster.method == "predict_proba" else DummyRegressor
+        kind = _WithMargins if hasattr(self._booster.model, "decision_function") else kind
         features = self._fold.features
         X = np.zeros((features.rows.size, 1))
         return features.derive(kind, lambda: kind().fit(X, features.rows.target()))

@@ -55,7 +55,7 @@ class GradientBoosting(_Staged, Booster):
     def grow_watched(
         self, fit: Callable[..., None], params: Params, inputs: list[Any], after_round: AfterRound
     ) -> None:
-        sums: list[Any] = [0.0 for _ in inputs]
+        self.sums = sums = [np.zeros(()) for _ in inputs]
         n_summed = 0
 
         def predict(n_rounds: int) -> list[Any]:

@@ -1,7 +1,7 @@
 """Recognise ensembles that differ only in their number of members."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sk_fcft._data.candidates import Candidate
@@ -10,14 +10,14 @@ from sk_fcft._families.ensemble.kinds import kind_of, size_of
 from sk_fcft._families.ensemble.trainer import SharedFit, train_sizes
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import fold_key, is_watched
-from sk_fcft._families.interface import OWN_FIT, WholeFamily
-from sk_fcft._families.reading import Reading
+from sk_fcft._families.interface import OWN_FIT, Family
+from sk_fcft._families.reading import Reading, Request
 from sk_fcft._families.releases import why_unchecked
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
 
 
-class EnsembleFamily(WholeFamily):
+class EnsembleFamily(Family):
     """Scores every size of a forest or a booster from one fit. A lone size is left out."""
 
     name = "shared"
@@ -28,8 +28,8 @@ class EnsembleFamily(WholeFamily):
         groups = sharing_sizes(candidates, scoring)
         return [own for own in groups if len({size_of(candidates[i]) for i in own}) > 1]
 
-    def fit(self, fold: Fold, indices: Sequence[int]) -> Iterator[Reading]:
-        return train_sizes(fold, indices)
+    def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
+        return train_sizes(fold, request.indices)
 
     def model(self, fold: Fold, index: int, state: SharedFit) -> Any:
         return state.model(fold, index)

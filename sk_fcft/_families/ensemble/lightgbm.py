@@ -83,7 +83,7 @@ class LightGBM(Booster):
         self, fit: Callable[..., None], params: Params, inputs: list[Any], after_round: AfterRound
     ) -> None:
         self._n_trees = [0]
-        sums: list[Any] = [0.0 for _ in inputs]
+        self.sums = sums = [np.zeros(()) for _ in inputs]
         n_summed = 0
 
         def predict(now: Any) -> list[Any]:

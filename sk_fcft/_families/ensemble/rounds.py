@@ -11,7 +11,7 @@ from sk_fcft._families.ensemble.kinds import booster_of, size_of
 from sk_fcft._families.ensemble.trainer import SharedFit
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import WATCHED, is_watched
-from sk_fcft._families.interface import OWN_FIT, StagedFamily
+from sk_fcft._families.interface import StagedFamily
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._families.releases import why_unchecked
 from sk_fcft._families.sharing import needs_only_predictions
@@ -27,7 +27,6 @@ class BoosterFamily(StagedFamily):
     """Fits the largest size of a booster, and stops it once no size that is left could win."""
 
     name = "boosting"
-    stored_as = OWN_FIT
     takes_resampled = True
     steps = Steps.IN_ONE_RUN
 
@@ -61,6 +60,8 @@ class BoosterFamily(StagedFamily):
         return state.model(fold, index)
 
     def model_to_keep(self, fold: Fold, index: int, request: Request) -> Any:
+        if index in request.states:
+            return self.model(fold, index, request.states[index])
         return fold.alone(index).fit()
 
     def _why_not(self, kind: type[Booster], candidate: Candidate, scoring: Scoring) -> str | None:

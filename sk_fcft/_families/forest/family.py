@@ -13,8 +13,8 @@ from sk_fcft._families.fold import Fold
 from sk_fcft._families.forest.growth import Growth
 from sk_fcft._families.interface import OWN_FIT, StagedFamily
 from sk_fcft._families.reading import Reading, Request
+from sk_fcft._families.shared_work.trees import depth_limit, has_depth_limit
 from sk_fcft._families.sharing import alike, settings_of
-from sk_fcft._families.tree.family import depth_limit, has_depth_limit
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
 from sk_fcft._trials.cost import Steps

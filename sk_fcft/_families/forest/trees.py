@@ -13,9 +13,9 @@ from sklearn.utils import check_random_state
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.ensemble.forests import checked_for_trees
 from sk_fcft._families.fold import Fold
+from sk_fcft._families.shared_work.trees import depth_reached
 from sk_fcft._families.sharing import copy_with
 from sk_fcft._families.table import Table, kept_if_small
-from sk_fcft._families.tree.family import depth_reached
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._scoring.quiet import ignoring
 

@@ -24,7 +24,7 @@ def is_solved_directly(estimator: Any, X: Any) -> bool:
     return is_ridge and is_dense_double and estimator.solver in ("auto", "cholesky", "svd")
 
 
-def disagreement(fold: Fold, index: int, minimum: Any, epsilon: float) -> str | None:
+def try_own_fit(fold: Fold, index: int, minimum: Any, epsilon: float) -> str | None:
     """Run a member's own `fit`. Return how it differs from the model at its minimum, if it does."""
     model = fold.members[index].unfitted_step(-1)
     validation = fold.validation()
@@ -33,14 +33,16 @@ def disagreement(fold: Fold, index: int, minimum: Any, epsilon: float) -> str | 
         model.fit(*fold.features.data(), **fold.params)
         own_loss = validation.evaluate(model).loss
         loss = validation.evaluate(minimum).loss
-    if not abs(own_loss - loss) <= AGREEING_SHARE * epsilon:
-        return describe_scores(own_loss, loss)
+    if reason := differing_scores(own_loss, loss, epsilon):
+        return reason
     has_limit = model.n_iter_ is not None and model.max_iter is not None
     if has_limit and np.max(model.n_iter_) >= model.max_iter:
         return f"its own fit does not converge in {model.max_iter} iterations"
     return None
 
 
-def describe_scores(own_loss: float, loss: float) -> str:
-    """Write the scores of an own fit and of a minimum as a reason."""
+def differing_scores(own_loss: float, loss: float, epsilon: float) -> str | None:
+    """Write the scores of an own fit and of a minimum as a reason, unless they agree."""
+    if abs(own_loss - loss) <= AGREEING_SHARE * epsilon:
+        return None
     return f"its own fit scores {-own_loss:.4g}, against {-loss:.4g} at its minimum"

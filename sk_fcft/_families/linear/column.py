@@ -12,7 +12,6 @@ from sk_fcft._families.linear.objective import OVERFLOW
 from sk_fcft._procedure.arrays import Floats
 
 _NARROWING = 4.0
-_PHASE_SHRINK = 16.0
 _PATIENCE = 8
 _MOST_ITERATIONS = 10_000
 
@@ -20,10 +19,6 @@ _MOST_ITERATIONS = 10_000
 @dataclass(eq=False)
 class Column:
     """A convex problem, and how far it has been solved.
-
-    Progress is measured in phases. A phase ends when the estimated gap to the optimal value has
-    shrunk sixteenfold, which is fourfold in distance; under L-BFGS, also when the iterations have
-    doubled. How far the point moved in the last phase says how far it has left to go.
 
     Attributes
     ----------
@@ -40,8 +35,6 @@ class Column:
         The next step, and the fall in value that its slope promises.
     gap : float
         The estimated distance of the value from the optimal one.
-    drift : ndarray or None
-        The last phase's movement, scaled to what would remain if later phases shrank alike.
     """
 
     output: int
@@ -57,15 +50,12 @@ class Column:
     decrement: float = math.inf
     smoothing_gap: float = 0.0
     gap: float = math.inf
-    drift: Floats | None = None
     steps: NewtonSteps | LimitedMemorySteps | None = None
     needs_search: bool = False
     n_iterations: int = 0
-    n_phases: int = 0
     _values: list[float] = field(default_factory=list)
     _lowest_decrement: float = math.inf
     _n_idle: int = 0
-    _phase_start: tuple[Floats, float, int] | None = None
     _wider_solution: Floats | None = None
 
     @property
@@ -130,7 +120,7 @@ class Column:
             raise NumericalError(OVERFLOW)
 
     def update_gap(self) -> None:
-        """Estimate the gap, and end the phase if it is over."""
+        """Estimate the gap."""
         left = self.decrement / 2
         if isinstance(self.steps, LimitedMemorySteps) and left > 0:
             # These steps can crawl, so the promise of one says little. What recent ones gained
@@ -144,20 +134,6 @@ class Column:
         if self.decrement < self._lowest_decrement / 2:
             self._lowest_decrement = self.decrement
             self._n_idle = 0
-
-        self._end_phase_if_over()
-
-    def _end_phase_if_over(self) -> None:
-        if self._phase_start is not None:
-            point, gap, n_iterations = self._phase_start
-            crawling = isinstance(self.steps, LimitedMemorySteps)
-            doubled = crawling and self.n_iterations >= max(2 * n_iterations, 12)
-            if self.gap > gap / _PHASE_SHRINK and not doubled:
-                return
-            shrink = min(math.sqrt(self.gap / gap), 0.5) if gap > 0 else 0.0
-            self.drift = (self.point - point) * (shrink / (1 - shrink))
-            self.n_phases += 1
-        self._phase_start = self.point, self.gap, self.n_iterations
 
     def narrow_if_solved(self) -> None:
         """Once smoothing is most of the gap, narrow it, and guess where the solution moves."""
@@ -180,12 +156,6 @@ class Column:
         self.decrement = self._lowest_decrement = math.inf
         self._values = []
         self._n_idle = 0
-
-    def release(self) -> None:
-        """Free what can be rebuilt, at the price of a few iterations."""
-        self.steps = self.gradient = self.direction = self.drift = self._wider_solution = None
-        if self._phase_start is not None:
-            self._phase_start = self.point, self.gap, self.n_iterations
 
     def _slope(self, gradient: Floats, step: Floats) -> float:
         """Give the first-order change in value over a step from the present point."""

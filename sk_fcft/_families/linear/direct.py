@@ -16,7 +16,6 @@ def solve_directly(
     fold: Fold,
     training: Training,
     problems: Mapping[int, Problem],
-    starts: Mapping[int, Solution | None],
     epsilon: float,
 ) -> dict[int, Solution] | None:
     """Solve the problems; None if they are for the method of columns after all."""
@@ -28,8 +27,6 @@ def solve_directly(
         if training.method == "least squares":
             solutions = solve_least_squares(fold, training, penalties)
         else:
-            points = [training.points(starts.get(index)) for index in order]
-            solutions = solve_multinomial(
-                training, penalties, starts=points, gap=solved_gap(training.objective, epsilon)
-            )
+            gap = solved_gap(training.objective, epsilon)
+            solutions = solve_multinomial(training, penalties, gap)
     return dict(zip(order, solutions, strict=True))

@@ -17,24 +17,29 @@ from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._families.declined import DeclinedError, NoRoomError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import fold_key, is_watched
-from sk_fcft._families.interface import StagedFamily
-from sk_fcft._families.linear.agreement import AGREEING_SHARE, disagreement, is_solved_directly
+from sk_fcft._families.interface import Family
+from sk_fcft._families.linear.agreement import (
+    AGREEING_SHARE,
+    differing_scores,
+    is_solved_directly,
+    try_own_fit,
+)
 from sk_fcft._families.linear.certificate import is_provable
 from sk_fcft._families.linear.problems import Problem, convex_problem, optimiser_of
-from sk_fcft._families.linear.refit import refit_from
-from sk_fcft._families.linear.trainer import BatchedTrainer, State
+from sk_fcft._families.linear.refit import solve_alone
+from sk_fcft._families.linear.trainer import BatchedTrainer
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._scoring.scorers import Scoring
-from sk_fcft._trials.cost import Steps
 
 
-class LinearFamily(StagedFamily):
+class LinearFamily(Family):
     """Solves candidates that differ only in their penalties together."""
 
     name = "batched"
-    # Candidates share Hessians and start from each other, which moves their steps.
-    steps = Steps.TOGETHER
-    is_statistical = False
+    # Candidates share Hessians and start from each other.
+    is_approximate = True
+    # Its passes over the rows are limited by memory traffic.
+    is_quick = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         problems = self._problems(candidates)
@@ -57,36 +62,32 @@ class LinearFamily(StagedFamily):
         except NoRoomError as error:
             raise DeclinedError(str(error)) from error
         solved = {reading.candidate: reading for reading in readings if not reading.declined}
-        is_first_job = request.is_first_split and not request.states
-        if not (solved and is_first_job) or is_solved_directly(
-            fold.candidate.last, fold.features.rows.X
-        ):
+        is_direct = is_solved_directly(fold.candidate.last, fold.features.rows.X)
+        if is_direct or not (solved and request.is_first_split):
             return readings
 
         weakest = min(solved, key=lambda index: _strength(fold.members[index]))
-        minimum = solved[weakest]
-        if not minimum.final:
-            starts = {weakest: minimum.warm_start}
-            (minimum,) = trainer.train(
-                Request([weakest], request.epsilon, finish=True, warm_starts=starts)
-            )
-        reason = disagreement(fold, weakest, trainer.model(minimum.state), request.epsilon)
+        reason = try_own_fit(fold, weakest, solved[weakest].state, request.epsilon)
         if reason is None:
             return readings
         # The summary names the first candidate that was declined.
         indices = sorted(request.indices, key=lambda index: index != weakest)
         return [Reading(index, needs_confirming=True, declined=reason) for index in indices]
 
-    def model(self, fold: Fold, index: int, state: State) -> Any:
-        return fold.whole(fold.members[index], self._trainer(fold).model(state))
+    def model(self, fold: Fold, index: int, state: Any) -> Any:
+        return fold.whole(fold.members[index], state)
 
-    def refit(self, fold: Fold, warm_start: Any, epsilon: float) -> Any:
+    def model_to_keep(self, fold: Fold, index: int, request: Request) -> Any:
+        (reading,) = self._trainer(fold).train(request)
+        return self.model(fold, index, reading.state)
+
+    def refit(self, fold: Fold, epsilon: float) -> Any:
         candidate = fold.candidate
         if not self._keeps_minimum(candidate):
             return fold.fit()
         with fold.watching(copy.copy(candidate.last)) if fold.watching else nullcontext():
             try:
-                return fold.whole(candidate, refit_from(warm_start, fold, epsilon))
+                return fold.whole(candidate, solve_alone(fold, epsilon))
             except DeclinedError:
                 warnings.warn(
                     "The winner could not be solved on all the rows, and was left to its own fit.",
@@ -95,11 +96,18 @@ class LinearFamily(StagedFamily):
                 )
         return replace(fold, watching=None).fit()
 
+    def disagreement(self, own_loss: float, loss: float, epsilon: float) -> str | None:
+        return differing_scores(own_loss, loss, epsilon)
+
     def break_tie(self, tied: Mapping[int, Candidate]) -> int:
         # Penalties of different estimators are in different units.
         kind = type(next(iter(tied.values())).last)
         alike = [index for index, candidate in tied.items() if type(candidate.last) is kind]
         return max(alike, key=lambda index: _strength(tied[index]))
+
+    @property
+    def stored_as(self) -> str:
+        return f"{self.name}, {self.solver}, {self.exact}"
 
     def _trainer(self, fold: Fold) -> BatchedTrainer:
         return BatchedTrainer(fold, forced=self.solver == "batched", exact=self.exact)
@@ -149,7 +157,7 @@ def _checked(reading: Reading, epsilon: float) -> Reading:
         return reading
     interval = reading.forecast
     width = max(interval.below, interval.above) if isinstance(interval, Interval) else 0.0
-    if reading.final and width > AGREEING_SHARE * epsilon:
+    if width > AGREEING_SHARE * epsilon:
         return Reading(reading.candidate, declined="Its minimum could not be found closely.")
     return replace(reading, needs_confirming=True)
 

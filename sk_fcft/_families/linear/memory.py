@@ -16,16 +16,14 @@ def working_bytes(objective: Objective) -> int:
     return 8 * size * (14 + (2 * size if uses_newton(objective) else 2 * MEMORY))
 
 
-def check_memory(objective: Objective, n_candidates: int, n_folds: int) -> None:
-    """Refuse a batch that cannot fit, on `n_folds` splits at once, even in groups."""
+def check_memory(objective: Objective, n_candidates: int) -> None:
+    """Refuse a batch that cannot fit, even in groups."""
     working = working_bytes(objective) * objective.n_outputs
     weights = 8 * (objective.matrix.n_features + 1) * objective.n_outputs
-    in_groups = n_candidates * working > WORKING_BYTES
-    needed = n_folds * n_candidates * (weights if in_groups else working)
-    peak = max(working, WORKING_BYTES) * in_groups
-    if needed + peak > (limit := memory_limit()):
+    needed = n_candidates * weights + min(n_candidates * working, max(working, WORKING_BYTES))
+    if needed > (limit := memory_limit()):
         raise NoRoomError(
-            f"The linear candidates need about {(needed + peak) / 2**30:,.1f} GB for their weights "
+            f"The linear candidates need about {needed / 2**30:,.1f} GB for their weights "
             f"and solver state, and this machine has {limit / 2**30:,.1f} GB. Use fewer "
-            "candidates, splits, classes or columns."
+            "candidates, classes or columns."
         )

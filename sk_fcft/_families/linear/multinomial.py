@@ -31,16 +31,15 @@ _RECENT = 10
 def solve_multinomial(
     training: Training,
     penalties: Sequence[tuple[float, float]],
-    starts: Sequence[Floats | None],
     gap: float,
 ) -> list[Solution]:
-    """Solve for each (l2, l1) to within a share `gap`: from its start, or from the one before."""
+    """Solve for each (l2, l1) to within a share `gap`, from the solution before it."""
     softmax = _Softmax(training.objective)
     solutions = []
     points = softmax.start
     with np.errstate(over="ignore", invalid="ignore"):
-        for (l2, l1), start in zip(penalties, starts, strict=True):
-            points, n_iterations = softmax.minimise(points if start is None else start, l2, l1, gap)
+        for l2, l1 in penalties:
+            points, n_iterations = softmax.minimise(points, l2, l1, gap)
             solution = training.solution(points, n_iterations)
             # A shift of all the intercepts changes nothing. scikit-learn's add up to zero.
             solution.intercepts[:] -= solution.intercepts.mean()

@@ -1,4 +1,4 @@
-"""Solve one linear candidate on all the rows, from where it stands."""
+"""Solve one linear candidate on all the rows."""
 
 import warnings
 from typing import Any
@@ -16,30 +16,27 @@ from sk_fcft._families.linear.templates import Solution, with_solution
 from sk_fcft._families.linear.training import Training
 
 
-def refit_from(start: Solution | None, fold: Fold, epsilon: float) -> Any:
-    """Solve a fold's candidate, from `start` if its shape fits."""
+def solve_alone(fold: Fold, epsilon: float) -> Any:
+    """Solve a fold's candidate."""
     estimator = fold.candidate.last
     problem = convex_problem(estimator)
     assert problem is not None
     training = Training(fold, problem, forced=True)
     template = training.template(estimator)
-    solved = solve_directly(
-        fold, training, problems={0: problem}, starts={0: start}, epsilon=epsilon
-    )
-    solution = solved[0] if solved else _by_columns(training, start, epsilon)
+    solved = solve_directly(fold, training, {0: problem}, epsilon)
+    solution = solved[0] if solved else _by_columns(training, epsilon)
     return with_solution(template, solution, fold.train.size)
 
 
-def _by_columns(training: Training, start: Solution | None, epsilon: float) -> Solution:
+def _by_columns(training: Training, epsilon: float) -> Solution:
     objective = training.objective
-    columns = new_columns(objective, *training.penalties(training.problem), training.points(start))
+    columns = new_columns(objective, *training.penalties(training.problem))
     gap = finished_gap(objective, epsilon)
     size = max(1, WORKING_BYTES // working_bytes(objective))
     for first in range(0, len(columns), size):
-        group = columns[first : first + size]
-        solve(objective, group, lambda column: column.relative_gap <= gap)
-        for column in group:
-            column.release()
+        solve(objective, columns[first : first + size], gap)
+        for column in columns[first : first + size]:
+            column.steps = None  # Its working memory is for the next ones.
     if not all(reaches(column, gap) for column in columns):
         warnings.warn(
             "The winner's refit did not converge. Scale the features, or raise the penalty.",

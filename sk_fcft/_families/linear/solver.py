@@ -28,14 +28,11 @@ _WHITENED_FEATURES = 2048
 _GOOD_PROGRESS = 0.1
 
 
-def new_columns(
-    objective: Objective, l2: float, l1: float, starts: Floats | None = None
-) -> list[Column]:
+def new_columns(objective: Objective, l2: float, l1: float) -> list[Column]:
     """Set up the problem of each output, its loss smoothed as widely as the residuals spread."""
     columns = []
     for output in range(objective.n_outputs):
         point, width, value = objective.start(output)
-        point = point if starts is None else starts[output].copy()
         columns.append(
             Column(
                 output,
@@ -60,10 +57,10 @@ def uses_newton(objective: Objective) -> bool:
 def solve(
     objective: Objective,
     columns: Sequence[Column],
-    is_done: Callable[[Column], bool],
+    gap: float,
     out_of_time: Callable[[], bool] = lambda: False,
 ) -> None:
-    """Iterate on each column until it is done or stalled, or time is up.
+    """Iterate on each column until its relative gap is at most `gap`, it stalls, or time is up.
 
     Raises
     ------
@@ -71,7 +68,7 @@ def solve(
         If the data are so large that the objective overflows.
     """
     with np.errstate(over="ignore", invalid="ignore"), blas_threads(objective):
-        while active := [each for each in columns if not (each.is_stalled or is_done(each))]:
+        while active := [c for c in columns if not (c.is_stalled or c.relative_gap <= gap)]:
             _iterate(objective, active)
             if out_of_time():
                 return
@@ -95,10 +92,7 @@ def _iterate(objective: Objective, columns: Sequence[Column]) -> None:
     searched = {column for column in columns if column.needs_search}
     points = _trial_points(objective, columns)
     # Columns that differ only in their penalty start from the same point, and can share a row.
-    keys = [
-        (column.output if column.n_iterations == 0 and _is_cold(objective, column) else column)
-        for column in columns
-    ]
+    keys = [column.output if column.n_iterations == 0 else column for column in columns]
     places = {key: place for place, key in enumerate(keys)}
     firsts = list(places.values())
     rows = {key: row for row, key in enumerate(places)}
@@ -125,10 +119,6 @@ def _iterate(objective: Objective, columns: Sequence[Column]) -> None:
         _renew_curvature(objective, columns=stale, margins=margins, row_of=row_of)
     for column in moved:
         column.update_gap()
-
-
-def _is_cold(objective: Objective, column: Column) -> bool:
-    return bool(np.array_equal(column.point, objective.start(column.output)[0]))
 
 
 def _trial_points(objective: Objective, columns: Sequence[Column]) -> Floats:

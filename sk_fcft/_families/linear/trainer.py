@@ -1,45 +1,40 @@
-"""Train the linear candidates of one split together."""
+"""Solve the linear candidates of one split together, and score their solutions."""
 
+import math
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sk_fcft._bounds.interval import Interval
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.linear.batch import Batch, LossRange
+from sk_fcft._families.linear.batch import Batch
 from sk_fcft._families.linear.column import Column
 from sk_fcft._families.linear.direct import solve_directly
 from sk_fcft._families.linear.memory import WORKING_BYTES, check_memory, working_bytes
 from sk_fcft._families.linear.objective import in_chunks
-from sk_fcft._families.linear.precision import finished_gap, reaches, solved_gap
+from sk_fcft._families.linear.precision import finished_gap, reaches
 from sk_fcft._families.linear.problems import Problem, convex_problem
 from sk_fcft._families.linear.solver import new_columns, solve
 from sk_fcft._families.linear.templates import Solution, with_solution
 from sk_fcft._families.reading import Reading, Request
-from sk_fcft._procedure.arrays import Floats
 
 # A proof costs a few passes and needs a very small gradient, so it is tried at long intervals.
 _PROOF_SHRINK = 1e-6
-# A solution of up to this many weights is kept after every step, as a warm start for other splits.
-_MOST_WARM_WEIGHTS = 2**16
+# The solver goes on until it has proved each score to within this share of ε.
+_PROVED_SHARE = 0.2
 
 
-@dataclass
-class State:
-    """A candidate's fitted template, and either its solution or its solver's columns.
+class _Solved(NamedTuple):
+    """A candidate's solution, and the lowest and the highest loss that its minimum may have.
 
-    `reported` has the columns' points, iterations and gap as they were last reported. The columns
-    themselves may since have been interrupted in mid-step.
+    Without a `loss_range`, the solution is taken for the minimum.
     """
 
-    template: Any
-    solved: Solution | None = None
-    columns: list[Column] = field(default_factory=list)
-    reported: tuple[list[Floats], int, float] | None = None
+    solution: Solution
+    loss_range: tuple[float, float] | None = None
 
 
 class BatchedTrainer:
@@ -52,6 +47,7 @@ class BatchedTrainer:
         self._fold = fold
         self._forced = forced
         self._exact = exact
+        self._templates: dict[int, Any] = {}
         problem = self._problem(next(iter(fold.members)))
         self._data = fold.features.derive(
             ("batch", fold.key, problem.objective),
@@ -59,207 +55,113 @@ class BatchedTrainer:
         )
 
     def train(self, request: Request) -> list[Reading]:
-        """Solve on, by the method that suits the problem."""
-        states = {}
-        declined = []
+        """Solve by the method that suits the problem. A reading's state is its last step."""
+        data = self._data
+        readings = []
         for index in request.indices:
             try:
-                states[index] = request.states.get(index) or State(
-                    self._data.training.template(self._fold.members[index].last)
-                )
+                self._templates[index] = data.training.template(self._fold.members[index].last)
             except DeclinedError as error:  # That is no reason to decline the rest.
-                declined.append(Reading(index, declined=str(error)))
-        direct = None if request.states or not states else self._solve_directly(request, states)
-        return declined + (direct or self._solve_columns(request, states))
+                readings.append(Reading(index, declined=str(error)))
+        if not self._templates:
+            return readings
 
-    def model(self, state: State) -> Any:
-        """Write the solution into an ordinary fitted estimator."""
-        return with_solution(state.template, self._solution(state), self._fold.train.size)
+        started = time.perf_counter()
+        problems = {index: self._problem(index) for index in self._templates}
+        direct = solve_directly(self._fold, data.training, problems, request.epsilon)
+        if direct is not None:
+            solved = {index: _Solved(solution) for index, solution in direct.items()}
+        elif data.training.method == "columns" or self._forced:
+            solved = dict(self._solve_columns(problems, request))
+        else:
+            raise DeclinedError("Its own fit is faster.")
+        return readings + self._readings(solved, time.perf_counter() - started)
 
     def _problem(self, index: int) -> Problem:
         problem = convex_problem(self._fold.members[index].last)
         assert problem is not None
         return problem
 
-    def _solution(self, state: State) -> Solution:
-        if state.solved is not None:
-            return state.solved
-        assert state.reported is not None
-        points, n_iterations, gap = state.reported
-        return self._data.training.solution(np.array(points), n_iterations, gap)
+    def _solve_columns(
+        self, problems: dict[int, Problem], request: Request
+    ) -> Iterator[tuple[int, _Solved]]:
+        """Solve as many at once as fit in memory. After the deadline, finish only the first."""
+        objective = self._data.objective
+        training = self._data.training
+        check_memory(objective, len(problems))
+        gap = finished_gap(objective, request.epsilon)
+        size = max(WORKING_BYTES // (working_bytes(objective) * objective.n_outputs), 1)
+        # Neighbours share Hessians. Sorting also makes the order of the candidates immaterial.
+        ordered = sorted(problems, key=lambda index: (-problems[index].l2, -problems[index].l1))
+        for start in range(0, len(ordered), size):
+            columns = {
+                index: new_columns(objective, *training.penalties(problems[index]))
+                for index in ordered[start : start + size]
+            }
+            together = [column for outputs in columns.values() for column in outputs]
+            solve(objective, together, gap, out_of_time=request.out_of_time)
+            if request.out_of_time():
+                if start == 0:
+                    solve(objective, columns[ordered[0]], gap)
+                    yield ordered[0], self._conclude(ordered[0], columns[ordered[0]], request)
+                return
+            for index, outputs in columns.items():
+                yield index, self._conclude(index, outputs, request)
 
-    def _solve_directly(
-        self, request: Request, states: Mapping[int, State]
-    ) -> list[Reading] | None:
-        started = time.perf_counter()
-        fold = self._fold
+    def _conclude(self, index: int, columns: Sequence[Column], request: Request) -> _Solved:
+        """Read off a candidate's solution, once any proof is as narrow as is needed or possible."""
         data = self._data
-        problems = {index: self._problem(index) for index in states}
-        solved = solve_directly(
-            fold, data.training, problems, starts=request.warm_starts, epsilon=request.epsilon
+        gap = finished_gap(data.objective, request.epsilon)
+        has_converged = all(reaches(column, gap) for column in columns)
+        loss_range = None if has_converged else (-math.inf, math.inf)
+        while self._exact:
+            loss_range = data.proved_range(self._templates[index], columns)
+            is_narrow = loss_range[1] - loss_range[0] <= _PROVED_SHARE * request.epsilon
+            going = [column for column in columns if column.gap > 0 and not column.is_stalled]
+            if is_narrow or not going or request.out_of_time():
+                break
+            solve(data.objective, going, _PROOF_SHRINK * max(c.relative_gap for c in going))
+        solution = data.training.solution(
+            np.array([column.point for column in columns]),
+            n_iterations=max(column.n_iterations for column in columns),
+            gap=max(column.gap for column in columns),
         )
-        if solved is None:
-            if data.training.method != "columns" and not self._forced:
-                raise DeclinedError("Its own fit is faster.")
-            return None
-        seconds = (time.perf_counter() - started) / len(solved)
+        return _Solved(solution, loss_range)
+
+    def _readings(self, solved: dict[int, _Solved], fit_seconds: float) -> list[Reading]:
+        data = self._data
+        n_rows = self._fold.train.size
         started = time.perf_counter()
         evaluations = [
             evaluation
             for chunk in in_chunks(list(solved), data.objective.n_outputs * data.validation.n_rows)
             for evaluation in data.evaluate(
-                [states[i].template for i in chunk], [solved[i] for i in chunk]
+                [self._templates[i] for i in chunk], [solved[i].solution for i in chunk]
             )
         ]
-        scoring = (time.perf_counter() - started) / len(solved)
+        score_seconds = time.perf_counter() - started
         # A Gram matrix takes one pass, and what is solved from it is exact but for rounding.
-        is_exact = data.training.method == "least squares"
-        return [
-            Reading(
-                index,
-                replace(states[index], solved=solution),
-                loss=evaluation.loss,
-                terms=evaluation.terms,
-                forecast=None if is_exact else Interval(evaluation.loss),
-                n_train_samples=(1 if is_exact else solution.n_iterations) * fold.train.size,
-                n_validation_samples=data.validation.n_rows,
-                fit_seconds=seconds,
-                score_seconds=scoring,
-                warm_start=solution if solution.weights.size <= _MOST_WARM_WEIGHTS else None,
-            )
-            for (index, solution), evaluation in zip(solved.items(), evaluations, strict=True)
-        ]
-
-    def _solve_columns(self, request: Request, states: Mapping[int, State]) -> list[Reading]:
-        """Solve on, in as few groups as fit in memory."""
-        fold = self._fold
-        objective = self._data.objective
-        training = self._data.training
-        if not request.states:
-            check_memory(objective, len(fold.members), fold.n_folds)
-        problems = {index: self._problem(index) for index in states}
-        for index, state in states.items():
-            if not state.columns:
-                # A loss with a kink is first solved widely smoothed, far from any solution.
-                start = (
-                    request.warm_starts.get(index) if objective.loss.own_width == np.inf else None
-                )
-                penalties = training.penalties(problems[index])
-                state.columns = new_columns(objective, *penalties, training.points(start))
-        bytes_each = working_bytes(objective) * objective.n_outputs
-        in_groups = len(fold.members) * bytes_each > WORKING_BYTES
+        is_direct = data.training.method == "least squares"
         readings = []
-        for group in _groups(problems, max(1, WORKING_BYTES // bytes_each)):
-            for reading in self._solve_group(request, {i: states[i] for i in group}, in_groups):
-                readings.append(reading)
-                if in_groups or reading.final:
-                    for column in states[reading.candidate].columns:
-                        column.release()
-            if request.out_of_time():
-                break
-        is_small = objective.n_outputs * training.numeric.shape[1] <= _MOST_WARM_WEIGHTS
-        # A lone candidate that is being finished is the leader, whose refit will start from here.
-        if is_small or (request.finish and len(states) == 1):
-            return [self._with_warm_start(reading) for reading in readings]
-        return readings
-
-    def _with_warm_start(self, reading: Reading) -> Reading:
-        solution = self._solution(reading.state)
-        state = replace(reading.state, solved=solution) if reading.final else reading.state
-        return replace(reading, state=state, warm_start=solution)
-
-    def _solve_group(
-        self, request: Request, states: Mapping[int, State], in_groups: bool
-    ) -> list[Reading]:
-        data = self._data
-        objective = self._data.objective
-        started = time.perf_counter()
-        columns = [column for state in states.values() for column in state.columns]
-        before = {column: column.n_iterations for column in columns}
-        solve(
-            objective,
-            columns,
-            is_done=self._goal(request, columns, in_groups),
-            out_of_time=request.out_of_time,
-        )
-        solved = time.perf_counter()
-        intervals = self._intervals(list(states.values()))
-        score_seconds = (time.perf_counter() - solved) / len(states)
-
-        passes = [max(c.n_iterations - before[c] for c in own.columns) for own in states.values()]
-        gap = 0.0 if self._exact else solved_gap(objective, request.epsilon)
-        readings = []
-        for (index, state), n_passes, (evaluation, lowest, highest) in zip(
-            states.items(), passes, intervals, strict=True
-        ):
-            own = state.columns
-            reported = (
-                [c.point for c in own],
-                max(c.n_iterations for c in own),
-                max(c.gap for c in own),
-            )
-            below = max(evaluation.loss - lowest, 0.0)
-            above = max(highest - evaluation.loss, 0.0)
-            if not self._exact and all(reaches(column, gap) for column in own):
-                # Any width still left is rows that tie at the optimum itself.
-                below, above = (
-                    side if side <= request.epsilon / 10 else 0.0 for side in (below, above)
-                )
+        for index, evaluation in zip(solved, evaluations, strict=True):
+            solution, loss_range = solved[index]
+            loss = evaluation.loss
+            interval = Interval(loss, basis="proved" if self._exact or is_direct else "estimated")
+            if loss_range is not None:
+                # A loss that is left to the scorer is NaN here, and then has an infinite range.
+                sides = loss - loss_range[0], loss_range[1] - loss
+                below, above = (math.inf if math.isnan(side) else max(side, 0.0) for side in sides)
+                interval = interval._replace(below=below, above=above)
             reading = Reading(
                 index,
-                replace(state, reported=reported),
-                final=all(column.is_stalled or reaches(column, gap) for column in own),
-                loss=evaluation.loss,
+                with_solution(self._templates[index], solution, n_rows),
+                loss=loss,
                 terms=evaluation.terms,
-                forecast=Interval(
-                    evaluation.loss, below, above, basis="proved" if self._exact else "estimated"
-                ),
-                n_train_samples=n_passes * objective.matrix.n_rows,
+                forecast=interval,
+                n_train_samples=n_rows * (1 if is_direct else solution.n_iterations),
                 n_validation_samples=data.validation.n_rows,
-                fit_seconds=(solved - started) * n_passes / max(sum(passes), 1),
-                score_seconds=score_seconds,
+                fit_seconds=fit_seconds / len(solved),
+                score_seconds=score_seconds / len(solved),
             )
             readings.append(reading)
         return readings
-
-    def _goal(
-        self, request: Request, columns: Sequence[Column], in_groups: bool
-    ) -> Callable[[Column], bool]:
-        """Say when a column's training step is over."""
-        data = self._data
-        finished = finished_gap(data.objective, request.epsilon)
-        if self._exact:
-            gaps = {c: min(c.relative_gap * _PROOF_SHRINK, finished) for c in columns}
-            return lambda column: column.relative_gap <= gaps[column]
-        solved = solved_gap(data.objective, request.epsilon)
-        # Without a screened bound, an interval means little until the end is near. State that is
-        # about to be released should earn its cost first.
-        far = request.finish or not data.has_bound
-        phases = {c: c.n_phases + (0 if request.finish else 1 + in_groups) for c in columns}
-        return lambda column: (
-            column.relative_gap <= solved
-            or (
-                column.n_phases >= phases[column]
-                and column.drift is not None
-                and (not far or column.relative_gap <= finished)
-            )
-        )
-
-    def _intervals(self, states: Sequence[State]) -> list[LossRange]:
-        data = self._data
-        if self._exact:
-            return [data.proved_interval(each.template, each.columns) for each in states]
-        return [
-            interval
-            for chunk in in_chunks(states, 3 * data.objective.n_outputs * data.validation.n_rows)
-            for interval in data.estimated_intervals(
-                [each.template for each in chunk], [each.columns for each in chunk]
-            )
-        ]
-
-
-def _groups(problems: Mapping[int, Problem], size: int) -> Iterator[list[int]]:
-    # Neighbours share Hessians. Sorting also makes the order of the candidates immaterial.
-    ordered = sorted(problems, key=lambda index: (problems[index].l2, problems[index].l1))
-    for start in range(0, len(ordered), size):
-        yield ordered[start : start + size]

@@ -99,13 +99,10 @@ class Training:
             weights, intercepts = weights[:, :-1], weights[:, -1] * self.problem.constant
         return Solution(weights, intercepts, n_iterations, gap=gap)
 
-    def points(self, solution: Solution | None) -> Floats | None:
-        """Convert a solution from other rows to points of the objective, if its shape fits."""
+    def points(self, solution: Solution) -> Floats:
+        """Convert a solution to points of the objective."""
         objective = self.objective
         constant = self.problem.constant
-        shape = objective.n_outputs, self.numeric.shape[1] - bool(constant)
-        if solution is None or solution.weights.shape != shape:
-            return None
         weights = solution.weights
         intercepts = solution.intercepts
         if constant:

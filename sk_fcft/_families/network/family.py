@@ -76,7 +76,7 @@ class NetworkFamily(StagedFamily):
     def model(self, fold: Fold, index: int, state: State) -> Any:
         return fold.whole(fold.members[index], as_estimator(state.template, state.network))
 
-    def refit(self, fold: Fold, warm_start: Any, epsilon: float) -> Any:
+    def refit(self, fold: Fold, epsilon: float) -> Any:
         if fold.watching is not None:
             return fold.fit()
         estimator = fold.candidate.last

@@ -11,7 +11,7 @@ from sk_fcft._data.rows import Params
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import WATCHED, is_watched
-from sk_fcft._families.interface import OWN_FIT, StagedFamily
+from sk_fcft._families.interface import StagedFamily
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._families.monitor import Monitor
 from sk_fcft._families.reading import Reading, Request
@@ -25,7 +25,6 @@ class OwnLoopFamily(StagedFamily):
 
     steps = Steps.IN_ONE_RUN
     looks_first = True
-    stored_as = OWN_FIT
     takes_resampled = True
 
     @abstractmethod

@@ -100,13 +100,17 @@ def _outlook(before: Outlook, network: Any, callbacks: list[Any], rates: list[fl
         or not type(part).__module__.startswith("keras.")
         for part in (network, optimizer, *callbacks)
     )
-    may_unfreeze = runs_user_code and not all(layer.trainable for layer in network.layers)
+    may_unfreeze = runs_user_code and _has_frozen_layer(network)
     restores = any(getattr(part, "restore_best_weights", False) for part in callbacks)
     return before._replace(
         may_speed_up=has_schedule or runs_user_code,
         is_warming_up=may_unfreeze or is_warming_up(rates, has_schedule=has_schedule),
         may_go_back=runs_user_code or restores,
     )
+
+
+def _has_frozen_layer(layer: Any) -> bool:
+    return not layer.trainable or any(map(_has_frozen_layer, getattr(layer, "layers", ())))
 
 
 class _Lender:

@@ -20,7 +20,6 @@ class ProtocolFamily(OwnLoopFamily):
     """Trains by `staged_fit`, and holds that method to what it promises."""
 
     name = "staged_fit"
-    stored_as = "staged_fit"
 
     def recognises(self, estimator: Any) -> bool:
         # A wrapper that hands on its part's attributes has not promised anything itself.

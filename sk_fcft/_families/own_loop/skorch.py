@@ -2,6 +2,8 @@
 
 import math
 import sys
+from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from typing import Any
 
@@ -54,7 +56,7 @@ class SkorchFamily(OwnLoopFamily):
 
         scored = model
         n_loaded = 0
-        rates: list[float] = []
+        rates: dict[int, list[float]] = defaultdict(list)
 
         def lend() -> AbstractContextManager[Any]:
             nonlocal scored
@@ -77,8 +79,11 @@ class SkorchFamily(OwnLoopFamily):
 
             def on_epoch_end(self, net: Any, **arguments: Any) -> None:
                 groups = [group for part in _optimizers(net) for group in part.param_groups]
-                rates.append(sum(float(group.get("lr") or 0) for group in groups))
-                monitor.outlook = _outlook(monitor.outlook, net, self._others(net), rates=rates)
+                for place, group in enumerate(groups):
+                    rates[place].append(float(group.get("lr") or 0))
+                monitor.outlook = _outlook(
+                    monitor.outlook, net, self._others(net), rates=rates.values()
+                )
                 if monitor.report(monitor.step + 1, lender, _train_loss(net)):
                     raise _Stop
 
@@ -121,8 +126,10 @@ def _is_all_from(package: str, *parts: Any) -> bool:
     return all(type(part).__module__.startswith(package) for part in parts)
 
 
-def _outlook(before: Outlook, network: Any, callbacks: list[Any], rates: list[float]) -> Outlook:
-    """Read from the live optimisers and callbacks what the rest of a fit may do."""
+def _outlook(
+    before: Outlook, network: Any, callbacks: list[Any], rates: Iterable[list[float]]
+) -> Outlook:
+    """Read what the rest of a fit may do. `rates` has those of each group of parameters so far."""
     from skorch.callbacks import Freezer, LRScheduler, ParamMapper
 
     is_skorchs = _is_all_from("skorch.", network, *callbacks)
@@ -132,11 +139,12 @@ def _outlook(before: Outlook, network: Any, callbacks: list[Any], rates: list[fl
     has_mapper = any(type(mapper) is not Freezer for mapper in mappers)
     is_frozen = any(not weights.requires_grad for _, weights in network.get_all_learnable_params())
     may_unfreeze = is_frozen and (has_mapper or not is_skorchs)
+    may_rise = any(is_warming_up(earlier, has_schedule=has_schedule) for earlier in rates)
     optimizers = _optimizers(network)
     is_known = is_skorchs and bool(optimizers) and _is_all_from("torch.optim.", *optimizers)
     return before._replace(
         may_speed_up=has_schedule or has_mapper or not is_known,
-        is_warming_up=may_unfreeze or is_warming_up(rates, has_schedule=has_schedule),
+        is_warming_up=may_unfreeze or may_rise,
         may_go_back=not is_skorchs or any(getattr(part, "load_best", False) for part in callbacks),
     )
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from sklearn.pipeline import Pipeline
@@ -10,8 +10,8 @@ from sklearn.pipeline import Pipeline
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Rows
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.interface import OWN_FIT, WholeFamily
-from sk_fcft._families.reading import Reading
+from sk_fcft._families.interface import OWN_FIT, Family
+from sk_fcft._families.reading import Reading, Request
 from sk_fcft._families.sharing import needs_only_predictions
 from sk_fcft._procedure.schedule import is_count, is_number
 from sk_fcft._scoring.responses import StandIn
@@ -21,7 +21,7 @@ from sk_fcft._scoring.scorers import Scoring
 _MOST_COPIED_BYTES = 2**18
 
 
-class PlainFamily(WholeFamily):
+class PlainFamily(Family):
     """Takes every candidate."""
 
     name = "fit"
@@ -31,8 +31,8 @@ class PlainFamily(WholeFamily):
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         return [[index] for index in candidates]
 
-    def fit(self, fold: Fold, indices: Sequence[int]) -> list[Reading]:
-        (index,) = indices
+    def train(self, fold: Fold, request: Request) -> list[Reading]:
+        (index,) = request.indices
         started = time.perf_counter()
         model = _stand_in(fold) if self._has_large_steps(fold) else fold.fit()
         seconds = time.perf_counter() - started

@@ -27,7 +27,7 @@ class FitLines(FitsBar):
         self._shows_scores = verbose > 2
 
     def tell_of_trial(self, trial: Trial) -> None:
-        if trial.declined is not None or not (trial.final or trial.finished_to < math.inf):
+        if trial.declined is not None or not trial.final:
             return
         point = self._task.candidates[trial.candidate].params
         text = ", ".join(f"{name}={point[name]}" for name in sorted(point)) + ";" * bool(point)

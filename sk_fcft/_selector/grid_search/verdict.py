@@ -52,7 +52,7 @@ def cv_results(search: BaseSearch) -> dict[str, Any]:
     """Make GridSearchCV's table, which has no room for a model that was left part of the way."""
     return make_cv_results(
         search,
-        shown=search.store.measured(search.standings.epsilon),
+        shown=search.store.final,
         unranked=np.zeros(len(search.names), dtype=bool),
         more_columns={},
     )

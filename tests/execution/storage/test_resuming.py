@@ -23,7 +23,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector
-from sk_fcft._execution.job import Job
+from sk_fcft._execution.goals import JobCall
 from sk_fcft._execution.storage.file import TrialFile
 from tests.support.fakes import ALPHAS, Broken, assert_same_search, logistic
 
@@ -51,14 +51,14 @@ def path(tmp_path):
 
 @pytest.fixture
 def ran(monkeypatch):
-    """Record the needs of every job but those for the winner's model."""
-    call, needs = Job.__call__, []
+    """Record the need of each trial that is computed, and not read."""
+    run, needs = JobCall.__call__, []
 
-    def recording(self, task):
-        needs.extend(need for need in self.needs if need.goal not in ("refit", "model"))
-        return call(self, task)
+    def recording(call, task):
+        needs.extend(need for need in call.job.needs if not need.goal.gives_model)
+        return run(call, task)
 
-    monkeypatch.setattr(Job, "__call__", recording)
+    monkeypatch.setattr(JobCall, "__call__", recording)
     return needs
 
 

@@ -111,6 +111,28 @@ def test_a_network_that_is_warming_up_is_not_stopped(spelling, callbacks):
     assert selector.fit(X, y, epochs=20, **QUIET).best_index_ == 1
 
 
+def with_frozen_body(X, y, rate=0.001, is_frozen=False):
+    keras.utils.set_random_seed(0)
+    body = keras.Sequential([keras.layers.Dense(12, "relu", trainable=not is_frozen)])
+    model = keras.Sequential([keras.Input(X.shape[1:]), body, keras.layers.Dense(10, "softmax")])
+    optimizer = keras.optimizers.SGD(rate)
+    model.compile(optimizer, loss="categorical_crossentropy")
+    return model
+
+
+def test_a_frozen_layer_inside_another_may_be_unfrozen():
+    idle = keras.callbacks.LambdaCallback()
+    grid = {"model_kwargs": [{"rate": 0.5}, {"rate": 2.0, "is_frozen": True}]}
+    wrapper = keras.wrappers.SKLearnClassifier(with_frozen_body)
+    selector = FCFTModelSelector(wrapper, grid, refit=False, random_state=0)
+
+    def n_epochs(callbacks):
+        history = selector.fit(X, y, epochs=30, callbacks=callbacks, **QUIET).pruning_history_
+        return history.query("candidate == 1")["n_iter"].max()
+
+    assert n_epochs([]) < n_epochs([idle]) == 30
+
+
 def test_a_callback_does_not_remember_another_fit():
     class Tiring(keras.callbacks.Callback):
         n_epochs = 0

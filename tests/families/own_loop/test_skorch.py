@@ -184,6 +184,16 @@ def test_a_network_that_is_warming_up_is_not_stopped(late):
     assert ours.best_index_ == 1
 
 
+def test_a_group_of_parameters_that_warms_up_is_seen_beside_one_that_decays():
+    X, y = load_digits(return_X_y=True)
+    factors = [lambda epoch: float(epoch >= 12), lambda epoch: 0.97**epoch]
+    net = network(module__n_inputs=64, module__n_outputs=10, max_epochs=24)
+    late = {"lr": [0.5], "callbacks": [[scheduler("LambdaLR", lr_lambda=factors)]]}
+    late["optimizer__param_groups"] = [[("0.*", {})]]
+    selector = FCFTModelSelector(net, [{"lr": [0.02]}, late], refit=False, random_state=0)
+    assert selector.fit(np.float32(X / 16), y).best_index_ == 1
+
+
 def test_the_selectors_seed_reaches_the_global_generator():
     X, y = data(1500)
     layers = torch.nn.Linear(6, 16), torch.nn.ReLU(), torch.nn.Dropout(0.2), torch.nn.Linear(16, 2)

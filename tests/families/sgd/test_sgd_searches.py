@@ -134,7 +134,7 @@ def test_the_interval_is_the_formula_on_fits_of_each_length(tall):
     now = int(last["n_iter"])
     movement = np.abs(np.diff([rival[n] for n in SCORED if now / 2 <= n <= now])).sum()
     descent = (rival[now // 2] - rival[now]) * np.log2(100 / now)
-    lowest = rival[now] - max(movement + 2 * max(best[now] - best[100], 0), descent)
+    lowest = rival[now] - max(movement + 2.5 * max(best[now] - best[100], 0), descent)
     assert now < 100
     assert lowest < min(best.values())
     assert last["score_upper"] == pytest.approx(-lowest, abs=1e-9)

@@ -9,7 +9,7 @@ from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.neighbours.query import Query
+from sk_fcft._families.shared_work.query import Query
 from sk_fcft._families.sharing import Predictor, SharingFamily, copy_with, settings_of
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.targets import reads_classes

@@ -1,8 +1,8 @@
-"""Take the fits that cannot pause through their steps, one fit after the other."""
+"""Divide the needs of one comparison into turns, so that fits which cannot pause run in turn."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 from sk_fcft._execution.cutoff import Cutoff
 from sk_fcft._execution.dispatcher import Dispatcher
@@ -13,37 +13,50 @@ from sk_fcft._trials.trial import Goal, Need, Trial
 
 
 @dataclass(frozen=True)
-class Runs:
-    """Meets the scheduler's needs at one comparison.
-
-    A step of a fit that cannot pause stands for its run up to the cutoff. These runs come last and
-    in turn, so that each is held against the best fit before it.
+class Turn:
+    """Needs that are met at once.
 
     Attributes
     ----------
-    obtain : callable
-        ``obtain(needs, later, references)`` bounds the trials of `needs` by `references`, accepts
-        them, and gives them. Idle workers start on the needs in `later`.
+    later : sequence of Need
+        Those of the turns to come, on which idle workers start.
+    references : References
+        What bounds its trials.
+    accepted : list of Trial
+        The search adds each trial that it has put into the store.
+    """
+
+    needs: Sequence[Need]
+    later: Sequence[Need]
+    references: References
+    accepted: list[Trial] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Turns:
+    """The order of the work at one comparison.
+
+    A step of a fit that cannot pause stands for its run up to the cutoff. These runs come last and
+    in turn, so that each is held against the best fit before it.
     """
 
     store: TrialStore
     dispatcher: Dispatcher
     plan: Plan
     epsilon: float
-    obtain: Callable[[Sequence[Need], Sequence[Need], References], list[Trial]]
 
-    def meet(self, needs: Sequence[Need]) -> None:
-        """Put the trials of these needs into the store."""
+    def of(self, needs: Sequence[Need]) -> Iterator[Turn]:
+        """Yield each turn once the trials of the one before are in the store."""
         steps = [need for need in needs if self._is_run(need)]
         others = [need for need in needs if not self._is_run(need)]
         looks = [need._replace(goal=Goal.LOOK) for need in steps if self._needs_look(need)]
         later = [] if looks else _joined(self._in_turn(steps))
-        self.obtain(others + looks, later, References.of(self.store, self.plan, self.epsilon))
+        yield Turn(others + looks, later, References.of(self.store, self.plan))
 
         # A look can end a fit, or leave its candidate to its own `fit`.
         runs = self._in_turn([n for n in steps if self._is_run(n) and not self._has_ended(n)])
         for place, run in enumerate(runs):
-            self._run_to_cutoff(run, later=_joined(runs[place + 1 :]))
+            yield from self._up_to_cutoff(run, later=_joined(runs[place + 1 :]))
 
     def _is_run(self, need: Need) -> bool:
         return need.goal is Goal.STEP and self.dispatcher.groups[need.candidate].is_one_run
@@ -65,13 +78,14 @@ class Runs:
 
         return sorted(self.dispatcher.in_running_order(steps), key=loss_at_look)
 
-    def _run_to_cutoff(self, needs: Sequence[Need], later: Sequence[Need]) -> None:
-        """Accept the steps of one fit, until it has ended or all its candidates are ruled out."""
+    def _up_to_cutoff(self, needs: Sequence[Need], later: Sequence[Need]) -> Iterator[Turn]:
+        """Yield the steps of one fit, until it has ended or all its candidates are ruled out."""
         split = needs[0].split
         cutoff = Cutoff.of(self.store, needs, self.plan, self.epsilon)
         references = References() if cutoff is None else cutoff.references
         while needs:
-            going = [trial for trial in self.obtain(needs, later, references) if not trial.final]
+            yield (turn := Turn(needs, later, references))
+            going = [trial for trial in turn.accepted if not trial.final]
             if cutoff is not None and all(map(cutoff.stops, going)):
                 return
             needs = [Need(trial.candidate, split, Goal.STEP, step=trial.step) for trial in going]

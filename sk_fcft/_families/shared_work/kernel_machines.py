@@ -13,7 +13,7 @@ from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.kernel.kernels import MOST_ROWS, Kernel, Products
+from sk_fcft._families.shared_work.kernels import MOST_ROWS, Kernel, Products
 from sk_fcft._families.sharing import Predictor, SharingFamily, copy_with, settings_of
 from sk_fcft._families.table import Table, checked_once
 from sk_fcft._procedure.arrays import Floats

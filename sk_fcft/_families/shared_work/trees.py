@@ -16,9 +16,9 @@ from sklearn.tree import (
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.ensemble.forests import response_of
 from sk_fcft._families.fold import Fold
+from sk_fcft._families.shared_work.pruning import Pruning
 from sk_fcft._families.sharing import Predictor, SharingFamily, copy_with, settings_of
 from sk_fcft._families.table import Table, checked_once
-from sk_fcft._families.tree.pruning import Pruning
 from sk_fcft._procedure.arrays import Indices
 from sk_fcft._procedure.schedule import is_count, is_number
 

@@ -1,1 +1,0 @@
-"""Support vector machines, fitted on a kernel matrix that they share."""

@@ -1,1 +1,0 @@
-"""Nearest neighbours, scored from one query."""

@@ -1,1 +1,0 @@
-"""Ridge, Lasso and ElasticNet on small data, solved from one Gram matrix."""

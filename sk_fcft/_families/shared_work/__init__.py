@@ -1,0 +1,1 @@
+"""Families that only share work: neighbours, kernel machines, penalty paths and single trees."""

@@ -1,1 +1,0 @@
-"""Single decision trees, on data that are checked once."""
