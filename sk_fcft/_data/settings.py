@@ -25,6 +25,8 @@ class Settings:
     ----------
     breaks_ties : bool
         Whether a family may pick the winner from those that are tied with the best.
+    keeps_split_model : bool
+        Whether the winner's model of a split is wanted where `refit` is false.
     scales_epsilon : bool
         Whether `epsilon` is scaled to the first scores, if nothing else shows their scale.
     failed_loss : float
@@ -52,6 +54,7 @@ class Settings:
     n_best: int
     return_predictions: str | None
     breaks_ties: bool = True
+    keeps_split_model: bool = True
     scales_epsilon: bool = False
     failed_loss: float = math.nan
     fatal_errors: tuple[type[Exception], ...] = ()

@@ -68,7 +68,8 @@ class Search(BaseSearch):
         self._make_bar = make_bar
         self._first_groups = groups
 
-        needs_models = not self.will_refit or settings.max_time is not None
+        gives_model = bool(settings.refit) or settings.keeps_split_model
+        needs_models = gives_model and (not self.will_refit or settings.max_time is not None)
         self._models = KeptModels(
             task.cache.budget if needs_models else 0, plan.largest, task.n_splits
         )

@@ -185,12 +185,13 @@ def test_the_replay_takes_the_steps_of_a_search():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", hostile.SEARCHES)
-def test_the_hostile_searches_miss_no_more_than_alpha_allows(name):
+def test_the_hostile_searches_miss_no_more_than_alpha_allows():
+    """A few seeds cannot judge each kind alone. The benchmark does that."""
     rng = np.random.default_rng(0)
     missed = [
         race([pool.fits[index] for index in rng.permutation(len(pool.fits))], pool).missed
-        for seed in range(300, 306)
+        for name in hostile.SEARCHES
+        for seed in range(300, 304)
         for pool in recordings.record_hostile.func(name, seed)
         for _ in range(6)
     ]

@@ -7,6 +7,7 @@
     python -m examples.benchmarks.speed.public --small    # those of small_cases.py
     python -m examples.benchmarks.speed.public --tall     # those of tall_cases.py
     python -m examples.benchmarks.speed.public --sgd      # those of sgd_cases.py
+    python -m examples.benchmarks.speed.public --linear   # those of linear_cases.py
     python -m examples.benchmarks.speed.public --jobs 2 --skip-halving
 
 Speeds are in CPU time on one thread, with the refit; with `--jobs`, in wall time on workers that
@@ -39,7 +40,14 @@ from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
 from examples.benchmarks.common.tables import markdown
-from examples.benchmarks.speed import sgd_cases, slow_cases, small_cases, tall_cases, unseen_cases
+from examples.benchmarks.speed import (
+    linear_cases,
+    sgd_cases,
+    slow_cases,
+    small_cases,
+    tall_cases,
+    unseen_cases,
+)
 from examples.benchmarks.speed.public_cases import CASES, Public
 from sk_fcft import FCFTGridSearchCV, FCFTRandomizedSearchCV
 
@@ -51,6 +59,7 @@ _OTHER_CASES = {
     "small": small_cases.CASES,
     "tall": tall_cases.CASES,
     "sgd": sgd_cases.CASES,
+    "linear": linear_cases.CASES,
 }
 
 

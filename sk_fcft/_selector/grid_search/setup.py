@@ -46,6 +46,7 @@ def read_settings(search: Any) -> Settings:
         settings,
         epsilon=epsilon,
         breaks_ties=False,
+        keeps_split_model=False,
         scales_epsilon=epsilon == "auto",
         failed_loss=-error_score if math.isfinite(error_score) else math.nan,
         fatal_errors=(ScoringSetupError,),
