@@ -4,7 +4,7 @@ docs/how-it-works.md has the formula, and docs/guarantee.md its measured record.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -84,6 +84,7 @@ def half_widths(
     threshold_gains: Mapping[int, float],
     alpha: float,
     alike: bool,
+    uneven: Collection[int] = (),
 ) -> list[float]:
     """Give how far each rival's mean deficit over all the splits can be from what was seen.
 
@@ -99,9 +100,12 @@ def half_widths(
         The probability with which the best candidate's bound may fail.
     alike : bool
         Whether the splits pass for draws from one population of rows.
+    uneven : collection of int
+        The rivals whose fits were stopped at different steps on different splits. Their deficits
+        scatter for that reason, which says nothing of the other rivals.
     """
     n_candidates, n_splits = deficits.shape
-    dispersion = _dispersion(deficits, noise)
+    dispersion = _dispersion(deficits, {i: own for i, own in noise.items() if i not in uneven})
     counts = looks(n_splits)[:-1]
     widths = []
     for index, gain in threshold_gains.items():

@@ -1,7 +1,7 @@
 """Read the numbers that the bound on splits needs off the store."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sk_fcft._bounds.splits import Leader, Noise, half_widths
 from sk_fcft._procedure.arrays import Indices
@@ -39,6 +39,7 @@ class SplitNoise:
             threshold_gains={index: _threshold_gain(store, index) for index in rivals},
             alpha=self._plan.split_alpha,
             alike=self._plan.alike,
+            uneven={index for index in noise if _is_uneven(store.latest[index].values())},
         )
 
     def _noise_of(self, trial: Trial, leader: Trial | None) -> Noise | None:
@@ -50,6 +51,10 @@ class SplitNoise:
             known = trial, leader, Noise.of(terms, self._row_groups[trial.split])
             self._known[key] = known
         return known[2]
+
+
+def _is_uneven(trials: Iterable[Trial]) -> bool:
+    return len({None if trial.final else trial.n_iter for trial in trials}) > 1
 
 
 def _threshold_gain(store: TrialStore, index: int) -> float:

@@ -6,7 +6,7 @@ from scipy.stats import binomtest, t
 
 from sk_fcft._procedure.schedule import split_schedule
 from sk_fcft._scoring.terms import RowTerms
-from tests.search.scripted import N_ROWS, Script
+from tests.search.scripted import N_ROWS, Script, terms
 
 
 def test_the_bound_on_splits_not_run_is_the_documented_formula():
@@ -125,3 +125,14 @@ def test_on_unlike_splits_the_rows_rule_a_rival_out_after_two(n_run, is_pruned):
     script.add_splits(0, [0.1] * 5, deviation=0.01)
     script.add_splits(1, [0.2, 0.24][:n_run], deviation=0.02)
     assert script.judge().remaining.tolist() == [True, not is_pruned]
+
+
+@pytest.mark.parametrize(("n_iters", "widens"), [((16, 16), True), ((16, 64), False)])
+def test_a_rival_that_was_stopped_at_different_steps_does_not_widen_the_others(n_iters, widens):
+    script = Script.of(3, 5)
+    script.add_splits(0, [0.1] * 5, deviation=0.03)
+    script.add_splits(1, [0.15], deviation=0.04)
+    alone = script.judge().below[1]
+    for split, (loss, n_iter) in enumerate(zip([0.5, 0.2], n_iters, strict=True)):
+        script.add(2, split, loss, terms=terms(0.04), final=False, n_iter=n_iter)
+    assert (script.judge().below[1] > alone) == widens

@@ -207,7 +207,8 @@ def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
 def compare(case: Case, seed: int, pruners: dict[str, Any]) -> dict[str, str]:
     """Give scikit-learn's seconds, and each method's speed and whether it missed."""
     X, y = some(load(case.data), case.n_rows)
-    X = X.astype(np.float32)
+    # MLPs are stopped only in double precision.
+    X = X.astype(float if isinstance(case.estimator, MLPClassifier) else np.float32)
     is_grid = all(isinstance(each, list) for each in case.space.values())
     drawn = ParameterSampler(case.space, 16, random_state=seed)
     points = list(ParameterGrid(case.space) if is_grid else drawn)
