@@ -52,7 +52,13 @@ def main() -> None:
     torch.set_num_threads(1)
     by_kind = {type(case.estimator): case for case in CASES.values() if "MLP" not in str(case)}
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        print(markdown(compare(case, n) for case in by_kind.values() for n in (1000, 5000, 40_000)))
+        rows = [
+            compare(case, n_rows)
+            for case in by_kind.values()
+            for n_rows in (1000, 5000, 40_000)
+            if n_rows <= len(load(case.data)[1])
+        ]
+    print(markdown(rows))
 
 
 if __name__ == "__main__":
