@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from inspect import signature
+from types import SimpleNamespace
 from typing import Any
 
 from sk_fcft._execution.executors.base import Call, Executor, Failed
@@ -104,7 +105,7 @@ class Cluster(Executor):
     def _fetch(self, call: Call, future: Any, sent: Any, n_resends: int) -> Any:
         self._futures.discard(future)
         try:
-            return received(future.result())
+            return received(future.result().result)
         except _RetryError as error:
             return received(error.args[0])
         except CancelledError as error:
@@ -145,11 +146,12 @@ class _RetryError(Exception):
     """Carries a call's failure, since Dask runs a task again only if it raises."""
 
 
-def _run(task: Task, hidden: _Opaque) -> Any:
+def _run(task: Task, hidden: _Opaque) -> SimpleNamespace:
+    """Hide the result too: Dask would turn the named tuples among a dict's keys into plain ones."""
     result = run_remotely(task, hidden.call, hidden.caller)
     if hidden.may_retry and isinstance(result, Failed | Raised):
         raise _RetryError(result)
-    return result
+    return SimpleNamespace(result=result)
 
 
 def all_workers(client: Any) -> dict[str, Any]:

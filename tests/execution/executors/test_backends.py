@@ -20,6 +20,7 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import make_scorer
+from sklearn.model_selection import StratifiedKFold
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
@@ -29,6 +30,7 @@ from threadpoolctl import threadpool_info
 from sk_fcft import FCFTModelSelector
 from sk_fcft._execution.executors.cluster import Cluster
 from sk_fcft._execution.executors.pool import Pool
+from sk_fcft._execution.goals import JobCall
 from tests.support.fakes import logistic, too_hard_for_a_stump
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -57,14 +59,15 @@ def test_unseeded_candidates_give_the_same_result_at_any_n_jobs(multiclass, back
 @pytest.mark.slow
 def test_a_checkpoint_that_arrives_memory_mapped_resumes_on_process_workers(monkeypatch):
     def recording(self, call):
-        sizes.append(len(pickle.dumps(getattr(call, "checkpoints", None))))
+        if isinstance(call, JobCall):
+            sizes.append(len(pickle.dumps(call.job.checkpoints)))
         submit(self, call)
 
-    X, y = make_classification(1500, 250, random_state=0)
-    # A step before the model sends the batched solver, which works in place, to the workers.
-    model = make_pipeline(FunctionTransformer(), logistic())
-    candidates = [clone(model).set_params(sgdclassifier__alpha=a) for a in (1e-4, 2e-4, 3e-4)]
-    settings = {"candidates": candidates, "scoring": "neg_log_loss", "solver": "batched"}
+    X, y = make_classification(300, 250, random_state=0)
+    # A step before the model sends the networks, which train in place, to the workers.
+    model = make_pipeline(FunctionTransformer(), MLPClassifier(256, max_iter=40, random_state=0))
+    candidates = [clone(model).set_params(mlpclassifier__alpha=a) for a in (1e-4, 2e-4, 3e-4)]
+    settings = {"candidates": candidates, "scoring": "neg_log_loss"}
     sizes, submit, alone = [], Pool.submit, outcome(X, y, **settings)
     monkeypatch.setattr(Pool, "submit", recording)
     with joblib.parallel_config(max_nbytes=100_000):
@@ -268,7 +271,7 @@ def wait_for(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("moment", ["during the race", "after the refit"])
+@pytest.mark.parametrize("moment", ["during the race", "after the race"])
 def test_a_crash_in_a_job_that_was_never_needed_changes_nothing(monkeypatch, tmp_path, moment):
     class FragileStump(DecisionTreeClassifier):
         """A stump ends its process on every split but the first, which lacks the first row.
@@ -278,15 +281,16 @@ def test_a_crash_in_a_job_that_was_never_needed_changes_nothing(monkeypatch, tmp
 
         def fit(self, X, y, check_input=True):
             if self.max_depth == 1 and X[0, -1] == 0:
-                if moment == "after the refit":
-                    wait_for(tmp_path / "the refit")
+                if moment == "after the race":
+                    for total in totals:
+                        wait_for(tmp_path / f"rows {total}")
                 (tmp_path / "the crash").touch()
                 os._exit(1)
             if self.max_depth is None and moment == "during the race":
                 wait_for(tmp_path / "pool 2")
             super().fit(X, y)
-            if self.max_depth is None and len(y) == 900:
-                (tmp_path / "the refit").touch()
+            if self.max_depth is None:
+                (tmp_path / f"rows {X[:, 0].sum():.3f}").touch()
             return self
 
     def opening(self):
@@ -294,6 +298,7 @@ def test_a_crash_in_a_job_that_was_never_needed_changes_nothing(monkeypatch, tmp
         return open_pool(self)
 
     X, y = too_hard_for_a_stump()
+    totals = [f"{X[train, 0].sum():.3f}" for train, _ in StratifiedKFold(3).split(X, y)]
     numbers, open_pool = itertools.count(1), Pool._open
     monkeypatch.setattr(Pool, "_open", opening)
     selector = FCFTModelSelector(
