@@ -12,9 +12,10 @@ from itertools import islice
 from sk_fcft._execution.callbacks import CallbackTask
 from sk_fcft._execution.executors.base import Executor, Failed
 from sk_fcft._execution.goals import JobCall, RepeatCall
-from sk_fcft._execution.job import Job, Outcome, Outcomes
+from sk_fcft._execution.job import Job
 from sk_fcft._execution.job_maker import JobMaker, running_order
 from sk_fcft._execution.models import KeptModels
+from sk_fcft._execution.outcome import Outcome, Outcomes
 from sk_fcft._execution.predictions import KeptPredictions
 from sk_fcft._execution.storage.archive import Archive
 from sk_fcft._execution.storage.file import TrialFile

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from sk_fcft._data.rows import Rows
-from sk_fcft._execution.job import Outcome
+from sk_fcft._execution.outcome import Outcome
 from sk_fcft._execution.predictions import predict
 from sk_fcft._execution.task import Task
 from sk_fcft._families.fold import Fold

@@ -10,7 +10,8 @@ from sk_fcft._data.memory import Cache
 from sk_fcft._data.seeds import seeded
 from sk_fcft._execution.cutoff import AT_ONCE
 from sk_fcft._execution.evaluation import describe_error, score_unfinished
-from sk_fcft._execution.job import Checkpoint, Job, Outcome, Outcomes
+from sk_fcft._execution.job import Job
+from sk_fcft._execution.outcome import Checkpoint, Outcome, Outcomes
 from sk_fcft._execution.task import Task
 from sk_fcft._execution.training import caught_up, train
 from sk_fcft._families import own_fit_group

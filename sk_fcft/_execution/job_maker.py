@@ -7,7 +7,8 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from sk_fcft._execution.cutoff import AT_ONCE, Cutoff
-from sk_fcft._execution.job import Checkpoint, Job, Outcome
+from sk_fcft._execution.job import Job
+from sk_fcft._execution.outcome import Checkpoint, Outcome
 from sk_fcft._execution.task import Task
 from sk_fcft._execution.waiting import Waiting
 from sk_fcft._families.interface import Group

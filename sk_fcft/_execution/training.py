@@ -18,7 +18,8 @@ from sk_fcft._data.memory import weigh
 from sk_fcft._execution.callbacks import watched
 from sk_fcft._execution.cutoff import AT_ONCE
 from sk_fcft._execution.evaluation import add_scores, score_unfinished
-from sk_fcft._execution.job import Checkpoint, Job, Outcome, Outcomes
+from sk_fcft._execution.job import Job
+from sk_fcft._execution.outcome import Checkpoint, Outcome, Outcomes
 from sk_fcft._execution.task import Task
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sk_fcft._execution.job import Outcome, Outcomes
+from sk_fcft._execution.outcome import Outcome, Outcomes
 from sk_fcft._procedure.arrays import Mask
 from sk_fcft._trials.trial import Goal, Need, Trial
 

@@ -19,8 +19,8 @@ from threadpoolctl import threadpool_limits
 from sk_fcft._execution.executors.base import Call, Failed
 from sk_fcft._execution.executors.pickling import PickledModel
 from sk_fcft._execution.goals import JobCall
-from sk_fcft._execution.job import Outcomes
 from sk_fcft._execution.models import QUICK_FIT
+from sk_fcft._execution.outcome import Outcomes
 from sk_fcft._execution.task import Task
 
 _CORES = "LOKY_MAX_CPU_COUNT"

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn import get_config
 
-from sk_fcft._execution.job import Job, Outcomes
+from sk_fcft._execution.job import Job
+from sk_fcft._execution.outcome import Outcomes
 from sk_fcft._execution.storage.behaviour import Witness, checked_keys
 from sk_fcft._execution.storage.digest import Digester, Identity
 from sk_fcft._execution.storage.file import TrialFile
