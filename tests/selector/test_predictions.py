@@ -27,7 +27,8 @@ def assert_as_cross_val_predict(estimator, grid, X, y, method):
     for index, predicted in search.cv_predictions_.items():
         candidate = clone(estimator).set_params(**search.cv_results_["params"][index])
         expected = cross_val_predict(candidate, X, y, cv=KFold(3), method=method)
-        np.testing.assert_allclose(predicted, expected, strict=True)
+        assert (predicted.shape, predicted.dtype) == (expected.shape, expected.dtype)
+        np.testing.assert_allclose(predicted, expected)
 
 
 @pytest.mark.filterwarnings("ignore:Number of classes in training fold")

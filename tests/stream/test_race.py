@@ -9,6 +9,7 @@ import pytest
 from scipy.stats import binomtest
 from sklearn.base import clone
 from sklearn.linear_model import SGDClassifier
+from sklearn.metrics import make_scorer
 
 from sk_fcft import GuaranteeWarning
 from sk_fcft._bounds.batches import N_FIRST, paired_deficit
@@ -146,7 +147,7 @@ def test_a_worker_that_is_killed_in_mid_pass_changes_nothing(client, tmp_path):
     assert_same_search(killed, selector.fit(*in_blocks(X, y, n_blocks=40)), X)
 
 
-@pytest.mark.parametrize("scoring", ["positive_likelihood_ratio", "roc_auc"])
+@pytest.mark.parametrize("scoring", [make_scorer(lambda y, got: np.mean(y == got)), "roc_auc"])
 def test_a_score_is_forecast_with_or_without_a_ceiling(scoring):
     candidates = [SGDClassifier(alpha=alpha) for alpha in (1e-3, 1e-2, 10)]
     X, y = table(20_000)

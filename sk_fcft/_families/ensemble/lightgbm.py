@@ -121,6 +121,8 @@ class LightGBM(Booster):
     def first(self, size: int) -> Any:
         model = copy.deepcopy(self.model).set_params(n_estimators=size)
         model.booster_.model_from_string(self.model.booster_.model_to_string(self._n_trees[size]))
+        # A copy of a booster has lost its parameters, or has those of the whole fit.
+        model.booster_.params = {**self.model.booster_.params, "num_iterations": size}
         return model
 
     def _link(self, method: str, objective: str) -> Callable[[Floats], Any] | None:
