@@ -174,7 +174,9 @@ def test_a_candidate_that_fails_is_left_out_and_bad_data_is_named():
         streaming([SGDRegressor()]).fit(*in_blocks(X, y))
 
 
-def test_skorch_makes_one_epoch_of_each_call():
+def test_skorch_makes_one_epoch_of_each_call(monkeypatch):
+    # Without this, skorch 1.1 cannot copy its own networks under PyTorch 2.6 or later.
+    monkeypatch.setenv("TORCH_FORCE_NO_WEIGHTS_ONLY_LOAD", "1")
     skorch, torch = pytest.importorskip("skorch"), pytest.importorskip("torch")
     X, y = table(3000)
     y[:3] = 2

@@ -122,7 +122,7 @@ def with_frozen_body(X, y, rate=0.001, is_frozen=False):
 
 def test_a_frozen_layer_inside_another_may_be_unfrozen():
     idle = keras.callbacks.LambdaCallback()
-    grid = {"model_kwargs": [{"rate": 0.5}, {"rate": 2.0, "is_frozen": True}]}
+    grid = {"model_kwargs": [{"rate": 0.5}, {"rate": 1.0, "is_frozen": True}]}
     wrapper = keras.wrappers.SKLearnClassifier(with_frozen_body)
     selector = FCFTModelSelector(wrapper, grid, refit=False, random_state=0)
 
