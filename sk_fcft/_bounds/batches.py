@@ -24,7 +24,7 @@ def paired_deficit(
     epsilon: float,
     significance: float,
 ) -> tuple[float, float]:
-    """Give a mean difference between two losses, and how far below it that of all batches can be.
+    """Return a mean difference between two losses, and how far below it that of all batches can be.
 
     `differences` and `weights` are those of the batches scored so far, in their random order. A
     batch without a score has no weight. The bound holds after every batch at once.

@@ -27,4 +27,4 @@ class Forecast(Protocol):
     """What a trainer has measured of a fit that may have further to go."""
 
     def interval(self, significance: float) -> Interval:
-        """Give an interval that the fit ever ends below with at most this probability."""
+        """Return an interval that the fit ever ends below with at most this probability."""

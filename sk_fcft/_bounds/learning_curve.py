@@ -61,7 +61,7 @@ class Lowest(NamedTuple):
 
 
 def is_checkpoint(step: int) -> bool:
-    """Tell whether a fit is scored after this step: three times in each doubling.
+    """Return whether a fit is scored after this step: three times in each doubling.
 
     >>> list(filter(is_checkpoint, range(1, 35)))
     [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32]
@@ -128,7 +128,7 @@ def lowest_final_loss(
 def _may_jump(
     points: Sequence[Point], outlook: Outlook, reference: Reference, same_share: float
 ) -> bool:
-    """Tell whether a fit may be about to gain more than the two curves show.
+    """Return whether a fit may be about to gain more than the two curves show.
 
     `same_share` is the reference's step that corresponds to the fit's last. Progress is read from
     the training losses, or from the validation losses if any of those is not known.

@@ -50,7 +50,7 @@ class Gap:
 def gaps_over_splits(
     dataset: Dataset, winner: BySplit, rivals: Sequence[Rival]
 ) -> list[Gap | None]:
-    """Give each rival's gap, or None where its error is not known."""
+    """Return each rival's gap, or None where its error is not known."""
     count_rows = cache(dataset.count_validation_rows)
     gaps = []
     for rival in rivals:
@@ -66,7 +66,7 @@ def gaps_over_splits(
 def generalization_bound(
     gaps: Sequence[Gap | None], n_rows: int, *, epsilon: float, alpha: float, scale: float
 ) -> tuple[float, int | None]:
-    """Give the tolerance on new data, and about how many rows would bring it to `epsilon`.
+    """Return the tolerance on new data, and about how many rows would bring it to `epsilon`.
 
     The tolerance is infinite where it would mean nothing beside `scale`, the size of the score.
     """

@@ -28,14 +28,14 @@ _MONOTONE_IF_BINARY = frozenset(
 
 
 def is_monotone(name: str | None, *, binary: bool = True) -> bool:
-    """Tell whether moving margins towards their targets can only raise a named score."""
+    """Return whether moving margins towards their targets can only raise a named score."""
     return name in _MONOTONE or (binary and name in _MONOTONE_IF_BINARY)
 
 
 def proved_radius(
     gradient_norm: float, l2: float, row_norms: Floats, intercept_error: float = 0.0
 ) -> Floats:
-    """Give each margin's radius under a smooth loss with an L2 penalty.
+    """Return each margin's radius under a smooth loss with an L2 penalty.
 
     By strong convexity, the weights are within ``gradient_norm / l2`` of the optimum.
     """

@@ -13,7 +13,7 @@ from scipy.special import chdtri, ndtri, stdtrit
 
 from sk_fcft._data.dataset import count_distinct
 from sk_fcft._procedure.arrays import Floats, Indices
-from sk_fcft._procedure.schedule import looks
+from sk_fcft._procedure.schedule import comparison_counts
 from sk_fcft._scoring.terms import RowTerms
 
 # With fewer independent rows or groups than this in a split, its rows are too few to go by.
@@ -71,7 +71,13 @@ class Leader:
     @cached_property
     def unexplained_scatter(self) -> float:
         """The part of that which its rows do not explain: its fits vary, or the splits do."""
-        by_rows = np.mean([each.variance + each.step**2 for each in self.noise if each])
+        by_rows = np.mean(
+            [
+                split_noise.variance + split_noise.step**2
+                for split_noise in self.noise
+                if split_noise
+            ]
+        )
         df = len(self.losses) - 1
         return max(self.scatter - by_rows * chdtri(df, _SCATTER_LEVEL) / df, 0.0)
 
@@ -86,7 +92,7 @@ def half_widths(
     alike: bool,
     uneven: Collection[int] = (),
 ) -> list[float]:
-    """Give how far each rival's mean deficit over all the splits can be from what was seen.
+    """Return how far each rival's mean deficit over all the splits can be from what was seen.
 
     Parameters
     ----------
@@ -105,15 +111,17 @@ def half_widths(
         scatter for that reason, which says nothing of the other rivals.
     """
     n_candidates, n_splits = deficits.shape
-    dispersion = _dispersion(deficits, {i: own for i, own in noise.items() if i not in uneven})
-    counts = looks(n_splits)[:-1]
+    dispersion = _dispersion(
+        deficits, {i: noises for i, noises in noise.items() if i not in uneven}
+    )
+    counts = comparison_counts(n_splits)[:-1]
     widths = []
     for index, gain in threshold_gains.items():
         n_run = len(noise[index])
         significance = _significance(
             alpha,
-            look=sum(count < n_run for count in counts) + 1,
-            n_looks=len(counts),
+            comparison=sum(count < n_run for count in counts) + 1,
+            n_comparisons=len(counts),
             n_rivals=n_candidates - 1,
             alike=alike,
         )
@@ -135,46 +143,50 @@ def half_widths(
 def usual_width(
     n_candidates: int, n_splits: int, n_run: int, *, alpha: float, alike: bool
 ) -> float:
-    """Give the usual half-width after some splits, in standard errors of the deficit on one."""
+    """Return the usual half-width after some splits, in standard errors of the deficit on one."""
     if n_run == n_splits:
         return 0.0
-    counts = looks(n_splits)[:-1]
-    look = sum(count < n_run for count in counts) + 1
+    counts = comparison_counts(n_splits)[:-1]
+    comparison = sum(count < n_run for count in counts) + 1
     by_rows, _ = _significance(
-        alpha, look=look, n_looks=len(counts), n_rivals=n_candidates - 1, alike=alike
+        alpha,
+        comparison=comparison,
+        n_comparisons=len(counts),
+        n_rivals=n_candidates - 1,
+        alike=alike,
     )
     return -float(ndtri(by_rows)) * math.sqrt(1 / n_run - 1 / n_splits)
 
 
 def _significance(
-    alpha: float, *, look: int, n_looks: int, n_rivals: int, alike: bool
+    alpha: float, *, comparison: int, n_comparisons: int, n_rivals: int, alike: bool
 ) -> tuple[float, float]:
-    """Give one bound's share of α: if it comes from the rows, and if from the splits alone.
+    """Return one bound's share of α: if it comes from the rows, and if from the splits alone.
 
     Only a wrong pruning of the best candidate can spoil the result. That takes one bound to fail:
-    against one of K - 1 leaders, at one of the looks. α is shared out over those. Where the
+    against one of K - 1 leaders, at one of the comparisons. α is shared out over those. Where the
     splits are alike, the K - 1 bounds from rows tend to fail together, and count as √(K - 1).
     """
     by_splits = by_rows = alpha / max(n_rivals, 1)
     if alike and n_rivals > _FEW_RIVALS:
         by_rows = alpha / max(_FEW_RIVALS, math.sqrt(n_rivals))
-    # Most rivals are pruned at the first look, which gets the largest share. Splits alone show
-    # nothing at the first, and little at the second, so for them the shares are equal.
-    by_rows *= (n_looks + 1) / (n_looks * look * (look + 1))
-    return by_rows, by_splits / max(n_looks - 1, 1)
+    # Most rivals are pruned at the first comparison, which gets the largest share. Splits alone
+    # show nothing at the first, and little at the second, so for them the shares are equal.
+    by_rows *= (n_comparisons + 1) / (n_comparisons * comparison * (comparison + 1))
+    return by_rows, by_splits / max(n_comparisons - 1, 1)
 
 
 def _dispersion(deficits: Floats, noise: Mapping[int, Sequence[Noise | None]]) -> float:
-    """Give how many times more the rivals' deficits scatter than their rows explain."""
+    """Return how many times more the rivals' deficits scatter than their rows explain."""
     squares = df = 0.0
-    for index, own in noise.items():
-        if len(own) < 2:
+    for index, noises in noise.items():
+        if len(noises) < 2:
             continue
-        expected = sum(n.variance + n.step**2 if n else math.nan for n in own) / len(own)
+        expected = sum(n.variance + n.step**2 if n else math.nan for n in noises) / len(noises)
         if 0 < expected < math.inf:
             scatter = np.var(deficits[index][~np.isnan(deficits[index])])
-            squares += scatter * len(own) / expected
-            df += len(own) - 1
+            squares += scatter * len(noises) / expected
+            df += len(noises) - 1
     return max(squares / max(df, 1), 1.0)
 
 
@@ -219,21 +231,25 @@ def _half_width(
     scale = n_left / len(deficits) * math.sqrt(1 / n_run + 1 / n_left)
     with np.errstate(over="ignore", invalid="ignore"):
         scatter = float(np.var(deficits[run], ddof=1)) if n_run > 1 else 0.0
-    known = [each for each in noise if each is not None]
+    known = [split_noise for split_noise in noise if split_noise is not None]
     by_rows = 0.0
     if known:
-        unseen = _UNSEEN_MISTAKES * max(each.step for each in known) ** 2 / n_run
-        by_rows = sum(each.variance for each in known) / len(known) + unseen
+        unseen = _UNSEEN_MISTAKES * max(split_noise.step for split_noise in known) ** 2 / n_run
+        by_rows = sum(split_noise.variance for split_noise in known) / len(known) + unseen
 
-    leaders = [each for each in leader.noise if each is not None]
+    leaders = [split_noise for split_noise in leader.noise if split_noise is not None]
     complete = len(known) == n_run and len(leaders) == len(deficits)
-    if (alike or n_run > 1) and complete and min(each.n_groups for each in known) >= _LEAST_GROUPS:
-        variances = np.array([each.variance for each in leaders])
+    if (
+        (alike or n_run > 1)
+        and complete
+        and min(split_noise.n_groups for split_noise in known) >= _LEAST_GROUPS
+    ):
+        variances = np.array([split_noise.variance for split_noise in leaders])
         seen = variances[run].mean()
         left = variances[~run].mean()
         variance = max(by_rows * dispersion, scatter) + 2 * leader.unexplained_scatter
         variance += max(left - _OUTLYING * (seen + by_rows), 0)
-        df = sum(each.n_groups - 1 for each in known)
+        df = sum(split_noise.n_groups - 1 for split_noise in known)
         return scale * -float(stdtrit(df, significance[0])) * math.sqrt(variance)
 
     if n_run < 2:

@@ -34,7 +34,7 @@ _GAIN_ERROR = 0.3
 # A loss that is not smooth in the votes has errors of this many times the variance of halves.
 _JUMPY = 1.7
 # A bound that must hold at every step at once is about as hard as so many independent ones.
-_N_LOOKS = 3
+_N_COMPARISONS = 3
 # The bound takes the trees' noise to be this many times what the parts show.
 _NOISE_ERROR = 1.3
 # Where noise makes up more of the predictions' variance than this, they show nothing of the end.
@@ -81,7 +81,7 @@ class PartialScore:
         variance = (self.variance + self.terms.step**2) * math.sqrt(left)
         variance += (_GAIN_ERROR * left * self.gain) ** 2
         error = math.sqrt(variance * (_JUMPY if self.is_jumpy else 1))
-        margin = error * -float(stdtrit(len(_HALVES), significance / _N_LOOKS))
+        margin = error * -float(stdtrit(len(_HALVES), significance / _N_COMPARISONS))
         # Margins shrink as splits are added, so what the splits have in common is kept out of them.
         common = self.common_share * margin
         # The trees show nothing of a column that they have not tried, and it may be the best one.
@@ -172,7 +172,7 @@ def read(
 
 
 def _variances(halves: list[Evaluation]) -> tuple[float, float]:
-    """Give the variance of the loss that pairs of halves show, and the part that rows explain."""
+    """Return the variance of the loss that pairs of halves show, and the part that rows explain."""
     losses = np.array([half.loss for half in halves])
     variance = float(np.mean(np.square(losses[::2] - losses[1::2]))) / 4
     terms = [half.terms.contributions for half in halves if half.terms is not None]
@@ -183,7 +183,7 @@ def _variances(halves: list[Evaluation]) -> tuple[float, float]:
 
 
 def _within_classes(parts: Floats, y: Any) -> tuple[Floats, float]:
-    """Give how each row's votes deviate from its class's mean, and how much of that is noise.
+    """Return how each row's votes deviate from its class's mean, and how much of that is noise.
 
     That share is the variance that the parts show by differing, over that of the deviations.
     """
@@ -200,7 +200,7 @@ def _within_classes(parts: Floats, y: Any) -> tuple[Floats, float]:
 
 
 def _spread_whole_votes(total: Floats) -> Floats:
-    """Give offsets that spread whole numbers of votes evenly: a continuity correction.
+    """Return offsets that spread whole numbers of votes evenly: a continuity correction.
 
     Trees with pure leaves give so few distinct totals that moving them a little would change no
     predicted class, and all their ties would go to the first class.

@@ -29,7 +29,7 @@ class Recipe:
     seed: int | None = None
 
     def build(self, *, shares_steps: bool = False) -> Any:
-        """Give a new estimator.
+        """Return a new estimator.
 
         With `shares_steps`, the steps of a Pipeline that nothing changes are those of `base`, and
         must not be fitted. That saves a copy of any large parameter that they have.
@@ -107,11 +107,11 @@ class Candidate:
         return replace(self, seeded=seeded, recipe=recipe)
 
     def unfitted(self) -> Any:
-        """Give a new estimator to fit."""
+        """Return a new estimator to fit."""
         return clone(self.estimator) if self.recipe is None else self.recipe.build()
 
     def unfitted_step(self, place: int) -> Any:
-        """Give a new step to fit. The place -1 is that of `last`."""
+        """Return a new step to fit. The place -1 is that of `last`."""
         if self.last is self.estimator:
             return self.unfitted()
         step = self.estimator.steps[place][1]
@@ -143,8 +143,11 @@ def listed(estimators: Any) -> dict[str, Any]:
     """
     if not isinstance(estimators, list | tuple):
         return {}
-    keys = [each[0] if is_named(each) else type(each).__name__.lower() for each in estimators]
-    members = [each[1] if is_named(each) else each for each in estimators]
+    keys = [
+        estimator[0] if is_named(estimator) else type(estimator).__name__.lower()
+        for estimator in estimators
+    ]
+    members = [estimator[1] if is_named(estimator) else estimator for estimator in estimators]
     return dict(zip(numbered(keys, "{}-{}"), members, strict=True))
 
 
@@ -219,15 +222,15 @@ def candidates_at(estimator: Any, points: Iterable[Params]) -> list[Candidate]:
     built = [recipe.build(shares_steps=True) for recipe in recipes]
     names = short_names(built, [recipe.point for recipe in recipes])
     candidates = []
-    for name, own, recipe in zip(names, built, recipes, strict=True):
-        kept = None if is_all_scikit_learns(own) else recipe
-        candidates.append(Candidate(name, own, recipe.point, in_grid=True, recipe=kept))
+    for name, model, recipe in zip(names, built, recipes, strict=True):
+        kept = None if is_all_scikit_learns(model) else recipe
+        candidates.append(Candidate(name, model, recipe.point, in_grid=True, recipe=kept))
     return candidates
 
 
 def _listed_candidates(estimators: Any, param_grid: Any) -> list[Candidate]:
     clones = [clone(member) for member in _checked_members(estimators, param_grid)]
-    given = [each[0] if is_named(each) else None for each in estimators]
+    given = [estimator[0] if is_named(estimator) else None for estimator in estimators]
     if repeated := [name for name, n in Counter(given).items() if name is not None and n > 1]:
         raise ValueError(f"Candidate names must differ; {repeated} are used more than once.")
     params = differing_params(clones)
@@ -247,8 +250,12 @@ def _grid_candidates(name: str, estimator: Any, grid: Any) -> list[Candidate]:
     if not candidates:
         raise ValueError(f"The grid of {name!r} has no points.")
     return [
-        replace(each, name=f"{name}({each.name})" if each.params else name, listed_as=name)
-        for each in candidates
+        replace(
+            candidate,
+            name=f"{name}({candidate.name})" if candidate.params else name,
+            listed_as=name,
+        )
+        for candidate in candidates
     ]
 
 
@@ -266,7 +273,7 @@ def make_candidates(estimators: Any, param_grid: Any) -> list[Candidate]:
 
 
 def task_of(estimator: Any) -> str | None:
-    """Give "classifier" or "regressor", or None for any other kind of estimator."""
+    """Return "classifier" or "regressor", or None for any other kind of estimator."""
     try:
         kind = get_tags(estimator).estimator_type
     except AttributeError:  # A Pipeline may have a placeholder for a step that the grid fills in.
@@ -275,7 +282,7 @@ def task_of(estimator: Any) -> str | None:
 
 
 def _check_one_task(candidates: list[Candidate]) -> None:
-    examples = {task_of(each.estimator): each.name for each in reversed(candidates)}
+    examples = {task_of(candidate.estimator): candidate.name for candidate in reversed(candidates)}
     if "classifier" in examples and "regressor" in examples:
         raise ValueError(
             "The candidates must be all classifiers or all regressors, but "

@@ -41,11 +41,11 @@ class Dataset:
     splits: dict[int, Split]
 
     def train(self, number: int, *, pairwise: bool = False) -> Rows:
-        """Give a split's training rows; with `pairwise`, their similarities to each other."""
+        """Return a split's training rows; with `pairwise`, their similarities to each other."""
         return self._part(self.splits[number].train, number, pairwise)
 
     def validation(self, number: int, *, pairwise: bool = False) -> Rows:
-        """Give a split's validation rows; with `pairwise`, their similarities to its training."""
+        """Return a split's validation rows; with `pairwise`, their similarities to its training."""
         return self.held_out or self._part(self.splits[number].validation, number, pairwise)
 
     def count_validation_rows(self, numbers: Any = None) -> int:
@@ -88,7 +88,7 @@ def held_out_by(rows: Rows, X_val: Any, y_val: Any, *, classes: bool) -> Dataset
     """Make the one split that trains on all the rows and validates on `X_val`."""
     held_out = all_rows(X_val, y_val, "_val")
     check_same_columns(rows.X, held_out.X)
-    own, theirs = (class_labels(each.y) if classes else None for each in (rows, held_out))
+    own, theirs = (class_labels(part.y) if classes else None for part in (rows, held_out))
     if own is not None and theirs is not None:
         check_shared_classes(own.tolist(), theirs.tolist())
     return Dataset(rows, held_out, {0: Split(None, None, held_out.places)})

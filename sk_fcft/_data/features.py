@@ -43,7 +43,7 @@ class Features:
         return self._own_bytes + sum(size for _, size in list(self._derived.values()))
 
     def derive(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        """Give what `make` gives, which is kept under `key` for as long as these features are."""
+        """Return what `make` gives, which is kept under `key` for as long as these features are."""
         if key not in self._derived:
             made = make()
             self._derived[key] = made, weigh(made.X if isinstance(made, Rows) else made)
@@ -51,12 +51,12 @@ class Features:
         return kept
 
     def data(self) -> tuple[Any, Any]:
-        """Give X and y, for code that may write to them."""
+        """Return X and y, for code that may write to them."""
         rows = self.rows
         return (rows.features(), rows.target()) if self.is_shared else (rows.X, rows.y)
 
     def own_steps(self) -> tuple[Any, ...]:
-        """Give the fitted steps, for a model whose use may change them."""
+        """Return the fitted steps, for a model whose use may change them."""
         return copies_of(self.fitted) if self.is_shared else self.fitted
 
     def transform(self, rows: Rows) -> Rows:

@@ -14,7 +14,7 @@ def is_estimator(value: Any) -> bool:
 
 
 def is_all_scikit_learns(value: Any) -> bool:
-    """Tell whether every estimator in a value, however deeply nested, is scikit-learn's own."""
+    """Return whether every estimator in a value, however deeply nested, is scikit-learn's own."""
     if not is_estimator(value):
         return True
     parts = [value, *filter(is_estimator, value.get_params().values())]
@@ -22,7 +22,7 @@ def is_all_scikit_learns(value: Any) -> bool:
 
 
 def fingerprint(value: Any) -> Hashable:
-    """Give a key that is equal only for values that behave alike."""
+    """Return a key that is equal only for values that behave alike."""
     if value is None or isinstance(value, bool | int | float | str):
         return repr(value)
     if is_estimator(value):
@@ -43,7 +43,7 @@ def fingerprint(value: Any) -> Hashable:
 
 
 def is_found_by_name(code: Any) -> bool:
-    """Tell whether a class or a function is what its module holds under its name."""
+    """Return whether a class or a function is what its module holds under its name."""
     found: Any = sys.modules.get(code.__module__)
     for part in code.__qualname__.split("."):
         found = getattr(found, part, None)
@@ -51,7 +51,7 @@ def is_found_by_name(code: Any) -> bool:
 
 
 def has_callbacks(estimator: Any) -> bool:
-    """Tell whether `set_callbacks` has attached anything to an unfitted estimator."""
+    """Return whether `set_callbacks` has attached anything to an unfitted estimator."""
     return hasattr(estimator, "set_callbacks") and any(
         "callback" in name and name not in estimator.get_params(deep=False)
         for name in getattr(estimator, "__dict__", ())

@@ -54,7 +54,7 @@ def check_params(params: Params, X: Any) -> Params:
 
 
 def per_row(values: Any, X: Any, name: str) -> Any:
-    """Give values that are one per row of X; a single number stands for all the rows."""
+    """Return values that are one per row of X; a single number stands for all the rows."""
     if isinstance(values, dict):
         return values
     values = np.full(count_rows(X) or 0, values) if np.isscalar(values) else _indexable(values)

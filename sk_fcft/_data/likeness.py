@@ -40,7 +40,7 @@ def are_alike(dataset: Dataset) -> bool:
         row_groups.append(dataset.splits[number].row_groups[chosen])
         labels.append(np.full(len(row_groups[-1]), label))
     sample = dataset.rows.subset(np.concatenate(places))
-    ranks = np.array([_ranks(each) for each in _columns(sample)])
+    ranks = np.array([_ranks(column) for column in _columns(sample)])
     splits = np.concatenate(labels)
     cells, places_in_cells = np.unique(
         np.concatenate(row_groups) * len(numbers) + splits, return_inverse=True
@@ -68,7 +68,7 @@ def _ranks(column: Floats) -> Floats:
 
 
 def _means(columns: Floats, labels: Indices) -> Floats:
-    sums = np.array([np.bincount(labels, each) for each in columns])
+    sums = np.array([np.bincount(labels, column) for column in columns])
     return np.asarray(sums / np.bincount(labels))
 
 
@@ -82,7 +82,7 @@ def _columns(rows: Rows) -> Iterator[Floats]:
 
 
 def _narrowed(rows: Rows) -> pd.DataFrame:
-    """Give the rows as a table of a few columns, spread over all."""
+    """Return the rows as a table of a few columns, spread over all."""
     shape: Any = getattr(rows.X, "shape", ())
     stride = -(-shape[1] // _MOST_COLUMNS) if len(shape) == 2 else 1
     if sparse.issparse(rows.X):  # Each column is nearly empty, so neighbours are added up.

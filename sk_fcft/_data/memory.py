@@ -53,7 +53,7 @@ def pickled_size(value: Any) -> tuple[int, bool]:
 
 
 def memory_limit() -> float:
-    """Give the bytes that this machine, or its container, has; infinity if that is unknown."""
+    """Return the bytes that this machine, or its container, has; infinity if that is unknown."""
     limits = [math.inf]
     with suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -63,7 +63,7 @@ def memory_limit() -> float:
 
 
 def budget_for(X: Any) -> int:
-    """Give the bytes that may be kept: as many as GridSearchCV's own copy of X takes."""
+    """Return the bytes that may be kept: as many as GridSearchCV's own copy of X takes."""
     return max(weigh(X), _LEAST_BUDGET)
 
 
@@ -83,7 +83,7 @@ class Cache:
         self._lock = threading.Lock()
 
     def get(self, key: Hashable) -> Any:
-        """Give an entry, or None."""
+        """Return an entry, or None."""
         with self._lock:
             if key in self._entries:
                 self._entries.move_to_end(key)

@@ -23,7 +23,7 @@ def numbered(names: Sequence[str], pattern: str) -> list[str]:
 
 
 def differing_params(estimators: Sequence[Any]) -> list[dict[str, Any]]:
-    """Give each estimator's parameters, nested ones too, that differ among those of its kind."""
+    """Return each estimator's parameters, nested ones too, that differ among those of its kind."""
     everything = [_leaves(estimator) for estimator in estimators]
     kinds = [_kind(estimator) for estimator in estimators]
     values: dict[tuple[str, str], set[Hashable]] = defaultdict(set)
@@ -65,7 +65,7 @@ def _kind(estimator: Any) -> str:
 
 
 def _leaves(estimator: Any) -> dict[str, Any]:
-    """Give the parameters, less those lists of steps whose members are parameters too."""
+    """Return the parameters, less those lists of steps whose members are parameters too."""
     return {
         name: value
         for name, value in estimator.get_params().items()
@@ -87,7 +87,7 @@ def short_value(value: Any) -> str:
 
 
 def model_of(name: str) -> str:
-    """Give the model in a candidate's name, which one from a single grid does not have.
+    """Return the model in a candidate's name, which one from a single grid does not have.
 
     >>> model_of("net(sizes=(8,))"), model_of("sizes=(8,)"), model_of("tree")
     ('net', '', 'tree')

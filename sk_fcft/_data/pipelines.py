@@ -35,7 +35,7 @@ class Step:
 def take_apart(
     estimator: Any, params: Params, prefixes: dict[Hashable, int]
 ) -> tuple[tuple[Step, ...], Any, Params]:
-    """Give the steps before the last, the last, and its share of the metadata `params`.
+    """Return the steps before the last, the last, and its share of the metadata `params`.
 
     `prefixes` numbers the prefixes that have been met, and gains the new ones.
     """
@@ -46,13 +46,13 @@ def take_apart(
     if shares is None:
         return (), estimator, params
     steps: list[Step] = []
-    for (_, step), own in zip(estimator.steps[:-1], shares, strict=False):
-        earlier = steps[-1].prefix if steps else None, identity(own)
+    for (_, step), step_params in zip(estimator.steps[:-1], shares, strict=False):
+        earlier = steps[-1].prefix if steps else None, identity(step_params)
         # Many candidates may hold this very step, whose fingerprint can take long.
         same_step = earlier, "object", id(step)
         if same_step not in prefixes:
             prefixes[same_step] = prefixes.setdefault((earlier, fingerprint(step)), len(prefixes))
-        steps.append(Step(step, own, prefixes[same_step]))
+        steps.append(Step(step, step_params, prefixes[same_step]))
     return tuple(steps), estimator.steps[-1][1], shares[-1]
 
 
@@ -75,12 +75,12 @@ def _lacks_seed(step: Any) -> bool:
 
 
 def identity(params: Params) -> Hashable:
-    """Give a key that is equal for the same metadata under the same names."""
+    """Return a key that is equal for the same metadata under the same names."""
     return frozenset((name, id(value)) for name, value in params.items())
 
 
 def is_passthrough(step: Any) -> bool:
-    """Tell whether a step stands for no step."""
+    """Return whether a step stands for no step."""
     return step is None or (isinstance(step, str) and step == "passthrough")
 
 
@@ -93,7 +93,7 @@ def is_pipeline(estimator: Any) -> bool:
 
 
 def is_sampler(step: Any) -> bool:
-    """Tell whether a step changes the training rows, and is skipped in prediction."""
+    """Return whether a step changes the training rows, and is skipped in prediction."""
     return hasattr(step, "fit_resample") and not hasattr(step, "transform")
 
 
@@ -126,7 +126,7 @@ def _has(step: Any, *methods: str) -> bool:
 
 
 def _share_out(pipeline: Any, params: Params) -> list[Params] | None:
-    """Give each step's metadata; None if any must be transformed, or goes to a `transform`."""
+    """Return each step's metadata; None if any must be transformed, or goes to a `transform`."""
     shares: dict[str, Params] = {name: {} for name, _ in pipeline.steps}
     if is_routing() and params:
         routed = process_routing(pipeline, "fit", **params)
@@ -143,6 +143,8 @@ def _share_out(pipeline: Any, params: Params) -> list[Params] | None:
             if not name or is_passthrough(pipeline.named_steps.get(step)):
                 return None
             shares[step][name] = value
-    if set(pipeline.transform_input or ()) & {name for own in shares.values() for name in own}:
+    if set(pipeline.transform_input or ()) & {
+        name for step_params in shares.values() for name in step_params
+    }:
         return None
     return list(shares.values())

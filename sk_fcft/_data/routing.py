@@ -30,7 +30,7 @@ class Routes:
 
 
 def is_routing() -> bool:
-    """Tell whether scikit-learn's metadata routing is on."""
+    """Return whether scikit-learn's metadata routing is on."""
     return bool(get_config()["enable_metadata_routing"])
 
 
@@ -56,79 +56,57 @@ def make_router(owner: str, estimators: Sequence[Any], scorers: Mapping[str, Any
 
 
 def scorer_key(name: str, scorer: Any, index: int) -> str:
-    """Give the router's name for a scorer of one candidate."""
+    """Return the router's name for a scorer of one candidate."""
     return f"candidate{index}_{name}" if scorer is None else f"scorer_{name}"
 
 
 def route(
     owner: BaseEstimator,
     estimators: Sequence[Any],
+    *,
     scorers: Mapping[str, Any],
-    cv: Any,
     params: Params,
+    by_candidate: bool,
 ) -> Routes:
-    """Route by `owner`'s requests if routing is on, and otherwise as GridSearchCV does."""
+    """Route by the requests if routing is on, and otherwise as GridSearchCV does.
+
+    Unless it is `by_candidate`, every candidate gets what `owner.estimator` would.
+    """
     groups = {name: value for name, value in params.items() if name == "groups"}
     rest = {name: value for name, value in params.items() if name != "groups"}
-    if not is_routing() or not params:
-        weights = {name: value for name, value in rest.items() if name == "sample_weight"}
-        return Routes(
-            splitter=groups,
-            hooks=dict.fromkeys(HOOKS, weights),
-            fits=[_weigh_last_step(estimator, rest) for estimator in estimators],
-            scores=[dict.fromkeys(scorers, weights)] * len(estimators),
-        )
+    weights = {k: v for k, v in rest.items() if k == "sample_weight" and v is not None}
+    hooks = dict.fromkeys(HOOKS, weights)
+    if not (is_routing() and params):
+        fits = [
+            _weigh_last_step(estimator, rest) if by_candidate else rest for estimator in estimators
+        ]
+        splitter = groups if by_candidate or is_routing() else {"groups": params.get("groups")}
+        scores = [dict.fromkeys(scorers, weights)] * len(estimators)
+        return Routes(splitter, hooks, fits=fits, scores=scores)
     # Without a splitter object the selector splits by itself, and needs no request for `groups`.
-    own_split = not hasattr(cv, "split")
-    if own_split and groups and not get_routing_for_object(owner).consumes("fit", ["groups"]):
+    splits_itself = by_candidate and not hasattr(owner.cv, "split")
+    if splits_itself and groups and not get_routing_for_object(owner).consumes("fit", ["groups"]):
         params = rest
-    routed = process_routing(owner, "fit", **params)
-    weights = {name: value for name, value in rest.items() if name == "sample_weight"}
-    indices = range(len(estimators))
+    checked = process_routing(owner, "fit", **params)
+    if params and routes_hooks(owner):
+        hooks = {hook: dict(checked["callback"][hook]) for hook in HOOKS}
+    requesters = estimators if by_candidate else [owner.estimator]
+    router = make_router(type(owner).__name__, requesters, scorers=scorers, cv=None)
+    routed = router.route_params(caller="fit", params=params)
+    places = range(len(estimators)) if by_candidate else [0] * len(estimators)
     return Routes(
-        splitter=groups if own_split else dict(routed.splitter.split),
-        hooks={
-            hook: dict(routed["callback"][hook]) if routes_hooks(owner) else weights
-            for hook in HOOKS
-        },
-        fits=[dict(routed[f"candidate{index}"].fit) for index in indices],
+        groups if splits_itself else dict(checked.splitter.split),
+        hooks,
+        fits=[dict(routed[f"candidate{place}"].fit) for place in places],
         scores=[
-            {name: dict(routed[scorer_key(name, each, i)].score) for name, each in scorers.items()}
-            for i in indices
+            {name: dict(routed[scorer_key(name, f, place)].score) for name, f in scorers.items()}
+            for place in places
         ],
     )
 
 
-def route_like_grid_search(
-    owner: BaseEstimator, scorers: Mapping[str, Any], params: Params, n_candidates: int
-) -> Routes:
-    """Route by the requests that GridSearchCV itself reads: those of its estimator as given."""
-    weights = {k: v for k, v in params.items() if k == "sample_weight" and v is not None}
-    hooks = dict.fromkeys(HOOKS, weights)
-    if not is_routing():
-        fit = {name: value for name, value in params.items() if name != "groups"}
-        splitter = {"groups": params.get("groups")}
-        score = dict.fromkeys(scorers, weights)
-        return Routes(splitter, hooks, fits=[fit] * n_candidates, scores=[score] * n_candidates)
-    routed = process_routing(owner, "fit", **params)
-    score = {name: dict(routed.scorer.score) for name in scorers}
-    if isinstance(owner.scoring, list | tuple | set | dict):
-        mapping = MethodMapping().add(caller="score", callee="score")
-        for name, scorer in scorers.items():
-            router = MetadataRouter(owner=name).add(
-                own=scorer or owner.estimator, method_mapping=mapping
-            )
-            score[name] = dict(router.route_params(caller="score", params=score[name]).own.score)
-    if params and routes_hooks(owner):
-        hooks = {hook: dict(routed["callback"][hook]) for hook in HOOKS}
-    fits = [dict(routed.estimator.fit)] * n_candidates
-    return Routes(
-        splitter=dict(routed.splitter.split), hooks=hooks, fits=fits, scores=[score] * n_candidates
-    )
-
-
 def routes_hooks(owner: BaseEstimator) -> bool:
-    """Tell whether callbacks request their metadata, as they do from scikit-learn 1.10."""
+    """Return whether callbacks request their metadata, as they do from scikit-learn 1.10."""
     return hasattr(owner, "_add_callback_routing")
 
 

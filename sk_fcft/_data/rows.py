@@ -76,7 +76,7 @@ class Rows:
         return np.arange(self.size) if self.index is None else self.index
 
     def features(self) -> Any:
-        """Give a copy of these rows of X."""
+        """Return a copy of these rows of X."""
         if self.columns is None:
             return _take(self.X, self.index)
         if len(getattr(self.X, "shape", ())) != 2 or self.X.shape[0] != self.X.shape[1]:
@@ -85,19 +85,19 @@ class Rows:
         return X[np.ix_(self.places, self.columns)]
 
     def target(self) -> Any:
-        """Give a copy of these rows of y."""
+        """Return a copy of these rows of y."""
         return _take(self.y, self.index)
 
     def take(self, params: Params) -> Params:
-        """Give these rows of each parameter that has a value per row of X, and the rest whole."""
+        """Return these rows of each parameter that has a value per row of X, and the rest whole."""
         return take_params(params, count_rows(self.X) or 0, self.index)
 
     def subset(self, positions: Indices) -> "Rows":
-        """Give some of these rows."""
+        """Return some of these rows."""
         return replace(self, size=len(positions), index=self.places[positions])
 
     def gathered(self) -> "Rows":
-        """Give the same rows in containers of their own, from which copies are cheap."""
+        """Return the same rows in containers of their own, from which copies are cheap."""
         return self if self.index is None else Rows(self.features(), self.target(), self.size)
 
 

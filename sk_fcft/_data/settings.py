@@ -1,47 +1,44 @@
-"""The selector's own settings, checked once, before any training."""
+"""A search's own settings, checked once, before any training."""
 
 import math
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from os import PathLike, fspath
 from typing import Any, Literal, Self
 
-import numpy as np
+from sklearn.utils._param_validation import Interval, StrOptions, validate_parameter_constraints
 
-from sk_fcft._procedure.schedule import check_request, is_count, is_number
+from sk_fcft._data.conventions import SELECTOR, Conventions
+from sk_fcft._procedure.schedule import check_request
 
 # The least probability of failure at which estimates have been measured: see docs/guarantee.md.
 LEAST_ALPHA = 0.01
 
+_COUNT = Interval(Integral, 1, None, closed="left")
+_CONSTRAINTS = {
+    "epsilon": [Interval(Real, 0, None, closed="left"), StrOptions({"auto"})],
+    "validation_fraction": [Interval(Real, 0, 1, closed="neither")],
+    "optimization": [StrOptions({"asymptotic", "exact"})],
+    "solver": [StrOptions({"auto", "batched", "partial_fit"})],
+    "refit": ["boolean", str, callable],
+    "max_time": [Interval(Real, 0, math.inf, closed="right"), None],
+    "error_score": [Real, StrOptions({"raise"})],
+    "n_jobs": [_COUNT, Interval(Integral, None, -1, closed="right"), None],
+    "storage": [str, PathLike, None],
+    "n_passes": [_COUNT],
+    "n_best": [_COUNT],
+    "return_predictions": [str, None],
+    "verbose": ["verbose"],
+}
+
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `FCFTModelSelector` that say how to search. Its docstring defines them.
-
-    The attributes below are no arguments. Their defaults are the selector's conventions, and
-    `_selector/grid_search` sets them for the other two classes.
-
-    Attributes
-    ----------
-    breaks_ties : bool
-        Whether a family may pick the winner from those that are tied with the best.
-    keeps_split_model : bool
-        Whether the winner's model of a split is wanted where `refit` is false.
-    scales_epsilon : bool
-        Whether `epsilon` is scaled to the first scores, if nothing else shows their scale.
-    failed_loss : float
-        The loss with which a fit that fails goes on to compete. With NaN, it does not.
-    fatal_errors : tuple of type
-        The exceptions that end the search, whatever `error_score` is.
-    """
+    """The arguments that say how to search. The docstring of `FCFTModelSelector` defines them."""
 
     epsilon: float | Literal["auto"]
     alpha: float
     cv: Any
-    validation_fraction: float
-    n_stages: int | None
-    optimization: Literal["asymptotic", "exact"]
-    solver: Literal["auto", "batched", "partial_fit"]
     refit: Any
     max_time: float | None
     error_score: float | Literal["raise"]
@@ -50,23 +47,36 @@ class Settings:
     verbose: int
     return_train_score: bool
     storage: str | PathLike[str] | None
-    n_passes: int
     n_best: int
     return_predictions: str | None
-    breaks_ties: bool = True
-    keeps_split_model: bool = True
-    scales_epsilon: bool = False
-    failed_loss: float = math.nan
-    fatal_errors: tuple[type[Exception], ...] = ()
+    # Only the selector has these arguments.
+    validation_fraction: float = 0.2
+    n_stages: int | None = None
+    optimization: Literal["asymptotic", "exact"] = "asymptotic"
+    solver: Literal["auto", "batched", "partial_fit"] = "auto"
+    n_passes: int = 1
+    conventions: Conventions = SELECTOR
 
     @classmethod
-    def of(cls, search: Any, **fixed: Any) -> Self:
-        """Read the arguments that are not `fixed` off a search's attributes.
+    def of(cls, search: Any, names: Any, conventions: Conventions) -> Self:
+        """Read and check those of a search's arguments, which have `names`, that are settings.
 
         `get_params` would not do, since a subclass's may list only some of them.
         """
-        names = [each.name for each in fields(cls) if each.default is MISSING]
-        return cls(**{name: getattr(search, name) for name in names if name not in fixed}, **fixed)
+        wanted = [field.name for field in fields(cls) if field.name in names]
+        given = {name: getattr(search, name) for name in wanted}
+        validate_parameter_constraints(_CONSTRAINTS, given, type(search).__name__)
+        check_request(given["alpha"], given.get("n_stages"))
+        for name in ("storage", "return_predictions"):
+            if given[name] == "":
+                raise ValueError(f"{name} must not be empty; pass None to do without it.")
+        # SQLite's name for a database that ends with its connection, and so would keep nothing.
+        if given["storage"] is not None and fspath(given["storage"]) == ":memory:":
+            given["storage"] = None
+        has_several_metrics = isinstance(search.scoring, list | tuple | set | dict)
+        if has_several_metrics and not (search.refit or conventions.always_has_model):
+            given["epsilon"] = 0  # There is no winner, so all that is wanted is the table.
+        return cls(**given, conventions=conventions)
 
     @property
     def exact(self) -> bool:
@@ -83,64 +93,9 @@ class Settings:
         """Whether work may be skipped on the strength of an estimate."""
         return not (self.whole_table or self.exact or self.alpha < LEAST_ALPHA)
 
-    def __post_init__(self) -> None:
-        fraction = self.validation_fraction
-        max_time = self.max_time
-        n_jobs = self.n_jobs
-        epsilon: Any = self.epsilon
-        requirements = {
-            "epsilon": (
-                _is_one_of(epsilon, "auto") or (is_number(epsilon) and epsilon >= 0),
-                "a finite number of at least 0, or 'auto'",
-            ),
-            "validation_fraction": (is_number(fraction) and 0 < fraction < 1, "between 0 and 1"),
-            "optimization": (
-                _is_one_of(self.optimization, "asymptotic", "exact"),
-                "'asymptotic' or 'exact'",
-            ),
-            "solver": (
-                _is_one_of(self.solver, "auto", "batched", "partial_fit"),
-                "'auto', 'batched' or 'partial_fit'",
-            ),
-            "refit": (
-                isinstance(self.refit, bool | np.bool_ | str) or callable(self.refit),
-                "a bool, the name of a metric, or a callable",
-            ),
-            "max_time": (
-                max_time is None or (isinstance(max_time, Real) and float(max_time) > 0),
-                "None or a number of seconds above 0",
-            ),
-            "error_score": (
-                isinstance(self.error_score, Real) or _is_one_of(self.error_score, "raise"),
-                "a number or 'raise'",
-            ),
-            "n_jobs": (
-                n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0),
-                "None or an integer other than 0",
-            ),
-            "storage": (
-                isinstance(self.storage, str | PathLike | None) and self.storage != "",
-                "None or the path of a file",
-            ),
-            "n_passes": (is_count(self.n_passes), "an integer of at least 1"),
-            "n_best": (is_count(self.n_best), "an integer of at least 1"),
-            "return_predictions": (
-                isinstance(self.return_predictions, str | None) and self.return_predictions != "",
-                "None or the name of a method, such as 'predict'",
-            ),
-            "verbose": (
-                isinstance(self.verbose, Integral) and int(self.verbose) >= 0,
-                "an integer of at least 0",
-            ),
-        }
-        for name, (holds, requirement) in requirements.items():
-            if not holds:
-                raise ValueError(f"{name} must be {requirement}; got {name}={vars(self)[name]!r}.")
-        check_request(self.alpha, self.n_stages)
-        # SQLite's name for a database that ends with its connection, and so would keep nothing.
-        if self.storage is not None and fspath(self.storage) == ":memory:":
-            object.__setattr__(self, "storage", None)
-
-
-def _is_one_of(value: Any, *options: str) -> bool:
-    return isinstance(value, str) and value in options
+    @property
+    def failed_loss(self) -> float:
+        """The loss with which a fit that fails goes on to compete. With NaN, it does not."""
+        if self.error_score == "raise" or not self.conventions.failures_compete:
+            return math.nan
+        return -float(self.error_score) if math.isfinite(self.error_score) else math.nan

@@ -1,4 +1,4 @@
-"""Tell whether a fit does nothing but change its own estimator."""
+"""Return whether a fit does nothing but change its own estimator."""
 
 from collections.abc import Mapping
 from numbers import Real

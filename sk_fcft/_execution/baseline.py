@@ -28,7 +28,7 @@ class BaselineCall:
         )
 
     def narrow(self, task: Task) -> Task:
-        """Give the part of the task that it uses."""
+        """Return the part of the task that it uses."""
         return task.part(own_fit_group(0), _sampled_splits(task))
 
     def __call__(self, task: Task) -> Baseline:
@@ -41,7 +41,7 @@ def _sampled_splits(task: Task) -> range:
 
 
 def measure_baseline(task: Task) -> Baseline:
-    """Give the mean loss of a constant prediction, and whether it is in the units of y."""
+    """Return the mean loss of a constant prediction, and whether it is in the units of y."""
     candidate = task.candidates[0]
     dataset = task.dataset
     kind = task_of(candidate.estimator)

@@ -60,7 +60,7 @@ class CallbackTask:
             self.context.call_on_fit_task_end(**data, metadata=end)
 
     def fitting(self, rows: Rows) -> Callable[[Any], AbstractContextManager[None]]:
-        """Give the context of an estimator's own `fit`, to which callbacks may be passed on."""
+        """Return the context of an estimator's own `fit`, to which callbacks may be passed on."""
 
         @contextmanager
         def around(estimator: Any) -> Iterator[None]:
@@ -71,6 +71,6 @@ class CallbackTask:
         return around
 
 
-def watched(watcher: CallbackTask | None, rows: Rows) -> AbstractContextManager[None]:
-    """Give the context of a task, if any callback is to hear of it."""
-    return nullcontext() if watcher is None else watcher.task(rows)
+def reported_to(callbacks: CallbackTask | None, rows: Rows) -> AbstractContextManager[None]:
+    """Return the context of a task, if any callback is to hear of it."""
+    return nullcontext() if callbacks is None else callbacks.task(rows)

@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 
 from sk_fcft._bounds.splits import usual_width
 from sk_fcft._execution.references import References
+from sk_fcft._procedure.deficit import cannot_win
 from sk_fcft._procedure.schedule import TIE_SHARE
 from sk_fcft._scoring.terms import RowTerms, paired
 from sk_fcft._trials.plan import Plan
@@ -87,11 +88,11 @@ class Cutoff:
                 ),
             )
         trial = store.latest[leader][split]
-        references = References.of(store, plan)
+        references = References.of(store, plan, [split])
         return cls(trial.loss, trial.terms, epsilon, references=references, earlier=earlier)
 
     def stops(self, trial: Trial) -> bool:
-        """Tell whether a candidate trails, and cannot end over ε ahead on the splits that it ran.
+        """Return whether a candidate trails, and cannot end over ε ahead on the splits that it ran.
 
         `trial` is bounded by `references`. It still goes on if more steps may rule it out on the
         splits that it has not run as well.
@@ -106,9 +107,10 @@ class Cutoff:
         if (difference := paired(trial.terms, self.terms)) is not None:
             error = math.hypot(difference.standard_error, 2 * difference.step)
             width = earlier.n_standard_errors * error
-        slack = deficit + self.epsilon
-        may_be_ruled_out_later = width <= slack < width + below - allowance
-        return deficit > 0 and slack >= below and not may_be_ruled_out_later
+        is_out_here = deficit > 0 and cannot_win(deficit, below, self.epsilon)
+        is_out_everywhere = cannot_win(deficit, width + below - allowance, self.epsilon)
+        more_steps_may_help = cannot_win(deficit, width, self.epsilon) and not is_out_everywhere
+        return is_out_here and not more_steps_may_help
 
 
 # It stops any fit at its first step.

@@ -42,19 +42,16 @@ class Order:
     ----------
     epsilon : float
         The tolerance that it is working to.
-    later : sequence of Need
-        Those that will be asked for next, in that order. Idle workers start on them.
     likely : callable
-        Gives the needs that may come next, the likeliest first.
-    watcher : CallbackTask or None
-        The task under which callbacks hear of each job. With one, nothing is run early.
+        Returns the needs that may come next, the likeliest first. Idle workers start on them.
+    callbacks : CallbackTask or None
+        The task under which callbacks hear of each job.
     """
 
     needs: Sequence[Need]
     epsilon: float
-    later: Sequence[Need] = ()
     likely: Callable[[], Iterable[Need]] = tuple
-    watcher: CallbackTask | None = None
+    callbacks: CallbackTask | None = None
 
 
 class Dispatcher:
@@ -94,7 +91,7 @@ class Dispatcher:
         self._maker = JobMaker(plan, store, groups=self.groups, waiting=self.waiting)
         self._running: set[Job] = set()
         self._underway: set[tuple[Group, Need]] = set()
-        self._speculates = executor.may_speculate and executor.size > 1
+        self._speculates = executor.size > 1
         self._has_speculated = False
         # The needs whose speculative job went wrong. They are run only if they are asked for.
         self._not_early: set[Need] = set()
@@ -112,7 +109,7 @@ class Dispatcher:
         self._archive.open(self.groups, epsilon, repeat)
 
     def obtain(self, order: Order) -> Iterator[Outcome]:
-        """Give each need's outcome as it arrives. The deadline can cut this short.
+        """Return each need's outcome as it arrives. The deadline can cut this short.
 
         The caller is to put its trial into the store before it asks for the next.
         """
@@ -127,7 +124,7 @@ class Dispatcher:
                     yield from self._hand_over(need)
             if len(self._store.declines) > n_declines:
                 pending = {n: group for n, group in pending.items() if self._is_in(group, n)}
-            for call in self._calls(queue, order.watcher):
+            for call in self._calls(queue, order.callbacks):
                 self._executor.submit(call)
             if pending and not queue:
                 for call in self._early_calls(order):
@@ -155,7 +152,7 @@ class Dispatcher:
     def run_here(self, order: Order) -> Outcome:
         """Run one need in the calling thread, whatever has become of the workers."""
         (job,) = self._maker.make(order.needs, order.epsilon)
-        (outcome,) = JobCall(_watched(job, order.watcher))(self._task).values()
+        (outcome,) = JobCall(_with_callback_task(job, order.callbacks))(self._task).values()
         return outcome
 
     def wait(self) -> None:
@@ -174,7 +171,7 @@ class Dispatcher:
             self._executor.close(abort=abort)
 
     def _is_in(self, group: Group, need: Need) -> bool:
-        """Tell whether a need's candidate is still in a group, and has not been declined."""
+        """Return whether a need's candidate is still in a group, and has not been declined."""
         return self.groups[need.candidate] is group
 
     def _jobs_for(self, needs: Sequence[Need], epsilon: float) -> list[Job]:
@@ -194,7 +191,7 @@ class Dispatcher:
             self.waiting.add(need, Outcome(trial))
         return trial is None
 
-    def _calls(self, queue: deque[Job], watcher: CallbackTask | None) -> Iterator[JobCall]:
+    def _calls(self, queue: deque[Job], callbacks: CallbackTask | None) -> Iterator[JobCall]:
         """Take jobs off the queue for as long as the executor has room."""
         ran = self._store.ran
         while queue and len(self._running) < self._executor.capacity:
@@ -206,22 +203,22 @@ class Dispatcher:
                     continue
                 may_skip = False
             if any(self._is_in(job.group, need) for need in job.needs):
-                yield self._starting(replace(_watched(job, watcher), may_skip=may_skip))
-
-    def _count_idle(self) -> int:
-        return int(min(self._executor.size, self._executor.capacity)) - len(self._running)
+                yield self._starting(
+                    replace(_with_callback_task(job, callbacks), may_skip=may_skip)
+                )
 
     def _early_calls(self, order: Order) -> Iterator[JobCall]:
-        """Fill the idle workers: with what will be asked for next, and then with what may be."""
-        if (n_idle := self._count_idle()) > 0:
-            jobs = self._maker.make(filter(self._must_run, order.later), order.epsilon)
-            yield from self._calls(deque(jobs[:n_idle]), order.watcher)
-        may_guess = self._speculates and not order.watcher and time.time() < self._plan.deadline
-        if may_guess and (n_idle := self._count_idle()) > 0:
-            new = (n for n in order.likely() if n not in self._not_early and self._must_run(n))
-            needs = islice(new, max(_MOST_LIKELY, 4 * n_idle))
-            for job in self._maker.make(needs, order.epsilon, divide=True)[:n_idle]:
-                yield self._starting(replace(job, is_speculative=True, may_skip=True))
+        """Fill the idle workers with jobs for the likely needs."""
+        n_idle = int(min(self._executor.size, self._executor.capacity)) - len(self._running)
+        if not (self._speculates and n_idle > 0 and time.time() < self._plan.deadline):
+            return
+        new = (n for n in order.likely() if n not in self._not_early and self._must_run(n))
+        needs = islice(new, max(_MOST_LIKELY, 4 * n_idle))
+        for job in self._maker.make(needs, order.epsilon, divide=True)[:n_idle]:
+            job = replace(
+                _with_callback_task(job, order.callbacks), is_speculative=True, may_skip=True
+            )
+            yield self._starting(job)
 
     def _starting(self, job: Job) -> JobCall:
         """Count a job as running, and return its call."""
@@ -291,17 +288,17 @@ class Dispatcher:
 
     def _leave_to_own_fit(self, index: int) -> None:
         group = own_fit_group(index)
-        for each in (index, *self._store.repeats_of(index)):
-            self.groups[each] = group
+        for candidate in (index, *self._store.repeats_of(index)):
+            self.groups[candidate] = group
         self.waiting.drop(index)
         self._maker.drop(index)
         self._models.drop(index)
         self._predictions.drop(index)
 
 
-def _watched(job: Job, watcher: CallbackTask | None) -> Job:
+def _with_callback_task(job: Job, callbacks: CallbackTask | None) -> Job:
     """Open a task for callbacks to hear of a job, if it fits anything that GridSearchCV would."""
-    if watcher is None or job.goal in (Goal.SCORE, Goal.MODEL):
+    if callbacks is None or job.goal in (Goal.SCORE, Goal.MODEL):
         return job
     name = _REFIT_TASK if job.goal is Goal.REFIT else _TRIAL_TASK
-    return replace(job, watcher=watcher.within(name))
+    return replace(job, callbacks=callbacks.within(name))

@@ -27,7 +27,7 @@ _LEAST_BLOCK = 10
 
 
 def describe_error(error: Exception) -> str:
-    """Give an error as text, which any worker can send and which keeps no data alive."""
+    """Return an error as text, which any worker can send and which keeps no data alive."""
     return f"{type(error).__name__}: {error}"
 
 
@@ -58,11 +58,6 @@ def score_unfinished(trial: Trial, model: Any, *, task: Task, fold: Fold) -> Tri
     """Add the other scores to the trial of a model that was left part of the way."""
     trial = _with_scores(trial, model, task=task, fold=fold, must_score=False)
     return replace(trial, n_validation_samples=0, is_reused=False)
-
-
-def complaint(scorer: str, error: str | None) -> str:
-    """Word a scorer's error for `Trial.complaints`."""
-    return f"{scorer!r}: {error}"
 
 
 def _with_scores(trial: Trial, model: Any, *, task: Task, fold: Fold, must_score: bool) -> Trial:
@@ -101,14 +96,14 @@ def _with_scores(trial: Trial, model: Any, *, task: Task, fold: Fold, must_score
         failure=failure,
         terms=terms,
         scores=scores,
-        complaints=tuple(complaint(name, text) for name, text in complaints),
+        complaints=tuple(f"{name!r}: {text}" for name, text in complaints),
         n_validation_samples=trial.n_validation_samples + fold.held_out.size,
         score_seconds=trial.score_seconds + seconds,
     )
 
 
 def validation_on(task: Task, index: int, name: str, rows: Rows) -> Validation:
-    """Give the means to call one of a candidate's scorers on some rows."""
+    """Return the means to call one of a candidate's scorers on some rows."""
     candidate = task.candidates[index]
     scorer = task.scoring.for_candidate(candidate, name)
     return Validation(rows, task.scoring, scorer, params=rows.take(candidate.score_params[name]))
@@ -117,7 +112,7 @@ def validation_on(task: Task, index: int, name: str, rows: Rows) -> Validation:
 def _score_all(
     task: Task, index: int, model: Any, responses: Responses, rows: Rows, *, must_score: bool
 ) -> tuple[Scores, dict[str, str]]:
-    """Give the scores, and the error of each scorer that gave none."""
+    """Return the scores, and the error of each scorer that gave none."""
     scores = {}
     errors = {}
     for name in task.scoring.scorers:

@@ -80,7 +80,7 @@ def _refit(task: Task, job: Job) -> Outcomes:
     (need,) = job.needs
     started = time.perf_counter()
     fold = task.whole_fold(need.candidate)
-    fold.watching = job.watcher.fitting(fold.train) if job.watcher else None
+    fold.callback_context = job.callbacks.fitting(fold.train) if job.callbacks else None
     model = job.group.family.refit(fold, job.epsilon)
     seconds = time.perf_counter() - started
     return {need: Outcome(Trial(need.candidate, need.split, fit_seconds=seconds), model=model)}

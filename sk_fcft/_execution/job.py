@@ -34,7 +34,7 @@ class Job:
         Each candidate's latest trial, for the goals that build on it.
     cutoff : Cutoff or None
         What stops a fit at one of its pauses. Without it, the fit runs to its end.
-    watcher : CallbackTask or None
+    callbacks : CallbackTask or None
         The task under which scikit-learn's callbacks hear of it.
     may_skip : bool
         Whether to do nothing if the deadline has passed before it starts.
@@ -52,7 +52,7 @@ class Job:
     checkpoints: Mapping[int, Checkpoint] = field(default_factory=dict)
     previous: Mapping[int, Trial] = field(default_factory=dict)
     cutoff: Cutoff | None = None
-    watcher: CallbackTask | None = None
+    callbacks: CallbackTask | None = None
     may_skip: bool = False
     is_speculative: bool = False
 
@@ -67,5 +67,5 @@ class Job:
         return self.needs[0].goal
 
     def out_of_time(self) -> bool:
-        """Tell whether the deadline has passed."""
+        """Return whether the deadline has passed."""
         return time.time() > self.deadline

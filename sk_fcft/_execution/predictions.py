@@ -50,7 +50,7 @@ class KeptPredictions:
             self._records[index, split] = self._stored(pickle.dumps(predicted))
 
     def get(self, index: int, split: int) -> Predicted | None:
-        """Give some predictions, if they were kept."""
+        """Return some predictions, if they were kept."""
         record = self._records.get((index, split))
         if record is None:
             return None

@@ -13,12 +13,12 @@ from sk_fcft._data.pipelines import take_apart
 from sk_fcft._data.routing import Routes, is_routing
 from sk_fcft._data.rows import Params
 from sk_fcft._data.settings import Settings
+from sk_fcft._families import ignored_by
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.grouping import fold_key, is_watched
+from sk_fcft._families.grouping import fold_key, has_own_callbacks
 from sk_fcft._families.interface import Group
-from sk_fcft._families.network.ignored import ignored_by
 from sk_fcft._scoring.own import own_metric
-from sk_fcft._scoring.scorers import Scoring, warn_unweighted
+from sk_fcft._scoring.scorers import Scoring, ScoringSetupError, warn_unweighted
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +29,10 @@ class Task:
     ----------
     n_candidates, n_splits : int
         Of the whole search, where this is a `part` of it.
-    error_score, failed_loss, fatal_errors, n_best, return_predictions
+    error_score, failed_loss, n_best, return_predictions
         The search's `Settings` of those names.
+    fatal_errors : tuple of type
+        The exceptions that end the search, whatever `error_score` is.
     wants_terms : bool
         Whether there may be rivals to compare a trial with, now or in a later search.
     fold_keys : dict
@@ -60,7 +62,7 @@ class Task:
     n_resumed: int
 
     def must_raise(self, error: Exception) -> bool:
-        """Tell whether an error in a fit or a scorer ends the search."""
+        """Return whether an error in a fit or a scorer ends the search."""
         return self.error_score == "raise" or isinstance(error, self.fatal_errors)
 
     def part(self, group: Group, splits: Iterable[int]) -> "Task":
@@ -71,15 +73,16 @@ class Task:
             candidates=members,
             dataset=replace(self.dataset, splits={n: self.dataset.splits[n] for n in splits}),
             fold_keys={index: self.fold_keys[index] for index in members},
-            kept=self.kept & {step.prefix for each in members.values() for step in each.steps},
+            kept=self.kept
+            & {step.prefix for candidate in members.values() for step in candidate.steps},
         )
 
     def members(self, group: Group) -> dict[int, Candidate]:
-        """Give a group's candidates by their indices."""
+        """Return a group's candidates by their indices."""
         return {index: self.candidates[index] for index in group.members}
 
     def fold(self, group: Group, split: int) -> Fold:
-        """Give a group's view of a split, with nothing set up yet."""
+        """Return a group's view of a split, with nothing set up yet."""
         index = group.members[0]
         dataset = self.dataset
         first = self.candidates[index]
@@ -96,7 +99,7 @@ class Task:
         )
 
     def whole_fold(self, index: int) -> Fold:
-        """Give one candidate's view of all the rows."""
+        """Return one candidate's view of all the rows."""
         members = {index: self.candidates[index]}
         key = self.fold_keys[index]
         rows = self.dataset.rows
@@ -131,7 +134,7 @@ def equip(
                 shown = scorer.function or f"{type(candidate.estimator).__name__}.score"
                 score_params[name] = {}
                 unweighted[name] = f"{name}={shown}" if scoring.is_multiple else shown
-        own = [score_params[name] for name, each in scoring.functions.items() if each is None]
+        own = [score_params[name] for name, scorer in scoring.functions.items() if scorer is None]
         steps, last, last_params = take_apart(candidate.estimator, params, prefixes)
         equipped.append(
             replace(
@@ -148,7 +151,7 @@ def equip(
         warn_unweighted(scorer)
     firsts: dict[Hashable, int] = {}
     for index, each in enumerate(equipped):
-        if each.in_grid and not is_watched(each):
+        if each.in_grid and not has_own_callbacks(each):
             # A scorer that is given the model itself may read any parameter.
             is_exact = any_may_win or not scoring.reads_predictions(each)
             params = each.params if is_exact else _without_ignored(each)
@@ -175,19 +178,19 @@ def make_task(
 ) -> Task:
     """Put a task together from equipped candidates."""
     resuming = [candidates[min(group.members)] for group in groups if group.can_pause]
-    resumed = {each.prefix for each in resuming if each.prefix is not None}
-    users = Counter(step.prefix for each in candidates for step in each.steps)
+    resumed = {candidate.prefix for candidate in resuming if candidate.prefix is not None}
+    users = Counter(step.prefix for candidate in candidates for step in candidate.steps)
     # A prefix is worth keeping if more candidates have it than have the next longer one.
     shared = {
         step.prefix
-        for each in candidates
-        for step, following in zip(each.steps, [*each.steps[1:], None], strict=False)
+        for candidate in candidates
+        for step, following in zip(candidate.steps, [*candidate.steps[1:], None], strict=False)
         if users[step.prefix] > (users[following.prefix] if following else 1)
     }
     numbers: dict[Hashable, int] = {}
     fold_keys = {
-        index: numbers.setdefault(fold_key(each, scoring), len(numbers))
-        for index, each in enumerate(candidates)
+        index: numbers.setdefault(fold_key(candidate, scoring), len(numbers))
+        for index, candidate in enumerate(candidates)
     }
     return Task(
         candidates=dict(enumerate(candidates)),
@@ -196,7 +199,7 @@ def make_task(
         seed=seed,
         error_score=settings.error_score,
         failed_loss=settings.failed_loss,
-        fatal_errors=settings.fatal_errors,
+        fatal_errors=(ScoringSetupError,) if settings.conventions.failures_compete else (),
         n_best=settings.n_best,
         return_predictions=settings.return_predictions,
         train_scores=bool(settings.return_train_score),

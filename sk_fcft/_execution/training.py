@@ -15,7 +15,7 @@ import numpy as np
 
 from sk_fcft._bounds.interval import Interval
 from sk_fcft._data.memory import weigh
-from sk_fcft._execution.callbacks import watched
+from sk_fcft._execution.callbacks import reported_to
 from sk_fcft._execution.cutoff import AT_ONCE
 from sk_fcft._execution.evaluation import add_scores, score_unfinished
 from sk_fcft._execution.job import Job
@@ -50,9 +50,9 @@ def train(task: Task, job: Job) -> Outcomes:
         states={i: kept.state for i, kept in job.checkpoints.items() if kept.state is not None},
         should_stop=progress.should_stop,
     )
-    if job.watcher is not None and not group.is_fast_path:
-        fold.watching = job.watcher.fitting(fold.train)
-    with watched(job.watcher if group.is_fast_path else None, fold.train):
+    if job.callbacks is not None and not group.is_fast_path:
+        fold.callback_context = job.callbacks.fitting(fold.train)
+    with reported_to(job.callbacks if group.is_fast_path else None, fold.train):
         for reading in group.family.train(fold, request):
             progress.conclude(reading)
             # Where work is shared, scoring a model can be most of its cost.
@@ -95,7 +95,7 @@ class _Progress:
         self._sketch = _checked_sketch(fold, job.checkpoints.values()) if has_prefix else None
 
     def should_stop(self, readings: Sequence[Reading]) -> bool:
-        """Tell whether a fit is to stop at this pause. If it goes on, keep the pause's trials."""
+        """Return whether a fit is to stop at this pause. If it goes on, keep the pause's trials."""
         cutoff = self._job.cutoff
         if cutoff is AT_ONCE or self._job.out_of_time():
             return True
@@ -162,7 +162,7 @@ class _Progress:
 
 
 def _would_refit_prefix(task: Task, job: Job, fold: Fold) -> bool:
-    """Tell whether the Pipelines' features cannot all be kept from one step to the next."""
+    """Return whether the Pipelines' features cannot all be kept from one step to the next."""
     n_open = task.n_resumed * job.n_open_splits
     if not (job.group.can_pause and fold.candidate.steps and n_open > 1):
         return False

@@ -13,11 +13,11 @@ from sk_fcft._families.ensemble.family import EnsembleFamily
 from sk_fcft._families.ensemble.rounds import BoosterFamily
 from sk_fcft._families.forest.family import ForestFamily
 from sk_fcft._families.grouping import SearchShape
-from sk_fcft._families.incremental.family import IncrementalFamily
 from sk_fcft._families.interface import Family, Group
 from sk_fcft._families.linear.family import LinearFamily
 from sk_fcft._families.network.family import NetworkFamily
 from sk_fcft._families.own_loop.keras import KerasFamily
+from sk_fcft._families.own_loop.partial_fit import IncrementalFamily
 from sk_fcft._families.own_loop.protocol import ProtocolFamily
 from sk_fcft._families.own_loop.skorch import SkorchFamily
 from sk_fcft._families.plain.family import PlainFamily
@@ -53,7 +53,9 @@ def make_groups(
     candidates: Sequence[Candidate], dataset: Dataset, scoring: Scoring, settings: Settings
 ) -> list[Group]:
     """Give each candidate to the first family that recognises it. A repeated point needs none."""
-    left = {index: each for index, each in enumerate(candidates) if each.repeats is None}
+    left = {
+        index: candidate for index, candidate in enumerate(candidates) if candidate.repeats is None
+    }
     shape = _shape_of(dataset, settings, n_candidates=len(left))
     obstacles: dict[int, str] = {}
     groups = []
@@ -65,10 +67,12 @@ def make_groups(
             shape=shape,
         )
         offered = {
-            i: each for i, each in left.items() if kind.takes_resampled or not each.resamples
+            i: candidate
+            for i, candidate in left.items()
+            if kind.takes_resampled or not candidate.resamples
         }
-        for index, each in offered.items():
-            if obstacle := family.obstacle(each, scoring):
+        for index, candidate in offered.items():
+            if obstacle := family.obstacle(candidate, scoring):
                 obstacles.setdefault(index, obstacle)
         for indices in family.group(offered, scoring):
             members = {index: left.pop(index) for index in indices}
@@ -84,12 +88,17 @@ def _make_group(
 ) -> Group:
     first = next(iter(members.values()))
     scorers = (scoring.for_candidate(first, name) for name in scoring.scorers)
-    runs_user_code = bool(first.steps) or any(each.name is None for each in scorers)
+    runs_user_code = bool(first.steps) or any(scorer.name is None for scorer in scorers)
     sizes = {index: family.size(candidate) for index, candidate in members.items()}
     return Group(
         family,
-        Cost(sizes, family.steps, may_run_early=not family.is_approximate),
-        parts={index: family.part(each) for index, each in members.items()},
+        Cost(
+            sizes,
+            family.steps,
+            may_run_early=not family.is_approximate,
+            looks_first=family.looks_first,
+        ),
+        parts={index: family.part(candidate) for index, candidate in members.items()},
         obstacles={index: obstacles[index] for index in members if index in obstacles},
         is_fast_path=not isinstance(family, PlainFamily),
         is_local=family.is_quick and not runs_user_code,
@@ -126,6 +135,11 @@ def break_tie(
     """Pick among tied candidates. The best one's family picks, and then the smallest size wins."""
     family = groups[tied[0]].family
     own = {index: candidates[index] for index in tied if groups[index].family is family}
-    own = {index: each for index, each in own.items() if each.repeats is None}
+    own = {index: candidate for index, candidate in own.items() if candidate.repeats is None}
     picked = family.break_tie(own)
     return next((index for index in groups[picked].cost.smaller(picked) if index in own), picked)
+
+
+def ignored_by(estimator: Any) -> set[str]:
+    """Name the parameters that any family knows to have no effect on a last step."""
+    return {name for family in FAMILIES for name in family.ignored(estimator)}

@@ -33,7 +33,7 @@ class Fold:
         Where features are kept between jobs, and the prefixes that are worth keeping.
     common : dict
         What all the folds of a search share.
-    watching : callable
+    callback_context : callable
         Gives the context in which callbacks reach an estimator's `fit`.
     """
 
@@ -46,7 +46,7 @@ class Fold:
     cache: Cache | None = None
     kept: Container[int] = ()
     common: dict[Hashable, Any] = field(default_factory=dict)
-    watching: Callable[[Any], AbstractContextManager[Any]] | None = None
+    callback_context: Callable[[Any], AbstractContextManager[Any]] | None = None
 
     @property
     def candidate(self) -> Candidate:
@@ -57,7 +57,7 @@ class Fold:
     def shares_prefix(self) -> bool:
         """Whether any of its earlier steps is fitted once for several candidates."""
         is_kept = any(step.prefix in self.kept for step in self.candidate.steps)
-        return is_kept and self.watching is None
+        return is_kept and self.callback_context is None
 
     @cached_property
     def features(self) -> Features:
@@ -87,7 +87,7 @@ class Fold:
         )
 
     def alone(self, index: int) -> "Fold":
-        """Give the same rows as one member sees them."""
+        """Return the same rows as one member sees them."""
         return replace(self, members={index: self.members[index]})
 
     def to_predict(self, on_train: bool) -> Rows:
@@ -102,7 +102,7 @@ class Fold:
         return kept
 
     def validation(self, *, gathered: bool = False) -> Validation:
-        """Give the means to score a last step as it trains; with `gathered`, again and again."""
+        """Return the means to score a last step as it trains; with `gathered`, again and again."""
 
         def make() -> Validation:
             scorer = self.scoring.for_candidate(self.candidate)
@@ -135,7 +135,10 @@ class Fold:
         model = candidate.unfitted()
         X = self.train.features()
         y = self.train.target()
-        with surfacing_interrupts(), self.watching(model) if self.watching else nullcontext():
+        with (
+            surfacing_interrupts(),
+            self.callback_context(model) if self.callback_context else nullcontext(),
+        ):
             model.fit(*((X,) if y is None else (X, y)), **self.train.take(candidate.fit_params))
         return model
 

@@ -8,8 +8,8 @@ from sk_fcft._data.fingerprint import has_callbacks, is_estimator
 from sk_fcft._data.pipelines import identity
 from sk_fcft._scoring.scorers import Scoring
 
-# The `Family.obstacle` of a candidate that `is_watched`.
-WATCHED = "scikit-learn's callbacks are to see the whole fit."
+# The `Family.obstacle` of a candidate that `has_own_callbacks`.
+HAS_CALLBACKS = "scikit-learn's callbacks are to see the whole fit."
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class SearchShape:
 
 
 def fold_key(candidate: Candidate, scoring: Scoring) -> Hashable:
-    """Give a key that is equal where last steps get the same data, and are scored alike."""
+    """Return a key that is equal where last steps get the same data, and are scored alike."""
     scorer = scoring.for_candidate(candidate)
     whole = candidate.last is candidate.estimator
     return (
@@ -52,6 +52,6 @@ def fold_key(candidate: Candidate, scoring: Scoring) -> Hashable:
     )
 
 
-def is_watched(candidate: Candidate) -> bool:
-    """Tell whether callbacks expect to see the last step's own `fit`."""
+def has_own_callbacks(candidate: Candidate) -> bool:
+    """Return whether callbacks expect to see the last step's own `fit`."""
     return is_estimator(candidate.last) and has_callbacks(candidate.last)

@@ -70,10 +70,10 @@ class Family(ABC):
 
     @abstractmethod
     def model(self, fold: Fold, index: int, state: Any) -> Any:
-        """Give what a scorer is to see of a candidate, from a reading's state."""
+        """Return what a scorer is to see of a candidate, from a reading's state."""
 
     def model_to_keep(self, fold: Fold, index: int, request: Request) -> Any:
-        """Give the winner's whole estimator on a split: from its state, or else trained again."""
+        """Return the winner's whole estimator on a split: from its state, or else trained again."""
         return fold.alone(index).fit()
 
     def refit(self, fold: Fold, epsilon: float) -> Any:
@@ -81,19 +81,24 @@ class Family(ABC):
         return fold.fit()
 
     def disagreement(self, own_loss: float, loss: float, epsilon: float) -> str | None:
-        """Say why a loss that `needs_confirming` cannot stand for that of the own fit, if so."""
+        """Return why a loss that `needs_confirming` cannot stand for that of the own fit, if so."""
         return None
 
     def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
         """Say in a sentence why a candidate of its kind is not taken, or is not stopped early."""
         return None
 
+    @staticmethod
+    def ignored(estimator: Any) -> set[str]:
+        """Name the valid parameters that have no effect on a last step of its kind."""
+        return set()
+
     def size(self, candidate: Candidate) -> int:
-        """Give a candidate's size, where training it gives its group's smaller ones for free."""
+        """Return a candidate's size, where training it gives its group's smaller ones for free."""
         return 0
 
     def part(self, candidate: Candidate) -> Hashable:
-        """Give a key by which to divide a group's job, where there are workers to share it."""
+        """Return a key by which to divide a group's job, where there are workers to share it."""
         return None
 
     def break_tie(self, tied: Mapping[int, Candidate]) -> int:
@@ -126,11 +131,11 @@ class StagedFamily(Family):
         return self.model(fold, index, reading.state)
 
     def was_screened_on(self, candidate: Candidate) -> bool:
-        """Tell whether the bound was screened on such a model. If not, the guarantee says so."""
+        """Return whether the bound was screened on such a model. If not, the guarantee says so."""
         return True
 
     def _why_not_scored(self, candidate: Candidate, scoring: Scoring) -> str | None:
-        """Give the `obstacle` of a candidate whose scorer keeps it from being stopped early."""
+        """Return the `obstacle` of a candidate whose scorer keeps it from being stopped early."""
         if self.shape.may_stop_early and not scoring.for_candidate(candidate).reads_predictions:
             return (
                 "A scorer that is a function is given only finished models. To stop fits early, "

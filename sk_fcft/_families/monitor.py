@@ -80,7 +80,7 @@ class Monitor:
         self._started = time.perf_counter()
 
     def is_due(self, step: int) -> bool:
-        """Tell whether `report` would score the model after this step."""
+        """Return whether `report` would score the model after this step."""
         return step < self.outlook.limit and (self._is_planned(step) or self._is_pause(step))
 
     def next_due(self, step: int) -> int:

@@ -49,7 +49,7 @@ class Request:
     should_stop: Callable[[Sequence["Reading"]], bool] = lambda readings: True
 
     def out_of_time(self) -> bool:
-        """Tell whether the deadline has passed."""
+        """Return whether the deadline has passed."""
         return time.time() > self.deadline
 
 

@@ -15,7 +15,7 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import fingerprint, is_all_scikit_learns
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.grouping import SearchShape, fold_key, is_watched
+from sk_fcft._families.grouping import SearchShape, fold_key, has_own_callbacks
 from sk_fcft._families.interface import Family
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._scoring.responses import StandIn
@@ -43,7 +43,7 @@ class Predictor:
     shared_work: str | None = None
 
     def stand_in(self, fold: Fold) -> StandIn:
-        """Give it in the form that scorers take."""
+        """Return it in the form that scorers take."""
         return StandIn(self.like, lambda method, rows: self.respond(method, rows is fold.train))
 
 
@@ -64,7 +64,7 @@ class SharingFamily(Family):
 
     @abstractmethod
     def key(self, estimator: Any) -> Hashable:
-        """Give a key that is equal for those that can share a job, or None to leave one out."""
+        """Return a key that is equal for those that can share a job, or None to leave one out."""
 
     @abstractmethod
     def predictors(
@@ -82,7 +82,7 @@ class SharingFamily(Family):
         )
         taken = [candidates[index] for members in groups for index in members]
         # A lone point of a grid is taken too, so that its stored trials serve a larger grid.
-        return groups if len(taken) > 1 or any(each.in_grid for each in taken) else []
+        return groups if len(taken) > 1 or any(candidate.in_grid for candidate in taken) else []
 
     def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
         last: Reading | None = None
@@ -139,19 +139,19 @@ def alike(
 ) -> list[list[int]]:
     """Group by a key of the last step, where it has one and only its predictions are scored."""
     groups: dict[Any, list[int]] = defaultdict(list)
-    for index, each in candidates.items():
+    for index, candidate in candidates.items():
         if (
-            set(each.last_params) <= fit_params
-            and (key := key_of(each.last)) is not None
-            and needs_only_predictions(each, scoring, shape)
+            set(candidate.last_params) <= fit_params
+            and (key := key_of(candidate.last)) is not None
+            and needs_only_predictions(candidate, scoring, shape)
         ):
-            groups[type(each.last), key, fold_key(each, scoring)].append(index)
+            groups[type(candidate.last), key, fold_key(candidate, scoring)].append(index)
     return list(groups.values())
 
 
 def needs_only_predictions(candidate: Candidate, scoring: Scoring, shape: SearchShape) -> bool:
-    """Tell whether its last step's predictions, on rows that are transformed once, will do."""
-    if is_watched(candidate) or not scoring.reads_predictions(candidate):
+    """Return whether its last step's predictions, on rows that are transformed once, will do."""
+    if has_own_callbacks(candidate) or not scoring.reads_predictions(candidate):
         return False
     if not (scoring.is_multiple or shape.train_scores):
         return True
@@ -160,7 +160,7 @@ def needs_only_predictions(candidate: Candidate, scoring: Scoring, shape: Search
 
 
 def settings_of(estimator: Any, *left_out: str) -> Hashable:
-    """Give a key for the parameters of an unfitted estimator of scikit-learn's, but for some."""
+    """Return a key for the parameters of an unfitted estimator of scikit-learn's, but for some."""
     return fingerprint({k: v for k, v in vars(estimator).items() if k not in left_out})
 
 

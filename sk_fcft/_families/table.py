@@ -60,11 +60,11 @@ class Table:
 
     @classmethod
     def of(cls, fold: Fold, dtype: Any) -> "Table":
-        """Give a fold's table."""
+        """Return a fold's table."""
         return kept_if_small(fold, ("table", dtype), lambda: cls(fold, dtype))
 
     def features(self, fold: Fold, on_train: bool) -> Any:
-        """Give the rows to predict."""
+        """Return the rows to predict."""
         if not on_train:
             return self.held_out
         return self._read(fold.to_predict(on_train).X) if fold.features.fitted else self.X
@@ -81,7 +81,7 @@ class Table:
 
 
 def kept_if_small(fold: Fold, key: Hashable, make: Callable[[], Kept]) -> Kept:
-    """Give what `make` gives, which is kept with the fold's features if those are small."""
+    """Return what `make` gives, which is kept with the fold's features if those are small."""
     return fold.features.derive(key, make) if _is_small(fold) else make()
 
 

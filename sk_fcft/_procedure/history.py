@@ -57,7 +57,7 @@ class Entries(dict[tuple[int, int], Entry]):
     """The entries of a run, by the stage's number and the system's index."""
 
     def of(self, stage: Stage, index: int) -> Entry:
-        """Give a system's entry for a stage, and open it if there is none."""
+        """Return a system's entry for a stage, and open it if there is none."""
         key = stage.number, int(index)
         if key not in self:
             self[key] = Entry(*key, stage.tolerance)
@@ -103,7 +103,7 @@ def history_frame(
 
 
 def standings(history: pd.DataFrame) -> pd.DataFrame:
-    """Give each candidate's last row of a history, with its work added up over the stages."""
+    """Return each candidate's last row of a history, with its work added up over the stages."""
     work = ["n_train_samples", "n_validation_samples", "seconds"]
     last = history.drop_duplicates("candidate", keep="last").set_index("candidate").sort_index()
     return last.assign(**history.groupby("candidate")[work].sum())

@@ -45,7 +45,11 @@ class Outlook(NamedTuple):
 
 def curves_frame(curves: Mapping[tuple[int, int], Mapping[int, Point]]) -> pd.DataFrame:
     """Tabulate the points of each pair of a candidate and a split, which come by their epochs."""
-    rows = [(*cell, *own[n_iter]) for cell, own in sorted(curves.items()) for n_iter in sorted(own)]
+    rows = [
+        (*cell, *points[n_iter])
+        for cell, points in sorted(curves.items())
+        for n_iter in sorted(points)
+    ]
     candidate, split, n_iter, train_loss, loss = np.reshape(rows, (-1, 5)).T
     columns = {
         "candidate": candidate.astype(np.int64),

@@ -39,12 +39,12 @@ class Stage:
 
 
 def is_number(value: Any) -> bool:
-    """Tell whether `value` is a finite real number; a bool is not."""
+    """Return whether `value` is a finite real number; a bool is not."""
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def is_count(value: Any) -> bool:
-    """Tell whether `value` is an integer of at least 1; a bool is not."""
+    """Return whether `value` is an integer of at least 1; a bool is not."""
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
 
 
@@ -68,15 +68,15 @@ def make_schedule(
     if n_stages is None:
         n_stages = max(1, math.ceil(math.log2(n_systems)))
     resolutions = [float(epsilon) * 2.0**left for left in reversed(range(n_stages))]
-    return _stages([(each, optimization_share * each) for each in resolutions], alpha)
+    return _stages([(solution, optimization_share * solution) for solution in resolutions], alpha)
 
 
-def looks(n_splits: int) -> list[int]:
-    """Give the numbers of splits after which systems are compared.
+def comparison_counts(n_splits: int) -> list[int]:
+    """Return the numbers of splits after which systems are compared.
 
-    Each look spends some of the significance, so after the first few they grow by a quarter.
+    Each comparison spends some of the significance, so after the first few they grow by a quarter.
 
-    >>> looks(5), looks(15)
+    >>> comparison_counts(5), comparison_counts(15)
     ([1, 2, 3, 4, 5], [1, 2, 3, 4, 5, 7, 9, 12, 15])
     """
     counts = [1]
@@ -88,12 +88,12 @@ def looks(n_splits: int) -> list[int]:
 def split_schedule(
     n_splits: int, epsilon: float, alpha: float, n_stages: int | None = None
 ) -> list[Stage]:
-    """Make a stage of each look, or spread the looks over `n_stages`.
+    """Make a stage of each comparison, or spread the comparisons over `n_stages`.
 
     The stages differ in their samples, not in their resolution: what cannot gain `epsilon` can go
     as soon as that is known.
     """
-    counts = looks(n_splits)
+    counts = comparison_counts(n_splits)
     stages = make_schedule(
         n_systems=1, epsilon=epsilon, alpha=alpha, n_stages=n_stages or len(counts)
     )
@@ -124,7 +124,9 @@ def schedule_from(
     except (TypeError, ValueError) as error:
         raise ValueError(f"tolerances must be pairs of numbers; got {tolerances!r}.") from error
     ratio = 1 if one_sided else 3
-    if not pairs or not all(0 < (1 + ratio) * own < total < math.inf for total, own in pairs):
+    if not pairs or not all(
+        0 < (1 + ratio) * optimization < total < math.inf for total, optimization in pairs
+    ):
         raise ValueError(
             f"Each stage needs tolerances with 0 < {ratio} * optimization < comparison, or "
             f"optimization error could prune the best system; got {tolerances!r}."

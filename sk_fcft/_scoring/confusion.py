@@ -47,7 +47,7 @@ def _averaged(formula: Formula, average: str, right: Any, given: Any, true: Any)
 
 def _matthews(right: Any, given: Any, true: Any) -> Any:
     total = true.sum(axis=-1)
-    spreads = [total**2 - np.square(each).sum(axis=-1) for each in (given, true)]
+    spreads = [total**2 - np.square(labels).sum(axis=-1) for labels in (given, true)]
     product = spreads[0] * spreads[1]
     root = np.sqrt(np.where(product.real > 1e-14, product, 0))
     return _divide(right.sum(axis=-1) * total - (given * true).sum(axis=-1), root)
@@ -70,8 +70,12 @@ def of_confusion(name: str, truth: Indices, predicted: Indices, shares: Floats) 
     hit = truth == predicted
     weights = np.concatenate(
         [
-            np.bincount(classes, own, n_classes)
-            for classes, own in [(truth, shares * hit), (predicted, shares), (truth, shares)]
+            np.bincount(classes, step_params, n_classes)
+            for classes, step_params in [
+                (truth, shares * hit),
+                (predicted, shares),
+                (truth, shares),
+            ]
         ]
     )
     # An imaginary nudge gives each slope to full precision.
@@ -94,7 +98,7 @@ def of_confusion(name: str, truth: Indices, predicted: Indices, shares: Floats) 
 
 
 def _best_at_same_error_rate(formula: Formula, weights: Any) -> float:
-    """Give the best score of the models that err as often, by favouring or shunning one class.
+    """Return the best score of the models that err as often, by favouring or shunning one class.
 
     One that favours a class gives it to rows of the others. One that shuns a class gives that
     class's rows to the others. The others take part in proportion to their sizes.

@@ -23,7 +23,7 @@ _FROM_ZERO_TO_ONE = (
 
 
 def limits(name: str | None) -> tuple[float, float]:
-    """Give the lowest and the highest loss of a named metric, as far as they are known."""
+    """Return the lowest and the highest loss of a named metric, as far as they are known."""
     name = name or ""
     if name.startswith(tuple(_FROM_ZERO_TO_ONE.split())):
         return -1.0, 0.0
@@ -111,7 +111,7 @@ def average_precision(positive: Any, decision: Floats, shares: Floats) -> Evalua
 
 
 def _levels(positive: Any, decision: Floats, shares: Floats) -> tuple[Any, Any, Any]:
-    """Give each row's rank among the distinct decisions, and each class's weight at each rank."""
+    """Return each row's rank among the distinct decisions, and each class's weight at each rank."""
     _, level = np.unique(decision, return_inverse=True)
     return level, np.bincount(level, shares * positive), np.bincount(level, shares * ~positive)
 

@@ -52,17 +52,17 @@ class Scorer:
         """`name`, or what a scorer from `make_scorer` looks like. Its values must confirm it."""
         if self.name is not None or type(self.function) is not _MADE:
             return self.name
-        return _names_by_look().get(_look(self.function))
+        return _names_by_description().get(_description(self.function))
 
     def takes_weights(self, estimator: Any) -> bool:
-        """Tell whether it has a `sample_weight`, as far as can be told without calling it."""
+        """Return whether it has a `sample_weight`, as far as can be told without calling it."""
         if type(self.function) is _MADE:
             return not _lists_weights(get_scorer("accuracy")) or _lists_weights(self.function)
         function = self.function or getattr(estimator, "score", None)
         return function is None or "sample_weight" in inspect.signature(function).parameters
 
     def __call__(self, estimator: Any, X: Any, y: Any, params: Params) -> Any:
-        """Give whatever the scorer returns."""
+        """Return whatever the scorer returns."""
         data = (X,) if y is None else (X, y)
         if self.function is None and self.name is not None:
             return own_score(self.name, y, predicted=estimator.predict(X), params=params)
@@ -91,8 +91,8 @@ def _lists_weights(scorer: Any) -> bool:
     return "sample_weight" in scorer.get_metadata_routing().score.requests
 
 
-def _look(scorer: Any) -> tuple[str, ...]:
-    """Give a made scorer's metric, sign and average, which its text shows."""
+def _description(scorer: Any) -> tuple[str, ...]:
+    """Return a made scorer's metric, sign and average, which its text shows."""
     try:
         text = repr(scorer)
     except AttributeError:  # Its metric has no name.
@@ -104,9 +104,9 @@ def _look(scorer: Any) -> tuple[str, ...]:
 
 
 @cache
-def _names_by_look() -> dict[tuple[str, ...], str]:
+def _names_by_description() -> dict[tuple[str, ...], str]:
     shortest_last = sorted(get_scorer_names(), key=len, reverse=True)
-    return {_look(get_scorer(name)): name for name in shortest_last}
+    return {_description(get_scorer(name)): name for name in shortest_last}
 
 
 @dataclass(frozen=True)
@@ -138,12 +138,12 @@ class Scoring:
         return {name: scorer.function for name, scorer in self.scorers.items()}
 
     def for_candidate(self, candidate: Candidate, name: str | None = None) -> Scorer:
-        """Give one of a candidate's scorers; by default, the one that decides."""
+        """Return one of a candidate's scorers; by default, the one that decides."""
         scorer = self.scorers[name or self.deciding]
         return Scorer(None, candidate.own_metric) if scorer.function is None else scorer
 
     def reads_predictions(self, candidate: Candidate) -> bool:
-        """Tell whether none of a candidate's scorers needs more of it than its predictions."""
+        """Return whether none of a candidate's scorers needs more of it than its predictions."""
         return all(self.for_candidate(candidate, name).reads_predictions for name in self.scorers)
 
     def read(self, name: str, returned: Any) -> Scores:
@@ -152,7 +152,7 @@ class Scoring:
         return {k: _number(v) for k, v in (returned if several else {name: returned}).items()}
 
     def key(self, scores: Scores) -> str:
-        """Give the name of the score that decides."""
+        """Return the name of the score that decides."""
         if self.is_multiple or list(scores) == [SINGLE]:
             return self.deciding
         if self.wanted is False and scores:
@@ -167,8 +167,8 @@ class Scoring:
         return 0.0 - scores[self.key(scores)]
 
     def public(self, estimator: Any) -> Any:
-        """Give what GridSearchCV would show as `scorer_`."""
-        scorers = {k: each or check_scoring(estimator) for k, each in self.functions.items()}
+        """Return what GridSearchCV would show as `scorer_`."""
+        scorers = {k: scorer or check_scoring(estimator) for k, scorer in self.functions.items()}
         return scorers if self.is_multiple else scorers[self.deciding]
 
 
@@ -205,7 +205,7 @@ def resolve_scoring(scoring: Any, refit: Any) -> Scoring:
     deciding = next(iter(scoring)) if callable(refit) or not refit else refit
     if deciding not in scoring:
         raise _unnamed_metric(list(scoring), refit)
-    scorers = {name: _scorer(each) for name, each in scoring.items()}
+    scorers = {name: _scorer(scorer) for name, scorer in scoring.items()}
     return Scoring(scorers, deciding, is_multiple=True)
 
 
@@ -223,7 +223,7 @@ def check_scorable(scoring: Scoring, candidates: Sequence[Candidate]) -> None:
         problem = f"scoring={scorer.name!r} needs predict_proba"
     else:
         return
-    unable = [each.name for each in candidates if _lacks(each.estimator, method)]
+    unable = [candidate.name for candidate in candidates if _lacks(candidate.estimator, method)]
     if len(unable) == len(candidates) or (unable and not candidates[0].in_grid):
         raise ValueError(
             f"{problem}, which these do not have: {'; '.join(unable)}. Choose another scoring, or "

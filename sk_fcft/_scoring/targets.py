@@ -35,7 +35,7 @@ class Targets:
         self._numbers: dict[tuple[Any, ...], Indices] = {}
 
     def class_numbers(self, classes: Any) -> Indices:
-        """Give the place of each row's class among `classes`; -1 for one that is not there."""
+        """Return the place of each row's class among `classes`; -1 for one that is not there."""
         key = tuple(classes)
         if key not in self._numbers:
             self._numbers[key] = _places(classes, self.y)
@@ -111,7 +111,7 @@ class Targets:
 
 
 def _places(classes: Any, labels: Any) -> Indices:
-    """Give the place of each label among `classes`; -1 for one that is not there."""
+    """Return the place of each label among `classes`; -1 for one that is not there."""
     classes = np.asarray(classes)
     if len(classes) == 2 and classes.dtype == labels.dtype:  # An index takes long to build.
         return np.where(labels == classes[0], 0, np.where(labels == classes[1], 1, -1))
@@ -119,5 +119,5 @@ def _places(classes: Any, labels: Any) -> Indices:
 
 
 def reads_classes(name: str | None) -> bool:
-    """Tell whether a metric that is known by row is one of the predicted classes."""
+    """Return whether a metric that is known by row is one of the predicted classes."""
     return name == "accuracy" or name in confusion.FORMULAS

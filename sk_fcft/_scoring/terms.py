@@ -54,7 +54,7 @@ class Evaluation:
 
 
 def paired(first: RowTerms | None, second: RowTerms | None) -> RowTerms | None:
-    """Give the terms of the difference of two losses on the same rows, if theirs are alike."""
+    """Return the terms of the difference of two losses on the same rows, if theirs are alike."""
     if first is None or second is None or first.by_row != second.by_row:
         return None
     return RowTerms(

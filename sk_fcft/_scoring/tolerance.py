@@ -100,7 +100,7 @@ class Tolerance:
         return self.baseline.has_units and is_speck and not self.is_auto
 
     def notes(self) -> list[str]:
-        """Say why it was tightened, if it was."""
+        """Return why it was tightened, if it was."""
         if self.working == self.requested:
             return []
         return [

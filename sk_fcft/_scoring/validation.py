@@ -59,7 +59,7 @@ class Validation:
         return None
 
     def call(self, model: Any, responses: Responses) -> Any:
-        """Give whatever the scorer returns."""
+        """Return whatever the scorer returns."""
         y = self.rows.target()
         params = take_params(self.params, self.rows.size)
         if not self.scorer.reads_predictions:
@@ -83,7 +83,7 @@ class Validation:
         )
 
     def verified(self, by_row: Evaluation | None, ask: Callable[[], float]) -> Evaluation:
-        """Give `by_row` if such values are the scorer's, and otherwise the loss that it gives."""
+        """Return `by_row` if such values are the scorer's, and otherwise the loss that it gives."""
         if by_row is None or not math.isfinite(by_row.loss):
             return Evaluation(ask())
         if self._has_disagreed or not self._has_agreed:
@@ -95,7 +95,7 @@ class Validation:
         return _within(by_row, self.scorer.name)
 
     def terms_by_row(self, responses: Responses, loss: float) -> RowTerms | None:
-        """Give the terms of a metric that is known here, if it comes to the scorer's `loss`."""
+        """Return the terms of a metric that is known here, if it comes to the scorer's `loss`."""
         name = self.scorer.likely_name
         for flipped in (False, True):  # A made scorer may have its own `pos_label`.
             by_row = self._by_row(name, responses, flipped)
@@ -152,7 +152,7 @@ class Validation:
         return None
 
     def _log_loss_of_other_classes(self, responses: Responses) -> float | None:
-        """Give the log loss where the rows and the model differ in their classes.
+        """Return the log loss where the rows and the model differ in their classes.
 
         scikit-learn's scorer refuses that, which a rare class brings about in any hold-out.
         """

@@ -89,7 +89,7 @@ class BaseSearch(ABC):
         return {}
 
     def predictions(self, index: int, method: str) -> list[Predicted]:
-        """Give a fully trained candidate's predictions for each split, made again if need be."""
+        """Return a fully trained candidate's predictions for each split, made again if need be."""
         raise NotImplementedError
 
     @abstractmethod
@@ -102,15 +102,15 @@ class BaseSearch(ABC):
 
     @abstractmethod
     def gaps(self, winner: int) -> list[Gap | None]:
-        """Give how far the winner could trail each rival, for the tolerance on new data."""
+        """Return how far the winner could trail each rival, for the tolerance on new data."""
 
     @abstractmethod
     def kept_model(self, index: int) -> Any:
-        """Give a candidate's model of a split, or None if that is not worth having yet."""
+        """Return a candidate's model of a split, or None if that is not worth having yet."""
 
     @abstractmethod
     def model(self, index: int) -> Any:
-        """Give a candidate's model of its largest split: as it was scored there.
+        """Return a candidate's model of its largest split: as it was scored there.
 
         It is trained again if need be. After Ctrl-C, None stands for one whose fit is not quick.
         """

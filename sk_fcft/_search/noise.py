@@ -28,8 +28,11 @@ class SplitNoise:
             return []
         leaders = [store.latest[leader][split] for split in range(len(self._row_groups))]
         noise = {
-            index: [self._noise_of(own[split], leaders[split]) for split in sorted(own)]
-            for index, own in enumerate(store.latest)
+            index: [
+                self._noise_of(trials_by_split[split], leaders[split])
+                for split in sorted(trials_by_split)
+            ]
+            for index, trials_by_split in enumerate(store.latest)
             if index != leader and not store.failed[index]
         }
         return half_widths(
@@ -43,7 +46,7 @@ class SplitNoise:
         )
 
     def _noise_of(self, trial: Trial, leader: Trial | None) -> Noise | None:
-        """Give the noise of a trial's loss, or with `leader`, of the difference of theirs."""
+        """Return the noise of a trial's loss, or with `leader`, of the difference of theirs."""
         key = trial.candidate, trial.split, leader is None
         known = self._known.get(key)
         if known is None or known[0] is not trial or known[1] is not leader:
@@ -59,4 +62,4 @@ def _is_uneven(trials: Iterable[Trial]) -> bool:
 
 def _threshold_gain(store: TrialStore, index: int) -> float:
     trials = store.latest[index].values()
-    return math.fsum(each.terms.threshold_gain for each in trials if each.terms) / len(trials)
+    return math.fsum(trial.terms.threshold_gain for trial in trials if trial.terms) / len(trials)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
+from sk_fcft._procedure.deficit import cannot_tie, cannot_win
 from sk_fcft._procedure.schedule import TIE_SHARE
 from sk_fcft._search.noise import SplitNoise
 from sk_fcft._trials.plan import Plan
@@ -68,11 +69,6 @@ class Standings:
     def best(self) -> list[int]:
         """The candidates that would be selected now, the best first."""
         return [] if self.leader is None else [*self.ahead, self.leader]
-
-    @property
-    def winner(self) -> int | None:
-        """The first of those."""
-        return self.ahead[0] if self.ahead else self.leader
 
     @property
     def has_rivals(self) -> bool:
@@ -141,7 +137,7 @@ class Pruner:
         distrusted: Sequence[int] = (),
         is_cut_short: bool = False,
     ) -> Standings:
-        """Give the standings.
+        """Return the standings.
 
         `tolerance` is the error in training that the stage allows. `distrusted` lists the
         candidates whose unfinished fits may end with any score. Unless the search `is_cut_short`,
@@ -156,8 +152,8 @@ class Pruner:
         if leader is not None and epsilon > 0:
             deficit = loss - loss[leader]
             reach = (below + above[leader]) * (1 + _ROUNDING)
-            worse = deficit >= reach + TIE_SHARE * epsilon
-            harmless = deficit >= reach - epsilon
+            worse = cannot_tie(deficit, reach, epsilon)
+            harmless = cannot_win(deficit, reach, epsilon)
             worse[best] = harmless[best] = False
         unsettled = ~seen.final & (np.maximum(seen.below, seen.above) + seen.margin > tolerance)
         # A rival that cannot win by more than ε is pruned only if it would take more work.

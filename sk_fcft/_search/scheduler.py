@@ -18,7 +18,8 @@ from functools import cached_property
 import numpy as np
 
 from sk_fcft._procedure.arrays import Floats, Mask
-from sk_fcft._procedure.schedule import Stage, looks
+from sk_fcft._procedure.deficit import cannot_win
+from sk_fcft._procedure.schedule import Stage, comparison_counts
 from sk_fcft._search.pruner import Standings
 from sk_fcft._trials.cost import Cost, Steps
 from sk_fcft._trials.plan import Plan
@@ -134,10 +135,10 @@ class Scheduler:
         # Watching a fit has its cost, which one that is level with the leader would not repay.
         trails = now.loss > now.loss[now.leader] + now.epsilon / 2
         by_steps = self._splits_first | (self.store.has_curve & (trails | ~now.final))
-        counts = looks(len(self.plan.order))
+        counts = comparison_counts(len(self.plan.order))
         needs = []
         for index in _indices(self._short_of_splits):
-            count = min(each for each in counts if each > now.n_splits[index])
+            count = min(n_splits for n_splits in counts if n_splits > now.n_splits[index])
             add = self._begin_splits if by_steps[index] else self._run_splits
             needs += add(index, count)
         return needs
@@ -214,12 +215,14 @@ class Scheduler:
     def _splits_first(self) -> Mask:
         """Those for which a first step on another split costs less than going on."""
         now = self.standings
-        slack = now.loss - now.loss[now.leader] + now.epsilon
+        deficit = now.loss - now.loss[now.leader]
         with np.errstate(invalid="ignore"):
-            # As it stands, it is not ruled out on the splits that are left. More steps cannot help.
             allowance = self.store.allowance.sum(axis=1) / now.n_splits
-            is_too_close = slack < now.below - now.training_below + allowance
-        is_stopped = self.store.has_curve & (slack >= now.training_below) & is_too_close
+            for_splits = now.below - now.training_below + allowance
+            is_out_here = cannot_win(deficit, now.training_below, now.epsilon)
+            # As it stands, it is not ruled out on the splits that are left. More steps cannot help.
+            is_too_close = ~(cannot_win(deficit, for_splits, now.epsilon) | np.isnan(for_splits))
+        is_stopped = self.store.has_curve & is_out_here & is_too_close
         has_splits_left: Mask = (self._in_one_run | is_stopped) & now.partial & ~now.final
         return self._on_every_split | has_splits_left
 

@@ -1,7 +1,7 @@
 """The search loop, which is the paper's Algorithm 1, and the winner's model."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import cache, partial
@@ -13,7 +13,7 @@ from sk_fcft._bounds.new_data import Gap, Rival, gaps_over_splits
 from sk_fcft._data.settings import Settings
 from sk_fcft._data.side_effects import may_have_side_effects
 from sk_fcft._execution.baseline import BaselineCall
-from sk_fcft._execution.callbacks import CallbackTask, watched
+from sk_fcft._execution.callbacks import CallbackTask, reported_to
 from sk_fcft._execution.dispatcher import Dispatcher, Order
 from sk_fcft._execution.executors import make_executor
 from sk_fcft._execution.executors.pickling import opened
@@ -28,11 +28,11 @@ from sk_fcft._procedure.schedule import Stage, make_schedule
 from sk_fcft._scoring.tolerance import Tolerance
 from sk_fcft._search.base import BaseSearch, OutOfTimeError, unscreened_note
 from sk_fcft._search.history import History
-from sk_fcft._search.progress import FitsBar
+from sk_fcft._search.progress import FitsBar, make_bar
 from sk_fcft._search.pruner import Pruner
 from sk_fcft._search.scheduler import Scheduler, unscored
 from sk_fcft._search.speculation import Speculation
-from sk_fcft._search.turns import Turns
+from sk_fcft._search.turns import Turn, Turns
 from sk_fcft._trials.cost import Cost
 from sk_fcft._trials.plan import make_plan, make_stages
 from sk_fcft._trials.trial import Goal, Need, Trial
@@ -42,8 +42,8 @@ class Search(BaseSearch):
     """A search over splits of rows that are in memory. `_run_stages` is its main loop."""
 
     _bar: FitsBar
-    # Callbacks hear of the race's jobs under this task, and of the refit under `_fit_watcher`.
-    _search_watcher: CallbackTask | None = None
+    # Callbacks hear of the race's jobs under this task, and of the refit under `_fit_callbacks`.
+    _search_callbacks: CallbackTask | None = None
 
     def __init__(
         self,
@@ -53,8 +53,7 @@ class Search(BaseSearch):
         settings: Settings,
         started: float,
         file: TrialFile | None,
-        watcher: CallbackTask | None,
-        make_bar: Callable[[Task, int], FitsBar] = FitsBar.of,
+        callbacks: CallbackTask | None,
     ) -> None:
         plan = make_plan(
             task.dataset,
@@ -64,11 +63,10 @@ class Search(BaseSearch):
             forecasts=any(group.needs_alpha for group in groups),
         )
         super().__init__(task, settings, plan)
-        self._fit_watcher = watcher
-        self._make_bar = make_bar
+        self._fit_callbacks = callbacks
         self._first_groups = groups
 
-        gives_model = bool(settings.refit) or settings.keeps_split_model
+        gives_model = bool(settings.refit) or settings.conventions.always_has_model
         needs_models = gives_model and (not self.will_refit or settings.max_time is not None)
         self._models = KeptModels(
             task.cache.budget if needs_models else 0, plan.largest, task.n_splits
@@ -104,11 +102,11 @@ class Search(BaseSearch):
         self.tolerance = Tolerance.of(self._settings.epsilon, baseline)
         self._dispatcher.open(self.tolerance.working)
         self._compare(self._stages()[0])
-        if self._fit_watcher is not None:
-            self._search_watcher = self._fit_watcher.within("search", is_leaf=False)
-        with closing(self._make_bar(self.task, self._settings.verbose)) as self._bar:
+        if self._fit_callbacks is not None:
+            self._search_callbacks = self._fit_callbacks.within("search", is_leaf=False)
+        with closing(make_bar(self.task, self._settings)) as self._bar:
             try:
-                with watched(self._search_watcher, self.task.dataset.rows):
+                with reported_to(self._search_callbacks, self.task.dataset.rows):
                     self._race()
             except KeyboardInterrupt as stop:
                 self.cut_short = stop
@@ -169,14 +167,8 @@ class Search(BaseSearch):
         self._dispatcher.waiting.drop_refits(now.remaining)
         turns = Turns(self.store, self._dispatcher, self.plan, epsilon=now.epsilon)
         for turn in turns.of(needs):
-            likely = partial(self._likely_after, turn.needs)
-            order = Order(
-                turn.needs,
-                now.epsilon,
-                later=turn.later,
-                likely=likely,
-                watcher=self._search_watcher,
-            )
+            likely = partial(self._likely_after, turn)
+            order = Order(turn.needs, now.epsilon, likely=likely, callbacks=self._search_callbacks)
             for outcome in self._dispatcher.obtain(order):
                 trial = turn.references.bound(outcome.trial)
                 turn.accepted.append(trial)
@@ -225,7 +217,12 @@ class Search(BaseSearch):
     def _costs(self) -> list[Cost]:
         return [group.cost for group in self._dispatcher.groups.values()]
 
-    def _likely_after(self, needs: Sequence[Need]) -> Iterator[Need]:
+    def _likely_after(self, turn: Turn) -> Iterator[Need]:
+        """Yield the needs of the turns to come, and then the guesses."""
+        yield from turn.later
+        # Callbacks are to hear only of jobs that are needed.
+        if self._search_callbacks is not None or not self._executor.may_speculate:
+            return
         speculation = Speculation(
             self.store,
             self.standings,
@@ -233,7 +230,7 @@ class Search(BaseSearch):
             costs=self._costs(),
             waiting=self._dispatcher.waiting,
         )
-        for need in speculation.likely(needs, refit=self.will_refit):
+        for need in speculation.likely(turn.needs, refit=self.will_refit):
             if need.goal is not Goal.REFIT or not self._has_side_effects(need.candidate):
                 yield need
 
@@ -249,7 +246,7 @@ class Search(BaseSearch):
         """Where only the scores can show their scale, set "auto" from the first trials."""
         scorer = self.task.scoring.for_candidate(self.task.candidates[0])
         is_known = scorer.name is not None or self.tolerance.baseline.has_units
-        if self._settings.scales_epsilon and not is_known:
+        if self._settings.conventions.scales_epsilon and self.tolerance.is_auto and not is_known:
             self._train(self._needs())
             first_losses = self.store.loss[:, self.plan.order[0]]
             self.tolerance = self.tolerance.given_first_losses(first_losses)
@@ -292,7 +289,10 @@ class Search(BaseSearch):
     def gaps(self, winner: int) -> list[Gap | None]:
         losses = self.store.loss
         standings = self.standings
-        terms = [{split: each.terms for split, each in own.items()} for own in self.store.latest]
+        terms = [
+            {split: trial.terms for split, trial in trials_by_split.items()}
+            for trials_by_split in self.store.latest
+        ]
         rivals = [
             Rival(
                 losses[winner] - losses[index],
@@ -343,7 +343,7 @@ class Search(BaseSearch):
 
     def _fetch(self, need: Need) -> tuple[Any, float]:
         """Get a model from a worker; from this process after Ctrl-C, or if it cannot be sent."""
-        order = Order([need], self.standings.epsilon, watcher=self._fit_watcher)
+        order = Order([need], self.standings.epsilon, callbacks=self._fit_callbacks)
         if isinstance(self.cut_short, KeyboardInterrupt):
             self._dispatcher.close(abort=True)
         else:

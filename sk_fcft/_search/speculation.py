@@ -13,6 +13,7 @@ import numpy as np
 
 from sk_fcft._execution.waiting import Waiting
 from sk_fcft._procedure.arrays import Floats
+from sk_fcft._procedure.deficit import cannot_win
 from sk_fcft._search.pruner import Standings
 from sk_fcft._trials.cost import Cost, Steps
 from sk_fcft._trials.plan import Plan
@@ -40,7 +41,7 @@ class Speculation:
     waiting: Waiting
 
     def likely(self, needs: Sequence[Need], *, refit: bool) -> Iterator[Need]:
-        """Give the likeliest first. `needs` are being run now."""
+        """Return the likeliest first. `needs` are being run now."""
         store = self.store
         now = self.standings
         live = [
@@ -94,7 +95,7 @@ class Speculation:
         return np.asarray(gaps - np.nanmin(gaps))
 
     def _is_ready_for_splits(self, index: int) -> bool:
-        """Tell whether a candidate can be given more splits before it has taken more steps."""
+        """Return whether a candidate can be given more splits before it has taken more steps."""
         has_ended = self.store.final[index, self.plan.order[0]]
         return bool(has_ended or self.costs[index].steps not in (Steps.ALONE, Steps.SIDE_BY_SIDE))
 
@@ -138,11 +139,11 @@ class Speculation:
                 accepted = store.latest[index][split]
                 ahead = self.waiting.steps_after(accepted)
                 last = ahead[-1].trial if ahead else accepted
-                bound = gap + last.loss - accepted.loss - last.below
-                bound -= last.margin / math.sqrt(store.ran[index].sum()) + for_splits
-                may_win = gap == 0 or bound < -now.epsilon
+                deficit = gap + last.loss - accepted.loss
+                reach = last.below + last.margin / math.sqrt(store.ran[index].sum()) + for_splits
+                may_win = gap == 0 or not cannot_win(deficit, reach, now.epsilon)
                 if may_win and not last.final and len(ahead) < _MOST_STEPS_AHEAD:
-                    rank = len(ahead), gap > 0, bound
+                    rank = len(ahead), gap > 0, deficit - reach
                     ranked.append(
                         (rank, Need(candidate=index, split=split, goal=Goal.STEP, step=last.step))
                     )

@@ -51,7 +51,8 @@ class Turns:
         others = [need for need in needs if not self._is_run(need)]
         looks = [need._replace(goal=Goal.LOOK) for need in steps if self._needs_look(need)]
         later = [] if looks else _joined(self._in_turn(steps))
-        yield Turn(others + looks, later, References.of(self.store, self.plan))
+        references = References.of(self.store, self.plan, (need.split for need in needs))
+        yield Turn(others + looks, later, references)
 
         # A look can end a fit, or leave its candidate to its own `fit`.
         runs = self._in_turn([n for n in steps if self._is_run(n) and not self._has_ended(n)])
@@ -67,10 +68,10 @@ class Turns:
     def _needs_look(self, need: Need) -> bool:
         has_rivals = len(self.store.latest) > 1
         is_first = need.split == self.plan.order[0]
-        return has_rivals and is_first and self.dispatcher.groups[need.candidate].family.looks_first
+        return has_rivals and is_first and self.dispatcher.groups[need.candidate].cost.looks_first
 
     def _in_turn(self, steps: Sequence[Need]) -> list[tuple[Need, ...]]:
-        """Give the needs of each fit. Those that have had a look come last, the best first."""
+        """Return the needs of each fit. Those that have had a look come last, the best first."""
 
         def loss_at_look(run: Sequence[Need]) -> float:
             look = self.store.latest[run[0].candidate].get(run[0].split)

@@ -17,8 +17,8 @@ from sk_fcft._data.routing import is_routing, make_router, routes_hooks, scorer_
 from sk_fcft._execution.callbacks import CallbackSupport
 from sk_fcft._scoring.own import own_metric
 from sk_fcft._scoring.scorers import Scorer, resolve_scoring, warn_unweighted
+from sk_fcft._selector.gathering import Data
 from sk_fcft._selector.racing import RacingMixin
-from sk_fcft._selector.streaming import Data
 from sk_fcft._stream.collections import gathered, is_collection, measure, most_gathered
 from sk_fcft._stream.prediction import respond_by_blocks, score_by_blocks
 
@@ -33,7 +33,7 @@ def _winner_has(method: str) -> Callable[["SelectorBase"], bool]:
             owners = selector._estimators(few=True)
         # Asking for a method that is missing raises the owner's error, which says why.
         return bool(owners) and (
-            any(hasattr(each, method) for each in owners) or getattr(owners[0], method)
+            any(hasattr(owner, method) for owner in owners) or getattr(owners[0], method)
         )
 
     return check
@@ -135,7 +135,7 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
         return self.best_estimator_.classes_
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Give the parameters.
+        """Return the parameters.
 
         Parameters
         ----------
@@ -225,13 +225,22 @@ class SelectorBase(RacingMixin, MetaEstimatorMixin, CallbackSupport, BaseEstimat
         for name in ("estimator_type", "classifier_tags", "regressor_tags", "transformer_tags"):
             setattr(tags, name, copy.deepcopy(getattr(theirs[0], name)))
         for name in ("sparse", "allow_nan", "pairwise", "string"):
-            setattr(tags.input_tags, name, all(getattr(own.input_tags, name) for own in theirs))
-        tags.input_tags.positive_only = all(own.input_tags.positive_only for own in theirs)
-        tags.target_tags.required = any(own.target_tags.required for own in theirs)
-        tags.target_tags.multi_output = all(own.target_tags.multi_output for own in theirs)
+            setattr(
+                tags.input_tags,
+                name,
+                all(getattr(member_tags.input_tags, name) for member_tags in theirs),
+            )
+        tags.input_tags.positive_only = all(
+            member_tags.input_tags.positive_only for member_tags in theirs
+        )
+        tags.target_tags.required = any(member_tags.target_tags.required for member_tags in theirs)
+        tags.target_tags.multi_output = all(
+            member_tags.target_tags.multi_output for member_tags in theirs
+        )
         if tags.classifier_tags is not None:
             tags.classifier_tags.multi_label = all(
-                own.classifier_tags and own.classifier_tags.multi_label for own in theirs
+                member_tags.classifier_tags and member_tags.classifier_tags.multi_label
+                for member_tags in theirs
             )
         return tags
 

@@ -1,11 +1,11 @@
 """FCFTGridSearchCV and FCFTRandomizedSearchCV: scikit-learn's searches, with pruning."""
 
 import copy
-from functools import partial
 from os import PathLike
 from typing import Any, Self
 
 import numpy as np
+from sklearn.metrics import check_scoring
 from sklearn.model_selection import (
     GridSearchCV,
     ParameterGrid,
@@ -14,15 +14,21 @@ from sklearn.model_selection import (
 )
 from sklearn.utils import check_random_state, get_tags
 
+from sk_fcft._data.candidates import Candidate, candidates_at
+from sk_fcft._data.conventions import GRID_SEARCH
+from sk_fcft._data.grids import check_count, count_points
 from sk_fcft._data.rows import count_rows
+from sk_fcft._data.seeds import MOST_SEED
 from sk_fcft._data.settings import Settings
+from sk_fcft._data.splits import NO_FITS
 from sk_fcft._execution.callbacks import with_callbacks
+from sk_fcft._scoring.scorers import Scoring
 from sk_fcft._search.base import BaseSearch
-from sk_fcft._selector.grid_search import setup, unpruned, verdict
+from sk_fcft._selector import unpruned
+from sk_fcft._selector.gathering import Data
 from sk_fcft._selector.racing import RacingMixin
-from sk_fcft._selector.results import deciding_metric
-from sk_fcft._selector.streaming import Data
-from sk_fcft._selector.verdict import warn_of_faults, warn_of_tolerance
+from sk_fcft._selector.results import make_cv_results
+from sk_fcft._selector.setup import SetUp
 
 _COMMON_DOC = """
     scoring : str, callable, list or dict, default=None
@@ -119,6 +125,7 @@ _COMMON_DOC = """
 class _LikeGridSearch(RacingMixin):
     """Replaces the `fit` of scikit-learn's class, and inherits everything else from it."""
 
+    _conventions = GRID_SEARCH
     estimator: Any
 
     @with_callbacks
@@ -149,10 +156,7 @@ class _LikeGridSearch(RacingMixin):
             unpruned.add_results(self, hooks, n_rows=count_rows(X))
             return self
         self._validate_params()  # type: ignore[attr-defined]
-        settings = setup.read_settings(self)
-        data = setup.gather(Data(X, y, params))
-        set_up = partial(setup.set_up, self, points=self._points, settings=settings, data=data)
-        self._race(settings, set_up, data.X, y=data.y)
+        self._race(FCFTGridSearchCV, Data(X, y, params))
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -169,21 +173,36 @@ class _LikeGridSearch(RacingMixin):
         """Return the grid or the sampler. `seed` stands in for a `random_state` of None."""
         raise NotImplementedError
 
-    def _conclude(self, search: BaseSearch, settings: Settings) -> None:
-        verdict.report_failures(search, settings)
-        results = verdict.cv_results(search)
-        metric = deciding_metric(search.task, search.store)
-        verdict.warn_of_scores(results, search)
-        # A callable would pick from a table that has rows missing.
-        winner = verdict.pick(search.cut_short is None and self.refit, results, metric)
-        self._store_results(search, settings, results, metric=metric, winner=winner)
+    @property
+    def _given(self) -> Any:
+        return self.estimator
+
+    def _set_up(self, data: Data, settings: Settings, seed: int) -> SetUp:
+        check_scoring(self.estimator, self.scoring)
+        set_up = super()._set_up(data, settings, seed)
+        # The seed came from a copy of the generator. Move that on, so that the next search differs.
+        if self.random_state is None:
+            check_random_state(None).randint(MOST_SEED)
+        return set_up
+
+    def _candidates(self, scoring: Scoring, y: Any, seed: int | None) -> list[Candidate]:
+        points = self._points(seed)
+        check_count(count_points(points))
+        if not (candidates := candidates_at(self.estimator, points)):
+            raise ValueError(NO_FITS)
+        return candidates
+
+    def _cv_results(self, search: BaseSearch) -> dict[str, Any]:
+        """Make GridSearchCV's table, which has no room for a model that was left unfinished."""
+        unranked = np.zeros(len(search.names), dtype=bool)
+        return make_cv_results(search, shown=search.store.final, unranked=unranked, more_columns={})
+
+    def _store_results(self, *arguments: Any, **keywords: Any) -> None:
+        super()._store_results(*arguments, **keywords)
         if callable(self.refit):
             del self.best_score_
         elif self.multimetric_ and not self.refit:
             del self.best_score_, self.best_index_, self.best_params_
-        warn_of_faults(search)
-        if search.standings.leader is not None and not callable(self.refit):
-            warn_of_tolerance(search, settings, self.guarantee_)
 
     def _store_model(self, search: BaseSearch) -> None:
         if self.refit:

@@ -17,7 +17,7 @@ _SHARES = "ratio", "fraction", "sample", "features"
 def rising_edges(
     params: Sequence[dict[str, Any]], scores: Floats, winner: int, least_gain: float
 ) -> Iterator[str]:
-    """Give a sentence for each parameter whose range seems to stop too soon.
+    """Return a sentence for each parameter whose range seems to stop too soon.
 
     The score must rise over its last three values, and by more than `least_gain` to the last.
     Candidates that are not to be compared with the winner have a score of NaN.
@@ -47,7 +47,7 @@ def rising_edges(
 
 
 def _is_limit(name: str, value: Any, is_largest: bool) -> bool:
-    """Tell whether a parameter can probably go no further."""
+    """Return whether a parameter can probably go no further."""
     if is_largest:
         return bool(value == 1 and any(word in name.rpartition("__")[2] for word in _SHARES))
     least = 2 if name.endswith("min_samples_split") else 1

@@ -16,8 +16,11 @@ def frames_as_arrays(state: State) -> State:
         frame = state.get(key)
         if isinstance(frame, pd.DataFrame) and frame.index.equals(pd.RangeIndex(len(frame))):
             state[key] = {
-                name: (str(own.dtype), own.to_numpy() if _is_plain(own) else _as_list(own))
-                for name, own in frame.items()
+                name: (
+                    str(column.dtype),
+                    column.to_numpy() if _is_plain(column) else _as_list(column),
+                )
+                for name, column in frame.items()
             }
     return state
 
@@ -28,7 +31,7 @@ def frames_from_arrays(state: State) -> State:
     for key in _FRAMES:
         if isinstance(columns := state.get(key), dict):
             frame = pd.DataFrame(
-                {name: pd.Series(own, dtype=kind) for name, (kind, own) in columns.items()}
+                {name: pd.Series(column, dtype=kind) for name, (kind, column) in columns.items()}
             )
             state[key] = frame.set_axis(frame.columns.astype(object), axis=1)
     return state

@@ -18,16 +18,16 @@ _LACKING_IS_ZERO = {"predict_proba": True, "predict_log_proba": False, "decision
 
 def check_method(candidates: Sequence[Candidate], method: str | None) -> None:
     """Raise an error unless every candidate has the method."""
-    for each in candidates if method else ():
-        if not hasattr(each.estimator, str(method)):
+    for candidate in candidates if method else ():
+        if not hasattr(candidate.estimator, str(method)):
             raise ValueError(
                 f"return_predictions={method!r} needs that method in every candidate, since any "
-                f"may be among the best, but {each.name!r} lacks it."
+                f"may be among the best, but {candidate.name!r} lacks it."
             )
 
 
 def rows_and_order(dataset: Dataset) -> tuple[Indices, Indices]:
-    """Give the row of each prediction, and its place among the splits' predictions end to end.
+    """Return the row of each prediction, and its place among the splits' predictions end to end.
 
     They come in the order of the rows. A row that several splits validate on comes once for each.
     """

@@ -1,37 +1,45 @@
 """What the three search classes share: the course of `fit`, the summary, and pickling."""
 
 import time
-from collections.abc import Callable
 from contextlib import ExitStack, closing
-from typing import Any
+from dataclasses import replace
+from inspect import signature
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from sk_fcft._data.candidates import Candidate
+from sk_fcft._data.conventions import Conventions
 from sk_fcft._data.fingerprint import has_callbacks
 from sk_fcft._data.seeds import MOST_SEED
 from sk_fcft._data.settings import Settings
-from sk_fcft._execution.callbacks import CallbackTask, watched
+from sk_fcft._execution.callbacks import CallbackTask, reported_to
 from sk_fcft._execution.storage.file import TrialFile
 from sk_fcft._procedure.history import history_frame
 from sk_fcft._procedure.learning import curves_frame
 from sk_fcft._procedure.storage import State, stamped, upgraded
-from sk_fcft._scoring.scorers import SINGLE
+from sk_fcft._scoring.scorers import SINGLE, Scoring, resolve_scoring
 from sk_fcft._search.base import BaseSearch
-from sk_fcft._selector import out_of_fold, report
+from sk_fcft._selector import out_of_fold, report, verdict
+from sk_fcft._selector.gathering import Data, gather_or_stream
 from sk_fcft._selector.migrations import MIGRATIONS, frames_as_arrays, frames_from_arrays
-from sk_fcft._selector.setup import SetUp
+from sk_fcft._selector.promise import make_guarantee, name_obstacle
+from sk_fcft._selector.results import deciding_metric
+from sk_fcft._selector.setup import SetUp, set_up
+from sk_fcft._selector.streaming import set_up_streaming
 from sk_fcft._selector.tracking import autologged
-from sk_fcft._selector.verdict import make_guarantee, name_obstacle
 
 _RESULTS = "best_estimator_", "best_index_", "best_params_", "best_score_", "refit_time_"
 _PREDICTIONS = "cv_predictions_", "cv_prediction_rows_"
 
 
 class RacingMixin:
-    """A subclass says how to set the search up, and how to present its outcome."""
+    """A subclass has its `Conventions`, and says how to list its candidates and their scores."""
 
+    _conventions: ClassVar[Conventions]
+    scoring: Any
     refit: Any
     random_state: Any
     best_index_: int
@@ -47,22 +55,25 @@ class RacingMixin:
         """
         if not hasattr(self, "cv_results_"):  # After Ctrl-C there can be results, but no model.
             check_is_fitted(self)
-        return report.summary_text(report.Outcome.of(self))
+        return report.summary_text(report.Report.of(self))
 
-    def _race(self, settings: Settings, set_up: Callable[[int], SetUp], X: Any, y: Any) -> None:
+    def _race(self, kind: type, data: Data) -> None:
+        """Run a search from start to end. `kind` is the class whose arguments are its settings."""
+        settings = Settings.of(self, signature(kind).parameters, self._conventions)
+        data = gather_or_stream(data, settings)
         started = time.time()
         with ExitStack() as stack:
-            stack.enter_context(autologged(self, X, y))
+            stack.enter_context(autologged(self, data.X, data.y))
             file = None
             if settings.storage is not None:
                 file = stack.enter_context(closing(TrialFile(settings.storage)))
-            task, start, hooks = set_up(self._seed(file))
-            watcher = None
+            task, start, hooks = self._set_up(data, settings, self._seed(file))
+            callbacks = None
             if has_callbacks(self):
                 context = self._init_callback_context(max_subtasks=1 + bool(self.refit))  # type: ignore[attr-defined]
-                watcher = CallbackTask(context, self, hooks)
-            stack.enter_context(watched(watcher, task.dataset.rows))
-            search = start(settings=settings, started=started, file=file, watcher=watcher)
+                callbacks = CallbackTask(context, self, hooks)
+            stack.enter_context(reported_to(callbacks, task.dataset.rows))
+            search = start(settings=settings, started=started, file=file, callbacks=callbacks)
             stack.enter_context(search)
             search.run()
             self._conclude(search, settings)
@@ -77,17 +88,41 @@ class RacingMixin:
             if isinstance(search.cut_short, KeyboardInterrupt):
                 raise search.cut_short
 
-    def _seed_generator(self) -> np.random.RandomState:
-        generator: np.random.RandomState = check_random_state(self.random_state)
-        return generator
-
     def _seed(self, file: TrialFile | None) -> int:
         seed = int(self._seed_generator().randint(MOST_SEED))
         return file.remember_seed(seed) if file and self.random_state is None else seed
 
-    def _conclude(self, search: BaseSearch, settings: Settings) -> None:
-        """Store the results, which takes no training."""
+    def _seed_generator(self) -> np.random.RandomState:
+        generator: np.random.RandomState = check_random_state(self.random_state)
+        return generator
+
+    def _set_up(self, data: Data, settings: Settings, seed: int) -> SetUp:
+        scoring = resolve_scoring(self.scoring, self.refit)
+        scoring = replace(scoring, allows_other_classes=self._conventions.checks_inputs)
+        candidates = self._candidates(scoring, y=data.y, seed=seed if settings.storage else None)
+        candidates = [candidate.with_seed(seed) for candidate in candidates]
+        prepare = set_up if data.n_bytes is None else set_up_streaming
+        return prepare(self, candidates, data, scoring=scoring, settings=settings, seed=seed)
+
+    def _candidates(self, scoring: Scoring, y: Any, seed: int | None) -> list[Candidate]:
+        """Build and check the candidates. With `seed`, random ones must be drawn repeatably."""
         raise NotImplementedError
+
+    def _cv_results(self, search: BaseSearch) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _conclude(self, search: BaseSearch, settings: Settings) -> None:
+        """Pick the winner and store the results, which takes no training."""
+        verdict.report_failures(search, settings)
+        results = self._cv_results(search)
+        metric = deciding_metric(search.task, search.store)
+        if self._conventions.failures_compete:
+            verdict.warn_of_scores(results, search)
+        winner = verdict.pick_winner(search, settings, results, metric=metric)
+        self._store_results(search, settings, results, metric=metric, winner=winner)
+        verdict.warn_of_faults(search)
+        if search.standings.best and hasattr(self, "best_score_"):
+            verdict.warn_of_tolerance(search, settings, self.guarantee_)
 
     def _store_results(
         self,
@@ -131,7 +166,7 @@ class RacingMixin:
         self._is_estimate = standings.is_estimate
         self._n_unfinished: int | None = int((store.ran & ~store.final).sum())
         self._n_finished = store.final.sum(axis=1)
-        self._n_kinds = len({type(each.last) for each in task.candidates.values()})
+        self._n_kinds = len({type(candidate.last) for candidate in task.candidates.values()})
         self._n_reused = search.count_reused()
         self._obstacle = name_obstacle(search, winner)
 

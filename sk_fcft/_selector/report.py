@@ -29,7 +29,7 @@ _SHARED = {
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Report:
     """What a report or a picture is made from: a fitted search's attributes.
 
     Attributes
@@ -173,15 +173,15 @@ def _were(count: int) -> str:
     return "was" if count == 1 else "were"
 
 
-def summary_text(outcome: Outcome) -> str:
+def summary_text(report: Report) -> str:
     """Say who won, what is guaranteed, what work was skipped, and who was pruned when and why."""
-    paragraphs = [outcome.headline(), str(outcome.guarantee), outcome.work(), outcome.advice()]
+    paragraphs = [report.headline(), str(report.guarantee), report.work(), report.advice()]
     lines = [textwrap.fill(paragraph, _WIDTH) for paragraph in paragraphs]
-    return "\n\n".join(filter(None, [*lines, "\n".join(_others(outcome))]))
+    return "\n\n".join(filter(None, [*lines, "\n".join(_others(report))]))
 
 
-def _others(outcome: Outcome) -> Iterator[str]:
-    table = outcome.table[1:]
+def _others(report: Report) -> Iterator[str]:
+    table = report.table[1:]
     n_named = _MOST_NAMED if len(table) > _MOST_NAMED + 1 else len(table)
     failed = table[n_named:].query("status == 'failed'")[:1]
     rows = [*table[:n_named].itertuples(), *failed.itertuples()]
@@ -189,10 +189,10 @@ def _others(outcome: Outcome) -> Iterator[str]:
         marks = ["≈ marks an estimate"] * any(r.is_estimate and not r.is_vague for r in rows)
         marks += ["a range is where a full run would end"] * any(row.is_vague for row in rows)
         legend = f" ({'; '.join(marks)})" if marks else ""
-        yield f"The others, by {outcome.score_name}{legend}:"
+        yield f"The others, by {report.score_name}{legend}:"
     width = max([10, *(len(_score(row)) for row in rows)])
     for row in rows:
-        yield f"  {_score(row):<{width}} {row.name}: {_fate(row, outcome.n_splits)}"
+        yield f"  {_score(row):<{width}} {row.name}: {_fate(row, report.n_splits)}"
     if count := len(table) - n_named - len(failed):
         yield f"  and {count} more"
 
@@ -230,7 +230,7 @@ def unfitted_html(title: str, n_candidates: int, names: Sequence[str]) -> str:
     )
 
 
-def fitted_html(title: str, outcome: Outcome) -> str:
+def fitted_html(title: str, report: Report) -> str:
     """Show the winner, the guarantee and the standings."""
     rows = [
         (
@@ -239,16 +239,16 @@ def fitted_html(title: str, outcome: Outcome) -> str:
                 row.name,
                 _score(row),
                 _span(row.score_lower, row.score_upper),
-                f"{row.n_splits} of {outcome.n_splits}",
+                f"{row.n_splits} of {report.n_splits}",
                 f"{row.seconds:.2f}",
-                _fate(row, outcome.n_splits),
+                _fate(row, report.n_splits),
             ],
             row.won,
         )
-        for row in outcome.table.itertuples()
+        for row in report.table.itertuples()
     ]
-    notes = [outcome.headline(), str(outcome.guarantee), outcome.work(), outcome.advice()]
-    header = ["", "candidate", outcome.score_name, "if run in full", "splits", "seconds", "outcome"]
+    notes = [report.headline(), str(report.guarantee), report.work(), report.advice()]
+    header = ["", "candidate", report.score_name, "if run in full", "splits", "seconds", "outcome"]
     return _card(title, notes, header, rows=rows)
 
 

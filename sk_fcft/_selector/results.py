@@ -42,7 +42,7 @@ def make_cv_results(
             key = f"{side}_{metric}"
             scores = _scores(task, store, side, metric=metric, deciding=deciding)
             splits = np.where(shown, scores, np.nan).T
-            results.update({f"split{number}_{key}": own for number, own in enumerate(splits)})
+            results.update({f"split{number}_{key}": column for number, column in enumerate(splits)})
             means, deviations = _summarise(scores, store.ran, standings)
             if side == "test" and metric == deciding:
                 means = _held_below_leader(
@@ -64,7 +64,7 @@ def deciding_metric(task: Task, store: TrialStore) -> str:
 
 
 def rank_winner_first(results: dict[str, Any], metric: str, winner: int) -> None:
-    """Give the winner rank 1, even where a tie or an unfinished rival scores a little higher."""
+    """Return the winner rank 1, even where a tie or an unfinished rival scores a little higher."""
     ranks = results[f"rank_test_{metric}"].astype(float)
     ranks[winner] = 0 if ranks[winner] > 1 else 1
     results[f"rank_test_{metric}"] = _ranks(-ranks)
@@ -80,8 +80,8 @@ def _scores(task: Task, store: TrialStore, side: str, metric: str, deciding: str
     """Give a score per candidate per split: `error_score` where one failed, NaN where none ran."""
     scores = np.full(store.loss.shape, np.nan)
     missing = np.nan if task.error_score == "raise" else task.error_score
-    for index, own in enumerate(store.latest):
-        for split, trial in own.items():
+    for index, trials_by_split in enumerate(store.latest):
+        for split, trial in trials_by_split.items():
             failed = trial.failure is not None
             if (side, metric) == ("test", deciding) and not failed:
                 scores[index, split] = 0.0 - store.loss[index, split]
@@ -91,7 +91,7 @@ def _scores(task: Task, store: TrialStore, side: str, metric: str, deciding: str
 
 
 def _summarise(scores: Floats, ran: Mask, standings: Standings) -> tuple[Floats, Floats]:
-    """Give means and deviations. A mean of some splits allows for how the leader did there."""
+    """Return means and deviations. A mean of some splits allows for how the leader did there."""
     means, deviations = np.full((2, len(scores)), np.nan)
     with np.errstate(all="ignore"):
         for index in np.flatnonzero(ran.any(axis=1)):

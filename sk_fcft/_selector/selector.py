@@ -1,26 +1,24 @@
 """FCFTModelSelector."""
 
 from contextlib import suppress
-from functools import partial
-from numbers import Integral
 from os import PathLike
 from typing import Any, Self
 
 import numpy as np
 from sklearn import get_config
+from sklearn.utils import get_tags
 from sklearn.utils.validation import validate_data
 
-from sk_fcft._data.candidates import count_candidates, make_candidates
+from sk_fcft._data.candidates import Candidate, count_candidates, make_candidates, task_of
+from sk_fcft._data.conventions import SELECTOR
 from sk_fcft._data.grids import N_FEW_POINTS
-from sk_fcft._data.settings import Settings
 from sk_fcft._execution.callbacks import with_callbacks
-from sk_fcft._scoring.scorers import resolve_scoring
+from sk_fcft._scoring.scorers import Scoring, check_scorable
 from sk_fcft._search.base import BaseSearch
-from sk_fcft._selector import report, verdict
+from sk_fcft._selector import report
 from sk_fcft._selector.base import SelectorBase
-from sk_fcft._selector.results import deciding_metric, make_cv_results, rank_winner_first
-from sk_fcft._selector.setup import set_up
-from sk_fcft._selector.streaming import Data, gather_or_stream, set_up_streaming
+from sk_fcft._selector.gathering import Data
+from sk_fcft._selector.results import make_cv_results
 
 
 class FCFTModelSelector(SelectorBase):
@@ -170,6 +168,8 @@ class FCFTModelSelector(SelectorBase):
     ({'alpha': 0.01}, True)
     """
 
+    _conventions = SELECTOR
+
     def __init__(
         self,
         estimators: Any = None,
@@ -253,37 +253,39 @@ class FCFTModelSelector(SelectorBase):
         """
         if self.estimator is not None and self.estimators is not None:
             raise ValueError("Give estimators or estimator, not both: they are the same argument.")
-        settings = Settings.of(self)
-        scoring = resolve_scoring(self.scoring, self.refit)
-        data = gather_or_stream(Data(X, y, {"X_val": X_val, "y_val": y_val, **params}), settings)
-        if data.n_bytes is None:
-            arguments = self, self._given, self.param_grid, scoring, settings
-            prepare = partial(set_up, *arguments, data.X, data.y, data.params)
-        else:
-            prepare = partial(set_up_streaming, self, self._given, scoring, settings, data)
-        self._race(settings, set_up=prepare, X=data.X, y=data.y)
+        self._race(FCFTModelSelector, Data(X, y, {"X_val": X_val, "y_val": y_val, **params}))
         return self
 
-    def _conclude(self, search: BaseSearch, settings: Settings) -> None:
-        if (winner := search.standings.winner) is None:
-            raise verdict.no_model_error(search)
-        results = _cv_results(search)
-        metric = deciding_metric(search.task, search.store)
-        if callable(self.refit):
-            winner = _checked_pick(self.refit(results), search)
-        else:
-            rank_winner_first(results, metric, winner)
-        results["last_stage"][winner] = search.stage.number
-        self._store_results(search, settings, results, metric=metric, winner=winner)
+    def _candidates(self, scoring: Scoring, y: Any, seed: int | None) -> list[Candidate]:
+        candidates = make_candidates(self._given, self.param_grid)
+        check_scorable(scoring, candidates)
+        estimators = [candidate.estimator for candidate in candidates]
+        if y is None and all(get_tags(estimator).target_tags.required for estimator in estimators):
+            kind = next(filter(None, map(task_of, estimators)), "estimator")
+            raise ValueError(f"This {kind} requires y to be passed, but the target y is None.")
+        return candidates
+
+    def _cv_results(self, search: BaseSearch) -> dict[str, Any]:
+        """Tabulate every score that is not extrapolated, with the names and the last stages."""
+        last_stage = np.zeros(len(search.names), dtype=int)
+        for stage, index in sorted(search.history.entries):
+            last_stage[index] = stage
+        return make_cv_results(
+            search,
+            shown=search.store.ran & (search.store.margin == 0),
+            unranked=search.standings.failed,
+            more_columns={"name": np.array(search.names, dtype=object), "last_stage": last_stage},
+        )
+
+    def _store_results(self, search: BaseSearch, *arguments: Any, **keywords: Any) -> None:
+        super()._store_results(search, *arguments, **keywords)
+        self.cv_results_["last_stage"][self.best_index_] = search.stage.number
         validate_data(self, search.task.dataset.rows.X, skip_check_array=True)
-        verdict.warn_of_failures(search, settings)
-        verdict.warn_of_faults(search)
-        verdict.warn_of_tolerance(search, settings, self.guarantee_)
 
     def _repr_html_(self) -> str:
         title = f"{type(self).__name__}(epsilon={self.epsilon!r}, alpha={self.alpha!r})"
         if self.__sklearn_is_fitted__():
-            return report.fitted_html(title, report.Outcome.of(self))
+            return report.fitted_html(title, report.Report.of(self))
         n_candidates = 0
         names = []
         with suppress(TypeError, ValueError):  # It is for `fit` to say what is wrong.
@@ -298,25 +300,3 @@ class FCFTModelSelector(SelectorBase):
         if get_config()["display"] == "diagram":
             bundle["text/html"] = self._repr_html_()
         return bundle
-
-
-def _cv_results(search: BaseSearch) -> dict[str, Any]:
-    """Tabulate every score that is not extrapolated, with each candidate's name and last stage."""
-    last_stage = np.zeros(len(search.names), dtype=int)
-    for stage, index in sorted(search.history.entries):
-        last_stage[index] = stage
-    return make_cv_results(
-        search,
-        shown=search.store.ran & (search.store.margin == 0),
-        unranked=search.standings.failed,
-        more_columns={"name": np.array(search.names, dtype=object), "last_stage": last_stage},
-    )
-
-
-def _checked_pick(pick: Any, search: BaseSearch) -> int:
-    """Check the index that a callable `refit` has picked."""
-    if not isinstance(pick, Integral) or not 0 <= int(pick) < len(search.names):
-        raise ValueError(f"refit must return the index of a candidate; got {pick!r}.")
-    if np.isnan(search.standings.loss[int(pick)]):
-        raise ValueError(f"refit picked {search.names[int(pick)]!r}, which has no model.")
-    return int(pick)

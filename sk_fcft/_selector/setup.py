@@ -2,17 +2,17 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
-from sklearn.base import BaseEstimator
+from scipy import sparse
 from sklearn.pipeline import Pipeline
-from sklearn.utils import get_tags
+from sklearn.utils import indexable
 from sklearn.utils.validation import has_fit_parameter
 
-from sk_fcft._data.candidates import Candidate, make_candidates, task_of
-from sk_fcft._data.dataset import Dataset, all_rows, held_out_by, split_by
+from sk_fcft._data.candidates import Candidate, task_of
+from sk_fcft._data.dataset import all_rows, held_out_by, split_by
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.inputs import (
     VALIDATION_PARAMS,
@@ -20,16 +20,17 @@ from sk_fcft._data.inputs import (
     check_validation_arguments,
     per_row,
 )
-from sk_fcft._data.routing import Routes, route
-from sk_fcft._data.rows import Params
+from sk_fcft._data.routing import route
+from sk_fcft._data.rows import Params, Rows, count_rows
 from sk_fcft._data.seeds import seeded
 from sk_fcft._data.settings import Settings
 from sk_fcft._data.splits import split_rows
 from sk_fcft._execution.task import Task, equip, make_task
 from sk_fcft._families import make_groups
-from sk_fcft._scoring.scorers import Scoring, check_scorable
+from sk_fcft._scoring.scorers import Scoring
 from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.search import Search
+from sk_fcft._selector.gathering import Data
 from sk_fcft._selector.out_of_fold import check_method
 
 
@@ -41,76 +42,48 @@ class SetUp(NamedTuple):
     hooks: dict[str, Params]
 
 
-def checked_candidates(
-    given: Any, param_grid: Any, scoring: Scoring, y: Any, seed: int
-) -> list[Candidate]:
-    """Build and seed the selector's candidates, and check that they can be scored."""
-    candidates = make_candidates(given, param_grid)
-    check_scorable(scoring, candidates)
-    candidates = [each.with_seed(seed) for each in candidates]
-    estimators = [candidate.estimator for candidate in candidates]
-    if y is None and all(get_tags(each).target_tags.required for each in estimators):
-        kind = next(filter(None, map(task_of, estimators)), "estimator")
-        raise ValueError(f"This {kind} requires y to be passed, but the target y is None.")
-    return candidates
-
-
 def set_up(
-    owner: BaseEstimator,
-    given: Any,
-    param_grid: Any,
+    owner: Any,
+    candidates: list[Candidate],
+    data: Data,
+    *,
     scoring: Scoring,
     settings: Settings,
-    X: Any,
-    y: Any,
-    params: Params,
     seed: int,
 ) -> SetUp:
-    """Set up the selector's search in memory. `owner` holds the requests for metadata."""
-    candidates = checked_candidates(given, param_grid, scoring, y=y, seed=seed)
+    """Set up a search in memory. `owner` is the search that the user has made."""
+    conventions = settings.conventions
     estimators = [candidate.estimator for candidate in candidates]
-    kind = next(filter(None, map(task_of, estimators)), None)
-    rows = all_rows(X, y)
-    params = {k: v for k, v in params.items() if v is not None or k not in VALIDATION_PARAMS}
-    params = check_params(params, rows.X)
-    own = {k: params.pop(k) for k in VALIDATION_PARAMS if k in params and settings.cv is None}
-    check_validation_arguments(y, own)
-    routes = route(owner, estimators, scorers=scoring.functions, cv=settings.cv, params=params)
-    if "X_val" in own:
-        dataset = held_out_by(rows, own["X_val"], own.get("y_val"), classes=kind == "classifier")
+    rows, params = _checked(data) if conventions.checks_inputs else _made_indexable(data)
+    held_out: Params = {}
+    if conventions.has_hold_out and settings.cv is None:
+        held_out = {name: params.pop(name) for name in VALIDATION_PARAMS if name in params}
+        check_validation_arguments(data.y, held_out)
+    routes = route(
+        owner,
+        estimators,
+        scorers=scoring.functions,
+        params=params,
+        by_candidate=conventions.routes_by_candidate,
+    )
+    # With folds, the estimator as it was given says whether to stratify, as in GridSearchCV.
+    has_folds = settings.cv is not None or not conventions.has_hold_out
+    deciding = [owner._given] if has_folds and is_estimator(owner._given) else estimators
+    has_classes = "classifier" in map(task_of, deciding)
+    if held_out:
+        dataset = held_out_by(rows, held_out["X_val"], held_out.get("y_val"), classes=has_classes)
         weights = {}
-        if "sample_weight_val" in own:
-            X_val = dataset.validation(0).X
-            weights["sample_weight"] = per_row(own["sample_weight_val"], X_val, "sample_weight_val")
+        if (given := held_out.get("sample_weight_val")) is not None:
+            weights["sample_weight"] = per_row(given, dataset.validation(0).X, "sample_weight_val")
         routes.scores[:] = [dict.fromkeys(scoring.scorers, weights)] * len(candidates)
         _warn_of_kept_rows(candidates)
     else:
-        # As in GridSearchCV, the estimator as it was given says whether to stratify.
-        as_given = settings.cv is not None and is_estimator(given)
-        with repeatable(settings, seed):
+        # A splitter that shuffles without a seed is to give the same splits to a resumed search.
+        with nullcontext() if settings.storage is None else seeded(seed):
             pairs = split_rows(
-                rows.X,
-                rows.y,
-                routes.splitter,
-                cv=settings.cv,
-                fraction=settings.validation_fraction,
-                stratify=(task_of(given) if as_given else kind) == "classifier",
-                seed=seed,
+                rows.X, rows.y, routes.splitter, settings=settings, stratify=has_classes, seed=seed
             )
         dataset = split_by(rows, pairs, params.get("groups"))
-
-    return in_memory(candidates, routes, dataset, scoring=scoring, settings=settings, seed=seed)
-
-
-def in_memory(
-    candidates: list[Candidate],
-    routes: Routes,
-    dataset: Dataset,
-    scoring: Scoring,
-    settings: Settings,
-    seed: int,
-) -> SetUp:
-    """Give the candidates to their families, and put the task together."""
     check_method(candidates, settings.return_predictions)
     candidates = equip(candidates, routes, scoring, any_may_win=callable(settings.refit))
     groups = make_groups(candidates, dataset, scoring, settings=settings)
@@ -118,9 +91,21 @@ def in_memory(
     return SetUp(task, partial(Search, task, groups), routes.hooks)
 
 
-def repeatable(settings: Settings, seed: int) -> AbstractContextManager[None]:
-    """Have a splitter that shuffles without a seed give the same splits to a resumed search."""
-    return nullcontext() if settings.storage is None else seeded(seed)
+def _checked(data: Data) -> tuple[Rows, Params]:
+    rows = all_rows(data.X, data.y)
+    given = {k: v for k, v in data.params.items() if v is not None or k not in VALIDATION_PARAMS}
+    return rows, check_params(given, rows.X)
+
+
+def _made_indexable(data: Data) -> tuple[Rows, Params]:
+    """Do only what GridSearchCV does with its arguments."""
+    X, y = indexable(data.X, data.y)
+    n_rows = count_rows(X) or 0
+    params = {
+        name: value.tocsr() if sparse.issparse(value) and value.shape[0] == n_rows else value
+        for name, value in data.params.items()
+    }
+    return Rows(X, y, n_rows), params
 
 
 def _warn_of_kept_rows(candidates: Sequence[Candidate]) -> None:
@@ -130,7 +115,7 @@ def _warn_of_kept_rows(candidates: Sequence[Candidate]) -> None:
         stops_early = getattr(estimator, "early_stopping", True) is not False
         return stops_early and hasattr(estimator, "fit") and has_fit_parameter(estimator, "X_val")
 
-    if wanting := [each.name for each in candidates if wants_them(each.estimator)]:
+    if wanting := [candidate.name for candidate in candidates if wants_them(candidate.estimator)]:
         warnings.warn(
             f"X_val was used to compare the candidates, and not passed on to {wanting[0]!r}, whose "
             "fit takes an X_val too. To pass it on instead, set cv.",

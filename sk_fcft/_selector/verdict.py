@@ -1,152 +1,121 @@
-"""State what a selection has shown, and warn of what went wrong."""
+"""Pick a search's winner, and raise or warn of what went wrong.
+
+Users' filters and tests match on the first words of GridSearchCV's messages, so those are the same.
+"""
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
-from sk_fcft._bounds.new_data import generalization_bound
-from sk_fcft._data.settings import LEAST_ALPHA, Settings
+from sk_fcft._data.settings import Settings
 from sk_fcft._execution.callbacks import CallbackSupport
-from sk_fcft._execution.evaluation import complaint
-from sk_fcft._families.plain.family import PlainFamily
-from sk_fcft._procedure.guarantee import Basis, Guarantee, GuaranteeWarning, weakest
+from sk_fcft._procedure.guarantee import Guarantee, GuaranteeWarning
 from sk_fcft._search.base import BaseSearch
-from sk_fcft._trials.trial import Goal, Trial
+from sk_fcft._selector.results import rank_winner_first
+from sk_fcft._trials.trial import Trial
 
 # Past `_conclude`, `_race` and `fit`, and its decorator if scikit-learn has one.
 STACK_LEVEL = 5 + hasattr(CallbackSupport, "set_callbacks")
+_MOST_NAMED = 10
 
 
-def make_guarantee(search: BaseSearch, winner: int, settings: Settings) -> Guarantee:
-    """Put the promise into numbers."""
-    tolerance = search.tolerance
-    best = search.standings.best
-    regret = search.regret(winner)
-    if len(best) > 1:
-        regret = max(regret, search.regret(best[-1]))
-    n_rows = search.count_validation_rows()
-    # The pruning rule adds ε and the regret subtracts it, so they can differ by rounding.
-    reached = tolerance.working if regret <= tolerance.working * (1 + 1e-9) else regret
-    basis = _basis(search)
-    alpha = float(settings.alpha)
-    notes = search.notes()
-    if len(best) > 1:
-        notes.insert(
-            0,
-            f"The same holds for each of the best {len(best)} against all the others.",
+def report_failures(search: BaseSearch, settings: Settings) -> None:
+    """Warn of the fits and the scorers that failed, or raise if no candidate can be selected."""
+    compete = settings.conventions.failures_compete
+    trials = list(search.store.trials())
+    # GridSearchCV does not count a fit as failed if only its scorer has.
+    failed = [trial for trial in trials if trial.failure and (trial.scores is None or not compete)]
+    if len(failed) == len(trials) or not (compete or search.standings.best):
+        raise _no_model_error(search, failed, settings)
+    if failed:
+        count = f"{search.store.failed.sum()} of {len(search.names)}"
+        left_out = "" if compete else f" {count} candidates were left out."
+        warnings.warn(
+            f"\n{len(failed)} fits failed out of a total of {len(trials)}.\nThe score on these "
+            f"train-test partitions for these parameters will be set to {settings.error_score}."
+            f"{left_out} {_causes(search, failed)}",
+            FitFailedWarning,
+            stacklevel=STACK_LEVEL,
         )
-    if basis == "estimated" and alpha < LEAST_ALPHA:
-        notes.append(
-            f"Those estimates have been checked only down to alpha={LEAST_ALPHA:g}. For "
-            f"alpha={alpha:g}, pass optimization='exact'."
+    reported = set(failed)
+    others = [trial for trial in trials if trial not in reported]
+    for complaint in dict.fromkeys(text for trial in others for text in trial.complaints):
+        warnings.warn(
+            f"Scoring failed. {settings.error_score} was recorded instead.\n{complaint}",
+            stacklevel=STACK_LEVEL,
         )
-    if np.isnan(search.standings.loss[winner]):  # GridSearchCV picks one even if none has a score.
-        return Guarantee(
-            met=False,
-            epsilon=np.inf,
-            confidence=1 - alpha,
-            basis=basis,
-            generalization_epsilon=None,
-            n_validation_samples=n_rows,
-        )
-    wider, needed = generalization_bound(
-        search.gaps(winner),
-        n_rows,
-        epsilon=tolerance.working,
-        alpha=alpha,
-        scale=max(tolerance.baseline.scale, abs(search.standings.loss[winner])),
-    )
-    if wider > tolerance.working and tolerance.is_far_too_fine:
-        needed = None
-        notes.append(tolerance.advice())
-    return Guarantee(
-        met=bool(reached <= tolerance.requested * (1 + 1e-9) and search.cut_short is None),
-        epsilon=reached,
-        confidence=1 - (max(alpha, LEAST_ALPHA) if basis == "estimated" else alpha),
-        basis=basis,
-        generalization_epsilon=max(wider, reached),
-        n_validation_samples=n_rows,
-        n_validation_samples_needed=needed,
-        notes=tuple(notes),
-    )
 
 
-def name_obstacle(search: BaseSearch, winner: int) -> str:
-    """Say what kept work from being skipped, if the user could change it."""
-    return " ".join([*_obstacles_in_training(search), _obstacle_in_race(search, winner)]).strip()
-
-
-def _obstacles_in_training(search: BaseSearch) -> Iterator[str]:
-    """Name each cause for which candidates were not trained in stages, or not stopped early."""
-    solvers = search.solvers()
-    names = defaultdict(list)
-    for index, cause in search.obstacles().items():
-        names[cause, solvers[index] == PlainFamily.name].append(search.names[index])
-    for (cause, is_own_fit), own in names.items():
-        who = own[0] if len(own) == 1 else f"{len(own)} candidates"
-        how = f"used {'its' if len(own) == 1 else 'their'} own fit"
-        yield f"{who} {how if is_own_fit else 'could not be stopped early'}. {cause}"
-
-
-def _obstacle_in_race(search: BaseSearch, winner: int) -> str:
-    task = search.task
-    plan = search.plan
-    for trial in search.store.declines.values():
-        if trial.goal is Goal.CONFIRM or trial.needs_confirming:
-            return (
-                f"{search.names[trial.candidate]} and its like were fitted one by one, because "
-                f"{trial.declined}. Scaling the features, or a higher max_iter, may close that gap."
-            )
-    if not plan.skips_splits or task.n_candidates == 1 or search.cut_short is not None:
-        return ""
-    if not plan.alike:
-        return (
-            "The splits differ from each other, so more of them had to be run. If the order of the "
-            "rows means nothing, pass a cv with shuffle=True."
-        )
-    if not task.scoring.for_candidate(task.candidates[winner]).reads_predictions:
-        return "A scoring that is given by name, or by make_scorer, would let more be skipped."
-    return ""
-
-
-def _basis(search: BaseSearch) -> Basis:
-    standings = search.standings
-    if (standings.partial & ~standings.failed).any() and search.plan.skips_splits:
-        return "estimated"
-    return weakest(
-        trial.basis
-        for index in np.flatnonzero(~standings.failed).tolist()
-        for trial in search.store.latest[index].values()
-    )
-
-
-def no_model_error(search: BaseSearch) -> BaseException:
-    """Make the error for a search in which no candidate has a score."""
-    failed = np.flatnonzero(search.store.failed).tolist()
-    store = search.store
+def _no_model_error(
+    search: BaseSearch, failed: Sequence[Trial], settings: Settings
+) -> BaseException:
     if isinstance(search.cut_short, KeyboardInterrupt):
         return search.cut_short
-    if len(failed) < len(search.names):
-        return TimeoutError(
-            f"max_time ran out before any candidate had a score.\n{_causes(search)}"
+    causes = _causes(search, failed)
+    if settings.conventions.failures_compete:
+        return ValueError(
+            f"\nAll the {len(failed)} fits failed.\nMost likely your model is misconfigured. "
+            f"{causes}"
         )
-    is_type_error = all(store.failure(index).startswith("TypeError:") for index in failed)
-    return (TypeError if is_type_error else ValueError)(
-        f"All {len(failed)} candidates failed; error_score='raise' shows the traceback.\n"
-        f"{_causes(search)}"
-    )
+    if not search.store.failed.all():
+        return TimeoutError(f"max_time ran out before any candidate had a score. {causes}")
+    # scikit-learn's checks expect a TypeError for data of a wrong type.
+    is_type_error = all(str(trial.failure).startswith("TypeError:") for trial in failed)
+    kind = TypeError if is_type_error else ValueError
+    return kind(f"All {len(search.names)} candidates failed. {causes}")
 
 
-def _causes(search: BaseSearch) -> str:
-    """List the candidates that failed, by their errors."""
-    names = defaultdict(list)
-    for index in np.flatnonzero(search.store.failed).tolist():
-        names[search.store.failure(index)].append(search.names[index])
-    return "\n".join(f"- {'; '.join(own)}\n  {cause}" for cause, own in names.items())
+def _causes(search: BaseSearch, failed: Sequence[Trial]) -> str:
+    """List the errors of some failed fits, each with the candidates that it befell."""
+    names_by_error = defaultdict(list)
+    for trial in failed:
+        names_by_error[trial.traceback or f"{trial.failure}\n"].append(
+            search.names[trial.candidate]
+        )
+    text = "To debug, raise the first error with error_score='raise'.\n" if failed else ""
+    for error, names in names_by_error.items():
+        distinct = list(dict.fromkeys(names))
+        more = "; ..." if len(distinct) > _MOST_NAMED else ""
+        text += f"\nCandidates: {'; '.join(distinct[:_MOST_NAMED])}{more}"
+        text += f"\n{len(names)} fits failed with the following error:\n{error}"
+    return text
+
+
+def warn_of_scores(results: dict[str, Any], search: BaseSearch) -> None:
+    """Warn of each column of means that has a NaN or an infinity for a candidate that was run."""
+    was_run = search.store.ran.any(axis=1)
+    for key, means in results.items():
+        if key.startswith(("mean_test_", "mean_train_")) and not np.isfinite(means[was_run]).all():
+            warnings.warn(
+                f"One or more of the {key.split('_')[1]} scores are non-finite: {means}",
+                stacklevel=STACK_LEVEL,
+            )
+
+
+def pick_winner(
+    search: BaseSearch, settings: Settings, results: dict[str, Any], metric: str
+) -> int:
+    """Return the winner's index. Unless a callable `refit` has picked it, it has rank 1."""
+    # After an early end, a callable would pick from a table that has rows missing.
+    if callable(settings.refit) and search.cut_short is None:
+        index = settings.refit(results)
+        if not isinstance(index, Integral):
+            raise TypeError(f"best_index_ returned is not an integer: refit gave {index!r}.")
+        if not 0 <= int(index) < len(search.names):
+            raise IndexError(f"best_index_ index out of range: refit gave {index!r}.")
+        if search.store.failed[int(index)] and not settings.conventions.failures_compete:
+            raise ValueError(f"refit picked {search.names[int(index)]!r}, which has no model.")
+        return int(index)
+    if settings.conventions.picks_by_rank:
+        return int(results[f"rank_test_{metric}"].argmin())
+    winner = search.standings.best[0]
+    rank_winner_first(results, metric, winner)
+    return winner
 
 
 def _faults(search: BaseSearch) -> list[str]:
@@ -157,36 +126,7 @@ def _faults(search: BaseSearch) -> list[str]:
         if trial.is_fault:
             own = store.latest[index].get(trial.split)
             succeeded[str(trial.declined)].append(own is not None and own.failure is None)
-    return [error for error, each in succeeded.items() if all(each)]
-
-
-def warn_of_failures(search: BaseSearch, settings: Settings) -> None:
-    """Warn once each of failed candidates, and of failed scorers."""
-    store = search.store
-    trials = list(store.trials())
-    if store.failed.any():
-        n_failed = sum(trial.failure is not None for trial in trials)
-        warnings.warn(
-            f"{n_failed} fits failed out of a total of {len(trials)}. {store.failed.sum()} of "
-            f"{len(search.names)} candidates were left out for that; error_score='raise' shows "
-            f"the traceback.\n{_causes(search)}",
-            FitFailedWarning,
-            stacklevel=STACK_LEVEL,
-        )
-    deciding = search.task.scoring.deciding
-    if complaints := dict.fromkeys(text for each in trials for text in _complaints(each, deciding)):
-        warnings.warn(
-            f"Scoring failed, and {settings.error_score} was recorded.\n" + "\n".join(complaints),
-            stacklevel=STACK_LEVEL,
-        )
-
-
-def _complaints(trial: Trial, deciding: str) -> list[str]:
-    """List the scorers' errors, but for one that has been reported as the trial's failure."""
-    complaints = list(trial.complaints)
-    with suppress(ValueError):
-        complaints.remove(complaint(deciding, trial.failure))
-    return complaints
+    return [error for error, successes in succeeded.items() if all(successes)]
 
 
 def warn_of_faults(search: BaseSearch) -> None:

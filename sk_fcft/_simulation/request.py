@@ -10,7 +10,7 @@ from sk_fcft._procedure.schedule import Stage, is_count, is_number, make_schedul
 
 
 @dataclass(frozen=True)
-class Request:
+class SelectionRequest:
     """The fields are `select_best`'s own; a limit that was not given is infinite.
 
     Attributes
@@ -72,21 +72,21 @@ def plan_stages(
 
 
 def check_choice(name: str, value: Any, *choices: str) -> str:
-    """Give a value that is one of the choices."""
+    """Return a value that is one of the choices."""
     if value not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}; got {value!r}.")
     return str(value)
 
 
 def check_count(name: str, value: Any, least: int) -> int:
-    """Give an integer of at least `least`."""
+    """Return an integer of at least `least`."""
     if not (is_count(value) and value >= least):
         raise ValueError(f"{name} must be an integer of at least {least}; got {value!r}.")
     return int(value)
 
 
 def check_limit(name: str, value: Any) -> float:
-    """Give a limit; None stands for none."""
+    """Return a limit; None stands for none."""
     if value is None:
         return math.inf
     if not isinstance(value, Real) or math.isnan(value) or value < 0:
@@ -95,7 +95,7 @@ def check_limit(name: str, value: Any) -> float:
 
 
 def check_range(limits: Any) -> tuple[float, float] | None:
-    """Give the lowest and the highest output, if they were stated."""
+    """Return the lowest and the highest output, if they were stated."""
     if limits is None:
         return None
     pair = list(limits) if hasattr(limits, "__iter__") else []

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sk_fcft._simulation.request import (
-    Request,
+    SelectionRequest,
     check_choice,
     check_count,
     check_limit,
@@ -123,7 +123,7 @@ def select_best(
         for index, system in enumerate(systems)
     ]
     n_first = (10 if paper else 50) if n_initial_samples is None else n_initial_samples
-    request = Request(
+    request = SelectionRequest(
         n_systems=len(systems),
         schedule=plan_stages(
             len(systems),
@@ -166,10 +166,10 @@ def select_best(
 
 def _warn_of_idle_bounds(oracles: Sequence[Oracle]) -> None:
     if names := listing(
-        each.label
-        for each in oracles
-        if each.system.gradient is None
-        and not (each.system.bounds is None and each.system.projection is None)
+        oracle.label
+        for oracle in oracles
+        if oracle.system.gradient is None
+        and not (oracle.system.bounds is None and oracle.system.projection is None)
     ):
         warnings.warn(
             f"{names}: gradient=None leaves x at x0, although a feasible set was given. To "

@@ -12,7 +12,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._simulation.race import Progress, Reports
-from sk_fcft._simulation.request import Request
+from sk_fcft._simulation.request import SelectionRequest
 from sk_fcft._simulation.sampling.budget import OutOfBudgetError
 from sk_fcft._simulation.sampling.oracle import Oracle
 from sk_fcft._simulation.solvers.optimizers import Optimizer
@@ -48,7 +48,7 @@ class Simulator:
     def __init__(
         self,
         optimizers: Sequence[Optimizer],
-        request: Request,
+        request: SelectionRequest,
         rng: np.random.Generator,
         n_jobs: int | None,
     ) -> None:
@@ -64,12 +64,12 @@ class Simulator:
     @property
     def n_gradients(self) -> int:
         """The gradients drawn so far, by all systems."""
-        return sum(each.oracle.budget.n_gradients for each in self.optimizers)
+        return sum(optimizer.oracle.budget.n_gradients for optimizer in self.optimizers)
 
     @property
     def n_evaluations(self) -> int:
         """The evaluations drawn so far, by all systems."""
-        return sum(each.oracle.budget.n_evaluations for each in self.optimizers)
+        return sum(optimizer.oracle.budget.n_evaluations for optimizer in self.optimizers)
 
     def check_plan(self) -> None:
         """Refuse a run whose first stage, with its cheapest finish, is already over the limit."""
@@ -97,7 +97,7 @@ class Simulator:
         return self._optimize(indices if self._request.finish else [], stage, is_finish=True)
 
     def draw(self, indices: Indices, size: int) -> Floats:
-        """Give the next samples of the upper levels, each the mean of a batch of evaluations."""
+        """Return the next samples of the upper levels, each the mean of a batch of evaluations."""
         request = self._request
         count = size * self._request.batch_size
         if self.n_evaluations + count * len(indices) > request.max_evaluations:
@@ -121,7 +121,7 @@ class Simulator:
         return np.column_stack([values.reshape(size, -1).mean(axis=1) for values, _, _ in results])
 
     def unreported(self, index: int) -> tuple[int, int]:
-        """Give a system's gradients and evaluations that the history does not have yet."""
+        """Return a system's gradients and evaluations that the history does not have yet."""
         budget = self.optimizers[index].oracle.budget
         (n_gradients, n_evaluations) = self._reported[index]
         self._reported[index] = budget.n_gradients, budget.n_evaluations
@@ -138,23 +138,27 @@ class Simulator:
         return [self._rng] * count if self._request.paper else self._rng.spawn(count)
 
     def _significance(self, index: int, stage: Stage, *, is_finish: bool) -> float:
-        """Give a system's share of the probability that optimization fails.
+        """Return a system's share of the probability that optimization fails.
 
         Where h is f, a poor x can only make a system look worse. Only the best system's failure
         then matters, so the probability need not be divided.
         """
         only_best = self.optimizers[index].is_one_sided and not (is_finish or self._request.paper)
         n_sharing = len(self.optimizers)
-        if only_best and all(each.is_one_sided or not each.solver for each in self.optimizers):
+        if only_best and all(
+            optimizer.is_one_sided or not optimizer.solver for optimizer in self.optimizers
+        ):
             n_sharing = 1
         return stage.significance / n_sharing
 
     def _plans(self, stage: Stage, *, is_finish: bool) -> list[int]:
         return [
-            each.solver.planned(stage.tolerance, self._significance(i, stage, is_finish=is_finish))
-            if each.solver
+            optimizer.solver.planned(
+                stage.tolerance, self._significance(i, stage, is_finish=is_finish)
+            )
+            if optimizer.solver
             else 0
-            for i, each in enumerate(self.optimizers)
+            for i, optimizer in enumerate(self.optimizers)
         ]
 
     def _optimize(
@@ -233,7 +237,7 @@ def _advance(
 def _sample(
     oracle: Oracle, x: Floats, count: int, rng: np.random.Generator
 ) -> tuple[Floats | None, int, float]:
-    """Give evaluations, or None if time ran out; the oracle's new count; and the seconds."""
+    """Return evaluations, or None if time ran out; the oracle's new count; and the seconds."""
     started = time.perf_counter()
     values = None
     with suppress(OutOfBudgetError):

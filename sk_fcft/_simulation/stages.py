@@ -13,7 +13,7 @@ from sk_fcft._simulation.comparisons.paper import SampledComparison
 from sk_fcft._simulation.comparisons.regret import RegretComparison
 from sk_fcft._simulation.comparisons.tally import Tally
 from sk_fcft._simulation.race import Race, Reports
-from sk_fcft._simulation.request import Request
+from sk_fcft._simulation.request import SelectionRequest
 from sk_fcft._simulation.sampling.budget import OutOfBudgetError
 from sk_fcft._simulation.simulator import Simulator
 
@@ -95,7 +95,7 @@ class Selection:
         What ended the run early, if anything did.
     """
 
-    def __init__(self, systems: Simulator, request: Request) -> None:
+    def __init__(self, systems: Simulator, request: SelectionRequest) -> None:
         self.systems = systems
         self.request = request
         self.race = Race(request.n_systems, request.schedule[0])
@@ -110,7 +110,7 @@ class Selection:
         systems = self.systems
         schedule = self.request.schedule
         race = self.race
-        names = [each.oracle.name for each in systems.optimizers]
+        names = [optimizer.oracle.name for optimizer in systems.optimizers]
         try:
             with closing(Bar(names, verbose, len(schedule))) as bar:
                 systems.tick = lambda: self._show(bar, race.stage.number - 1)

@@ -23,8 +23,8 @@ def make_result(selection: Selection) -> SelectionResult:
     assert race.leader is not None
     history = history_frame(
         race.entries.values(),
-        [each.oracle.name for each in systems.optimizers],
-        [each.solver.name if each.solver else "none" for each in systems.optimizers],
+        [optimizer.oracle.name for optimizer in systems.optimizers],
+        [optimizer.solver.name if optimizer.solver else "none" for optimizer in systems.optimizers],
         greater_is_better=maximize,
     )
     return SelectionResult(
@@ -49,7 +49,7 @@ def listing(names: Iterable[str]) -> str:
 def _guarantee(selection: Selection) -> Guarantee:
     request = selection.request
     outputs = selection.outputs
-    solvers = [each.solver for each in selection.systems.optimizers if each.solver]
+    solvers = [optimizer.solver for optimizer in selection.systems.optimizers if optimizer.solver]
     bases: list[Basis] = [solver.basis for solver in solvers]
     if request.output_range is not None:
         assumptions = ["outputs are independent, and within output_range"]
@@ -67,7 +67,10 @@ def _guarantee(selection: Selection) -> Guarantee:
         assumptions.append(
             f"each lower level is strongly {shape}" + ", with the constants given" * is_given
         )
-    if any(each.solver and not each.oracle.differences for each in selection.systems.optimizers):
+    if any(
+        optimizer.solver and not optimizer.oracle.differences
+        for optimizer in selection.systems.optimizers
+    ):
         assumptions.append("each gradient that was given is unbiased")
     is_unfounded = bool(outputs.non_normality) and not selection.allows_non_normal
     met = selection.cut_short is None and not is_unfounded
@@ -97,27 +100,30 @@ def _notes(selection: Selection) -> Iterable[str]:
     if outputs.constants:
         names = listing(optimizers[index].oracle.name for index in sorted(outputs.constants))
         yield f"{N_WATCHED:,} outputs of {names} were all equal; a rarer outcome would be missed."
-    for each in optimizers:
-        if each.complaint is not None:
-            yield f"The constants of {each.oracle.name} were not used: it has {each.complaint}."
-        if each.bias is not None:
-            yield f"The gradient of {each.oracle.name} was not used: it {each.bias}."
-    if names := listing(each.oracle.name for each in optimizers if each.oracle.differences):
+    for optimizer in optimizers:
+        name = optimizer.oracle.name
+        if optimizer.complaint is not None:
+            yield f"The constants of {name} were not used: it has {optimizer.complaint}."
+        if optimizer.bias is not None:
+            yield f"The gradient of {name} was not used: it {optimizer.bias}."
+    if names := listing(
+        optimizer.oracle.name for optimizer in optimizers if optimizer.oracle.differences
+    ):
         yield f"The gradients of {names} are differences of outputs, whose bias is estimated."
 
 
 def warn_of_outcome(selection: Selection) -> None:
     """Warn of constants and gradients that are wrong, and of a tolerance that was not met."""
-    for each in selection.systems.optimizers:
-        if each.complaint is not None:
+    for optimizer in selection.systems.optimizers:
+        label = optimizer.oracle.label
+        if optimizer.complaint is not None:
             warnings.warn(
-                f"{each.oracle.label} has {each.complaint}. Its constants were measured instead.",
+                f"{label} has {optimizer.complaint}. Its constants were measured instead.",
                 stacklevel=3,
             )
-        if each.bias is not None:
+        if optimizer.bias is not None:
             warnings.warn(
-                f"The gradient of {each.oracle.label} {each.bias}. Finite differences were used "
-                "instead.",
+                f"The gradient of {label} {optimizer.bias}. Finite differences were used instead.",
                 stacklevel=3,
             )
     problem = None

@@ -12,7 +12,7 @@ from pandas.util import hash_pandas_object
 from sk_fcft._procedure.arrays import Indices
 from sk_fcft._stream.blocks import Block, joined
 from sk_fcft._stream.collections import persist, task
-from sk_fcft._stream.targets import Targets
+from sk_fcft._stream.targets import TargetSummary
 
 # A batch mixes up to this many blocks, as long as they take no more than this many bytes. If y is
 # sorted, it may mix two for each class.
@@ -76,18 +76,18 @@ class Batches:
         return len(self.train) * self.n_passes
 
     def to_train(self, step: int) -> Any:
-        """Give a step's batch, shuffled. Each pass after the first has an order of its own."""
+        """Return a step's batch, shuffled. Each pass after the first has an order of its own."""
         number, place = divmod(step, len(self.train))
         if number:
             place = np.random.default_rng([self.seed, number]).permutation(len(self.train))[place]
         return task(_shuffled, (self.seed, step, 1))(*self.train[place])
 
     def to_validate(self, place: int) -> Any:
-        """Give a validation batch."""
+        """Return a validation batch."""
         return task(joined)(*self.validation[place])
 
     def to_refit(self, place: int) -> Any:
-        """Give a validation batch, shuffled for training."""
+        """Return a validation batch, shuffled for training."""
         return task(_shuffled, (self.seed, place, 2))(*self.validation[place])
 
     def keep_sample(self) -> Any:
@@ -101,8 +101,8 @@ class Batches:
 def make_batches(
     blocks: Sequence[Any],
     held_out: Sequence[Any] | None,
-    targets: Targets,
-    held_out_targets: Targets | None,
+    targets: TargetSummary,
+    held_out_targets: TargetSummary | None,
     n_bytes: int,
     *,
     fraction: float,
@@ -160,8 +160,8 @@ def make_batches(
     )
 
 
-def _with_rows(blocks: Sequence[Any], targets: Targets) -> dict[Any, int]:
-    """Give the size of each block that is not empty; 0 for all, if their sizes are not known."""
+def _with_rows(blocks: Sequence[Any], targets: TargetSummary) -> dict[Any, int]:
+    """Return the size of each block that is not empty; 0 for all, if their sizes are not known."""
     if len(targets.sizes) != len(blocks):
         return dict.fromkeys(blocks, 0)
     return {block: size for block, size in zip(blocks, targets.sizes, strict=True) if size}
@@ -169,12 +169,12 @@ def _with_rows(blocks: Sequence[Any], targets: Targets) -> dict[Any, int]:
 
 def _hold_out(
     blocks: Sequence[Any],
-    targets: Targets,
+    targets: TargetSummary,
     fraction: float,
     seed: int,
     generator: np.random.Generator,
 ) -> tuple[dict[Any, int], dict[Any, int]]:
-    """Give the blocks to train on and to validate on, as `_with_rows` does.
+    """Return the blocks to train on and to validate on, as `_with_rows` does.
 
     Whole blocks are held out if they have about the right share of the rows, and else some of each.
     """
@@ -195,7 +195,10 @@ def _hold_out(
             train = {each: size for each, size in sizes.items() if each not in validation}
             return train, validation
     train, validation = (
-        {task(_side, (seed, n), fraction, side)(each): sizes[each] for n, each in enumerate(blocks)}
+        {
+            task(_side, (seed, n), fraction, side)(block): sizes[block]
+            for n, block in enumerate(blocks)
+        }
         for side in (False, True)
     )
     return train, validation
@@ -218,11 +221,11 @@ def _fixed_order(block: Block) -> Indices:
     """Order the rows by their values, since after a merge each read gives them in another order."""
     if block.size == 0 or not isinstance(block.X, np.ndarray | pd.DataFrame | pd.Series):
         return np.arange(block.size)
-    return np.lexsort([_sort_keys(each) for each in (block.X, block.y) if each is not None])
+    return np.lexsort([_sort_keys(array) for array in (block.X, block.y) if array is not None])
 
 
 def _sort_keys(data: Any) -> Any:
-    """Give one value for each row: its bytes, or else a hash of it."""
+    """Return one value for each row: its bytes, or else a hash of it."""
     if not hasattr(data, "iloc"):
         rows = np.ascontiguousarray(data).reshape(len(data), -1)
         if rows.dtype != object:

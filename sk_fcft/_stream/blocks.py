@@ -40,11 +40,11 @@ class Block:
 
     def take(self, places: Any) -> "Block":
         """Give some of the rows: a copy for an array of places, and perhaps a view for a slice."""
-        return Block(*(_take(each, places) for each in (self.X, self.y, self.weights)))
+        return Block(*(_take(array, places) for array in (self.X, self.y, self.weights)))
 
     def __sizeof__(self) -> int:
         """Tell Dask the size, so that it sends models to blocks and not blocks to models."""
-        return sum(weigh(each) for each in (self.X, self.y, self.weights))
+        return sum(weigh(array) for array in (self.X, self.y, self.weights))
 
 
 def _take(data: Any, places: Any) -> Any:
@@ -55,8 +55,8 @@ def _take(data: Any, places: Any) -> Any:
 
 def joined(*blocks: Block) -> Block:
     """Put blocks together."""
-    blocks = tuple(each for each in blocks if each.size) or blocks[:1]
-    parts = zip(*((each.X, each.y, each.weights) for each in blocks), strict=True)
+    blocks = tuple(block for block in blocks if block.size) or blocks[:1]
+    parts = zip(*((block.X, block.y, block.weights) for block in blocks), strict=True)
     return blocks[0] if len(blocks) == 1 else Block(*map(_concatenated, parts))
 
 
@@ -69,7 +69,7 @@ def _concatenated(parts: Any) -> Any:
 
 
 def delayed_blocks(X: Any, y: Any, weights: Any, dtypes: Dtypes, suffix: str = "") -> list[Any]:
-    """Give a Delayed for each `Block` of X. Data in memory are one block."""
+    """Return a Delayed for each `Block` of X. Data in memory are one block."""
     if not is_collection(X):
         return [task(_checked, None, dtypes, suffix, X, y, weights)()]
     blocks = blocks_of(X)

@@ -22,7 +22,7 @@ _BLOCKS_MEASURED = 3
 
 
 def is_collection(data: Any) -> bool:
-    """Tell whether this is a Dask array, DataFrame or Series."""
+    """Return whether this is a Dask array, DataFrame or Series."""
     return hasattr(data, "to_delayed") and hasattr(data, "ndim")
 
 
@@ -32,13 +32,13 @@ def is_array(collection: Any) -> bool:
 
 
 def block_sizes(collection: Any) -> tuple[int, ...] | None:
-    """Give the number of rows in each block, if that is known without reading any."""
+    """Return the number of rows in each block, if that is known without reading any."""
     is_known = is_array(collection) and not math.isnan(collection.shape[0])
     return collection.chunks[0] if is_known else None
 
 
 def blocks_of(collection: Any, *, optimized: bool = False) -> list[Any]:
-    """Give a Delayed for each block of whole rows.
+    """Return a Delayed for each block of whole rows.
 
     Optimizing reads only the columns that are used. Under older releases of Dask it may also join
     the partitions of a narrow frame, which then no longer match those of another from its files.
@@ -52,7 +52,7 @@ def blocks_of(collection: Any, *, optimized: bool = False) -> list[Any]:
 
 
 def task(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Give a function that makes a Dask task: ``function(*arguments, *its own arguments)``.
+    """Return a function that makes a Dask task: ``function(*arguments, *its own arguments)``.
 
     Dask does not search `arguments` for collections. The task has scikit-learn's configuration.
     """
@@ -95,14 +95,14 @@ def _sending_models() -> Iterator[None]:
 
 def gathered(*values: Any) -> list[Any]:
     """Compute those of `values` that are collections, reading what they have in common once."""
-    places = [place for place, each in enumerate(values) if is_collection(each)]
+    places = [place for place, item in enumerate(values) if is_collection(item)]
     results = compute(*(values[place] for place in places)) if places else ()
     computed = dict(zip(places, results, strict=True))
-    return [computed.get(place, each) for place, each in enumerate(values)]
+    return [computed.get(place, item) for place, item in enumerate(values)]
 
 
 def measure(collection: Any) -> int:
-    """Give a collection's bytes in memory: from its shape, or else from some of its blocks."""
+    """Return a collection's bytes in memory: from its shape, or else from some of its blocks."""
     if (
         block_sizes(collection)
         and collection.dtype != object
@@ -137,5 +137,5 @@ def most_gathered() -> float:
     with suppress(ImportError, ValueError):  # There may be no `distributed`, or no cluster.
         limits.append(import_module("distributed.system").MEMORY_LIMIT)
         workers = all_workers(import_module("distributed").get_client())
-        limits += [each["memory_limit"] for each in workers.values()]
+        limits += [worker["memory_limit"] for worker in workers.values()]
     return float(_SHARE_OF_MEMORY * min(filter(None, limits)))

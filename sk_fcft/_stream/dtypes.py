@@ -18,14 +18,14 @@ Dtypes = dict[int, Any]
 
 
 def common_dtypes(X: Any, X_val: Any = None) -> Dtypes:
-    """Give the dtypes of a Dask DataFrame or Series, with the categories of all its blocks.
+    """Return the dtypes of a Dask DataFrame or Series, with the categories of all its blocks.
 
     Levels that only `X_val` has come last. For anything else there is nothing to give.
     """
     if not is_collection(X) or is_array(X):
         return {}
     dtypes = dict(enumerate(_as_frame(X).dtypes))
-    places = [place for place, own in dtypes.items() if isinstance(own, pd.CategoricalDtype)]
+    places = [place for place, dtype in dtypes.items() if isinstance(dtype, pd.CategoricalDtype)]
     if places:
         found = _categories(X, places)
         if hasattr(X_val, "dtypes"):
@@ -42,10 +42,10 @@ def with_dtypes(dtypes: Dtypes, block: Any) -> Any:
     if isinstance(block, pd.Series):
         return _converted(block, dtypes[0])
     block = block.copy(deep=False)
-    for place, own in enumerate(block.dtypes):
+    for place, dtype in enumerate(block.dtypes):
         # Categories in another order compare equal, though their codes differ.
-        if own != dtypes.get(place, own) or isinstance(own, pd.CategoricalDtype):
-            block.isetitem(place, _converted(block.iloc[:, place], dtypes.get(place, own)))
+        if dtype != dtypes.get(place, dtype) or isinstance(dtype, pd.CategoricalDtype):
+            block.isetitem(place, _converted(block.iloc[:, place], dtypes.get(place, dtype)))
     return block
 
 
@@ -65,7 +65,7 @@ def _as_frame(X: Any) -> Any:
 
 
 def _categories(X: Any, places: list[int]) -> list[list[pd.Index]]:
-    """Give the categories of some columns in each block. Only those columns are read."""
+    """Return the categories of some columns in each block. Only those columns are read."""
     frame = _as_frame(X).iloc[:, places]
     if not is_collection(frame):
         return [_categories_in(frame)]

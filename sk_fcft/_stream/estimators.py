@@ -18,9 +18,9 @@ from sklearn.utils import get_tags
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.rows import Params
-from sk_fcft._families.incremental.epochs import NETWORKS
-from sk_fcft._families.incremental.learner import Learner, accepts
-from sk_fcft._stream.targets import Targets
+from sk_fcft._families.learner import Learner, accepts
+from sk_fcft._families.own_loop.epochs import NETWORKS
+from sk_fcft._stream.targets import TargetSummary
 
 ADVICE = (
     "Use estimators with partial_fit, such as SGDClassifier, SGDRegressor, MLPClassifier, "
@@ -40,8 +40,12 @@ _PARTS = {ColumnTransformer: "transformers", FeatureUnion: "transformer_list", P
 
 
 def obstacles(candidates: Sequence[Candidate]) -> list[str]:
-    """Say why candidates cannot be streamed, with the first of those that share a reason."""
-    names = {reason: each.name for each in reversed(candidates) for reason in _obstacles(each)}
+    """Return why candidates cannot be streamed, with the first of those that share a reason."""
+    names = {
+        reason: candidate.name
+        for candidate in reversed(candidates)
+        for reason in _obstacles(candidate)
+    }
     return [f"{reason} (in {name!r})" for reason, name in names.items()]
 
 
@@ -66,7 +70,7 @@ def _obstacles(candidate: Candidate) -> Iterator[str]:
 
 
 def is_stateless(step: Any) -> bool:
-    """Tell whether a transformer would be the same whichever rows it was fitted on."""
+    """Return whether a transformer would be the same whichever rows it was fitted on."""
     if not is_estimator(step) or type(step) in _FITTED_BY_SHAPE:
         return True
     if type(step) in _PARTS:
@@ -89,7 +93,7 @@ def _parts(step: Any) -> list[Any]:
 
 def warn_of_differences(candidates: Sequence[Candidate]) -> None:
     """Name the settings that scikit-learn follows in `fit`, and silently not in `partial_fit`."""
-    found = {text for each in candidates for text in _differences(each.last)}
+    found = {text for candidate in candidates for text in _differences(candidate.last)}
     if found:
         warnings.warn(
             f"Under partial_fit, {'; '.join(sorted(found))}. These candidates are compared as "
@@ -109,7 +113,7 @@ def _differences(last: Any) -> Iterator[str]:
 
 
 def is_linear(estimator: Any) -> bool:
-    """Tell whether this is one of scikit-learn's linear models."""
+    """Return whether this is one of scikit-learn's linear models."""
     return type(estimator).__module__.startswith("sklearn.linear_model")
 
 
@@ -119,11 +123,11 @@ def is_network(estimator: Any) -> bool:
 
 
 def is_screened(estimator: Any) -> bool:
-    """Tell whether the bound on learning curves has been screened on such a streamed model."""
+    """Return whether the bound on learning curves has been screened on such a streamed model."""
     return type(estimator) in _SCREENED
 
 
-def start_learner(model: Any, targets: Targets, classes: Any) -> Learner:
+def start_learner(model: Any, targets: TargetSummary, classes: Any) -> Learner:
     """Set up a new estimator for batches, each of which may lack some classes."""
     changes: Params = {}
     if isinstance(model, NETWORKS):  # With a warm start, every call must see every class.

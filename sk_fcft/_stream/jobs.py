@@ -22,8 +22,8 @@ from sk_fcft._data.seeds import seeded
 from sk_fcft._execution.baseline import measure_baseline
 from sk_fcft._execution.evaluation import describe_error
 from sk_fcft._execution.task import Task
-from sk_fcft._families.incremental.learner import Learner
 from sk_fcft._families.interrupts import surfacing_interrupts
+from sk_fcft._families.learner import Learner
 from sk_fcft._scoring.quiet import UNDEFINED, quietly
 from sk_fcft._scoring.scorers import Scores, Scoring
 from sk_fcft._scoring.tolerance import Baseline
@@ -91,8 +91,8 @@ class Context:
                 raise
             result.failure = describe_error(error)
 
-    def validation(self, name: str, features: "Features") -> Validation:
-        """Give the means to call one of the scorers on a last step."""
+    def validation(self, name: str, features: "BatchFeatures") -> Validation:
+        """Return the means to call one of the scorers on a last step."""
         scorer = self.scoring.for_candidate(self.candidate, name)
         steps = features.steps or ()
         block = features.held_out if scorer.reads_predictions else features.raw_held_out
@@ -107,7 +107,7 @@ class Context:
 
 
 @dataclass(frozen=True)
-class Features:
+class BatchFeatures:
     """A Pipeline's first steps after a batch, and the rows as they leave those steps.
 
     `columns` are the names that the training rows had before they were made an array.
@@ -121,7 +121,7 @@ class Features:
     failure: str | None = None
 
     def __sizeof__(self) -> int:
-        return sum(each.__sizeof__() for each in (self.train, self.held_out))
+        return sum(part.__sizeof__() for part in (self.train, self.held_out))
 
 
 def prepare(
@@ -130,7 +130,7 @@ def prepare(
     is_new: bool,
     train: Block | None,
     held_out: Block | None,
-) -> Features:
+) -> BatchFeatures:
     """Pass the rows through the steps. If the training rows are new, the steps learn from them."""
     result = Result()
     raw = held_out
@@ -146,7 +146,7 @@ def prepare(
     if context.takes_arrays:
         (train, columns) = _as_array(train)
         (held_out, _) = _as_array(held_out)
-    return Features(
+    return BatchFeatures(
         steps, train, held_out, raw_held_out=raw, columns=columns, failure=result.failure
     )
 
@@ -155,7 +155,7 @@ def _as_array(block: Block | None) -> tuple[Block | None, Any]:
     if block is None or not isinstance(X := block.X, pd.DataFrame) or X.empty:
         return block, None
     dtypes = set(X.dtypes)
-    is_numeric = all(isinstance(each, np.dtype) and each.kind in "biuf" for each in dtypes)
+    is_numeric = all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes)
     if not (is_numeric and all(type(name) is str for name in X.columns)):
         return block, None
     array = np.ascontiguousarray(X.to_numpy(np.result_type(*dtypes)))
@@ -179,13 +179,13 @@ def _through_steps(
     return steps, replace(block, X=check_features(X))
 
 
-def steps_of(features: Features) -> tuple[Any, ...] | None:
-    """Give the fitted steps without the rows."""
+def steps_of(features: BatchFeatures) -> tuple[Any, ...] | None:
+    """Return the fitted steps without the rows."""
     return features.steps
 
 
 def train(
-    context: Context, learner: Learner, calls: range, scored: Sequence[int], features: Features
+    context: Context, learner: Learner, calls: range, scored: Sequence[int], features: BatchFeatures
 ) -> tuple[Learner, Result]:
     """Divide a batch among some calls of `partial_fit`, and score after those in `scored`."""
     batch = features.train

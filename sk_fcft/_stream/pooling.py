@@ -17,7 +17,7 @@ _MEANS = "accuracy", "neg_log_loss", "neg_mean_squared_error", "neg_mean_absolut
 
 
 def is_pooled(scorer: Scorer) -> bool:
-    """Tell whether a scorer must, and can, be called on the predictions of all the blocks."""
+    """Return whether a scorer must, and can, be called on the predictions of all the blocks."""
     return scorer.reads_predictions and scorer.name not in _MEANS
 
 
@@ -26,7 +26,7 @@ class _AskedError(Exception):
 
 
 def predicted(scorer: Scorer, model: Any, block: Block) -> Block:
-    """Give the block with the predictions that the scorer reads in place of X."""
+    """Return the block with the predictions that the scorer reads in place of X."""
 
     def respond(method: str, rows: Rows) -> Any:
         raise _AskedError(method)

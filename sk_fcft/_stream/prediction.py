@@ -16,7 +16,7 @@ from sk_fcft._stream.pooling import is_pooled, predicted, responses_of
 
 
 def respond_by_blocks(model: Any, method: str, X: Any) -> Any:
-    """Give a lazy Dask array of a method's results; a Dask DataFrame, if they are frames."""
+    """Return a lazy Dask array of a method's results; a Dask DataFrame, if they are frames."""
     blocks = list(map(task(with_dtypes, common_dtypes(X)), blocks_of(X)))
     shared = _shared(model)
     first = (compute(task(_no_rows_of, method)(shared, block))[0] for block in blocks)
@@ -37,7 +37,7 @@ def respond_by_blocks(model: Any, method: str, X: Any) -> Any:
 def score_by_blocks(
     model: Any, scoring: Scoring, scorer: Scorer, X: Any, y: Any, params: Params
 ) -> float:
-    """Give the score of all the rows; for a scorer that wants X itself, the blocks' mean score.
+    """Return the score of all the rows; for a scorer that wants X itself, the blocks' mean score.
 
     A metric such as R² or ROC AUC is no mean, so for those y and the predictions are gathered.
     """

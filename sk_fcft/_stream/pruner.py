@@ -9,6 +9,7 @@ import numpy as np
 from sk_fcft._bounds.batches import N_FIRST, paired_deficit
 from sk_fcft._data.settings import Settings
 from sk_fcft._procedure.arrays import Floats
+from sk_fcft._procedure.deficit import cannot_tie, cannot_win
 from sk_fcft._search.pruner import Standings
 from sk_fcft._stream.batches import Batches
 from sk_fcft._stream.runs import Run
@@ -65,7 +66,7 @@ class StreamPruner:
         return min(levels, key=levels.__getitem__, default=None)
 
     def best_loss(self) -> float:
-        """Give the leader's loss on the sample."""
+        """Return the leader's loss on the sample."""
         leader = self.leader_on_sample()
         return math.nan if leader is None else self._runs[leader].loss
 
@@ -73,11 +74,11 @@ class StreamPruner:
         """Stop training those whose optimistic bound is little better than the leader's loss."""
         if (leader := self.leader_on_sample()) is None:
             return
-        threshold = self._runs[leader].level - _SHARE_ON_SAMPLE * epsilon
         for index in self.unfinished():
             run = self._runs[index]
             if index != leader and run.n_steps >= run.least_steps:
-                run.is_pruned = bool(run.loss - run.below >= threshold)
+                deficit = run.loss - self._runs[leader].level
+                run.is_pruned = bool(cannot_win(deficit, run.below, _SHARE_ON_SAMPLE * epsilon))
 
     def to_validate(self, epsilon: float) -> list[int]:
         """List those to score on one same batch. None is left once no score could help.
@@ -97,12 +98,15 @@ class StreamPruner:
             back = list(live)
         elif not wanted and winner is not None:
             estimates = self._validated(winner, epsilon)
-            threshold = estimates[winner].loss - epsilon
-            bounds = {i: own.loss - live[i].below for i, own in estimates.items()}
-            rivals = [i for i, own in estimates.items() if not bounds[i] - own.width >= threshold]
-            # Where the bound fails even at the far end of the sampling error, it takes training.
-            back = [i for i in rivals if not bounds[i] + estimates[i].width >= threshold]
-            back = [index for index in back if live[index].is_pruned]
+            rivals = []
+            for index, (loss, width) in estimates.items():
+                deficit = loss - estimates[winner].loss
+                run = live[index]
+                if not cannot_win(deficit, run.below + width, epsilon):
+                    rivals.append(index)
+                # If it may win even at the far end of the sampling error, it takes training.
+                if run.is_pruned and not cannot_win(deficit, run.below - width, epsilon):
+                    back.append(index)
             rivals = [index for index in rivals if len(live[index].validated) < self._n_batches]
             wanted = [winner, *rivals] if rivals and not back else []
         for index in back:
@@ -111,8 +115,8 @@ class StreamPruner:
         place = min((len(live[index].validated) for index in wanted), default=0)
         return [index for index in wanted if len(live[index].validated) == place]
 
-    def next_look(self, count: int) -> int:
-        """Give the number of batches at which to pool the predictions again, after `count`.
+    def next_pooling(self, count: int) -> int:
+        """Return the number of batches at which to pool the predictions again, after `count`.
 
         Pooling takes time in proportion to the rows so far, so it is done less and less often.
         """
@@ -135,7 +139,8 @@ class StreamPruner:
         loss = store.loss[:, 0].copy()
         below, above = (np.where(ran, side[:, 0], np.inf) for side in (store.below, store.above))
         with np.errstate(invalid="ignore"):
-            worse = loss - below > (np.inf if leader is None else loss[leader] + epsilon / 10)
+            deficit = loss - (np.inf if leader is None else loss[leader])
+            worse = cannot_tie(deficit, below, epsilon) & (deficit > 0)
         is_pruned = np.array([self._runs[store.original(i)].is_pruned for i in range(len(loss))])
         is_over = is_validated and not self.unfinished()
         remaining = ~(store.erred | is_pruned | (worse & final & is_over))
@@ -195,7 +200,7 @@ class StreamPruner:
                 run.failure = _UNDEFINED
 
     def _winner(self) -> int | None:
-        """Give the best of the fully trained candidates that have been scored on most batches."""
+        """Return the best of the fully trained candidates that have been scored on most batches."""
         weights = self._weights()
         ranks = {}
         for index, run in self._live().items():

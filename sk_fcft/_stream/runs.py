@@ -129,7 +129,7 @@ class Run:
         return [*(point for point in earlier if is_checkpoint(point.n_iter)), last]
 
     def scores(self) -> Scores:
-        """Give each score on the validation batches so far: pooled, or else a weighted mean."""
+        """Return each score on the validation batches so far: pooled, or else a weighted mean."""
         scored = [result for result in self.validated if result.weight > 0]
         means = {}
         weights = np.array([result.weight for result in scored])
@@ -141,7 +141,7 @@ class Run:
         return means | self.pooled.scores
 
     def gap_to(self, rival: "Run") -> Gap | None:
-        """Give how far this run could trail another on the batches that both were scored on."""
+        """Return how far this run could trail another on the batches that both were scored on."""
         count = min(len(self.losses), len(rival.losses))
         differences = self.losses[:count] - rival.losses[:count]
         is_scored = np.isfinite(differences)
@@ -169,7 +169,7 @@ class Run:
         return Gap(deficit, math.sqrt(terms @ terms * (df + 1) / df), df)
 
     def _pseudo_values(self, loss: float, results: list[Result]) -> Floats:
-        """Give the new batches the loss that makes the weighted mean of all the pooled `loss`.
+        """Return the new batches the loss that makes the weighted mean of all the pooled `loss`.
 
         For a metric that is a mean, that would be their own loss.
         """

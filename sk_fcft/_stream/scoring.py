@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from sk_fcft._execution.evaluation import describe_error
-from sk_fcft._families.incremental.learner import Learner
+from sk_fcft._families.learner import Learner
 from sk_fcft._scoring.quiet import UNDEFINED, ignoring
 from sk_fcft._scoring.responses import Responses
 from sk_fcft._stream.blocks import Block, joined
-from sk_fcft._stream.jobs import Context, Features, Result
+from sk_fcft._stream.jobs import BatchFeatures, Context, Result
 from sk_fcft._stream.pooling import is_pooled, predicted, responses_of
 
 
@@ -22,7 +22,7 @@ class Scored(NamedTuple):
     predictions: dict[str, Block]
 
 
-def score(context: Context, learner: Learner, features: Features) -> Scored:
+def score(context: Context, learner: Learner, features: BatchFeatures) -> Scored:
     """Call the scorers on a validation batch."""
     block = features.held_out
     scoring = context.scoring
@@ -47,7 +47,7 @@ def score(context: Context, learner: Learner, features: Features) -> Scored:
 
 
 def result_of(scored: Scored) -> Result:
-    """Give the result without the predictions."""
+    """Return the result without the predictions."""
     return scored.result
 
 
@@ -57,12 +57,13 @@ def pool(context: Context, learner: Learner, is_last: bool, *batches: Scored) ->
     Until the last batch, a metric may be undefined only because a class has not been seen yet.
     """
     result = Result()
-    with_rows = [each.predictions for each in batches if each.result.n_scored]
+    with_rows = [batch.predictions for batch in batches if batch.result.n_scored]
 
     def call(name: str) -> None:
         rows = joined(*(each[name] for each in with_rows))
         validation = context.validation(
-            name, Features(steps=None, train=None, held_out=rows, raw_held_out=None, columns=None)
+            name,
+            BatchFeatures(steps=None, train=None, held_out=rows, raw_held_out=None, columns=None),
         )
         try:
             returned = validation.call(learner.model, responses_of(learner.model, rows))

@@ -13,7 +13,7 @@ from sk_fcft._data.settings import Settings
 from sk_fcft._execution.callbacks import CallbackTask
 from sk_fcft._execution.storage.file import TrialFile
 from sk_fcft._execution.task import Task
-from sk_fcft._families.incremental.learner import Learner
+from sk_fcft._families.learner import Learner
 from sk_fcft._procedure.progress import Bar
 from sk_fcft._procedure.schedule import Stage
 from sk_fcft._scoring.tolerance import Tolerance
@@ -53,11 +53,13 @@ class StreamedSearch(BaseSearch):
         settings: Settings,
         started: float,
         file: TrialFile | None,
-        watcher: CallbackTask | None,
+        callbacks: CallbackTask | None,
     ) -> None:
         deadline = started + (settings.max_time or math.inf)
         plan = Plan([0], skips_splits=False, deadline=deadline)
-        firsts = [index for index, each in task.candidates.items() if each.repeats is None]
+        firsts = [
+            index for index, candidate in task.candidates.items() if candidate.repeats is None
+        ]
         super().__init__(task, settings, plan)
         self._batches = batches
         self._n_rows = n_rows
@@ -114,7 +116,7 @@ class StreamedSearch(BaseSearch):
                 "into blocks of like size."
             )
         stopped = (self.task.candidates[i].last for i, run in self._runs.items() if run.is_pruned)
-        notes += [unscreened_note(each) for each in stopped if not is_screened(each)][:1]
+        notes += [unscreened_note(run) for run in stopped if not is_screened(run)][:1]
         scorers = map(self.task.scoring.for_candidate, self.task.candidates.values())
         if len(self._batches.validation) > 1 and not all(s.reads_predictions for s in scorers):
             notes.append(
@@ -204,7 +206,7 @@ class StreamedSearch(BaseSearch):
         trainer = self._trainer
         n_batches = len(self._batches.validation)
         results = []
-        stop = self._pruner.next_look(start) if trainer.pools else start + 1
+        stop = self._pruner.next_pooling(start) if trainer.pools else start + 1
         for place in range(start, stop):
             self._check_time()
             results.append(trainer.score(n_steps, place))
@@ -212,7 +214,7 @@ class StreamedSearch(BaseSearch):
             self._show(self._batches.n_steps + place, title)
         pooled = trainer.pool(n_steps, stop) if trainer.pools else {}
         for index in n_steps:
-            own = [each[index] for each in results]
+            own = [result[index] for result in results]
             self._runs[index].add_validation(own, pooled.get(index, Result()), self.task.scoring)
 
     def _stage_of(self, step: int) -> int:

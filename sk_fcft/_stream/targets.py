@@ -16,7 +16,7 @@ _MOST_CLASSES = 100_000
 
 
 @dataclass(frozen=True)
-class Targets:
+class TargetSummary:
     """A summary of y.
 
     Attributes
@@ -44,7 +44,7 @@ class Targets:
         return np.array(sorted(self.counts))
 
 
-def survey(X: Any, y: Any, *, has_classes: bool) -> Targets:
+def survey(X: Any, y: Any, *, has_classes: bool) -> TargetSummary:
     """Summarise y where its blocks are. Without y, count the rows of X."""
     summarise = _of_nothing if y is None else _of_classes if has_classes else _of_numbers
     if is_collection(data := X if y is None else y):
@@ -63,7 +63,7 @@ def survey(X: Any, y: Any, *, has_classes: bool) -> Targets:
         means, variances = np.array([part[2] for part in parts]).T
         at_random = 2 * sizes @ (variances + (means - sizes @ means / n_rows) ** 2) / n_rows
     is_sorted = bool(steps.sum() / n_rows < _SORTED * at_random)
-    return Targets(
+    return TargetSummary(
         n_rows,
         counts=dict(counts),
         is_sorted=is_sorted,
@@ -76,7 +76,7 @@ def _of_nothing(X: Any) -> tuple[int, float, tuple[float, float]]:
 
 
 def _of_classes(y: Any) -> tuple[int, float, dict[Any, int]]:
-    """Give the rows, the changes of class from one row to the next, and the classes' counts."""
+    """Return the rows, the changes of class from one row to the next, and the classes' counts."""
     y = np.asarray(y)
     if y.shape[1:] not in ((), (1,)):
         raise ValueError(f"A streamed classifier needs one class per row; y has {y.shape[1:]}.")

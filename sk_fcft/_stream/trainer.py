@@ -14,7 +14,7 @@ from sk_fcft._execution.storage.behaviour import Witness, checked_keys
 from sk_fcft._execution.storage.digest import Digester
 from sk_fcft._execution.storage.file import TrialFile
 from sk_fcft._execution.task import Task
-from sk_fcft._families.incremental.learner import Learner
+from sk_fcft._families.learner import Learner
 from sk_fcft._scoring.tolerance import Baseline
 from sk_fcft._stream import jobs, scoring
 from sk_fcft._stream.batches import Batches
@@ -125,7 +125,7 @@ class Trainer:
         return self._remembered({i: f"pool {n} {count}" for i, n in n_steps.items()}, run)
 
     def model(self, index: int, n_steps: int) -> Any:
-        """Give a candidate's whole estimator after so many batches."""
+        """Return a candidate's whole estimator after so many batches."""
         self._catch_up({index: n_steps})
         own = self._models[index]
         return self._task.candidates[index].around(own.steps or (), own.learner.export())
@@ -147,7 +147,7 @@ class Trainer:
         return self.model(index, 0)
 
     def _first_batch(self, index: int, key: str) -> tuple[Witness, Callable[[], Witness]] | None:
-        """Give what a candidate's first batch gave, if that is stored, and a way to repeat it."""
+        """Return what a candidate's first batch gave, if that is stored, and a way to repeat it."""
 
         def witness(result: Result) -> Witness:
             losses = np.array([loss for _, loss, _ in result.points] or [math.nan])
@@ -164,7 +164,7 @@ class Trainer:
         return (witness(stored), repeat) if stored.points else None
 
     def _scored(self, n_steps: dict[int, int], place: int) -> list[Any]:
-        """Give a task for each candidate. The workers keep predictions that are to be pooled."""
+        """Return a task for each candidate. The workers keep predictions that are to be pooled."""
         batches = self._batches
         indices = list(n_steps)
         self._catch_up(n_steps)
@@ -178,7 +178,7 @@ class Trainer:
         return scored
 
     def _reading_ahead(self, batch_at: Callable[[int], Any], place: int, end: int) -> Any:
-        """Give a batch, and have the next one read while it is used."""
+        """Return a batch, and have the next one read while it is used."""
         if not self._batches.reads_ahead:
             return batch_at(place)
         batch = self._ahead.get((batch_at, place))
@@ -244,7 +244,7 @@ class Trainer:
     def _features(
         self, indices: list[int], batch: Any, held_out: Any, is_new: bool, *, raises: bool = False
     ) -> dict[int, Any]:
-        """Give each candidate's features, which those with the same first steps share."""
+        """Return each candidate's features, which those with the same first steps share."""
         alike = defaultdict(list)
         for index in indices:
             context = self._context(index, raises)
@@ -271,7 +271,7 @@ class Trainer:
 
 
 def _is_scored(call: int) -> bool:
-    """Tell whether to score after this call: all of the first 32, then 16 in each doubling."""
+    """Return whether to score after this call: all of the first 32, then 16 in each doubling."""
     return call % (1 << max(call.bit_length() - 5, 0)) == 0
 
 

@@ -30,11 +30,14 @@ class Cost:
         Each member's size. A fit also scores the smaller members. 0 stands for no size.
     may_run_early : bool
         False if a result depends on the other candidates of its job, which must then be no guess.
+    looks_first : bool
+        Whether a fit that cannot pause is first run for one epoch, to see how soon to run it.
     """
 
     sizes: Mapping[int, int]
     steps: Steps = Steps.NONE
     may_run_early: bool = True
+    looks_first: bool = False
 
     def smaller(self, index: int) -> list[int]:
         """List the members that a fit of this one scores for free, the smallest first."""

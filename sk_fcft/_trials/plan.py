@@ -75,14 +75,14 @@ def make_plan(
         stops_early=settings.may_estimate or (settings.exact and not settings.whole_table),
         alike=alike,
         largest=max(range(n_splits), key=lambda split: dataset.train(split).size),
-        breaks_ties=settings.breaks_ties,
+        breaks_ties=not settings.conventions.picks_by_rank,
         n_best=n_best,
         deadline=started + (settings.max_time or math.inf),
     )
 
 
 def make_stages(plan: Plan, n_candidates: int, epsilon: float, settings: Settings) -> list[Stage]:
-    """Give the stages, which either add splits or halve the tolerance."""
+    """Return the stages, which either add splits or halve the tolerance."""
     if epsilon == 0:
         return [Stage(number=1, resolution=0.0, tolerance=0.0, significance=settings.alpha)]
     if plan.skips_splits:

@@ -84,11 +84,11 @@ class TrialStore:
             self.accept(copy_for(repeat, trial))
 
     def trials(self) -> Iterator[Trial]:
-        """Give the latest trials of all the candidates."""
-        return (trial for own in self.latest for trial in own.values())
+        """Return the latest trials of all the candidates."""
+        return (trial for trials_by_split in self.latest for trial in trials_by_split.values())
 
     def original(self, index: int) -> int:
-        """Give the candidate that is trained for this one: itself, unless it is a repeat."""
+        """Return the candidate that is trained for this one: itself, unless it is a repeat."""
         return self._originals.get(index, index)
 
     def repeats_of(self, index: int) -> list[int]:
@@ -96,7 +96,7 @@ class TrialStore:
         return self._repeats.get(index, [])
 
     def shared_work(self, index: int) -> str | None:
-        """Give the `shared_work` of a candidate's first split, which stands for the others."""
+        """Return the `shared_work` of a candidate's first split, which stands for the others."""
         return next((trial.shared_work for trial in self.latest[index].values()), None)
 
     def ranked(self, splits: Sequence[int]) -> list[int]:
@@ -110,11 +110,13 @@ class TrialStore:
         trials = [trial for _, trial in sorted(self.latest[index].items()) if trial.n_iter]
         if not trials:
             return math.nan, math.nan
-        return fmean(each.n_iter for each in trials), fmean(each.train_loss for each in trials)
+        return fmean(trial.n_iter for trial in trials), fmean(trial.train_loss for trial in trials)
 
     def failure(self, index: int) -> str:
-        """Say why a failed candidate failed, on the first split where it did."""
-        return next(filter(None, (own.failure for _, own in sorted(self.latest[index].items()))))
+        """Return why a failed candidate failed, on the first split where it did."""
+        return next(
+            filter(None, (trial.failure for _, trial in sorted(self.latest[index].items())))
+        )
 
     def _add(self, trial: Trial) -> None:
         index = trial.candidate

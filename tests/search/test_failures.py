@@ -217,5 +217,5 @@ def test_a_fit_that_raises_stop_iteration_is_reported_as_that(binary):
         def fit(self, X, y):
             return next(iter(()))
 
-    with pytest.raises(ValueError, match="\n  StopIteration"):
+    with pytest.raises(ValueError, match="\nStopIteration"):
         FCFTModelSelector([Exhausted()]).fit(*binary)

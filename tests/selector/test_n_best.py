@@ -193,8 +193,8 @@ def test_more_than_there_are_gives_those_that_have_a_score(binary):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"n_best": 0}, "n_best must be an integer of at least 1; got n_best=0"),
-        ({"return_predictions": True}, "the name of a method, such as 'predict'"),
+        ({"n_best": 0}, "'n_best' parameter .* must be an int in the range .*Got 0"),
+        ({"return_predictions": True}, "'return_predictions' parameter .* 'str' or None"),
         ({"return_predictions": "predict_proba"}, "'loss=hinge' lacks it"),
     ],
 )

@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 from examples.benchmarks.common.tables import markdown
 from examples.benchmarks.speed.public_cases import some
 from sk_fcft._families.sgd import kernel
-from sk_fcft._families.sgd.examples import Examples, Table
+from sk_fcft._families.sgd.examples import SGDExamples, SGDTable
 from sk_fcft._families.sgd.fits import Fit, advance
 from tests.support.real_data import REGRESSIONS, load
 
@@ -44,7 +44,7 @@ def seconds(call: Callable[[], Any]) -> float:
 
 def by_kernel(estimators: Sequence[Any], X: Any, y: Any, width: int) -> None:
     with mock.patch.object(kernel, "WIDTHS", [each for each in kernel.WIDTHS if each <= width]):
-        examples = Examples.of(estimators[0], Table(X), np.arange(len(y)), y)
+        examples = SGDExamples.of(estimators[0], SGDTable(X), np.arange(len(y)), y)
         fits = [Fit.of(estimator, examples) for estimator in estimators]
         advance(fits, examples, estimators[0].max_iter)
         for fit in fits:

@@ -4,7 +4,7 @@ from joblib.parallel import get_active_backend
 
 from sk_fcft._data.settings import Settings
 from sk_fcft._execution.executors.base import Executor
-from sk_fcft._execution.executors.batches import Batches
+from sk_fcft._execution.executors.batches import AnyBackend
 from sk_fcft._execution.executors.cluster import Cluster
 from sk_fcft._execution.executors.pool import Pool
 from sk_fcft._execution.executors.remote import Caller
@@ -21,5 +21,5 @@ def make_executor(task: Task, settings: Settings, caller: Caller) -> Executor:
     size = 1 if n_jobs == 1 else backend.effective_n_jobs(n_jobs)
     if size == 1:
         return Executor(task)
-    kind = Pool if module == "joblib._parallel_backends" else Batches
+    kind = Pool if module == "joblib._parallel_backends" else AnyBackend
     return kind(task, caller, backend, size, settings.pre_dispatch)

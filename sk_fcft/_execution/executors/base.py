@@ -1,13 +1,13 @@
 """What every executor does, and the one that has no workers."""
 
 import math
-import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from queue import Empty, SimpleQueue
 from typing import Any, Protocol
+
+from joblib.parallel import eval_expr
 
 from sk_fcft._execution.task import Task
 
@@ -64,7 +64,7 @@ class Executor:
         self._ended.put((call, lambda: result))
 
     def run(self, call: Call) -> Any:
-        """Give the result of a call, while no other is running."""
+        """Return the result of a call, while no other is running."""
         if call.is_local:
             return call(self._task)
         self.submit(call)
@@ -89,11 +89,6 @@ class Executor:
 
 @cache
 def _count_jobs(pre_dispatch: int | str, size: int) -> float:
-    """Read a number, "all", or arithmetic on "n_jobs". Anything else counts as the default."""
-    text = str(pre_dispatch).replace("n_jobs", str(size)).strip()
-    if text == "all":
-        return math.inf
-    if re.fullmatch(r"[\d.+\-*/%()\s]+", text):
-        with suppress(ArithmeticError, SyntaxError, TypeError):
-            return max(int(eval(text)), 1)  # It has only digits and operators.
-    return 2 * size
+    """Read a number, "all", or arithmetic on "n_jobs", as `Parallel` does."""
+    text = str(pre_dispatch).replace("n_jobs", str(size))
+    return math.inf if text == "all" else max(int(eval_expr(text)), 1)

@@ -13,7 +13,7 @@ from sk_fcft._execution.executors.remote import Caller, received, run_remotely
 from sk_fcft._execution.task import Task
 
 
-class Batches(Executor):
+class AnyBackend(Executor):
     """Hands `Parallel` all the calls that are waiting, whenever it has ended its last batch."""
 
     # A batch must end before the next can start, so a job that is not needed would delay others.

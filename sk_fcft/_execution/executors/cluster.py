@@ -43,7 +43,10 @@ class Cluster(Executor):
         self._count_workers()
         if self._sent is None or self._sent.status != "finished":
             self._sent = self._scatter()
-        hidden = _Opaque(call, self._caller, may_retry=bool(self._options.get("retries")))
+        # Dask would search a dataclass for futures, and build it anew.
+        hidden = SimpleNamespace(
+            call=call, caller=self._caller, may_retry=bool(self._options.get("retries"))
+        )
         future = self._client.submit(_run, self._sent, hidden, **self._options)
         self._futures.add(future)
         fetch = partial(self._fetch, call, future, self._sent, n_resends)
@@ -78,7 +81,7 @@ class Cluster(Executor):
         return bool(self._options.get("workers") or self._options.get("resources"))
 
     def _usable_threads(self) -> Iterator[int]:
-        """Give how many calls each worker can run at once."""
+        """Return how many calls each worker can run at once."""
         if not self._is_restricted:
             yield from self._client.nthreads().values()
             return
@@ -91,7 +94,7 @@ class Cluster(Executor):
                 yield int(min([worker["nthreads"], *fitting]))
 
     def _find_worker(self) -> str:
-        """Give a worker that may run calls. Asking makes an adaptive cluster start one."""
+        """Return a worker that may run calls. Asking makes an adaptive cluster start one."""
         limit = None
         if not self._client.nthreads():
             limit = max(self._backend.wait_for_workers_timeout or 0, _WORKER_TIMEOUT)
@@ -133,20 +136,11 @@ class Cluster(Executor):
         return self._scatter(n_resends - 1)
 
 
-class _Opaque:
-    """Hides a call from Dask, which would search a dataclass for futures and build it anew."""
-
-    def __init__(self, call: Call, caller: Caller, *, may_retry: bool) -> None:
-        self.call = call
-        self.caller = caller
-        self.may_retry = may_retry
-
-
 class _RetryError(Exception):
     """Carries a call's failure, since Dask runs a task again only if it raises."""
 
 
-def _run(task: Task, hidden: _Opaque) -> SimpleNamespace:
+def _run(task: Task, hidden: SimpleNamespace) -> SimpleNamespace:
     """Hide the result too: Dask would turn the named tuples among a dict's keys into plain ones."""
     result = run_remotely(task, hidden.call, hidden.caller)
     if hidden.may_retry and isinstance(result, Failed | Raised):

@@ -39,7 +39,7 @@ class PickledModel:
             return None
 
     def open(self, unfitted: Any) -> Any:
-        """Give the model, or None if it cannot be rebuilt in this process."""
+        """Return the model, or None if it cannot be rebuilt in this process."""
         try:
             return _Unpacker(self.pickled, _local_code(unfitted)).load()
         except Exception:
@@ -47,7 +47,7 @@ class PickledModel:
 
 
 def opened(model: Any, unfitted: Any) -> Any:
-    """Give a model that may have come from a worker; None if it cannot be rebuilt here."""
+    """Return a model that may have come from a worker; None if it cannot be rebuilt here."""
     return model.open(unfitted) if isinstance(model, PickledModel) else model
 
 

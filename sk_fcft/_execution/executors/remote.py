@@ -52,7 +52,11 @@ class WorkerError(Exception):
 
 @dataclass(frozen=True)
 class Raised:
-    """An exception on its way back. One that cannot be unpickled would break the pool."""
+    """An exception on its way back.
+
+    joblib's own transport will not do. Under joblib 1.5, an exception that holds a lock ends the
+    worker, and one whose constructor takes two arguments breaks the pool. Both lose the message.
+    """
 
     kind: type[BaseException]
     pickled: bytes | None
@@ -66,13 +70,15 @@ class Raised:
         return cls(
             kind=type(error),
             pickled=pickle.dumps(error) if _survives(error) else None,
-            args=tuple(each if _survives(each) else repr(each) for each in error.args),
+            args=tuple(
+                argument if _survives(argument) else repr(argument) for argument in error.args
+            ),
             state={name: value for name, value in vars(error).items() if _survives(value)},
             traceback="".join(traceback.format_exception(error)),
         )
 
     def rebuild(self) -> BaseException:
-        """Give the exception, without calling a constructor whose arguments are not known."""
+        """Return the exception, without calling a constructor whose arguments are not known."""
         error = self.kind.__new__(self.kind) if self.pickled is None else pickle.loads(self.pickled)
         error.args = self.args
         vars(error).update(self.state)
@@ -110,6 +116,8 @@ def run_remotely(task: Task, call: Call, caller: Caller, threads: Any = None) ->
     """Run a call under the caller's configuration and warning filters.
 
     `threads` is the caller's `threadpool_info`, for a call that may use as many as the caller.
+    scikit-learn's `delayed` will not do: in 1.6 it sends no filters, and it would show the warnings
+    of a speculative job whose trial is never used.
     """
     if caller.process == _process():  # Threads share the filters, and need no pickles.
         try:
@@ -142,9 +150,9 @@ def received(result: Any) -> Any:
 def _set_filters(filters: list[Any]) -> None:
     warnings.resetwarnings()
     for action, message, category, module, line in filters:
-        text, place = (getattr(each, "pattern", each) or "" for each in (message, module))
-        for each in category if isinstance(category, tuple) else [category]:
-            warnings.filterwarnings(action, text, each, place, line, append=True)
+        text, place = (getattr(pattern, "pattern", pattern) or "" for pattern in (message, module))
+        for kind in category if isinstance(category, tuple) else [category]:
+            warnings.filterwarnings(action, text, kind, place, line, append=True)
 
 
 def _packed(outcomes: Outcomes, task: Task, most_bytes: float, caught: Any) -> Outcomes:

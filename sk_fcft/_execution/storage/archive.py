@@ -62,7 +62,7 @@ class Archive:
             self._candidates = checked_keys(self._file, self._identities, lookup)
 
     def load(self, group: Group, need: Need) -> Trial | None:
-        """Give a need's trial, if it is stored."""
+        """Return a need's trial, if it is stored."""
         return self._read(self._key(group, need), need)
 
     def save(self, job: Job, outcomes: Outcomes) -> None:
@@ -76,7 +76,7 @@ class Archive:
             finished = Need(need.candidate, need.split, Goal.FINISH)
             has_ended = need.goal.trains and trial.final and trial.declined is None
             met = {need, finished} if has_ended else {need}
-            keys = [key for each in met if (key := self._key(job.group, each))]
+            keys = [key for met_need in met if (key := self._key(job.group, met_need))]
             if keys and _is_repeatable(job, trial):
                 record = to_record(trial)
                 records += [(key, record) for key in keys]
@@ -145,12 +145,14 @@ def identify(task: Task, digest: Digester, data: Any) -> dict[int, Identity]:
         return {}
     keys = {}
     unknown: dict[str, UnidentifiedError] = {}
-    for index, each in task.candidates.items():
+    for index, candidate in task.candidates.items():
         try:
-            own = digest.identify(common.key, each.estimator, each.fit_params, each.score_params)
+            own = digest.identify(
+                common.key, candidate.estimator, candidate.fit_params, candidate.score_params
+            )
             keys[index] = Identity(own.key, own.user_code | common.user_code)
         except UnidentifiedError as error:
-            unknown[each.name] = error
+            unknown[candidate.name] = error
     if unknown:
         more = f" and {len(unknown) - _MOST_NAMED} more" * (len(unknown) > _MOST_NAMED)
         _warn("; ".join(list(unknown)[:_MOST_NAMED]) + more, next(iter(unknown.values())))

@@ -45,7 +45,7 @@ class Witness:
     slack: float = 0.0
 
     def distance(self, other: "Witness") -> float:
-        """Give how far apart two runs ended, in the values that both have."""
+        """Return how far apart two runs ended, in the values that both have."""
         differences = [np.array([self.loss - other.loss])]
         for name in self.values.keys() & other.values.keys():
             own, theirs = (np.nan_to_num(each.values[name]) for each in (self, other))
@@ -63,12 +63,12 @@ Lookup = Callable[[int, str], tuple[Witness, Callable[[], Witness]] | None]
 def checked_keys(
     file: TrialFile, identities: Mapping[int, Identity], lookup: Lookup
 ) -> dict[int, str]:
-    """Give each candidate's key. Where the user's code is involved, that includes a label."""
-    keys = {index: own.key for index, own in identities.items() if not own.user_code}
+    """Return each candidate's key. Where the user's code is involved, that includes a label."""
+    keys = {index: identity.key for index, identity in identities.items() if not identity.user_code}
     by_code: dict[frozenset[str], dict[int, str]] = defaultdict(dict)
-    for index, own in identities.items():
-        if own.user_code:
-            by_code[own.user_code][index] = own.key
+    for index, identity in identities.items():
+        if identity.user_code:
+            by_code[identity.user_code][index] = identity.key
     for code, members in by_code.items():
         labels = _choose_labels(file, keys=members, lookup=lookup, code=code)
         keys.update({index: f"{members[index]}/{label}" for index, label in labels.items()})
@@ -112,7 +112,7 @@ def _stored_labels(file: TrialFile, key: str) -> list[str]:
 
 
 def _is_repeated(stored: Witness, run: Callable[[], Witness]) -> bool:
-    """Tell whether new runs are as near to the stored one as they are to each other."""
+    """Return whether new runs are as near to the stored one as they are to each other."""
     runs: list[Witness] = []
     while len(runs) < _MOST_RUNS:
         runs.append(run())

@@ -67,9 +67,9 @@ class Digester:
         if kind in _ATOMS:
             return _hash(kind.__name__, repr(value))
         if kind in (set, frozenset):
-            return _hash("set", *sorted(self._digest(each, dict(seen)) for each in value))
+            return _hash("set", *sorted(self._digest(item, dict(seen)) for item in value))
         if kind is tuple:
-            return _hash("tuple", *(self._digest(each, seen) for each in value))
+            return _hash("tuple", *(self._digest(item, seen) for item in value))
         if id(value) in self._known:
             key, user_code = self._known[id(value)][1]
             self._user_code |= user_code
@@ -113,7 +113,7 @@ def _table_parts(table: Any) -> Iterator[Any]:
         yield "series", table.attrs, _column_parts(table), _column_parts(table.index)
     elif table.dtype.hasobject:
         values = table.ravel().tolist()
-        is_text = all(type(each) in _ATOMS for each in values)
+        is_text = all(type(item) in _ATOMS for item in values)
         yield "objects", table.shape, repr(values) if is_text else values
     else:
         digest = hashlib.sha256()
@@ -225,7 +225,7 @@ def _references(code: types.CodeType) -> Iterator[tuple[str, str]]:
 
 
 def _namespace_parts(owner: type | types.ModuleType) -> tuple[Any, ...]:
-    """Give a class's or a module's members, without those that Python adds for its own use."""
+    """Return a class's or a module's members, without those that Python adds for its own use."""
     module = sys.modules.get(owner.__module__) if isinstance(owner, type) else owner
     if str(getattr(module, "__file__", "")).endswith((".so", ".pyd")):
         raise UnidentifiedError(f"{owner.__name__} is compiled code that has no version")
@@ -239,7 +239,7 @@ def _namespace_parts(owner: type | types.ModuleType) -> tuple[Any, ...]:
 
 
 def _reduced(value: Any) -> tuple[Any, ...]:
-    """Give what pickle would store."""
+    """Return what pickle would store."""
     try:
         reducer = copyreg.dispatch_table.get(type(value))
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
@@ -248,7 +248,7 @@ def _reduced(value: Any) -> tuple[Any, ...]:
             f"it holds a {type(value).__name__}, which cannot be read"
         ) from error
     if not isinstance(reduced, str):
-        items = (None if each is None else list(each) for each in reduced[3:5])
+        items = (None if item is None else list(item) for item in reduced[3:5])
         return type(value), *reduced[:3], *items
     if hasattr(value, "__wrapped__"):
         return type(value), value.__wrapped__

@@ -55,7 +55,7 @@ class TrialFile:
         self._connection.close()
 
     def read(self, key: str) -> Record | None:
-        """Give the record of a key, if there is one."""
+        """Return the record of a key, if there is one."""
         with self._surviving():
             if self._is_readable:
                 query = "SELECT fields, terms, checksum FROM records WHERE key = ?"

@@ -15,7 +15,7 @@ class UnidentifiedError(Exception):
 
 @cache
 def is_installed(module: str) -> bool:
-    """Tell whether a module is part of Python or of an installed, and not editable, package."""
+    """Return whether a module is part of Python or of an installed, and not editable, package."""
     package = module.partition(".")[0]
     if package in ("", "__main__"):
         return False
@@ -36,7 +36,7 @@ def is_installed(module: str) -> bool:
 
 @cache
 def version_of(module: str) -> str:
-    """Give the version of an installed module's package.
+    """Return the version of an installed module's package.
 
     A package that was installed from a folder or a repository can change under one version, so the
     digests of its files are added.

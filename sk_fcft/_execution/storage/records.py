@@ -16,7 +16,7 @@ _NOT_STORED = "candidate", "split", "traceback", "terms", "is_reused", "is_resta
 
 
 def to_record(trial: Trial) -> Record:
-    """Give a trial's fields as JSON, and its per-row terms as little-endian floats."""
+    """Return a trial's fields as JSON, and its per-row terms as little-endian floats."""
     fields = dict(vars(trial))
     data = b""
     for name in _NOT_STORED:
@@ -32,7 +32,7 @@ def to_record(trial: Trial) -> Record:
 
 
 def from_record(record: Record, need: Need) -> Trial:
-    """Give the trial of a record, numbered as this search numbers its candidate and its split."""
+    """Return the trial of a record, numbered as this search numbers its candidate and its split."""
     fields = json.loads(record[0])
     if (details := fields.pop(_TERMS)) is not None:
         terms = RowTerms(np.frombuffer(record[1], details.pop("dtype")), **details)

@@ -50,7 +50,7 @@ class Ensemble(ABC):
 
     @classmethod
     def types(cls) -> tuple[type, ...]:
-        """Give its classes. A library that the user has not imported has made no estimator."""
+        """Return its classes. A library that the user has not imported has made no estimator."""
         module = sys.modules.get(cls.library)
         return tuple(getattr(module, name) for name in cls.names if hasattr(module, name))
 
@@ -61,12 +61,12 @@ class Ensemble(ABC):
 
     @classmethod
     def size_of(cls, estimator: Any) -> Any:
-        """Give the number of members that an estimator is set to have, which may be invalid."""
+        """Return the number of members that an estimator is set to have, which may be invalid."""
         return getattr(estimator, cls.size_name)
 
     @staticmethod
     def can_share(estimator: Any, *, shown: bool) -> bool:
-        """Tell whether the first members of a larger fit are all that its own fit would give."""
+        """Return whether the first members of a larger fit are all that its own fit would give."""
         return not estimator.verbose
 
     def grow(self, fit: Callable[..., None]) -> None:
@@ -75,11 +75,11 @@ class Ensemble(ABC):
 
     @abstractmethod
     def responses(self, method: str, X: Any) -> Iterator[Any]:
-        """Give what a method such as `predict` would return at each size, in one pass."""
+        """Return what a method such as `predict` would return at each size, in one pass."""
 
     @abstractmethod
     def first(self, size: int) -> Any:
-        """Give the fitted estimator of one size."""
+        """Return the fitted estimator of one size."""
 
 
 class Booster(Ensemble):
@@ -100,7 +100,7 @@ class Booster(Ensemble):
 
     @staticmethod
     def may_go_back(estimator: Any, params: Params) -> bool:
-        """Tell whether its early stopping returns the model of an earlier round than the last."""
+        """Return whether its early stopping returns the model of an earlier round than the last."""
         return False
 
     @property

@@ -9,7 +9,7 @@ from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._families.ensemble.kinds import kind_of, size_of
 from sk_fcft._families.ensemble.trainer import SharedFit, train_sizes
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.grouping import fold_key, is_watched
+from sk_fcft._families.grouping import fold_key, has_own_callbacks
 from sk_fcft._families.interface import OWN_FIT, Family
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._families.releases import why_unchecked
@@ -26,7 +26,7 @@ class EnsembleFamily(Family):
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         groups = sharing_sizes(candidates, scoring)
-        return [own for own in groups if len({size_of(candidates[i]) for i in own}) > 1]
+        return [members for members in groups if len({size_of(candidates[i]) for i in members}) > 1]
 
     def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
         return train_sizes(fold, request.indices)
@@ -41,16 +41,18 @@ class EnsembleFamily(Family):
 def sharing_sizes(candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
     """Group the ensembles that are the first members of any larger one of their group."""
     alike: dict[Any, list[int]] = defaultdict(list)
-    for index, each in candidates.items():
-        kind = kind_of(each)
+    for index, candidate in candidates.items():
+        kind = kind_of(candidate)
         if (
             kind is not None
-            and why_unchecked(each.last) is None
-            and kind.can_share(each.last, shown=not scoring.reads_predictions(each))
-            and is_count(kind.size_of(each.last))
-            and set(each.last_params) <= kind.fit_params
-            and not is_watched(each)
+            and why_unchecked(candidate.last) is None
+            and kind.can_share(candidate.last, shown=not scoring.reads_predictions(candidate))
+            and is_count(kind.size_of(candidate.last))
+            and set(candidate.last_params) <= kind.fit_params
+            and not has_own_callbacks(candidate)
         ):
-            others = {**each.last.get_params(deep=False), kind.size_name: None}
-            alike[type(each.last), fingerprint(others), fold_key(each, scoring)].append(index)
+            others = {**candidate.last.get_params(deep=False), kind.size_name: None}
+            alike[type(candidate.last), fingerprint(others), fold_key(candidate, scoring)].append(
+                index
+            )
     return list(alike.values())

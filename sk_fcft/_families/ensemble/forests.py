@@ -52,7 +52,7 @@ def checked_for_trees(forest: Any, X: Any) -> Any:
 
 
 def response_of(forest: Any, method: str, mean: Any) -> Any:
-    """Give what a forest's or a tree's method returns, from its numbers or probabilities."""
+    """Return what a forest's or a tree's method returns, from its numbers or probabilities."""
     if method == "predict" and hasattr(forest, "classes_"):
         return forest.classes_[mean.argmax(axis=1)]
     return np.log(mean) if method == "predict_log_proba" else mean

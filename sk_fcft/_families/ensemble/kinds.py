@@ -12,12 +12,12 @@ _KINDS: list[type[Ensemble]] = [Forest, HistogramBoosting, *_BOOSTERS]
 
 
 def kind_of(candidate: Candidate) -> type[Ensemble] | None:
-    """Give the kind of a candidate's last step, if it is exactly one of the known types."""
+    """Return the kind of a candidate's last step, if it is exactly one of the known types."""
     return next((kind for kind in _KINDS if kind.is_type_of(candidate.last)), None)
 
 
 def booster_of(candidate: Candidate) -> type[Booster] | None:
-    """Give the kind of a candidate's last step, if it is a known booster or a subclass of one."""
+    """Return the kind of a candidate's last step, if it is a known booster or a subclass of one."""
     return next((kind for kind in _BOOSTERS if isinstance(candidate.last, kind.types())), None)
 
 

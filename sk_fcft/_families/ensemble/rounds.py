@@ -10,7 +10,7 @@ from sk_fcft._families.ensemble.family import sharing_sizes
 from sk_fcft._families.ensemble.kinds import booster_of, size_of
 from sk_fcft._families.ensemble.trainer import SharedFit
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.grouping import WATCHED, is_watched
+from sk_fcft._families.grouping import HAS_CALLBACKS, has_own_callbacks
 from sk_fcft._families.interface import StagedFamily
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._families.releases import why_unchecked
@@ -32,14 +32,16 @@ class BoosterFamily(StagedFamily):
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         taken = {
-            index: each
-            for index, each in candidates.items()
-            if (kind := booster_of(each)) and self._why_not(kind, each, scoring) is None
+            index: candidate
+            for index, candidate in candidates.items()
+            if (kind := booster_of(candidate)) and self._why_not(kind, candidate, scoring) is None
         }
         groups = sharing_sizes(taken, scoring)
         sharing = {index for members in groups for index in members}
         groups += [[index] for index in taken if index not in sharing]
-        return [own for own in groups if max(size_of(taken[i]) for i in own) >= _LEAST_SIZE]
+        return [
+            members for members in groups if max(size_of(taken[i]) for i in members) >= _LEAST_SIZE
+        ]
 
     def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
         if (kind := booster_of(candidate)) is None or not self.shape.may_stop_early:
@@ -70,8 +72,8 @@ class BoosterFamily(StagedFamily):
             return "A subclass of a booster may train in its own way."
         if reason := why_unchecked(booster):
             return reason
-        if is_watched(candidate):
-            return WATCHED
+        if has_own_callbacks(candidate):
+            return HAS_CALLBACKS
         if not is_count(kind.size_of(booster)):
             return "The number of rounds is not a positive integer."
         if not self.shape.has_flat_target:

@@ -42,7 +42,7 @@ class SharedFit:
     def __init__(self, fold: Fold, indices: Sequence[int]) -> None:
         self._passes: dict[tuple[str, Rows], tuple[Iterator[tuple[int, Any]], int, Any]] = {}
         self._fold = fold
-        self._sizes = {index: size_of(each) for index, each in fold.members.items()}
+        self._sizes = {index: size_of(candidate) for index, candidate in fold.members.items()}
         self.rising = sorted(indices, key=self._sizes.__getitem__)
         in_order = sorted((size, index) for index, size in self._sizes.items())
         self._next_smaller = {index: size for (size, _), (_, index) in pairwise(in_order)}
@@ -65,7 +65,7 @@ class SharedFit:
         model.fit(rows.features(), rows.target(), **{**params, **arguments})
 
     def reading(self, index: int, n_members: int, seconds: float) -> Reading:
-        """Give a candidate's reading with its share of the work, once it has `n_members`.
+        """Return a candidate's reading with its share of the work, once it has `n_members`.
 
         Each size is charged for the members that it adds to the next smaller one of its group, so
         its share of the rows does not depend on which others were asked for.

@@ -28,14 +28,14 @@ _LAST_PAUSE = 0.8
 _MOST_PREDICTIONS = 2**14
 
 
-class State(NamedTuple):
+class ForestState(NamedTuple):
     """How many trees a candidate has, and perhaps their sums."""
 
     n_trees: int = 0
     growth: Growth | None = None
 
     def next_count(self, size: int) -> int:
-        """Give the number of trees that the next step of a forest of this size ends with."""
+        """Return the number of trees that the next step of a forest of this size ends with."""
         least = self.n_trees * (2 if self.growth is None else 1) + 1
         return next((count for count in pauses_of(size) if count >= least), size)
 
@@ -67,8 +67,8 @@ class ForestFamily(StagedFamily):
 
     def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
         started = time.perf_counter()
-        sizes = {index: self.size(each) for index, each in fold.members.items()}
-        before = {index: request.states.get(index, State()) for index in request.indices}
+        sizes = {index: self.size(candidate) for index, candidate in fold.members.items()}
+        before = {index: request.states.get(index, ForestState()) for index in request.indices}
         counts = {
             index: sizes[index] if request.finish else state.next_count(sizes[index])
             for index, state in before.items()
@@ -78,7 +78,7 @@ class ForestFamily(StagedFamily):
         unread = [i for i, n in counts.items() if n < sizes[i] and not growth.partial_scores.get(n)]
         if unread:
             counts.update({index: sizes[index] for index in unread})
-            growth = self._grown(fold, [State(growth=growth)], set(counts.values()))
+            growth = self._grown(fold, [ForestState(growth=growth)], set(counts.values()))
         added = {index: counts[index] - before[index].n_trees for index in counts}
         seconds = time.perf_counter() - started
 
@@ -89,14 +89,14 @@ class ForestFamily(StagedFamily):
         for index, count in counts.items():
             reading = Reading(
                 index,
-                State(count, growth),
+                ForestState(count, growth),
                 n_train_samples=rows_for(count) - rows_for(before[index].n_trees),
                 fit_seconds=seconds * added[index] / sum(added.values()),
                 is_stand_in=True,
             )
             yield reading if count == sizes[index] else _paused(reading, sizes[index])
 
-    def model(self, fold: Fold, index: int, state: State) -> Any:
+    def model(self, fold: Fold, index: int, state: ForestState) -> Any:
         growth = self._grown(fold, [state], {state.n_trees})
         return growth.predictor(state.n_trees).stand_in(fold)
 
@@ -106,11 +106,11 @@ class ForestFamily(StagedFamily):
             return fold.alone(index).fit()
         return fold.alone(index).fit_shorter("n_estimators", request.states[index].n_trees)
 
-    def _grown(self, fold: Fold, states: Iterable[State], counts: set[int]) -> Growth:
-        """Give sums at `counts`, going on from the furthest that are known in this process."""
+    def _grown(self, fold: Fold, states: Iterable[ForestState], counts: set[int]) -> Growth:
+        """Return sums at `counts`, going on from the furthest that are known in this process."""
         forest = fold.candidate.last
         limit = depth_limit(fold.candidate.last)
-        sizes = {self.size(each) for each in fold.members.values()}
+        sizes = {self.size(candidate) for candidate in fold.members.values()}
         others = fold.share(
             ("settings", *fold.members),
             lambda: (type(forest), settings_of(forest, "n_estimators", "max_depth")),
@@ -163,7 +163,7 @@ def _paused(reading: Reading, size: int) -> Reading:
     partial_score = growth.partial_scores[count]
     return replace(
         reading,
-        state=State(count, growth if growth.parts[0].size <= _MOST_PREDICTIONS else None),
+        state=ForestState(count, growth if growth.parts[0].size <= _MOST_PREDICTIONS else None),
         final=False,
         loss=partial_score.loss,
         terms=partial_score.terms,

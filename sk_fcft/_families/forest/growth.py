@@ -52,7 +52,7 @@ class Growth:
         return int(totals + self.parts.nbytes)
 
     def predictor(self, n_trees: int) -> Predictor:
-        """Give the forest of the first trees."""
+        """Return the forest of the first trees."""
         return _mean(self.like, self.totals[n_trees], n_trees)
 
     def grown(

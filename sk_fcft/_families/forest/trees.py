@@ -29,14 +29,14 @@ class GrownTree(NamedTuple):
 
 
 def count_tries(tree: Any) -> float:
-    """Give how often a given column was tried on a training row's way down a tree, on average."""
+    """Return how often a given column was tried on a training row's way down a tree, on average."""
     weights = tree.tree_.weighted_n_node_samples
     mean_depth = weights[tree.tree_.children_left >= 0].sum() / weights[0]
     return float(max(mean_depth, 1) * tree.max_features_ / tree.n_features_in_)
 
 
 def grow_trees(fold: Fold, first: int, last: int, sides: int) -> tuple[Any, Iterator[GrownTree]]:
-    """Give a fitted forest of one tree, and what is kept of the trees `first` to `last`.
+    """Return a fitted forest of one tree, and what is kept of the trees `first` to `last`.
 
     Each tree predicts the validation rows and, if `sides` is 2, the training rows.
     """

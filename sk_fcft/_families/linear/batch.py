@@ -53,13 +53,13 @@ class Batch:
         """Score solutions from their margins, or else leave that to the scorer."""
         if not self.reads_margins:
             return [Evaluation(np.nan)] * len(templates)
-        points = np.array([self.training.points(each) for each in solutions])
+        points = np.array([self.training.points(solution) for solution in solutions])
         margins = self._margins(list(points.reshape(-1, points.shape[2]))).reshape(
             *points.shape[:2], -1
         )
         return [
-            self._scores(template).evaluate(template, own)
-            for template, own in zip(templates, margins, strict=True)
+            self._scores(template).evaluate(template, model_margins)
+            for template, model_margins in zip(templates, margins, strict=True)
         ]
 
     def proved_range(self, template: Any, columns: Sequence[Column]) -> tuple[float, float]:

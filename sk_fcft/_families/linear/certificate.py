@@ -19,7 +19,7 @@ _ROUNDING = 4 * float(np.finfo(np.float64).eps)
 
 
 def is_provable(problem: Problem) -> bool:
-    """Tell whether the objective is smooth, and strongly convex in the weights."""
+    """Return whether the objective is smooth, and strongly convex in the weights."""
     return problem.l2 > 0 and problem.l1 == 0 and not isinstance(problem.loss, Kink)
 
 

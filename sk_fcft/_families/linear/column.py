@@ -158,7 +158,7 @@ class Column:
         self._n_idle = 0
 
     def _slope(self, gradient: Floats, step: Floats) -> float:
-        """Give the first-order change in value over a step from the present point."""
+        """Return the first-order change in value over a step from the present point."""
         slope = float(gradient @ step)
         if self.l1:
             weights = self.point[:-1]

@@ -16,7 +16,7 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._families.declined import DeclinedError, NoRoomError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.grouping import fold_key, is_watched
+from sk_fcft._families.grouping import fold_key, has_own_callbacks
 from sk_fcft._families.interface import Family
 from sk_fcft._families.linear.agreement import (
     AGREEING_SHARE,
@@ -85,7 +85,11 @@ class LinearFamily(Family):
         candidate = fold.candidate
         if not self._keeps_minimum(candidate):
             return fold.fit()
-        with fold.watching(copy.copy(candidate.last)) if fold.watching else nullcontext():
+        with (
+            fold.callback_context(copy.copy(candidate.last))
+            if fold.callback_context
+            else nullcontext()
+        ):
             try:
                 return fold.whole(candidate, solve_alone(fold, epsilon))
             except DeclinedError:
@@ -94,7 +98,7 @@ class LinearFamily(Family):
                     ConvergenceWarning,
                     stacklevel=2,
                 )
-        return replace(fold, watching=None).fit()
+        return replace(fold, callback_context=None).fit()
 
     def disagreement(self, own_loss: float, loss: float, epsilon: float) -> str | None:
         return differing_scores(own_loss, loss, epsilon)
@@ -118,30 +122,36 @@ class LinearFamily(Family):
         return self.solver == "batched" or (problem is not None and problem.is_sgd)
 
     def _problems(self, candidates: Mapping[int, Candidate]) -> dict[int, Problem]:
-        """Give the problems of the candidates to take: none, if an optimiser is being chosen."""
+        """Return the problems of the candidates to take: none, if an optimiser is being chosen."""
         problems = {
             index: problem
-            for index, each in candidates.items()
+            for index, candidate in candidates.items()
             if self.solver != "partial_fit"
-            and (problem := convex_problem(each.last)) is not None
+            and (problem := convex_problem(candidate.last)) is not None
             # The others' own solvers converge, so running them to their end is the proof.
             and (problem.is_sgd or not self.exact)
             and (not problem.is_sgd or self.exact or self.solver == "batched")
             # Only the weakest penalty and the winner are held against their own `fit`.
-            and (not self.whole_table or self._keeps_minimum(each))
-            and set(each.last_params) <= {"sample_weight"}
-            and not (is_watched(each) or each.pairwise)
+            and (not self.whole_table or self._keeps_minimum(candidate))
+            and set(candidate.last_params) <= {"sample_weight"}
+            and not (has_own_callbacks(candidate) or candidate.pairwise)
         }
         # A list may hold any rival. In a grid, a rival's optimiser is what the grid asks about.
-        rivals = [each for index, each in candidates.items() if index in problems or each.in_grid]
+        rivals = [
+            candidate
+            for index, candidate in candidates.items()
+            if index in problems or candidate.in_grid
+        ]
         optimisers: dict[type, set[Hashable]] = defaultdict(set)
-        for each in rivals:
-            if (optimiser := optimiser_of(each.last)) is not None:
+        for candidate in rivals:
+            if (optimiser := optimiser_of(candidate.last)) is not None:
                 # A seed counts if it sets the candidate apart, and not if the selector gave it.
-                seeds = [v for name, v in each.params.items() if name.endswith("random_state")]
-                optimisers[type(each.last)].add(fingerprint((optimiser, seeds)))
+                seeds = [v for name, v in candidate.params.items() if name.endswith("random_state")]
+                optimisers[type(candidate.last)].add(fingerprint((optimiser, seeds)))
         return {
-            i: own for i, own in problems.items() if len(optimisers[type(candidates[i].last)]) == 1
+            i: problem
+            for i, problem in problems.items()
+            if len(optimisers[type(candidates[i].last)]) == 1
         }
 
 

@@ -28,7 +28,7 @@ class Hessians:
         self._last: tuple[Floats, Floats] | None = None
 
     def of(self, curvature: Floats, effort: int) -> Floats:
-        """Give the Hessian for a curvature per row. `effort` multiplies the sample's size."""
+        """Return the Hessian for a curvature per row. `effort` multiplies the sample's size."""
         matters = curvature > _NEGLIGIBLE * curvature.max()
         sampled = np.count_nonzero(matters) > self._n_drawn * effort
         if self._last is not None:

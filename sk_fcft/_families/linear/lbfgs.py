@@ -40,7 +40,7 @@ class LimitedMemorySteps:
             self._pairs.append((step, np.where(step == 0, 0, gradient_change), seen))
 
     def direction(self, point: Floats, gradient: Floats, l1: float) -> Floats:
-        """Give a quasi-Newton step; with an L1 penalty, one that stays in its orthant."""
+        """Return a quasi-Newton step; with an L1 penalty, one that stays in its orthant."""
         if l1 == 0:
             return -self._solve(gradient)
         signs = np.sign(point)

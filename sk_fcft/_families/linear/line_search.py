@@ -68,7 +68,7 @@ class _Line:
         self._l2_curvature = l2 * np.einsum("ij,ij->i", self._moves, self._moves)
 
     def derivatives(self, which: Indices, lengths: Floats) -> tuple[Floats, Floats]:
-        """Give the slope just short of each length, and the curvature there."""
+        """Return the slope just short of each length, and the curvature there."""
         n_rows = self._margins.shape[1]
         size = max(1024, _BLOCK_CELLS // which.size)
         along = lengths[:, np.newaxis]

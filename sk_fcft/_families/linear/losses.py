@@ -24,7 +24,7 @@ class Logistic:
     highest_curvature = 0.25
 
     def value_and_slope(self, margin: Floats, target: Floats, width: Floats) -> tuple[Floats, ...]:
-        """Give the loss and its derivative."""
+        """Return the loss and its derivative."""
         against = -target
         error = margin * against
         odds = _odds(error.copy())
@@ -36,7 +36,7 @@ class Logistic:
     def slope_and_curvature(
         self, margin: Floats, target: Floats, width: Floats
     ) -> tuple[Floats, Floats]:
-        """Give the first and second derivatives."""
+        """Return the first and second derivatives."""
         odds = _odds(margin * -target)
         right = 1 / (odds + 1)
         odds *= right
@@ -57,7 +57,7 @@ class Kink:
     own_width = 0.0
 
     def value_and_slope(self, margin: Floats, target: Floats, width: Floats) -> tuple[Floats, ...]:
-        """Give the smoothed loss, its derivative, and each row's duality gap from smoothing."""
+        """Return the smoothed loss, its derivative, and each row's duality gap from smoothing."""
         sides = []
         for excess, sign in self._sides(margin, target):
             odds = _odds(excess / width)
@@ -69,7 +69,7 @@ class Kink:
     def slope_and_curvature(
         self, margin: Floats, target: Floats, width: Floats
     ) -> tuple[Floats, ...]:
-        """Give the first and second derivatives."""
+        """Return the first and second derivatives."""
         sides = []
         for excess, sign in self._sides(margin, target):
             odds = _odds(excess / width)
@@ -105,7 +105,7 @@ class Ramp:
         return self.cap / self.highest_curvature
 
     def value_and_slope(self, margin: Floats, target: Floats, width: Floats) -> tuple[Floats, ...]:
-        """Give the loss, its derivative and, under smoothing, each row's duality gap from it."""
+        """Return the loss, its derivative and, under smoothing, each row's duality gap from it."""
         excess, sign = self._excess(margin, target)
         curvature = self._curvature(width)
         pull = np.clip(excess * curvature, 0, self.cap)
@@ -118,7 +118,7 @@ class Ramp:
     def slope_and_curvature(
         self, margin: Floats, target: Floats, width: Floats
     ) -> tuple[Floats, Floats]:
-        """Give the first and second derivatives."""
+        """Return the first and second derivatives."""
         excess, sign = self._excess(margin, target)
         curvature = self._curvature(width)
         excess *= curvature

@@ -42,12 +42,12 @@ class MarginScores:
             return self._validation.verified(by_row, lambda: self._ask(model, margins))
 
     def loss_range(self, model: Any, margins: Floats, radius: Floats) -> tuple[float, float]:
-        """Give the lowest and the highest loss of any margins within `radius` of these."""
+        """Return the lowest and the highest loss of any margins within `radius` of these."""
         classes = hasattr(model, "classes_")
         truth = self._targets.class_numbers(model.classes_) if classes else self._targets.y
         with quietly():
             extremes = extreme_margins(margins, radius, truth, classes=classes)
-            best, worst = (self.evaluate(model, each).loss for each in extremes)
+            best, worst = (self.evaluate(model, extreme).loss for extreme in extremes)
             if math.isfinite(best):
                 return best, worst if math.isfinite(worst) else math.inf
         return -math.inf, math.inf
@@ -75,12 +75,12 @@ class MarginScores:
 
 
 def _predicted_classes(margins: Floats) -> Indices:
-    """Give the number of the class that each row is assigned."""
+    """Return the number of the class that each row is assigned."""
     return np.asarray(margins[0] > 0 if len(margins) == 1 else margins.argmax(axis=0), np.intp)
 
 
 def _chance_of_truth(margins: Floats, truth: Indices, coupled: bool) -> Floats:
-    """Give a logistic model's probability of each row's own class: a softmax, if `coupled`."""
+    """Return a logistic model's probability of each row's own class: a softmax, if `coupled`."""
     chances = (
         np.exp(margins - margins.max(axis=0)) if coupled and len(margins) > 1 else expit(margins)
     )

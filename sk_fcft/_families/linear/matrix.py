@@ -220,7 +220,7 @@ class Matrix:
         return np.asarray(self._X[self._rows[::stride]], dtype=np.float64)
 
     def _is_near_origin(self) -> bool:
-        """Tell whether no column has an offset that would swamp its variation in float32."""
+        """Return whether no column has an offset that would swamp its variation in float32."""
         if self.is_sparse:
             return True
         return bool(np.all(np.abs(self.mean) <= 10 * np.maximum(self._sample.std(axis=0), 1)))

@@ -51,7 +51,7 @@ def choose_method(problem: Problem, shape: Shape) -> Method:
 
 
 def pays(method: Method, problem: Problem, shape: Shape, n_candidates: int) -> bool:
-    """Tell whether `method` is expected to be faster than racing the estimators' own `fit`."""
+    """Return whether `method` is expected to be faster than racing the estimators' own `fit`."""
     n_rows = shape.n_rows
     width = shape.n_features
     if shape.n_cells < LEAST_CELLS:

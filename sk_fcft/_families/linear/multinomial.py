@@ -104,7 +104,7 @@ class _Softmax:
     def _aim(
         self, steps: NewtonSteps | LimitedMemorySteps, vector: Floats, gradient: Floats, l1: float
     ) -> tuple[Floats, float]:
-        """Give a direction, and the fall in value that its slope promises."""
+        """Return a direction, and the fall in value that its slope promises."""
         direction = steps.direction(vector, gradient, l1)
         growth = (np.abs(vector + direction) - np.abs(vector))[: -self._n_classes].sum()
         promised = -float(gradient @ direction + l1 * growth)
@@ -113,7 +113,7 @@ class _Softmax:
         return direction, promised
 
     def _evaluate(self, vector: Floats, l2: float, l1: float) -> tuple[float, Floats]:
-        """Give the value, and the gradient of all but the L1 term. The probabilities are kept."""
+        """Return the value, and the gradient of all but the L1 term. The probabilities are kept."""
         n = self._n_classes
         centre = self._objective.centre
         weights = vector[:-n].reshape(n, -1)

@@ -33,7 +33,7 @@ class NewtonSteps:
             self._hessian -= expected_change[:, np.newaxis] * (expected_change / expected)
 
     def direction(self, point: Floats, gradient: Floats, l1: float) -> Floats:
-        """Give the step to the minimum of the quadratic model plus the L1 penalty."""
+        """Return the step to the minimum of the quadratic model plus the L1 penalty."""
         ridge = self._rounding
         while ridge < 1e6:
             try:

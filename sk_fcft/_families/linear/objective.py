@@ -76,7 +76,7 @@ class Objective:
         self._weight = None if sample_weight is None else sample_weight.astype(matrix.dtype)
 
     def labels(self, span: slice, outputs: Indices) -> tuple[Floats, Floats | None]:
-        """Give the targets and weights of some rows, to broadcast against their margins."""
+        """Return the targets and weights of some rows, to broadcast against their margins."""
         weight = None if self._weight is None else self._weight[span]
         if self.n_outputs == 1:
             return np.asarray(self._y[span]), weight
@@ -87,7 +87,7 @@ class Objective:
         return self._signs[outputs].take(classes, axis=1), weight
 
     def start(self, output: int) -> tuple[Floats, float, float]:
-        """Give a first point, with zero weights; a width that spans its residuals; its value."""
+        """Return a first point, with zero weights; a width that spans its residuals; its value."""
         if output not in self._starts:
             target, weight = self.labels(slice(None), np.array([output]))
             target = target.ravel().astype(np.float64)

@@ -6,7 +6,7 @@ from sk_fcft._families.linear.solver import uses_newton
 
 
 def solved_gap(objective: Objective, epsilon: float) -> float:
-    """Give the gap at which a column counts as its own optimum.
+    """Return the gap at which a column counts as its own optimum.
 
     A score moves with the distance to the optimum, which is the square root of the gap.
     """
@@ -17,7 +17,7 @@ def solved_gap(objective: Objective, epsilon: float) -> float:
 
 
 def finished_gap(objective: Objective, epsilon: float) -> float:
-    """Give the gap at which a winner counts as finished. Small problems are solved outright."""
+    """Return the gap at which a winner counts as finished. Small problems are solved outright."""
     solved = solved_gap(objective, epsilon)
     if objective.matrix.is_small and uses_newton(objective):
         return solved
@@ -26,5 +26,5 @@ def finished_gap(objective: Objective, epsilon: float) -> float:
 
 
 def reaches(column: Column, gap: float) -> bool:
-    """Tell whether the column is within `gap`, or near it and stopped by rounding."""
+    """Return whether the column is within `gap`, or near it and stopped by rounding."""
     return column.relative_gap <= (max(gap, 1e-6) if column.is_stalled else gap)

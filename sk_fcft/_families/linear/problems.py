@@ -69,7 +69,7 @@ class Problem:
 
 
 def convex_problem(estimator: Any) -> Problem | None:
-    """Give the problem that the estimator stands for, or None if only its own training will do.
+    """Return the problem that the estimator stands for, or None if only its own training will do.
 
     That is so if it has a setting that is not known here, such as a step size of its own. Whether
     its parameters are valid is not judged yet.
@@ -82,7 +82,7 @@ def convex_problem(estimator: Any) -> Problem | None:
         if any(np.any(getattr(estimator, name) != defaults[name]) for name in others):
             return None
         problem = _READERS[type(estimator)](estimator)
-        if not all(is_number(each) and each >= 0 for each in (problem.l2, problem.l1)):
+        if not all(is_number(penalty) and penalty >= 0 for penalty in (problem.l2, problem.l1)):
             return None
         # Without a penalty there may be no one minimum, and each solver has its own answer.
         if not problem.is_sgd and (problem.l2 + problem.l1 == 0 or _stops_early(estimator)):
@@ -99,7 +99,7 @@ def convex_problem(estimator: Any) -> Problem | None:
 
 
 def optimiser_of(estimator: Any) -> dict[str, Any] | None:
-    """Give the settings of a linear estimator's own optimiser; None for any other estimator."""
+    """Return the settings of a linear estimator's own optimiser; None for any other estimator."""
     if type(estimator) not in _DEFAULTS:
         return None
     names = set(_DEFAULTS[type(estimator)]) - _OBJECTIVE - _IMMATERIAL

@@ -48,7 +48,7 @@ def new_columns(objective: Objective, l2: float, l1: float) -> list[Column]:
 
 
 def uses_newton(objective: Objective) -> bool:
-    """Tell whether explicit Hessians are affordable."""
+    """Return whether explicit Hessians are affordable."""
     matrix = objective.matrix
     small = matrix.n_rows * matrix.n_features <= SMALL_CELLS
     return matrix.n_features <= (_NEWTON_FEATURES_IF_SMALL if small else NEWTON_FEATURES)

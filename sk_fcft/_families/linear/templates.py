@@ -30,7 +30,7 @@ class Solution:
 
 
 def validity_key(estimator: Any) -> Hashable:
-    """Give a key that is equal where only the penalty's strength differs, and not in validity."""
+    """Return a key that is equal where only the penalty's strength differs, and not in validity."""
     settings = dict(vars(estimator))
     for name in ("alpha", "C"):
         if is_number(settings.get(name)):

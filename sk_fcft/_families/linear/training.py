@@ -88,7 +88,7 @@ class Training:
         return make_template(self._blanks[key], estimator, self._given)
 
     def penalties(self, problem: Problem) -> tuple[float, float]:
-        """Give a problem's L2 and L1 penalties, beside the objective's mean over the rows."""
+        """Return a problem's L2 and L1 penalties, beside the objective's mean over the rows."""
         return problem.l2 * self._scale, problem.l1 * self._scale
 
     def solution(self, points: Floats, n_iterations: int, gap: float = 0.0) -> Solution:
@@ -113,7 +113,7 @@ class Training:
 
 
 def read_table(fold: Fold, X: Any, constant: float) -> Any:
-    """Give a fold's X as a finite array or CSR matrix, converting it once. No array is copied.
+    """Return a fold's X as a finite array or CSR matrix, converting it once. No array is copied.
 
     If `constant` is not 0, a column of that value is added, which does take a copy.
     """
@@ -154,7 +154,7 @@ def _shape(rows: Rows, classes: Any) -> Shape:
 
 
 def read_target(y: Any, *, classes: bool) -> tuple[Any, Any]:
-    """Give the classes and each row's number among them, or else None and the real targets."""
+    """Return the classes and each row's number among them, or else None and the real targets."""
     y = column_or_1d(y, warn=True)
     assert_all_finite(y, input_name="y")
     if not classes:

@@ -110,7 +110,7 @@ def _write_weights(model: Any, arrays: Any) -> None:
 
 def _by_layer(layout: Layout, flat: Floats) -> list[Floats]:
     layers = layout.layers(flat[np.newaxis])
-    return [each[0, :-1].copy() for each in layers] + [each[0, -1].copy() for each in layers]
+    return [layer[0, :-1].copy() for layer in layers] + [layer[0, -1].copy() for layer in layers]
 
 
 def _trial_rows(examples: Examples) -> Indices:

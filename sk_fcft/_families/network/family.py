@@ -12,12 +12,18 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.grouping import WATCHED, fold_key, is_watched
+from sk_fcft._families.grouping import HAS_CALLBACKS, fold_key, has_own_callbacks
 from sk_fcft._families.interface import StagedFamily
 from sk_fcft._families.network.estimators import as_estimator, checked_template
+from sk_fcft._families.network.ignored import ignored_by
 from sk_fcft._families.network.network import Network, hidden_units
 from sk_fcft._families.network.stack import Stack
-from sk_fcft._families.network.trainer import State, read_examples, report_epoch, train_networks
+from sk_fcft._families.network.trainer import (
+    NetworkState,
+    read_examples,
+    report_epoch,
+    train_networks,
+)
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._procedure.schedule import is_count, is_number
 from sk_fcft._scoring.scorers import Scoring
@@ -47,14 +53,18 @@ class NetworkFamily(StagedFamily):
     """Stacks networks of one shape, and forecasts where their training will end."""
 
     name = "partial_fit"
+    ignored = staticmethod(ignored_by)
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         alike: dict[Any, list[int]] = defaultdict(list)
-        for index, each in candidates.items():
-            if _why_not(each) is None:
-                shared = tuple(repr(getattr(each.last, name)) for name in _IN_COMMON)
+        for index, candidate in candidates.items():
+            if _why_not(candidate) is None:
+                shared = tuple(repr(getattr(candidate.last, name)) for name in _IN_COMMON)
                 alike[
-                    hidden_units(each.last), shared, type(each.last), fold_key(each, scoring)
+                    hidden_units(candidate.last),
+                    shared,
+                    type(candidate.last),
+                    fold_key(candidate, scoring),
                 ].append(index)
         return [
             members[start : start + size]
@@ -73,11 +83,11 @@ class NetworkFamily(StagedFamily):
     def train(self, fold: Fold, request: Request) -> list[Reading]:
         return train_networks(fold, request)
 
-    def model(self, fold: Fold, index: int, state: State) -> Any:
+    def model(self, fold: Fold, index: int, state: NetworkState) -> Any:
         return fold.whole(fold.members[index], as_estimator(state.template, state.network))
 
     def refit(self, fold: Fold, epsilon: float) -> Any:
-        if fold.watching is not None:
+        if fold.callback_context is not None:
             return fold.fit()
         estimator = fold.candidate.last
         try:
@@ -101,8 +111,8 @@ def _why_not(candidate: Candidate) -> str | None:
     estimator = candidate.last
     if type(estimator) not in _DEFAULTS:
         return "A subclass of an MLP may train in its own way."
-    if is_watched(candidate):
-        return WATCHED
+    if has_own_callbacks(candidate):
+        return HAS_CALLBACKS
     if estimator.solver == "lbfgs":
         return "With solver='lbfgs' there are no epochs to stop between."
     if not (_is_followed(estimator) and set(candidate.last_params) <= {"sample_weight"}):

@@ -87,7 +87,7 @@ class Layout:
         return views
 
     def losses(self, outputs: Floats, targets: Floats) -> Floats:
-        """Give each network's loss on each row."""
+        """Return each network's loss on each row."""
         tiny = np.finfo(outputs.dtype).eps
         if self.output == "identity":
             return np.asarray(np.square(outputs - targets).mean(axis=2) / 2)

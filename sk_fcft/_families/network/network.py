@@ -23,7 +23,7 @@ _SLOWEST = 1e-6
 
 
 def hidden_units(estimator: Any) -> tuple[int, ...]:
-    """Give the sizes of an estimator's hidden layers, however they were written."""
+    """Return the sizes of an estimator's hidden layers, however they were written."""
     return tuple(np.atleast_1d(estimator.hidden_layer_sizes).tolist())
 
 
@@ -62,7 +62,7 @@ class Network:
         self.diverged = False
 
     def copy(self) -> "Network":
-        """Give a network that trains on without changing this one."""
+        """Return a network that trains on without changing this one."""
         twin = copy.copy(self)
         twin.generator = copy.deepcopy(self.generator)
         twin.order = self.order.copy()

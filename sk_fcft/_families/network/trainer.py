@@ -24,7 +24,7 @@ _MOST_STACKED_WEIGHTS = 2**15
 
 
 def read_examples(fold: Fold) -> Examples:
-    """Give a fold's training rows, converted once for all the networks that see them."""
+    """Return a fold's training rows, converted once for all the networks that see them."""
     rows = fold.features.rows
     classes = is_classifier(fold.candidate.last)
 
@@ -35,7 +35,7 @@ def read_examples(fold: Fold) -> Examples:
     return fold.features.derive(("examples", fold.key, classes), convert)
 
 
-class State(NamedTuple):
+class NetworkState(NamedTuple):
     """A network in training, a fitted estimator to write its weights into, and its curve."""
 
     template: Any
@@ -61,15 +61,15 @@ def train_networks(fold: Fold, request: Request) -> list[Reading]:
     return readings
 
 
-def _resume(fold: Fold, index: int, state: State | None, examples: Examples) -> State:
+def _resume(fold: Fold, index: int, state: NetworkState | None, examples: Examples) -> NetworkState:
     if state is not None:  # Working on a copy leaves the model of the last reading whole.
         return state._replace(network=state.network.copy())
     estimator = fold.members[index].last
     template = checked_template(estimator, examples, fold.features.rows.X)
-    return State(template, Network(estimator, examples))
+    return NetworkState(template, Network(estimator, examples))
 
 
-def _train_stack(fold: Fold, request: Request, states: Mapping[int, State]) -> list[Reading]:
+def _train_stack(fold: Fold, request: Request, states: Mapping[int, NetworkState]) -> list[Reading]:
     examples = read_examples(fold)
     seconds = dict.fromkeys(states, 0.0)
     networks = {index: state.network for index, state in states.items()}
@@ -105,14 +105,14 @@ def report_epoch(network: Network, name: str) -> None:
         print(line + (f", validation score = {network.scores[-1]:f}" if network.scores else ""))
 
 
-def _read(index: int, state: State, monitor: Monitor, seconds: float) -> Reading:
+def _read(index: int, state: NetworkState, monitor: Monitor, seconds: float) -> Reading:
     if state.network.diverged:
         return Reading(index, declined="The network diverged.")
     state = state._replace(points=tuple(monitor.points))
     return replace(monitor.reading(index, state), fit_seconds=seconds)
 
 
-def _lend(fold: Fold, state: State) -> AbstractContextManager[Any]:
+def _lend(fold: Fold, state: NetworkState) -> AbstractContextManager[Any]:
     """Lend the model that `fit` would return now; to most scorers, only its predictions."""
     validation = fold.validation(gathered=True)
     network = state.network

@@ -1,1 +1,1 @@
-"""Networks whose own code runs the epochs, and which are stopped from inside their `fit`."""
+"""Models whose own code runs the epochs, and which are stopped between two of them."""

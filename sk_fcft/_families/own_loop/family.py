@@ -10,7 +10,7 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.grouping import WATCHED, is_watched
+from sk_fcft._families.grouping import HAS_CALLBACKS, has_own_callbacks
 from sk_fcft._families.interface import StagedFamily
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._families.monitor import Monitor
@@ -29,11 +29,11 @@ class OwnLoopFamily(StagedFamily):
 
     @abstractmethod
     def recognises(self, estimator: Any) -> bool:
-        """Tell whether a last step is of this family's kind."""
+        """Return whether a last step is of this family's kind."""
 
     @abstractmethod
     def limit(self, estimator: Any, params: Params) -> int:
-        """Give the most epochs that a fit with these arguments can run."""
+        """Return the most epochs that a fit with these arguments can run."""
 
     @abstractmethod
     def run(self, model: Any, fold: Fold, monitor: Monitor) -> None:
@@ -44,14 +44,14 @@ class OwnLoopFamily(StagedFamily):
         """
 
     def why_not(self, estimator: Any, params: Params) -> str | None:
-        """Say why an estimator of its kind cannot be observed, if it cannot."""
+        """Return why an estimator of its kind cannot be observed, if it cannot."""
         return None
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         return [
             [index]
-            for index, each in candidates.items()
-            if self.recognises(each.last) and self._why_not_taken(each) is None
+            for index, candidate in candidates.items()
+            if self.recognises(candidate.last) and self._why_not_taken(candidate) is None
         ]
 
     def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
@@ -74,8 +74,8 @@ class OwnLoopFamily(StagedFamily):
 
     def _why_not_taken(self, candidate: Candidate) -> str | None:
         estimator = candidate.last
-        if is_watched(candidate):
-            return WATCHED
+        if has_own_callbacks(candidate):
+            return HAS_CALLBACKS
         if candidate.pairwise or not (is_classifier(estimator) or is_regressor(estimator)):
             return "Only classifiers and regressors of features are stopped between epochs."
         return why_unchecked(estimator) or self.why_not(estimator, candidate.last_params)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 
 def is_warming_up(rates: Sequence[float], *, has_schedule: bool) -> bool:
-    """Tell whether a rate that has risen, or that a schedule may raise, has yet to fall.
+    """Return whether a rate that has risen, or that a schedule may raise, has yet to fall.
 
     >>> is_warming_up([0.1, 0.1], has_schedule=True), is_warming_up([0.1, 0.1], has_schedule=False)
     (True, False)

@@ -49,7 +49,7 @@ class SkorchFamily(OwnLoopFamily):
     def was_screened_on(self, candidate: Candidate) -> bool:
         # A subclass that has a loop of its own may train in any way.
         kind = type(candidate.last)
-        return all(each.__module__.startswith("skorch.") for each in (kind.fit, kind.fit_loop))
+        return all(method.__module__.startswith("skorch.") for method in (kind.fit, kind.fit_loop))
 
     def run(self, model: Any, fold: Fold, monitor: Monitor) -> None:
         from torch.nn import Module
@@ -96,7 +96,7 @@ class SkorchFamily(OwnLoopFamily):
         with ExitStack() as restoring, suppress(_Stop):
             model.fit(*fold.features.data(), **fold.params)
         model.callbacks = own
-        model.callbacks_ = [each for each in model.callbacks_ if type(each[1]) is not Stopping]
+        model.callbacks_ = [entry for entry in model.callbacks_ if type(entry[1]) is not Stopping]
         if monitor.has_stopped:  # A callback may have gone back to earlier weights since.
             for name, module in vars(scored).items():
                 if issubclass(type(module), Module):

@@ -37,7 +37,7 @@ def _loader(dataset: Any, **settings: Any) -> Any:
         return DataLoader(dataset, **settings)
     # Without targets, skorch makes up a number for each row.
     y = np.zeros((len(whole), 1), np.float32) if whole.y is None else whole.y
-    if not all(type(each) is np.ndarray and each.dtype.kind in "biuf" for each in (whole.X, y)):
+    if not all(type(array) is np.ndarray and array.dtype.kind in "biuf" for array in (whole.X, y)):
         return DataLoader(dataset, **settings)
     places = np.arange(len(whole)) if whole is dataset else np.asarray(dataset.indices)
     return DataLoader(_Batches(whole.X, y, places), collate_fn=default_convert, **settings)
@@ -58,4 +58,4 @@ class _Batches:
         return self.X[self.places[row]], self.y[self.places[row]]
 
     def __getitems__(self, rows: list[int]) -> list[Any]:
-        return [np.ascontiguousarray(each[self.places[rows]]) for each in (self.X, self.y)]
+        return [np.ascontiguousarray(array[self.places[rows]]) for array in (self.X, self.y)]

@@ -70,7 +70,7 @@ def _stand_in(fold: Fold) -> StandIn:
 
 
 def _lower_level(model: Any) -> tuple[int, float]:
-    """Give a model's epochs and its training loss; 0 and NaN where it has none."""
+    """Return a model's epochs and its training loss; 0 and NaN where it has none."""
     while isinstance(model, Pipeline):
         model = model.steps[-1][1]
     # Of the estimators that have an `n_iter_`, those that count epochs also count rows, in `t_`.

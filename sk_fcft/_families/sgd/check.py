@@ -10,7 +10,7 @@ from sklearn.linear_model import SGDRegressor
 
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.sgd.examples import Examples, Table
+from sk_fcft._families.sgd.examples import SGDExamples, SGDTable
 from sk_fcft._families.sgd.fits import Fit, advance
 from sk_fcft._families.sharing import copy_with
 from sk_fcft._procedure.arrays import Floats
@@ -23,15 +23,15 @@ _RAISED = "The trial of the SGD kernel on a few random rows raised an error in `
 _DIFFERS = "The installed scikit-learn does not give the weights that the SGD kernel gives."
 
 
-def checked_templates(fold: Fold, like: Examples) -> dict[int, Any]:
+def checked_templates(fold: Fold, like: SGDExamples) -> dict[int, Any]:
     """Give each member's result of `_try`, which the folds share where their rows are of a kind."""
     classes = () if like.classes is None else tuple(like.classes)
     key = "SGD", *fold.members, classes, like.table.X.dtype, like.table.matrix.is_sparse
-    estimators = [each.last for each in fold.members.values()]
+    estimators = [candidate.last for candidate in fold.members.values()]
     return dict(zip(fold.members, fold.share(key, lambda: _try(estimators, like)), strict=True))
 
 
-def _try(estimators: Sequence[Any], like: Examples) -> list[Any]:
+def _try(estimators: Sequence[Any], like: SGDExamples) -> list[Any]:
     """Train on a few random rows of the same kind, by each estimator's `fit` and by the kernel.
 
     For each, give the fitted estimator if the two are equal, and otherwise a `DeclinedError`.
@@ -45,8 +45,10 @@ def _try(estimators: Sequence[Any], like: Examples) -> list[Any]:
     y = y if like.classes is None else np.resize(like.classes, n_rows)
     # Averaging that begins late is to begin within the trial.
     trials = [
-        copy_with(each, **_TRIAL, average=n_rows if each.average > 1 else each.average)
-        for each in estimators
+        copy_with(
+            estimator, **_TRIAL, average=n_rows if estimator.average > 1 else estimator.average
+        )
+        for estimator in estimators
     ]
     return _held_against_kernel(trials, X, y, weights)
 
@@ -59,7 +61,7 @@ def _has_same_stopping_rule() -> bool:
         for alpha in (0.1, 0.5)
     ]
     results = _held_against_kernel(trials, *_random_rows(_TRIAL_SHAPE[0]))
-    return not any(isinstance(each, DeclinedError) for each in results)
+    return not any(isinstance(result, DeclinedError) for result in results)
 
 
 def _random_rows(n_rows: int) -> tuple[Floats, Floats, Floats]:
@@ -79,7 +81,7 @@ def _held_against_kernel(trials: list[Any], X: Any, y: Any, weights: Floats) -> 
     if not fitted:
         return results
     first = trials[fitted[0]]
-    examples = Examples.of(first, Table(X), np.arange(len(y)), y=y, weights=weights)
+    examples = SGDExamples.of(first, SGDTable(X), np.arange(len(y)), y=y, weights=weights)
     fits = {place: Fit.of(trials[place], examples) for place in fitted}
     with np.errstate(all="ignore"):
         advance(list(fits.values()), examples, first.max_iter)

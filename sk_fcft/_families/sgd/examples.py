@@ -16,19 +16,19 @@ from sk_fcft._data.seeds import MOST_SEED
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.linear.training import read_target
-from sk_fcft._families.sgd.kernel import Matrix, Visits
+from sk_fcft._families.sgd.kernel import KernelMatrix, Visits
 from sk_fcft._families.sgd.settings import order_of
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
 
 
-class Table:
+class SGDTable:
     """X as `fit` converts it, and the kernel's view of that."""
 
     def __init__(self, X: Any) -> None:
         floats = [np.float64, np.float32]
         with config_context(assume_finite=False):  # The kernel does not treat NaN as `fit` does.
             self.X = check_array(X, accept_sparse="csr", dtype=floats, order="C", input_name="X")
-        self.matrix = Matrix(self.X)
+        self.matrix = KernelMatrix(self.X)
         self.nbytes = 0 if self.X is X else weigh(self.X)
 
     def widen(self, weights: Floats) -> Floats:
@@ -41,7 +41,7 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
-class Examples:
+class SGDExamples:
     """Some rows of a table, for the estimators that visit them in one order.
 
     Attributes
@@ -56,7 +56,7 @@ class Examples:
         The rows on which `early_stopping` scores, and does not train.
     """
 
-    table: Table
+    table: SGDTable
     places: Indices
     y: Any
     weights: Floats
@@ -65,7 +65,9 @@ class Examples:
     set_aside: Mask | None
 
     @classmethod
-    def of(cls, estimator: Any, table: Table, places: Indices, y: Any, weights: Any = None) -> Self:
+    def of(
+        cls, estimator: Any, table: SGDTable, places: Indices, y: Any, weights: Any = None
+    ) -> Self:
         """Read the targets and the weights, and draw the estimator's random numbers.
 
         Raises
@@ -102,14 +104,14 @@ class Examples:
         return len(self.y) - (0 if self.set_aside is None else int(self.set_aside.sum()))
 
     def targets(self, output: int) -> Floats:
-        """Give the numbers to predict, or 1 for the output's class and -1 for the others."""
+        """Return the numbers to predict, or 1 for the output's class and -1 for the others."""
         if self.classes is None:
             return np.asarray(self.y)
         positive = output if self.n_outputs > 1 else 1
         return np.where(self.y == positive, 1.0, -1.0)
 
     def visits(self, output: int) -> Visits:
-        """Give an output's rows, in the order that they have before its first epoch."""
+        """Return an output's rows, in the order that they have before its first epoch."""
         return Visits(
             self.table.matrix,
             self.places,
@@ -120,8 +122,8 @@ class Examples:
         )
 
 
-def read_examples(fold: Fold) -> Examples:
-    """Give a fold's training rows. Without Pipeline steps, all the folds share one table."""
+def read_examples(fold: Fold) -> SGDExamples:
+    """Return a fold's training rows. Without Pipeline steps, all the folds share one table."""
     features = fold.features
     rows = features.rows
     estimator = fold.candidate.last
@@ -130,10 +132,10 @@ def read_examples(fold: Fold) -> Examples:
         if get_config()["array_api_dispatch"]:
             raise TypeError("The SGD kernel does not cover array_api_dispatch=True.")
         keep = features.derive if features.fitted else fold.share
-        table = keep("SGD table", lambda: Table(rows.X))
+        table = keep("SGD table", lambda: SGDTable(rows.X))
         return features.derive(
             ("SGD examples", fold.key, is_classifier(estimator), order_of(estimator)),
-            lambda: Examples.of(estimator, table, rows.places, y=rows.target(), weights=weights),
+            lambda: SGDExamples.of(estimator, table, rows.places, y=rows.target(), weights=weights),
         )
     except (TypeError, ValueError) as error:
         raise DeclinedError(str(error)) from error
@@ -142,7 +144,7 @@ def read_examples(fold: Fold) -> Examples:
 class SetAside:
     """The rows of `early_stopping`, which score one output."""
 
-    def __init__(self, examples: Examples, output: int) -> None:
+    def __init__(self, examples: SGDExamples, output: int) -> None:
         rows = examples.set_aside
         self._table = examples.table
         self._X = self._table.X[examples.places[rows]]

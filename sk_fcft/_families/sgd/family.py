@@ -8,12 +8,12 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.grouping import fold_key, is_watched
+from sk_fcft._families.grouping import fold_key, has_own_callbacks
 from sk_fcft._families.interface import StagedFamily
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._families.sgd import kernel
 from sk_fcft._families.sgd.settings import TYPES, course_of, order_of, settings_of, uncovered
-from sk_fcft._families.sgd.trainer import State, Trainer
+from sk_fcft._families.sgd.trainer import SGDState, SGDTrainer
 from sk_fcft._scoring.quiet import ignoring
 from sk_fcft._scoring.scorers import Scoring
 from sk_fcft._trials.cost import Steps
@@ -32,8 +32,8 @@ class SGDFamily(StagedFamily):
         alike: dict[Any, dict[Hashable, list[int]]] = defaultdict(lambda: defaultdict(list))
         taken = [
             index
-            for index, each in candidates.items()
-            if isinstance(each.last, TYPES) and _why_not(each, scoring) is None
+            for index, candidate in candidates.items()
+            if isinstance(candidate.last, TYPES) and _why_not(candidate, scoring) is None
         ]
         for index in sorted(taken, key=lambda i: settings_of(candidates[i].last).extra_work):
             last = candidates[index].last
@@ -51,10 +51,12 @@ class SGDFamily(StagedFamily):
         return _why_not(candidate, scoring) or self._why_not_scored(candidate, scoring)
 
     def train(self, fold: Fold, request: Request) -> Iterator[Reading]:
-        return Trainer(self, fold).train(request)
+        return SGDTrainer(self, fold).train(request)
 
-    def model(self, fold: Fold, index: int, state: State) -> Any:
-        return Trainer(self, fold).model(index, state) if state.finished is None else state.finished
+    def model(self, fold: Fold, index: int, state: SGDState) -> Any:
+        return (
+            SGDTrainer(self, fold).model(index, state) if state.finished is None else state.finished
+        )
 
     def model_to_keep(self, fold: Fold, index: int, request: Request) -> Any:
         # Only its own `fit` sets all that `partial_fit` needs in order to go on.
@@ -79,5 +81,5 @@ def _why_not(candidate: Candidate, scoring: Scoring) -> str | None:
         # Such a scorer could call `partial_fit`, which needs the private sums of averaging.
         setting = "averaging under a scorer that is a function"
     else:
-        setting = "callbacks" if is_watched(candidate) else uncovered(last)
+        setting = "callbacks" if has_own_callbacks(candidate) else uncovered(last)
     return setting and f"The SGD kernel does not cover {setting}."

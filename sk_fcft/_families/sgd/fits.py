@@ -10,8 +10,8 @@ import sklearn
 from scipy.linalg import get_blas_funcs
 from sklearn.utils.class_weight import compute_class_weight
 
-from sk_fcft._families.sgd.examples import Examples, SetAside, Table
-from sk_fcft._families.sgd.kernel import Lane, Pack, Progress, widths_for
+from sk_fcft._families.sgd.examples import SetAside, SGDExamples, SGDTable
+from sk_fcft._families.sgd.kernel import KernelProgress, Lane, Pack, widths_for
 from sk_fcft._families.sgd.settings import LOGISTIC, Stopping, settings_of, stopping_of
 from sk_fcft._procedure.arrays import Floats
 
@@ -44,7 +44,7 @@ class Output:
 class Model(NamedTuple):
     """A fit's weights for the table's columns that are used, and its `intercept_`."""
 
-    table: Table
+    table: SGDTable
     used_weights: Floats
     intercepts: Floats
 
@@ -61,7 +61,7 @@ class Fit:
     outputs: tuple[Output, ...]
 
     @classmethod
-    def of(cls, estimator: Any, examples: Examples) -> Self:
+    def of(cls, estimator: Any, examples: SGDExamples) -> Self:
         """Begin a fit."""
         settings = settings_of(estimator)
         if examples.table.matrix.is_sparse:
@@ -73,7 +73,7 @@ class Fit:
                 estimator.class_weight, classes=classes, y=classes[examples.y]
             )
             pairs = [(own[1], own[0])] if len(own) == 2 else [(weight, 1.0) for weight in own]
-        progress = Progress(rate=settings.first_rate)
+        progress = KernelProgress(rate=settings.first_rate)
         lanes = (
             Lane(settings._replace(positive_weight=positive, negative_weight=negative), progress)
             for positive, negative in pairs
@@ -95,13 +95,13 @@ class Fit:
         """Whether a weight is not finite, for which `fit` raises an error."""
         return any(math.isnan(output.lane.progress.overflow) for output in self.outputs)
 
-    def train_loss(self, examples: Examples) -> float:
-        """Give the mean loss over the rows of the last epoch, and over the outputs."""
+    def train_loss(self, examples: SGDExamples) -> float:
+        """Return the mean loss over the rows of the last epoch, and over the outputs."""
         total = sum(output.lane.progress.loss_sum for output in self.outputs)
         return total / (examples.n_visits * len(self.outputs))
 
-    def model(self, examples: Examples) -> Model:
-        """Give the model that `fit` would return if it ended now."""
+    def model(self, examples: SGDExamples) -> Model:
+        """Return the model that `fit` would return if it ended now."""
         lanes = [output.lane for output in self.outputs]
         table = examples.table
         dtype = table.X.dtype
@@ -124,11 +124,11 @@ class Fit:
         return Model(table, weights, np.array(intercepts, dtype if is_cast else float))
 
     def copy(self) -> "Fit":
-        """Give a fit that trains on without changing this one. No array is ever written to."""
+        """Return a fit that trains on without changing this one. No array is ever written to."""
         return Fit(tuple(map(replace, self.outputs)))
 
 
-def advance(fits: Sequence[Fit], examples: Examples, until: int) -> None:
+def advance(fits: Sequence[Fit], examples: SGDExamples, until: int) -> None:
     """Train fits that have had the same number of epochs, up to the epoch `until`."""
     for number in range(examples.n_outputs):
         going = [fit.outputs[number] for fit in fits if not fit.outputs[number].has_ended]
@@ -141,7 +141,7 @@ def advance(fits: Sequence[Fit], examples: Examples, until: int) -> None:
 class _Epochs:
     """Trains the outputs of one number, which visit the rows in one order."""
 
-    def __init__(self, examples: Examples, number: int) -> None:
+    def __init__(self, examples: SGDExamples, number: int) -> None:
         self._examples = examples
         self._number = number
         self._n_visits = examples.n_visits
@@ -172,11 +172,13 @@ class _Epochs:
         n_columns = self._examples.table.matrix.n_columns
         for start in range(0, len(outputs), most):
             members = outputs[start : start + most]
-            pack = Pack([each.lane for each in members], n_columns)
+            pack = Pack([member.lane for member in members], n_columns)
             packs.append((pack, dict(enumerate(members))))
         return packs
 
-    def _follow(self, pack: Pack, members: dict[int, Output], progress: list[Progress]) -> None:
+    def _follow(
+        self, pack: Pack, members: dict[int, Output], progress: list[KernelProgress]
+    ) -> None:
         """Apply the stopping rule after an epoch, and take the outputs that end out of the pack."""
         for place, output in list(members.items()):
             now = progress[place]
@@ -184,7 +186,7 @@ class _Epochs:
             output.n_epochs += 1
             output.has_ended = math.isnan(now.overflow)
             if rule is not None and not output.has_ended:
-                value, least_gain = self._watched(output, now, pack, place)
+                value, least_gain = self._with_callback_task(output, now, pack, place)
                 output.n_stale = output.n_stale + 1 if value > output.best - least_gain else 0
                 output.best = min(output.best, value)
                 if output.n_stale >= rule.patience:
@@ -194,10 +196,10 @@ class _Epochs:
             if output.has_ended:
                 members.pop(place).lane = pack.take(place)
 
-    def _watched(
-        self, output: Output, now: Progress, pack: Pack, place: int
+    def _with_callback_task(
+        self, output: Output, now: KernelProgress, pack: Pack, place: int
     ) -> tuple[float, float]:
-        """Give what the stopping rule wants to see fall, and by how much."""
+        """Return what the stopping rule wants to see fall, and by how much."""
         assert output.stopping is not None
         tolerance = output.stopping.tolerance
         if self._set_aside is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import get_blas_funcs
 
-from sk_fcft._families.sgd.settings import Settings
+from sk_fcft._families.sgd.settings import SGDSettings
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
 
 try:
@@ -30,7 +30,7 @@ def widths_for(n_lanes: int) -> list[int]:
     return [WIDTHS[-1]] * n_full + [width for width in WIDTHS if 0 < rest <= width][:1]
 
 
-class Progress(NamedTuple):
+class KernelProgress(NamedTuple):
     """The numbers that one lane carries from row to row, in the order of compiled/epoch.h.
 
     Attributes
@@ -75,14 +75,14 @@ class Lane(NamedTuple):
         The stored weights, the L1 penalty that each has had, and the sums for averaging.
     """
 
-    settings: Settings
-    progress: Progress
+    settings: SGDSettings
+    progress: KernelProgress
     weights: Floats | None = None
     penalties: Floats | None = None
     averages: Floats | None = None
 
 
-class Matrix:
+class KernelMatrix:
     """A dense or CSR matrix of floats, in the kernel's form. It is copied only if it must be.
 
     Attributes
@@ -155,7 +155,7 @@ class Visits:
 
     def __init__(
         self,
-        matrix: Matrix,
+        matrix: KernelMatrix,
         rows: Indices,
         targets: Floats,
         weights: Floats,
@@ -198,18 +198,18 @@ class Pack:
         self._n_columns = n_columns
         (self._width,) = widths_for(len(lanes))
         n_idle = self._width - len(lanes)
-        progress = [lane.progress for lane in lanes] + [Progress()] * n_idle
+        progress = [lane.progress for lane in lanes] + [KernelProgress()] * n_idle
         has_l1 = any(own.l1_share for own in self._own_settings)
         has_average = any(own.averaging_start for own in self._own_settings)
-        self._settings = self._side_by_side(self._own_settings, len(Settings._fields))
-        self._progress = self._side_by_side(progress, len(Progress._fields))
-        self._weights = self._side_by_side([own.weights for own in lanes], n_columns)
-        self._penalties = self._side_by_side([own.penalties for own in lanes], n_columns * has_l1)
+        self._settings = self._side_by_side(self._own_settings, len(SGDSettings._fields))
+        self._progress = self._side_by_side(progress, len(KernelProgress._fields))
+        self._weights = self._side_by_side([lane.weights for lane in lanes], n_columns)
+        self._penalties = self._side_by_side([lane.penalties for lane in lanes], n_columns * has_l1)
         self._averages = self._side_by_side(
-            [own.averages for own in lanes], n_columns * has_average
+            [lane.averages for lane in lanes], n_columns * has_average
         )
 
-    def run_epoch(self, visits: Visits) -> list[Progress]:
+    def run_epoch(self, visits: Visits) -> list[KernelProgress]:
         """Train every lane for one epoch, and give where each then stands."""
         matrix = visits.matrix
         if matrix.n_columns != self._n_columns:
@@ -226,23 +226,23 @@ class Pack:
             self._averages,
             matrix.is_fused if self._averages.size else _NOTHING,
         )
-        return list(map(Progress._make, self._progress.T.tolist()))
+        return list(map(KernelProgress._make, self._progress.T.tolist()))
 
     def weights(self, place: int) -> Floats:
-        """Give a view of a lane's stored weights."""
+        """Return a view of a lane's stored weights."""
         return self._weights[:, place]
 
     def set_rate(self, place: int, rate: float) -> None:
         """Change a lane's learning rate."""
-        self._progress[Progress._fields.index("rate"), place] = rate
+        self._progress[KernelProgress._fields.index("rate"), place] = rate
 
     def take(self, place: int) -> Lane:
-        """Give a copy of a lane, and leave its place idle."""
+        """Return a copy of a lane, and leave its place idle."""
         settings = self._own_settings[place]
         self._settings[:, place] = 0
         return Lane(
             settings,
-            Progress._make(self._progress[:, place].tolist()),
+            KernelProgress._make(self._progress[:, place].tolist()),
             weights=self._weights[:, place].copy(),
             penalties=self._penalties[:, place].copy() if settings.l1_share else None,
             averages=self._averages[:, place].copy() if settings.averaging_start else None,

@@ -28,7 +28,7 @@ class Models:
         self._shape = shape
 
     def for_scorers(self, index: int, model: Model, n_iter: int) -> Any:
-        """Give a stand-in if only predictions are scored, and otherwise the whole candidate."""
+        """Return a stand-in if only predictions are scored, and otherwise the whole candidate."""
         fold = self._fold
         candidate = fold.members[index]
         if needs_only_predictions(candidate, fold.scoring, self._shape):
@@ -36,13 +36,13 @@ class Models:
         return fold.whole(candidate, self._estimator(index, model, n_iter))
 
     def in_training(self, index: int, model: Model, n_iter: int) -> Any:
-        """Give what the scorer that decides is to see of the last step of an unfinished fit."""
+        """Return what the scorer that decides is to see of the last step of an unfinished fit."""
         if self._fold.validation().scorer.reads_predictions:
             return self._stand_in(index, model)
         return self._estimator(index, model, n_iter)
 
     def _outputs(self, model: Model, *, on_train: bool) -> Floats:
-        """Give X·w + b, with a column for each output."""
+        """Return X·w + b, with a column for each output."""
         return np.asarray(self._rows(on_train) @ model.weights.T + model.intercepts)
 
     def _estimator(self, index: int, model: Model, n_iter: int) -> Any:

@@ -37,7 +37,7 @@ _FOLLOWED = {
 _DEFAULTS = {kind: kind().get_params() for kind in TYPES}
 
 
-class Settings(NamedTuple):
+class SGDSettings(NamedTuple):
     """The constants of one lane, in the order of compiled/epoch.h.
 
     Attributes
@@ -115,7 +115,7 @@ def uncovered(estimator: Any) -> str | None:
     return next((f"{name}={given[name]!r}" for name in sorted(holds) if not holds[name]), None)
 
 
-def settings_of(estimator: Any) -> Settings:
+def settings_of(estimator: Any) -> SGDSettings:
     """Read an estimator that is covered. A parameter that its `fit` would ignore becomes 0."""
     loss, threshold = _LOSSES[estimator.loss]
     schedule = estimator.learning_rate
@@ -126,7 +126,7 @@ def settings_of(estimator: Any) -> Settings:
     time_offset = 0.0
     if is_optimal and alpha > 0:
         time_offset = 1 / (math.sqrt(1 / math.sqrt(alpha)) * alpha)
-    return Settings(
+    return SGDSettings(
         loss=loss,
         threshold=float(estimator.epsilon) if threshold is None else threshold,
         alpha=alpha,
@@ -142,7 +142,7 @@ def settings_of(estimator: Any) -> Settings:
 
 
 def stopping_of(estimator: Any) -> Stopping | None:
-    """Give the estimator's stopping rule; None if only `max_iter` ends its fit."""
+    """Return the estimator's stopping rule; None if only `max_iter` ends its fit."""
     if estimator.tol is None:
         return None
     is_adaptive = estimator.learning_rate == "adaptive"
@@ -150,7 +150,7 @@ def stopping_of(estimator: Any) -> Stopping | None:
 
 
 def order_of(estimator: Any) -> Hashable:
-    """Give a key that is equal where fits visit the same rows in the same order."""
+    """Return a key that is equal where fits visit the same rows in the same order."""
     seed = estimator.random_state
     is_drawn = estimator.shuffle or estimator.early_stopping
     return (
@@ -161,7 +161,7 @@ def order_of(estimator: Any) -> Hashable:
 
 
 def course_of(estimator: Any) -> Hashable:
-    """Give a key that is equal where fits of one order differ at most in their `max_iter`."""
+    """Return a key that is equal where fits of one order differ at most in their `max_iter`."""
     class_weight = fingerprint(getattr(estimator, "class_weight", None))
     return settings_of(estimator), stopping_of(estimator), class_weight
 

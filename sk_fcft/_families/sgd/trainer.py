@@ -32,13 +32,13 @@ from sk_fcft._scoring.terms import Evaluation
 # A pause costs about as much as this many products in the kernel, so none comes sooner.
 _PRODUCTS_PER_PAUSE = 2**22
 # The clock is read after about this many products for each fit, a fraction of a second.
-_PRODUCTS_PER_LOOK = 2**28
+_PRODUCTS_PER_CALL = 2**28
 # A fit pauses only if this many like it would have room to.
 _LEAST_PAUSED = 8
 
 
 @dataclass(frozen=True)
-class State:
+class SGDState:
     """Where one candidate stands.
 
     Attributes
@@ -66,7 +66,7 @@ class _Run:
     fit_seconds: float = 0.0
 
 
-class Trainer:
+class SGDTrainer:
     """The candidates of one group on one fold.
 
     Raises
@@ -92,7 +92,7 @@ class Trainer:
             if (cause := self._why_not(index)) is not None:
                 yield Reading(index, declined=cause)
                 continue
-            n_iter = request.states.get(index, State()).n_iter
+            n_iter = request.states.get(index, SGDState()).n_iter
             twins[course_of(self._fold.members[index].last), n_iter].append(index)
         # Nothing else may hold a fit, so that its weights are freed once it has been scored.
         waiting = [self._resume(indices, request) for indices in twins.values()]
@@ -103,8 +103,8 @@ class Trainer:
             if request.out_of_time():
                 return
 
-    def model(self, index: int, state: State) -> Any:
-        """Give what the scorers are to see of a paused fit."""
+    def model(self, index: int, state: SGDState) -> Any:
+        """Return what the scorers are to see of a paused fit."""
         fit = state.fit
         if fit is None:
             fit = Fit.of(self._fold.members[index].last, self._examples)
@@ -120,7 +120,7 @@ class Trainer:
 
     def _resume(self, indices: list[int], request: Request) -> _Run:
         """Go on with the one fit of some candidates, which differ at most in their limits."""
-        state = request.states.get(indices[0], State())
+        state = request.states.get(indices[0], SGDState())
         estimator = self._fold.members[indices[0]].last
         # Working on a copy leaves the fit of the last reading whole.
         fit = Fit.of(estimator, self._examples) if state.fit is None else state.fit.copy()
@@ -145,7 +145,7 @@ class Trainer:
         while runs:
             epoch = min(run.fit.n_iter for run in runs)
             due = [run for run in runs if run.fit.n_iter == epoch]
-            until = epoch + math.ceil(_PRODUCTS_PER_LOOK / self._epoch_products)
+            until = epoch + math.ceil(_PRODUCTS_PER_CALL / self._epoch_products)
             for run in due:
                 until = min(until, run.monitor.next_due(epoch), *map(self._limit, run.indices))
             self._advance(due, until)
@@ -185,11 +185,11 @@ class Trainer:
             yield self._final_reading(run, index)
         for index in paused:
             has_room = self._room(index) >= self._family.shape.n_candidates
-            state = State(fit if has_room else None, fit.n_iter, tuple(run.monitor.points))
+            state = SGDState(fit if has_room else None, fit.n_iter, tuple(run.monitor.points))
             yield self._reading(run, index, state)
 
     def _final_reading(self, run: _Run, index: int) -> Reading:
-        """Give the reading of a candidate whose own `fit` would return now."""
+        """Return the reading of a candidate whose own `fit` would return now."""
         fit = run.fit
         if fit.has_overflowed:
             return Reading(index, declined="Its weights overflow.")
@@ -201,7 +201,7 @@ class Trainer:
         evaluation = Evaluation(math.nan)
         if isinstance(model, StandIn):
             evaluation = final_evaluation(self._family, self._fold, model)
-        reading = self._reading(run, index, State(finished=model))
+        reading = self._reading(run, index, SGDState(finished=model))
         return replace(
             reading,
             loss=evaluation.loss,
@@ -213,8 +213,8 @@ class Trainer:
     def _for_scorers(self, index: int, fit: Fit) -> Any:
         return self._models.for_scorers(index, fit.model(self._examples), fit.n_iter)
 
-    def _reading(self, run: _Run, index: int, state: State) -> Reading:
-        """Give a reading. Of the candidates that share a fit, the first is charged for it."""
+    def _reading(self, run: _Run, index: int, state: SGDState) -> Reading:
+        """Return a reading. Of the candidates that share a fit, the first is charged for it."""
         n_iter = run.fit.n_iter
         is_at_limit = n_iter == self._limit(index)
         course = course_of(self._fold.members[index].last), n_iter * is_at_limit

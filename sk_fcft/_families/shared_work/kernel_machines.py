@@ -57,7 +57,11 @@ class KernelFamily(SharingFamily):
         groups = super().group(candidates, scoring)
         if self.shape.n_train_rows <= MOST_ROWS:
             return groups
-        return [own for own in groups if len({self.part(candidates[i]) for i in own}) < len(own)]
+        return [
+            members
+            for members in groups
+            if len({self.part(candidates[i]) for i in members}) < len(members)
+        ]
 
     def key(self, estimator: Any) -> Hashable:
         gamma = estimator.gamma
@@ -158,13 +162,13 @@ def _rounding(values: Floats) -> float:
 
 
 def _has_close_vote(model: Any, kernel: Floats) -> bool:
-    """Tell whether rounding decides the vote between two classes on some row."""
+    """Return whether rounding decides the vote between two classes on some row."""
     decisions = copy_with(model, decision_function_shape="ovo").decision_function(kernel)
     return bool(np.abs(decisions).min() <= _rounding(decisions))
 
 
 def _nearly_ties(responses: Floats, X: Floats) -> bool:
-    """Tell whether rounding decides the order of two rows, or of two classes in a row.
+    """Return whether rounding decides the order of two rows, or of two classes in a row.
 
     That can move a metric of ranks, such as ROC AUC, far.
     """

@@ -50,7 +50,7 @@ class Products:
         self.nbytes = table.nbytes + 8 * len(table.X) * (len(table.X) + len(table.held_out))
 
     def resolved(self, kernel: Kernel) -> Kernel:
-        """Give the kernel with gamma as a number."""
+        """Return the kernel with gamma as a number."""
         X = self.table.X
         if not isinstance(kernel.gamma, str):
             return kernel
@@ -58,7 +58,7 @@ class Products:
         return kernel._replace(gamma=1.0 / scale if scale else 1.0)
 
     def is_accurate(self, kernel: Kernel) -> bool:
-        """Tell whether the values of a resolved kernel are libsvm's own, in single precision."""
+        """Return whether the values of a resolved kernel are libsvm's own, in single precision."""
         largest = float(self._squares.max()) * (kernel.gamma or 1)
         if self._is_offset:
             return False
@@ -67,7 +67,7 @@ class Products:
         return kernel.name != "sigmoid" and largest < _MOST_EXPONENT
 
     def matrix(self, kernel: Kernel, X: Floats | None = None) -> Floats:
-        """Give the kernel between X and the training rows; by default, among those."""
+        """Return the kernel between X and the training rows; by default, among those."""
         is_rbf = kernel.name == "rbf"
         key = (is_rbf, X is None)
         is_kept = X is None or X is self.table.held_out

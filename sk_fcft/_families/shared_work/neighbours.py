@@ -43,14 +43,14 @@ class NeighboursFamily(SharingFamily):
         self, fold: Fold, indices: Sequence[int]
     ) -> Iterator[tuple[int, Predictor | DeclinedError]]:
         X, y = fold.features.data()
-        wanted = max(each.last.n_neighbors for each in fold.members.values())
+        wanted = max(candidate.last.n_neighbors for candidate in fold.members.values())
         # From half of the rows on, algorithm="auto" picks another algorithm.
         most = min(wanted, fold.train.size // 2 - 1)
         fitted = copy_with(fold.candidate.last, n_neighbors=max(most, 1)).fit(X, y)
 
         @lru_cache(maxsize=4)
         def query(on_train: bool, k: int | None) -> Query:
-            """Give the query that serves every k, or else the very one that a given k makes."""
+            """Return the query that serves every k, or else the very one that a given k makes."""
             asked = fitted if k is None else copy_with(fitted, n_neighbors=k)
             rows = fold.to_predict(on_train)
             return Query(asked, y, n_train=fold.train.size, rows=rows, is_own=k is not None)

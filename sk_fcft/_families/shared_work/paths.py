@@ -107,7 +107,7 @@ class _Centred:
         return float(self._means[1] - self._means[0] @ weights)
 
     def ridge(self, estimator: Any) -> tuple[Floats, float]:
-        """Give the weights, and about how many multiplications they took."""
+        """Return the weights, and about how many multiplications they took."""
         system = self._gram.copy()
         system.flat[:: len(system) + 1] += estimator.alpha
         right = self._cross if self._is_tall else self._y
@@ -115,7 +115,7 @@ class _Centred:
         return solution if self._is_tall else self._X.T @ solution, len(system) ** 3 / 6
 
     def elastic_net(self, estimator: Any) -> tuple[Floats, float]:
-        """Give the weights, and about how many multiplications they took."""
+        """Return the weights, and about how many multiplications they took."""
         shared = {"precompute": self._gram, "Xy": self._cross} if self._is_tall else {}
         with config_context(skip_parameter_validation=True):
             _, weights, _, (n_passes,) = enet_path(

@@ -27,7 +27,7 @@ class Pruning:
             nodes = self._children[:, nodes].ravel()
 
     def leaves(self, alpha: float) -> Indices | None:
-        """Give the node at which each node's rows end after pruning; None if rounding decides."""
+        """Return the node at which each node's rows end after pruning; None if rounding decides."""
         costs = self._impurities + alpha
         is_leaf = np.zeros(len(self._impurities), dtype=bool)
         for nodes in reversed(self._levels):

@@ -57,12 +57,12 @@ class Query:
         self._by_row = _uses_a_tree(fitted, rows)
 
     def pays_for(self, estimator: Any, method: str) -> bool:
-        """Tell whether the estimator's own query is needed for few of the rows."""
+        """Return whether the estimator's own query is needed for few of the rows."""
         is_open = self._responses(estimator, method)[1]
         return bool(is_open.mean() <= _MOST_OPEN * self._by_row)
 
     def respond(self, estimator: Any, method: str) -> Any:
-        """Give what a method of a fitted estimator, with its own k and weights, would return."""
+        """Return what a method of a fitted estimator, with its own k and weights, would return."""
         response, is_open = self._responses(estimator, method)
         if is_open.any() and not self._by_row:
             return getattr(estimator, method)(self._rows.features())
@@ -77,7 +77,7 @@ class Query:
         return self._last[2]
 
     def _find_responses(self, estimator: Any, method: str) -> tuple[Any, Mask]:
-        """Give the responses, and mark those that a tie could change."""
+        """Return the responses, and mark those that a tie could change."""
         k = estimator.n_neighbors
         by_distance = estimator.weights == "distance"
         is_open = np.zeros(self._rows.size, dtype=bool) if self._is_own else self._open_rows(k)
@@ -110,7 +110,7 @@ class Query:
         return np.asarray(np.where(is_infinite[:, :1], is_infinite, weights))
 
     def _votes_cast(self, targets: Any, weights: Floats) -> tuple[Floats, Any]:
-        """Give each row's votes, and the class of each, in the order of the classes.
+        """Return each row's votes, and the class of each, in the order of the classes.
 
         With more classes than neighbours, a row has columns only for those of its neighbours.
         """

@@ -67,17 +67,17 @@ class TreeFamily(SharingFamily):
 
 
 def has_depth_limit(estimator: Any) -> bool:
-    """Tell whether `max_depth` is valid."""
+    """Return whether `max_depth` is valid."""
     return estimator.max_depth is None or is_count(estimator.max_depth)
 
 
 def depth_limit(estimator: Any) -> float:
-    """Give a valid `max_depth` as a number."""
+    """Return a valid `max_depth` as a number."""
     return float(estimator.max_depth or math.inf)
 
 
 def depth_reached(tree: Any) -> float:
-    """Give a depth such that any limit over it gives the same tree; infinity if that is unknown.
+    """Return a depth such that any limit over it gives the same tree; infinity if that is unknown.
 
     A limit equal to it may not: the search for a split that is not found draws random numbers.
     """

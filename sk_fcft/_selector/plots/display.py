@@ -16,7 +16,7 @@ from sk_fcft._selector.plots.race import draw_race
 from sk_fcft._selector.plots.scene import WIDEST_IN_COLUMNS, Scene, short
 from sk_fcft._selector.plots.scores import draw_scores
 from sk_fcft._selector.plots.work import MOST_NAMED, draw_work
-from sk_fcft._selector.report import Outcome, has_wide_interval
+from sk_fcft._selector.report import Report, has_wide_interval
 
 _PANELS = {
     "both": ["race", "work"],
@@ -65,7 +65,7 @@ class PruningDisplay:
 
     # A display of a search knows more than its history.
     _trace: pd.DataFrame | None = None
-    _outcome: Outcome | None = None
+    _outcome: Report | None = None
     _curves: pd.DataFrame | None = None
 
     def __init__(
@@ -116,7 +116,7 @@ class PruningDisplay:
         name = f"validation {selector._score_name}"
         display = cls(selector.pruning_history_, epsilon=selector.epsilon_, score_name=name)
         trace = pd.DataFrame(selector._trace, columns=["candidate", "rows", "score"])
-        display._outcome = Outcome.of(selector)
+        display._outcome = Report.of(selector)
         work = trace.groupby("candidate")["rows"].cumsum()
         if display._has_mixed_work:
             table = display._outcome.table
@@ -251,7 +251,7 @@ class PruningDisplay:
 
 
 def _height_for(scene: Scene, panels: Sequence[str], n_splits: int) -> float:
-    """Give the inches that a figure needs for the names beside its bars, and in its legend."""
+    """Return the inches that a figure needs for the names beside its bars, and in its legend."""
     names = scene.final["name"]
     n_lines = 1 + any("\n" in short(name) for name in names)
     n_bars = len(names) if "work" in panels and len(names) <= MOST_NAMED else 0

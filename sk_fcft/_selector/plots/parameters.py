@@ -33,7 +33,7 @@ def other_names(params: Points, names: Sequence[str]) -> list[str]:
 
 
 def levels_of(params: Points, indices: Iterable[int], name: str) -> tuple[list[int], list[str]]:
-    """Give the place of each candidate's value among the distinct ones, and their labels.
+    """Return the place of each candidate's value among the distinct ones, and their labels.
 
     Numbers come first, in order, and anything else as it was listed.
     """

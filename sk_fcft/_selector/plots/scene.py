@@ -87,7 +87,7 @@ class Scene:
 
 
 def usual_range(scores: pd.Series, best: float, band: float) -> tuple[float, float]:
-    """Give the range of the scores, without those that are far beyond most of the others."""
+    """Return the range of the scores, without those that are far beyond most of the others."""
     gaps = (scores - best).abs()
     near = [best, *scores[gaps <= max(8 * gaps.median(), 10 * band)]]
     return min(near), max(near)

@@ -52,7 +52,7 @@ def draw_scores(ax: Any, scene: Scene, params: Points, name: str) -> None:
 
 
 def _lines(final: pd.DataFrame, params: Points, name: str) -> Iterator[tuple[str, pd.Series]]:
-    """Give a labelled line for each setting of the other parameters.
+    """Return a labelled line for each setting of the other parameters.
 
     If those are too many, the lines show the best score for each value of the one that matters
     most. If no two candidates share a value, as in a random search, there are none.

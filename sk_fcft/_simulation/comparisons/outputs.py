@@ -120,7 +120,7 @@ class Outputs:
         return np.maximum(normal, unseen * self._is_constant(tally, tally.first_variance))
 
     def errors(self, systems: Indices, tally: Tally, significance: float) -> Floats:
-        """Give the half-width of a confidence interval for each system's own mean."""
+        """Return the half-width of a confidence interval for each system's own mean."""
         quantile = -stdtrit(max(tally.n - 1, 1), significance / 2)
         errors = quantile * np.sqrt(tally.variance / tally.n)
         if self.width is None and self.non_normality is None:
@@ -129,7 +129,7 @@ class Outputs:
         return np.asarray(errors + spreads * math.log(2 / significance) / tally.n)
 
     def _spreads_of(self, systems: Indices, tally: Tally) -> Floats:
-        """Give the widest range that each system has shown."""
+        """Return the widest range that each system has shown."""
         earlier = [self._spreads.get(index, 0.0) for index in systems.tolist()]
         spreads = np.maximum(tally.highest - tally.lowest, earlier)
         self._spreads.update(zip(systems.tolist(), spreads.tolist(), strict=True))
@@ -191,6 +191,6 @@ def departure(samples: Floats) -> str | None:
 
 
 def has_outgrown(variance: Floats, first_variance: Floats, n_first: int) -> bool:
-    """Tell whether a variance is further over its first estimate than normal samples allow."""
+    """Return whether a variance is further over its first estimate than normal samples allow."""
     least = chdtri(n_first - 1, 1 - _FALSE_ALARM / variance.size) / (n_first - 1)
     return bool((least * variance > 2 * first_variance).any())

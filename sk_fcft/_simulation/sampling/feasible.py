@@ -12,13 +12,13 @@ Box = tuple[Floats, Floats]
 
 
 def read_box(bounds: Any, x0: Floats, label: str) -> Box:
-    """Give the lower and the upper limit of each coordinate."""
+    """Return the lower and the upper limit of each coordinate."""
     if bounds is None or isinstance(bounds, Bounds):
         return _box((None, None) if bounds is None else (bounds.lb, bounds.ub), x0)
     if not hasattr(bounds, "__iter__"):
         raise TypeError(f"got bounds={bounds!r}, in place of (lower, upper)")
     bounds = bounds if isinstance(bounds, list) else tuple(bounds)
-    are_pairs = all(np.shape(np.array(each, object)) == (2,) for each in bounds)
+    are_pairs = all(np.shape(np.array(bound, object)) == (2,) for bound in bounds)
     if not are_pairs:
         return _box(bounds, x0)
     if len(bounds) != 2 or (isinstance(bounds, list) and all(type(b) is tuple for b in bounds)):

@@ -81,12 +81,12 @@ class Oracle:
         )
 
     def probe_lengths(self, x: Floats) -> Floats:
-        """Give a first guess at a short distance along each coordinate."""
+        """Return a first guess at a short distance along each coordinate."""
         scale = np.minimum(self.upper - self.lower, np.maximum(np.abs(x), 1))
         return np.asarray(_STEP_SHARE * scale)
 
     def project(self, x: Floats) -> Floats:
-        """Give the nearest feasible point."""
+        """Return the nearest feasible point."""
         if self.system.projection is not None:
             return self._checked(
                 name="projection", result=self.system.projection(x.copy()), shape=x.shape, x=x
@@ -122,7 +122,7 @@ class Oracle:
         return total / each
 
     def moments(self, x: Floats, size: int, seed: Any) -> tuple[Floats, Floats]:
-        """Give the mean of `size` gradients from a seed, and their covariance."""
+        """Return the mean of `size` gradients from a seed, and their covariance."""
         self.budget.check(size)
         rng = np.random.default_rng(seed)
         chunk = max(MOST_CELLS // x.size, 2)
@@ -161,8 +161,8 @@ class Oracle:
         # A stream for each replication keeps systems in step, however many numbers each one draws.
         streams = map(np.random.default_rng, rng.integers(2**63, size=shape[0]))
         rows = [
-            self._checked(name, result=self._invoke(name, x, own), shape=shape[1:], x=x)
-            for own in streams
+            self._checked(name, result=self._invoke(name, x, stream), shape=shape[1:], x=x)
+            for stream in streams
         ]
         return self._sign * np.array(rows)
 

@@ -43,7 +43,7 @@ def check_curvature(oracle: Oracle, x: Floats) -> str | None:
 
 
 def check_noise(oracle: Oracle, x: Floats, name: str) -> str | None:
-    """Say if the gradients vary more than `name`, one of two constants, allows."""
+    """Return whether the gradients vary more than `name`, one of two constants, allows."""
     given = getattr(oracle.system, name)
     for size in _SIZES if given is not None else ():
         gradients = oracle.gradients(x, size)
@@ -59,7 +59,7 @@ def check_noise(oracle: Oracle, x: Floats, name: str) -> str | None:
 
 
 def check_slope(oracle: Oracle, x: Floats, name: str, tolerance: float) -> str | None:
-    """Say if the upper level is steeper than `name`, one of two constants, allows."""
+    """Return whether the upper level is steeper than `name`, one of two constants, allows."""
     given = getattr(oracle.system, name)
     lengths = oracle.probe_lengths(x)
     pairs = [(oracle.project(x + step), oracle.project(x - step)) for step in np.diag(lengths)]

@@ -79,7 +79,7 @@ class Secants:
         return np.diag(inverse.T @ self.hessian @ inverse)
 
     def along(self) -> tuple[Floats, Floats]:
-        """Give the curvature along each coordinate that moved, and its standard error."""
+        """Return the curvature along each coordinate that moved, and its standard error."""
         return _mean_and_error(self.rises.mean(axis=0))
 
 
@@ -184,7 +184,7 @@ def _mean_and_error(groups: Floats) -> tuple[Floats, Floats]:
 
 
 def standard_error(matrices: Floats) -> float:
-    """Give that of the mean of symmetric matrices, in its worst direction."""
+    """Return that of the mean of symmetric matrices, in its worst direction."""
     deviations = matrices - matrices.mean(axis=0)
     spread = np.einsum("gij,gjk->ik", deviations, deviations) / (N_GROUPS * (N_GROUPS - 1))
     return math.sqrt(max(np.linalg.eigvalsh(spread)[-1], 0))

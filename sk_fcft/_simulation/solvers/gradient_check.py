@@ -27,7 +27,7 @@ _SHORTENINGS = (1, 2, 4, 16, 64)
 
 
 def check_gradient(oracle: Oracle, x: Floats, tolerance: float) -> str | None:
-    """Say if the gradient at x is biased enough to cost clearly more than `tolerance`."""
+    """Return whether the gradient at x is biased enough to cost clearly more than `tolerance`."""
     rng = oracle.rng.spawn(1)[0]  # The solver keeps its own stream.
     limit = _MOST_LOSS * tolerance
     probes = np.diag(oracle.probe_lengths(x))[oracle.lower < oracle.upper]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.guarantee import Basis
-from sk_fcft._simulation.request import Request
+from sk_fcft._simulation.request import SelectionRequest
 from sk_fcft._simulation.sampling.oracle import Oracle
 from sk_fcft._simulation.solvers import constants
 from sk_fcft._simulation.solvers.gradient_check import check_gradient
@@ -52,7 +52,7 @@ class Optimizer:
         How its gradient contradicted its evaluations.
     """
 
-    def __init__(self, oracle: Oracle, request: Request) -> None:
+    def __init__(self, oracle: Oracle, request: SelectionRequest) -> None:
         self.oracle = oracle
         self._request = request
         self.is_one_sided = request.same_objective or oracle.differences is not None

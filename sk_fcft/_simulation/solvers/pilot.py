@@ -17,7 +17,7 @@ _CURVATURE_MARGIN = 0.75
 
 
 def gradient_moments(oracle: Oracle, x: Floats, size: int) -> tuple[Floats, float, float]:
-    """Give the mean of `size` gradients, and the norm and the trace of their covariance."""
+    """Return the mean of `size` gradients, and the norm and the trace of their covariance."""
     first = oracle.gradients(x, min(size, max(MOST_CELLS // x.size, 256)))
     mean = first.mean(axis=0)
     spreads = np.linalg.svd(first - mean, compute_uv=False) ** 2 / (len(first) - 1)

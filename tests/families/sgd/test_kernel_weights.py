@@ -14,7 +14,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.linear_model import Perceptron, SGDClassifier, SGDRegressor
 
 from sk_fcft._families.sgd import fits, kernel
-from sk_fcft._families.sgd.examples import Examples, Table
+from sk_fcft._families.sgd.examples import SGDExamples, SGDTable
 from sk_fcft._families.sgd.fits import Fit, advance
 
 OF_NUMBERS = ["squared_error", "huber", "epsilon_insensitive", "squared_epsilon_insensitive"]
@@ -74,7 +74,7 @@ def random_estimator(rng, n_classes):
 
 
 def by_kernel(estimators, X, y, weights, pauses):
-    examples = Examples.of(estimators[0], Table(X), np.arange(len(y)), y, weights)
+    examples = SGDExamples.of(estimators[0], SGDTable(X), np.arange(len(y)), y, weights)
     going = [Fit.of(estimator, examples) for estimator in estimators]
     for until in [*pauses, MAX_ITER]:
         advance(going, examples, until)
@@ -155,11 +155,11 @@ def test_a_damaged_matrix_never_reaches_the_kernel(array, place, value):
     X = sparse.csr_matrix(np.ones((6, 4)))
     getattr(X, array)[place] = value
     with pytest.raises(ValueError, match="index"):
-        kernel.Matrix(X)
+        kernel.KernelMatrix(X)
 
 
 def test_nor_do_rows_or_shapes_that_do_not_fit():
-    matrix = kernel.Matrix(np.ones((6, 4)))
+    matrix = kernel.KernelMatrix(np.ones((6, 4)))
     ones = np.ones(2)
     for rows in ([0, 6], [-1, 0]):
         with pytest.raises(ValueError, match="row index"):
@@ -167,8 +167,8 @@ def test_nor_do_rows_or_shapes_that_do_not_fit():
     with pytest.raises(ValueError, match="one target"):
         kernel.Visits(matrix, np.arange(3), ones, ones)
     with pytest.raises(ValueError, match="floats"):
-        kernel.Matrix(np.ones((6, 4), dtype=np.float16))
-    lane = kernel.Lane(fits.settings_of(SGDClassifier()), kernel.Progress())
+        kernel.KernelMatrix(np.ones((6, 4), dtype=np.float16))
+    lane = kernel.Lane(fits.settings_of(SGDClassifier()), kernel.KernelProgress())
     pack = kernel.Pack([lane], n_columns=3)
     with pytest.raises(ValueError, match="4 columns"):
         pack.run_epoch(kernel.Visits(matrix, np.arange(2), ones, ones))

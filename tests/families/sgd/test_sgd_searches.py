@@ -142,14 +142,14 @@ def test_the_interval_is_the_formula_on_fits_of_each_length(tall):
 
 def test_a_step_leaves_the_paused_fit_as_it_was(tall, monkeypatch):
     """An idle worker may take a step that the search never asks for."""
-    train, unchanged = trainer.Trainer.train, []
+    train, unchanged = trainer.SGDTrainer.train, []
 
     def watched(self, request):
         readings = list(train(self, request))
         unchanged.extend(each.fit.n_iter == each.n_iter for each in request.states.values())
         return readings
 
-    monkeypatch.setattr(trainer.Trainer, "train", watched)
+    monkeypatch.setattr(trainer.SGDTrainer, "train", watched)
     FCFTModelSelector(LONG, STRENGTHS, cv=ONE_SPLIT).fit(*tall)
     assert set(unchanged) == {True}
 

@@ -13,8 +13,7 @@ from sk_fcft._families.network.examples import Examples
 from sk_fcft._families.network.layers import predict
 from sk_fcft._families.network.network import Network
 from sk_fcft._families.network.stack import Stack
-from sk_fcft._families.sgd.examples import Examples as SGDExamples
-from sk_fcft._families.sgd.examples import Table
+from sk_fcft._families.sgd.examples import SGDExamples, SGDTable
 from sk_fcft._families.sgd.fits import Fit, advance
 
 # After so many steps: the training loss, and the predicted numbers or probabilities.
@@ -90,7 +89,7 @@ def _two_columns(chances: np.ndarray) -> np.ndarray:
 
 def sgd_steps(estimator: Any, X: Any, y: Any, X_val: Any) -> Iterator[Step]:
     """Train an SGD estimator by the package's kernel, which the tests hold against `fit`."""
-    examples = SGDExamples.of(estimator, Table(X), np.arange(len(y)), y)
+    examples = SGDExamples.of(estimator, SGDTable(X), np.arange(len(y)), y)
     fit = Fit.of(estimator, examples)
     for epoch in [*filter(is_checkpoint, range(1, estimator.max_iter)), estimator.max_iter]:
         advance([fit], examples, epoch)

@@ -84,7 +84,7 @@ class Accuracy:
         return cls(end, corners, from_noise, from_step=from_step, is_noise_like=is_noise_like)
 
     def reach(self) -> Floats:
-        """Give how far each coordinate may be from its optimum."""
+        """Return how far each coordinate may be from its optimum."""
         return np.asarray(np.linalg.norm(np.abs(self.corners - self.end).max(axis=1), axis=0))
 
     def upper_error(self, oracle: Oracle, affordable: float) -> float:

@@ -69,7 +69,7 @@ class NewtonDescent:
             self._size = size
 
     def _excess(self, tolerance: float, significance: float) -> float:
-        """Give the factor by which the samples fall short, if all of the error is noise."""
+        """Return the factor by which the samples fall short, if all of the error is noise."""
         stricter = max(math.log(significance) / math.log(self._significance), 1.0)
         return stricter * (self._error / tolerance) ** (1 if self._same_objective else 2)
 
@@ -129,7 +129,7 @@ class NewtonDescent:
             oracle.differences.fit(secants.by_coordinate(), tolerance)
 
     def _fits(self, secants: curvature.Secants, accuracy: Accuracy, may_fall: Mask) -> bool:
-        """Tell whether a quadratic describes f. `may_fall` has the sides that may be downhill."""
+        """Return whether a quadratic describes f. `may_fall` has the sides that may be downhill."""
         if secants.is_precise:
             # Unless a flat side is clearly uphill, the optimum may be anywhere along it.
             return not (secants.flatter_sides(_LOPSIDED) & may_fall).any()

@@ -51,11 +51,11 @@ class Quadratic:
         return np.asarray(self._root @ np.linalg.pinv(self._basis / scale[:, np.newaxis]) / scale)
 
     def whitened(self, move: Floats) -> Floats:
-        """Give a move of x in the coordinates w."""
+        """Return a move of x in the coordinates w."""
         return np.asarray(self._inverse @ move)
 
     def minimum(self, slope: Floats) -> Floats:
-        """Give the feasible x that minimises the model, whose gradient in w is `slope`."""
+        """Return the feasible x that minimises the model, whose gradient in w is `slope`."""
         oracle = self._oracle
         free = self._x - self.axes @ slope
         nearest = oracle.project(free)

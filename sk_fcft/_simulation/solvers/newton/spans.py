@@ -32,7 +32,7 @@ class Spans:
         self._is_at_kink = False
 
     def uncertainty(self, reach: Floats, move: Floats) -> Floats:
-        """Give the distance that matters, from what noise leaves open and from a step."""
+        """Return the distance that matters, from what noise leaves open and from a step."""
         uncertainty = np.maximum(reach, np.abs(move) / 2)
         # A projection mixes the coordinates, as if they had one unit.
         return (

@@ -1,6 +1,8 @@
 """Recognise the estimators whose `fit` is a series of `partial_fit` calls."""
 
+import copy
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from sklearn.base import is_classifier, is_regressor
@@ -8,11 +10,11 @@ from sklearn.base import is_classifier, is_regressor
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
 from sk_fcft._families.fold import Fold
-from sk_fcft._families.grouping import is_watched
-from sk_fcft._families.incremental.epochs import NETWORKS, Epochs
-from sk_fcft._families.incremental.learner import accepts
-from sk_fcft._families.incremental.trainer import train_epochs
+from sk_fcft._families.grouping import has_own_callbacks
 from sk_fcft._families.interface import StagedFamily
+from sk_fcft._families.learner import accepts
+from sk_fcft._families.monitor import Monitor
+from sk_fcft._families.own_loop.epochs import NETWORKS, Epochs, start_epochs
 from sk_fcft._families.reading import Reading, Request
 from sk_fcft._procedure.schedule import is_count
 from sk_fcft._scoring.scorers import Scoring
@@ -26,15 +28,32 @@ class IncrementalFamily(StagedFamily):
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         return [
             [index]
-            for index, each in candidates.items()
+            for index, candidate in candidates.items()
             if self.solver == "partial_fit"
-            and _may_do(each.last)
-            and _has_epochs(each.last, each.last_params)
-            and not (is_watched(each) or each.pairwise)
+            and _may_do(candidate.last)
+            and _has_epochs(candidate.last, candidate.last_params)
+            and not (has_own_callbacks(candidate) or candidate.pairwise)
         ]
 
     def train(self, fold: Fold, request: Request) -> list[Reading]:
-        return [train_epochs(fold, request)]
+        (index,) = request.indices
+        rows = fold.features.rows
+        if rows.index is not None:
+            rows = fold.features.derive("gathered", rows.gathered)
+        # Unlike a generator, the adapter can be copied. So its fit can go on from a checkpoint.
+        epochs = copy.deepcopy(request.states.get(index))
+        epochs = epochs or start_epochs(fold.candidate.unfitted_step(-1), rows.y)
+        monitor = Monitor(fold, request, {index: epochs.limit}, points=epochs.points)
+        monitor.outlook = monitor.outlook._replace(may_speed_up=True)
+
+        def lend() -> AbstractContextManager[Any]:
+            return nullcontext(copy.deepcopy(epochs.model))
+
+        for train_loss in epochs.staged_fit(rows, fold.params, fold.entropy):
+            if monitor.report(epochs.count, lend, train_loss, has_ended=epochs.ended):
+                break
+        epochs.points = monitor.points
+        return [monitor.reading(index, epochs)]
 
     def was_screened_on(self, candidate: Candidate) -> bool:
         return False
@@ -44,7 +63,7 @@ class IncrementalFamily(StagedFamily):
 
 
 def _may_do(estimator: Any) -> bool:
-    """Tell whether `partial_fit` was written with this `fit` in view, and may follow it."""
+    """Return whether `partial_fit` was written with this `fit` in view, and may follow it."""
     lineage = type(estimator).__mro__
     # scikit-learn's SGD shuffles, and decides when to stop, inside its compiled loop.
     if type(estimator) in NETWORKS or any(

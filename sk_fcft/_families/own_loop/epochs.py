@@ -1,10 +1,11 @@
-"""Run an estimator's own `fit` as a series of `partial_fit` calls, under its own stopping rule.
+"""Adapt `partial_fit` to the protocol of `staged_fit`, under the estimator's own stopping rule.
 
 Every call is one epoch over all the training rows. Smaller pieces would change schedules that
 count calls as epochs, keep the shuffle inside a piece, and leave classes out.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import type_of_target, unique_labels
 
 from sk_fcft._data.rows import Params, Rows
-from sk_fcft._families.incremental.learner import Learner
+from sk_fcft._data.seeds import seeded
+from sk_fcft._families.interrupts import surfacing_interrupts
+from sk_fcft._families.learner import Learner
 from sk_fcft._procedure.learning import Point
 from sk_fcft._procedure.schedule import is_number
 
@@ -52,14 +55,16 @@ class Epochs:
         """Whether the estimator's own `fit` would have returned by now."""
         return self._stopped or self.count >= self.limit
 
-    @property
-    def train_loss(self) -> float:
-        """The training loss of the last epoch, or NaN if the model does not tell it."""
-        loss = getattr(self.model, "loss_", math.nan)
-        return float(loss) if is_number(loss) else math.nan
+    def staged_fit(self, rows: Rows, params: Params, entropy: tuple[int, ...]) -> Iterator[float]:
+        """Go on from the epochs run so far, and yield the training loss after each further one."""
+        while not self.ended:
+            # Seeded by its number, an epoch is the same wherever the fit has paused.
+            with seeded(*entropy, self.count, 1), surfacing_interrupts():
+                self._run(rows, params)
+            loss = getattr(self.model, "loss_", math.nan)
+            yield float(loss) if is_number(loss) else math.nan
 
-    def run(self, rows: Rows, params: Params) -> None:
-        """Train for one epoch."""
+    def _run(self, rows: Rows, params: Params) -> None:
         # These are copies, since the estimator may write to what it is given.
         X = rows.features()
         y = rows.target()
@@ -67,7 +72,7 @@ class Epochs:
         self.count += 1
 
     def export(self) -> Any:
-        """Give a copy of the model with its own parameters."""
+        """Return a copy of the model with its own parameters."""
         model = self._learner.export()
         if hasattr(model, "n_iter_"):
             model.n_iter_ = self.count
@@ -75,7 +80,7 @@ class Epochs:
 
 
 def _changes(estimator: Any) -> Params:
-    """Give the parameters that make each call of `partial_fit` one more epoch of `fit`."""
+    """Return the parameters that make each call of `partial_fit` one more epoch of `fit`."""
     if not isinstance(estimator, NETWORKS):
         return {}
     # An integer seed would repeat the same shuffle at every call.
@@ -99,11 +104,9 @@ class _NetworkEpochs(Epochs):
         self._lowest = math.inf
         self._n_stale = 0
 
-    def run(self, rows: Rows, params: Params) -> None:
-        super().run(rows, params)
-        self._follow_stopping_rule(self.model.loss_curve_[-1])
-
-    def _follow_stopping_rule(self, loss: float) -> None:
+    def _run(self, rows: Rows, params: Params) -> None:
+        super()._run(rows, params)
+        loss = self.model.loss_curve_[-1]
         self._n_stale = self._n_stale + 1 if loss > self._lowest - self.model.tol else 0
         self._lowest = min(self._lowest, loss)
         if self._n_stale > self.model.n_iter_no_change:

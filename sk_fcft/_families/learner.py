@@ -36,7 +36,7 @@ class Learner:
         return cls(model, own_settings, arguments)
 
     def export(self) -> Any:
-        """Give a copy of the model with the user's parameters."""
+        """Return a copy of the model with the user's parameters."""
         model = copy.deepcopy(self.model)
         vars(model).update(self.own_settings)
         if self.columns is not None:
@@ -45,6 +45,8 @@ class Learner:
 
 
 def accepts(estimator: Any, name: str) -> bool:
-    """Tell whether an estimator's `partial_fit` takes an argument."""
+    """Return whether an estimator's `partial_fit` takes an argument."""
     accepted = inspect.signature(estimator.partial_fit).parameters
-    return name in accepted or any(each.kind is each.VAR_KEYWORD for each in accepted.values())
+    return name in accepted or any(
+        parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()
+    )

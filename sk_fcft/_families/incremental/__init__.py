@@ -1,1 +1,0 @@
-"""Candidates that are trained by their own optimiser, an epoch at a time."""
