@@ -60,10 +60,10 @@ class Lowest(NamedTuple):
     extrapolated: float = -math.inf
 
 
-def is_checkpoint(step: int) -> bool:
+def is_scoring_step(step: int) -> bool:
     """Return whether a fit is scored after this step: three times in each doubling.
 
-    >>> list(filter(is_checkpoint, range(1, 35)))
+    >>> list(filter(is_scoring_step, range(1, 35)))
     [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32]
     """
     leading, rest = divmod(step, 1 << max(step.bit_length() - 3, 0))
@@ -71,7 +71,7 @@ def is_checkpoint(step: int) -> bool:
 
 
 def pauses_of(limit: int, *, may_end_early: bool = True) -> range:
-    """Return the steps among which a fit pauses at each checkpoint, to be compared with others.
+    """Return the steps among which a fit pauses at each scoring step, to be compared with others.
 
     >>> pauses_of(100), pauses_of(100, may_end_early=False)
     (range(8, 67), range(13, 67))
@@ -87,7 +87,7 @@ def lowest_final_loss(
 ) -> Lowest:
     """Bound the validation loss that a fit will end with.
 
-    `points` are its checkpoints so far. Their training losses may be NaN. `significance` is the
+    `points` are its scoring steps so far. Their training losses may be NaN. `significance` is the
     share of searches that the bound may cause to miss.
     """
     now = points[-1]

@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -58,6 +58,12 @@ class Candidate:
         The metadata of its `fit`, and of each scorer, for all the rows.
     own_metric : str or None
         scikit-learn's name for what its own `score` computes, if that is known.
+    own_score : callable or None
+        Its last step's `score`, if that was found to compute `own_metric` from predictions alone.
+    likely_metric : str or None
+        What an unknown `score` may compute. That is checked on each fit.
+    takes_validation : bool
+        Whether its last step is given each split's validation rows.
     steps, last, last_params
         The steps of a Pipeline that can be taken apart: those before the last, the last, and the
         last one's metadata. Anything else is its own last step.
@@ -78,6 +84,9 @@ class Candidate:
     fit_params: Params = field(default_factory=dict)
     score_params: dict[str, Params] = field(default_factory=dict)
     own_metric: str | None = None
+    own_score: Callable[..., Any] | None = None
+    likely_metric: str | None = None
+    takes_validation: bool = False
     steps: tuple[Step, ...] = ()
     last: Any = None
     last_params: Params = field(default_factory=dict)

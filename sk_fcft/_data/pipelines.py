@@ -12,7 +12,7 @@ from sklearn.utils.metadata_routing import process_routing
 
 from sk_fcft._data.fingerprint import fingerprint, has_callbacks, is_estimator
 from sk_fcft._data.routing import is_routing
-from sk_fcft._data.rows import Params
+from sk_fcft._data.rows import Params, count_rows
 
 _KNOWN_SETTINGS = {"steps", "transform_input", "memory", "verbose"}
 
@@ -33,15 +33,16 @@ class Step:
 
 
 def take_apart(
-    estimator: Any, params: Params, prefixes: dict[Hashable, int]
+    estimator: Any, params: Params, prefixes: dict[Hashable, int], n_rows: int | None = None
 ) -> tuple[tuple[Step, ...], Any, Params]:
     """Return the steps before the last, the last, and its share of the metadata `params`.
 
     `prefixes` numbers the prefixes that have been met, and gains the new ones.
     """
     shares = _share_out(estimator, params) if _is_plain(estimator) else None
-    # Metadata would not follow the rows through a sampler.
-    if params and shares and any(is_sampler(step) for _, step in estimator.steps):
+    # Metadata that has a value for each of the `n_rows` would not follow them through a sampler.
+    is_by_row = any(n_rows in (None, count_rows(value)) for value in params.values())
+    if is_by_row and shares and any(is_sampler(step) for _, step in estimator.steps):
         shares = None
     if shares is None:
         return (), estimator, params

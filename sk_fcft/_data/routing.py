@@ -119,4 +119,6 @@ def _weigh_last_step(estimator: Any, params: Params) -> Params:
     while isinstance(estimator, Pipeline) and estimator.steps:
         step, estimator = estimator.steps[-1]
         path += f"{step}__"
+    if path and path + name in params:
+        raise ValueError(f"Pass {name} or {path + name}, not both: either goes to the last step.")
     return {path + name if key == name else key: value for key, value in params.items()}

@@ -75,6 +75,12 @@ class Rows:
         """The places of the rows in X."""
         return np.arange(self.size) if self.index is None else self.index
 
+    @property
+    def has_flat_target(self) -> bool:
+        """Whether y has one dimension."""
+        first = self.y[0] if type(self.y) in (list, tuple) and len(self.y) else None
+        return np.isscalar(first) or len(getattr(self.y, "shape", ())) == 1
+
     def features(self) -> Any:
         """Return a copy of these rows of X."""
         if self.columns is None:

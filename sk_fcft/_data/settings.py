@@ -28,6 +28,7 @@ _CONSTRAINTS = {
     "n_passes": [_COUNT],
     "n_best": [_COUNT],
     "return_predictions": [str, None],
+    "pass_validation": ["boolean"],
     "verbose": ["verbose"],
 }
 
@@ -49,6 +50,7 @@ class Settings:
     storage: str | PathLike[str] | None
     n_best: int
     return_predictions: str | None
+    pass_validation: bool
     # Only the selector has these arguments.
     validation_fraction: float = 0.2
     n_stages: int | None = None

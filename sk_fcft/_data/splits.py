@@ -45,12 +45,12 @@ def split_rows(
     n_promised = None if checks else splitter.get_n_splits(X, y, **params)
     splits = []
     for number, (train, held_out) in enumerate(splitter.split(X, y, **params)):
-        if checks and not (len(train) and len(held_out)):
-            raise ValueError(f"Split {number} of cv has no training rows or no validation rows.")
         try:
             splits.append((everything[_as_index(train)], everything[_as_index(held_out)]))
         except IndexError as error:
             raise ValueError(f"Split {number} of cv does not fit X: {error}") from error
+        if checks and not all(map(len, splits[-1])):
+            raise ValueError(f"Split {number} of cv has no training rows or no validation rows.")
     if n_promised not in (None, len(splits)):
         raise ValueError(
             "cv.split and cv.get_n_splits return inconsistent results. "

@@ -27,7 +27,7 @@ class Earlier(NamedTuple):
     n_splits : int
         How many it has run.
     deficit, below, allowance : float
-        The sums over those of how far it trails the leader, and of its trials' fields.
+        The sums over those of how far it trails the leader, of `Trial.below` and of `allowance`.
     n_standard_errors : float
         How far its mean deficit, with this split, must be allowed to move on those that are left.
     """
@@ -107,10 +107,10 @@ class Cutoff:
         if (difference := paired(trial.terms, self.terms)) is not None:
             error = math.hypot(difference.standard_error, 2 * difference.step)
             width = earlier.n_standard_errors * error
-        is_out_here = deficit > 0 and cannot_win(deficit, below, self.epsilon)
-        is_out_everywhere = cannot_win(deficit, width + below - allowance, self.epsilon)
-        more_steps_may_help = cannot_win(deficit, width, self.epsilon) and not is_out_everywhere
-        return is_out_here and not more_steps_may_help
+        loses_on_splits_run = deficit > 0 and cannot_win(deficit, below, self.epsilon)
+        loses_on_all_splits = cannot_win(deficit, width + below - allowance, self.epsilon)
+        more_steps_may_help = cannot_win(deficit, width, self.epsilon) and not loses_on_all_splits
+        return loses_on_splits_run and not more_steps_may_help
 
 
 # It stops any fit at its first step.

@@ -35,7 +35,7 @@ _REFIT_TASK = "refit-with-best-params"
 
 
 @dataclass(frozen=True)
-class Order:
+class WorkOrder:
     """What the search wants run before its next comparison.
 
     Attributes
@@ -95,7 +95,7 @@ class Dispatcher:
         self._has_speculated = False
         # The needs whose speculative job went wrong. They are run only if they are asked for.
         self._not_early: set[Need] = set()
-        # The jobs that may have a speculative one beside them, which could end their worker.
+        # The jobs to repeat if their worker dies, since a speculative job may have killed it.
         self._exposed: set[Job] = set()
 
     def open(self, epsilon: float) -> None:
@@ -108,7 +108,7 @@ class Dispatcher:
 
         self._archive.open(self.groups, epsilon, repeat)
 
-    def obtain(self, order: Order) -> Iterator[Outcome]:
+    def obtain(self, order: WorkOrder) -> Iterator[Outcome]:
         """Return each need's outcome as it arrives. The deadline can cut this short.
 
         The caller is to put its trial into the store before it asks for the next.
@@ -125,10 +125,10 @@ class Dispatcher:
             if len(self._store.declines) > n_declines:
                 pending = {n: group for n, group in pending.items() if self._is_in(group, n)}
             for call in self._calls(queue, order.callbacks):
-                self._executor.submit(call)
+                self._submit(call)
             if pending and not queue:
                 for call in self._early_calls(order):
-                    self._executor.submit(call)
+                    self._submit(call)
             if not (pending and self._running):
                 return
 
@@ -149,7 +149,7 @@ class Dispatcher:
         jobs = self._maker.make(needs, epsilon=0.0)
         return [job.needs for job in sorted(jobs, key=partial(running_order, self._task))]
 
-    def run_here(self, order: Order) -> Outcome:
+    def run_here(self, order: WorkOrder) -> Outcome:
         """Run one need in the calling thread, whatever has become of the workers."""
         (job,) = self._maker.make(order.needs, order.epsilon)
         (outcome,) = JobCall(_with_callback_task(job, order.callbacks))(self._task).values()
@@ -207,7 +207,7 @@ class Dispatcher:
                     replace(_with_callback_task(job, callbacks), may_skip=may_skip)
                 )
 
-    def _early_calls(self, order: Order) -> Iterator[JobCall]:
+    def _early_calls(self, order: WorkOrder) -> Iterator[JobCall]:
         """Fill the idle workers with jobs for the likely needs."""
         n_idle = int(min(self._executor.size, self._executor.capacity)) - len(self._running)
         if not (self._speculates and n_idle > 0 and time.time() < self._plan.deadline):
@@ -229,15 +229,24 @@ class Dispatcher:
             self._exposed.add(job)
         return JobCall(job)
 
+    def _submit(self, call: JobCall) -> None:
+        try:
+            self._executor.submit(call)
+        except BaseException:  # It ran in this thread, and will never be collected.
+            self._forget(call.job)
+            raise
+
+    def _forget(self, job: Job) -> None:
+        self._running.discard(job)
+        self._exposed.discard(job)
+        self._underway.difference_update((job.group, need) for need in job.needs)
+
     def _collect(self) -> tuple[Job, bool]:
         """Wait for any job to end, and keep its trials. Tell whether it must be run again."""
         call, result = self._executor.collect()
         job = call.job
         was_exposed = self._has_speculated and job in self._exposed
-        self._running.discard(job)
-        self._exposed.discard(job)
-        self._underway.difference_update((job.group, need) for need in job.needs)
-
+        self._forget(job)
         # What goes wrong in a speculative job may concern a candidate that is never asked for.
         if isinstance(result, Failed):
             is_to_repeat = job.is_speculative or (result.is_lost and was_exposed)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -130,8 +131,10 @@ def _terms(
     task: Task, split: int, validation: Validation, model: Any, responses: Responses, loss: float
 ) -> RowTerms | None:
     """Find terms by row, or else by blocks. With several splits, an unknown scorer needs none."""
-    if terms := validation.terms_by_row(responses, loss):
-        return terms
+    # An estimator with a `score` of its own need not be able to predict.
+    with quietly() if validation.scorer.likely_metric else nullcontext():
+        if terms := validation.terms_by_row(responses, loss):
+            return terms
     row_groups = task.dataset.splits[split].row_groups
     worth_it = validation.scorer.reads_predictions and len(row_groups) >= _LEAST_BLOCK * N_BLOCKS
     if worth_it or task.n_splits == 1:

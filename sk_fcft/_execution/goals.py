@@ -80,6 +80,7 @@ def _refit(task: Task, job: Job) -> Outcomes:
     (need,) = job.needs
     started = time.perf_counter()
     fold = task.whole_fold(need.candidate)
+    fold.n_steps = need.step
     fold.callback_context = job.callbacks.fitting(fold.train) if job.callbacks else None
     model = job.group.family.refit(fold, job.epsilon)
     seconds = time.perf_counter() - started

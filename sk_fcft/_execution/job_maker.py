@@ -75,7 +75,7 @@ class JobMaker:
         )
 
     def _cutoff(self, needs: list[Need], epsilon: float) -> Cutoff | None:
-        """Stop a fit at its next pause, unless it would then have to start again."""
+        """Choose the cutoff, which only a look or a step obeys."""
         if needs[0].goal is not Goal.STEP or self._groups[needs[0].candidate].can_pause:
             return AT_ONCE
         # A fit that was stopped too soon runs to its end the second time.

@@ -14,8 +14,8 @@ from sk_fcft._trials.trial import Trial
 class References:
     """The finished fits that bound the others, as the store had them at one moment.
 
-    A trial is bounded when the search accepts it, and not by the worker that made it. So its
-    interval depends neither on when it was run, nor on which search stored it.
+    A worker's bound only stops its fit. The store gets the bound that the search gives a trial on
+    accepting it, which depends neither on when it was run, nor on which search stored it.
 
     Attributes
     ----------

@@ -11,13 +11,13 @@ from sk_fcft._data.fingerprint import fingerprint
 from sk_fcft._data.memory import Cache, budget_for
 from sk_fcft._data.pipelines import take_apart
 from sk_fcft._data.routing import Routes, is_routing
-from sk_fcft._data.rows import Params
+from sk_fcft._data.rows import Params, Rows
 from sk_fcft._data.settings import Settings
 from sk_fcft._families import ignored_by
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.grouping import fold_key, has_own_callbacks
 from sk_fcft._families.interface import Group
-from sk_fcft._scoring.own import own_metric
+from sk_fcft._scoring.own import OwnScores
 from sk_fcft._scoring.scorers import Scoring, ScoringSetupError, warn_unweighted
 
 
@@ -116,15 +116,23 @@ class Task:
 
 
 def equip(
-    candidates: Sequence[Candidate], routes: Routes, scoring: Scoring, *, any_may_win: bool = True
+    candidates: Sequence[Candidate],
+    routes: Routes,
+    scoring: Scoring,
+    *,
+    rows: Rows | None = None,
+    any_may_win: bool = True,
 ) -> list[Candidate]:
     """Give each candidate its metadata, and take it apart if it is a Pipeline that can be.
 
+    `rows` are those of the search, unless they are streamed.
     `any_may_win` is False if the first of equal candidates is sure to be picked before the others.
     A point that differs from an earlier one only in parameters that are ignored then repeats it.
     """
     prefixes: dict[Hashable, int] = {}
     unweighted: dict[str, Any] = {}
+    own_scores = OwnScores(has_flat_target=rows is not None and rows.has_flat_target)
+    n_rows = None if rows is None else rows.size
     equipped = []
     for candidate, params, by_scorer in zip(candidates, routes.fits, routes.scores, strict=True):
         score_params = dict(by_scorer)
@@ -135,18 +143,16 @@ def equip(
                 score_params[name] = {}
                 unweighted[name] = f"{name}={shown}" if scoring.is_multiple else shown
         own = [score_params[name] for name, scorer in scoring.functions.items() if scorer is None]
-        steps, last, last_params = take_apart(candidate.estimator, params, prefixes)
-        equipped.append(
-            replace(
-                candidate,
-                fit_params=params,
-                score_params=score_params,
-                own_metric=own_metric(candidate.estimator, own[0]) if own else None,
-                steps=steps,
-                last=last,
-                last_params=last_params,
-            )
+        steps, last, last_params = take_apart(candidate.estimator, params, prefixes, n_rows=n_rows)
+        candidate = replace(
+            candidate,
+            fit_params=params,
+            score_params=score_params,
+            steps=steps,
+            last=last,
+            last_params=last_params,
         )
+        equipped.append(own_scores.identify(candidate, own[0]) if own else candidate)
     for scorer in unweighted.values():
         warn_unweighted(scorer)
     firsts: dict[Hashable, int] = {}

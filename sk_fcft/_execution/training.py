@@ -149,6 +149,8 @@ class _Progress:
             score_seconds=before.score_seconds + reading.score_seconds,
         )
         trial = _trial_of(reading, job, checkpoint)
+        if self._fold.candidate.takes_validation and reading.final:
+            trial = replace(trial, best_n_iter=self._fold.n_steps or reading.n_iter or None)
         if trial.declined is not None:
             return Outcome(trial)
         outcome = add_scores(trial, reading, task=self._task, fold=self._fold, group=job.group)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
 from sk_fcft._data.candidates import Candidate
@@ -67,9 +66,9 @@ def make_groups(
             shape=shape,
         )
         offered = {
-            i: candidate
-            for i, candidate in left.items()
-            if kind.takes_resampled or not candidate.resamples
+            index: candidate
+            for index, candidate in left.items()
+            if kind.calls_own_fit or not (candidate.resamples or candidate.takes_validation)
         }
         for index, candidate in offered.items():
             if obstacle := family.obstacle(candidate, scoring):
@@ -90,14 +89,16 @@ def _make_group(
     scorers = (scoring.for_candidate(first, name) for name in scoring.scorers)
     runs_user_code = bool(first.steps) or any(scorer.name is None for scorer in scorers)
     sizes = {index: family.size(candidate) for index, candidate in members.items()}
+    cost = Cost(
+        sizes,
+        family.steps,
+        may_run_early=not family.is_approximate,
+        looks_first=family.looks_first(first, max(sizes.values())),
+        chains={index: family.chain(candidate) for index, candidate in members.items()},
+    )
     return Group(
         family,
-        Cost(
-            sizes,
-            family.steps,
-            may_run_early=not family.is_approximate,
-            looks_first=family.looks_first,
-        ),
+        cost,
         parts={index: family.part(candidate) for index, candidate in members.items()},
         obstacles={index: obstacles[index] for index in members if index in obstacles},
         is_fast_path=not isinstance(family, PlainFamily),
@@ -107,18 +108,16 @@ def _make_group(
 
 def _shape_of(dataset: Dataset, settings: Settings, n_candidates: int) -> SearchShape:
     X = dataset.rows.X
-    y = dataset.rows.y
     train_scores = bool(settings.return_train_score)
     n_train = max(dataset.train(split).size for split in dataset.splits)
     n_held_out = max(dataset.validation(split).size for split in dataset.splits)
     shape: Any = () if sparse.issparse(X) else getattr(X, "shape", ())
-    first = y[0] if type(y) in (list, tuple) and len(y) else None
     return SearchShape(
         n_candidates=n_candidates,
         n_train_rows=n_train,
         n_scored_rows=max(n_held_out, n_train * train_scores),
         n_columns=shape[1] if len(shape) == 2 else 0,
-        has_flat_target=np.isscalar(first) or len(getattr(y, "shape", ())) == 1,
+        has_flat_target=dataset.rows.has_flat_target,
         train_scores=train_scores,
         may_stop_early=settings.may_estimate,
     )
@@ -143,3 +142,8 @@ def break_tie(
 def ignored_by(estimator: Any) -> set[str]:
     """Name the parameters that any family knows to have no effect on a last step."""
     return {name for family in FAMILIES for name in family.ignored(estimator)}
+
+
+def advice_on(candidates: Sequence[Candidate]) -> list[str]:
+    """Return a sentence on each way in which the candidates could share more work."""
+    return [sentence for family in FAMILIES if (sentence := family.advice(candidates))]

@@ -1,7 +1,7 @@
 """One split, as the candidates of one group see it."""
 
-from collections.abc import Callable, Container, Hashable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,8 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.features import Features, Kept, copies_of, fit_steps
 from sk_fcft._data.memory import Cache
 from sk_fcft._data.rows import Params, Rows
+from sk_fcft._families.early_stopping import early_stopping_of, naming_remedy
+from sk_fcft._families.early_stopping.base import EarlyStopping, FitInputs
 from sk_fcft._families.interrupts import surfacing_interrupts
 from sk_fcft._scoring.scorers import Scoring
 from sk_fcft._scoring.validation import Validation
@@ -35,6 +37,9 @@ class Fold:
         What all the folds of a search share.
     callback_context : callable
         Gives the context in which callbacks reach an estimator's `fit`.
+    n_steps : int or None
+        For a member that takes validation rows, the rounds or epochs that its fit has found best.
+        A refit is given the number that it is to train for.
     """
 
     members: Mapping[int, Candidate]
@@ -47,6 +52,7 @@ class Fold:
     kept: Container[int] = ()
     common: dict[Hashable, Any] = field(default_factory=dict)
     callback_context: Callable[[Any], AbstractContextManager[Any]] | None = None
+    n_steps: int | None = None
 
     @property
     def candidate(self) -> Candidate:
@@ -72,8 +78,12 @@ class Fold:
 
     @cached_property
     def params(self) -> Params:
-        """The last step's metadata for the training rows."""
-        return self.train.take(self.candidate.last_params)
+        """The arguments of the last step's `fit`: metadata, and any validation rows."""
+        params = self.train.take(self.candidate.last_params)
+        if self._early_stopping is None or self.held_out is None:
+            return params
+        train = FitInputs(None, self.features.rows.target(), params)
+        return params | self._early_stopping.arguments(self.candidate.last, train, self._validating)
 
     @cached_property
     def held_out_features(self) -> Rows:
@@ -130,24 +140,36 @@ class Fold:
     def fit(self) -> Any:
         """Call a new estimator's own `fit`; only its last step's, if there is a prefix to share."""
         candidate = self.candidate
-        if self.shares_prefix:
+        if self.shares_prefix or candidate.takes_validation:
             return self.whole(candidate, self.fit_last())
         model = candidate.unfitted()
         X = self.train.features()
         y = self.train.target()
-        with (
-            surfacing_interrupts(),
-            self.callback_context(model) if self.callback_context else nullcontext(),
-        ):
+        with self._own_fit(model):
             model.fit(*((X,) if y is None else (X, y)), **self.train.take(candidate.fit_params))
         return model
 
     def fit_last(self) -> Any:
         """Call the own `fit` of a new last step."""
         last = self.candidate.unfitted_step(-1)
-        with surfacing_interrupts():
-            last.fit(*self.features.data(), **self.params)
+        X, y = self.features.data()
+        params = self.params
+        if self._early_stopping is not None and self.held_out is None and self.n_steps:
+            train = FitInputs(X, y, params)
+            last, params = self._early_stopping.for_refit(last, train, self.n_steps)
+        with self._own_fit(last), self.stopping_early(last):
+            last.fit(X, y, **params)
         return last
+
+    @contextmanager
+    def stopping_early(self, last: Any) -> Iterator[None]:
+        """Enclose a last step's fit with `params`. If it takes validation rows, set `n_steps`."""
+        if self._early_stopping is None or self.held_out is None:
+            yield
+            return
+        with self._early_stopping.holding_rows(last, self._validating):
+            yield
+        self.n_steps = self._early_stopping.count_steps(last, self.params)
 
     def fit_shorter(self, name: str, n_steps: int) -> Any:
         """Fit with the last step's limit `name` at `n_steps`, and then give it its own again."""
@@ -155,6 +177,26 @@ class Fold:
         limit = getattr(last, name)
         last.set_params(**{name: n_steps}).fit(*self.features.data(), **self.params)
         return self.whole(self.candidate, last.set_params(**{name: limit}))
+
+    @contextmanager
+    def _own_fit(self, model: Any) -> Iterator[None]:
+        callbacks = self.callback_context(model) if self.callback_context else nullcontext()
+        with surfacing_interrupts(), naming_remedy(), callbacks:
+            yield
+
+    @cached_property
+    def _early_stopping(self) -> EarlyStopping | None:
+        return early_stopping_of(self.candidate.last) if self.candidate.takes_validation else None
+
+    @cached_property
+    def _validating(self) -> FitInputs:
+        """Copies of the validation rows, for the last step to stop on."""
+        candidate = self.candidate
+        # Rows of `X_val` have only the weights that the scorer gets.
+        is_part = self._held_out.index is not None
+        params = candidate.last_params if is_part else candidate.score_params[self.scoring.deciding]
+        rows = self.held_out_features
+        return FitInputs(rows.features(), rows.target(), self._held_out.take(params))
 
     @cached_property
     def _transformed_train(self) -> Rows:

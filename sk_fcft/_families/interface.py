@@ -1,7 +1,7 @@
 """What a family of candidates must do, and what more it does if its fits can be stopped."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -32,10 +32,9 @@ class Family(ABC):
         Whether the last digits of a result depend on ε, and on the other candidates of its job.
     is_quick : bool
         Whether its jobs take less time than sending their data to a worker would.
-    takes_resampled : bool
-        Whether it can train on the rows that a sampler in a Pipeline gives.
-    looks_first : bool
-        Whether its fits cannot pause, and their first epochs tell which of them to run first.
+    calls_own_fit : bool
+        Whether it calls the last step's `fit`, so that a sampler's rows and validation rows can
+        reach that.
     solver, exact, whole_table
         The search's `Settings` of those names.
     """
@@ -44,8 +43,7 @@ class Family(ABC):
     steps: ClassVar[Steps] = Steps.NONE
     is_approximate: ClassVar[bool] = False
     is_quick: ClassVar[bool] = False
-    takes_resampled: ClassVar[bool] = False
-    looks_first: ClassVar[bool] = False
+    calls_own_fit: ClassVar[bool] = False
 
     solver: str = "auto"
     exact: bool = False
@@ -96,6 +94,19 @@ class Family(ABC):
     def size(self, candidate: Candidate) -> int:
         """Return a candidate's size, where training it gives its group's smaller ones for free."""
         return 0
+
+    def chain(self, candidate: Candidate) -> Hashable:
+        """Return a key that is equal for the members of a group that differ only in their size."""
+        return None
+
+    def looks_first(self, candidate: Candidate, size: int) -> bool:
+        """Return `Cost.looks_first` for a group, from one member and the largest size."""
+        return False
+
+    @staticmethod
+    def advice(candidates: Sequence[Candidate]) -> str | None:
+        """Return a sentence on what keeps candidates of its kind from sharing their fits."""
+        return None
 
     def part(self, candidate: Candidate) -> Hashable:
         """Return a key by which to divide a group's job, where there are workers to share it."""

@@ -1,4 +1,4 @@
-"""Follow a fit that trains in steps: score it at its checkpoints, and say when to stop it."""
+"""Follow a fit that trains in steps: score it at its scoring steps, and say when to stop it."""
 
 import math
 import time
@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from sk_fcft._bounds.interval import Interval
-from sk_fcft._bounds.learning_curve import is_checkpoint, pauses_of
+from sk_fcft._bounds.learning_curve import is_scoring_step, pauses_of
 from sk_fcft._data.seeds import keeping_generators
 from sk_fcft._families.declined import DeclinedError
 from sk_fcft._families.fold import Fold
@@ -75,6 +75,7 @@ class Monitor:
         self._may_pause = self._has_curve and not request.finish
         self._is_watching = self._may_pause or (self._has_curve and request.is_first_split)
         self._evaluation = Evaluation(math.nan)
+        self._train_losses: dict[int, float] = {}
         self._n_scored = 0
         self._score_seconds = 0.0
         self._started = time.perf_counter()
@@ -82,6 +83,10 @@ class Monitor:
     def is_due(self, step: int) -> bool:
         """Return whether `report` would score the model after this step."""
         return step < self.outlook.limit and (self._is_planned(step) or self._is_pause(step))
+
+    def ends_smaller_size(self, step: int) -> bool:
+        """Return whether a candidate's own fit would end after this step, and this one goes on."""
+        return step < self.outlook.limit and step in self._limits.values()
 
     def next_due(self, step: int) -> int:
         """Return the next step that is to be scored, for a trainer that runs several at once."""
@@ -103,7 +108,7 @@ class Monitor:
                 f"Its fit runs more than the {self.outlook.limit} epochs that it is set to."
             )
         self.step = step
-        self.train_loss = train_loss
+        self.train_loss = self._train_losses[step] = train_loss
         is_scored = not has_ended and self.is_due(step) and self._score(lend)
         if is_scored and self._is_pause(step):
             going = [index for index, limit in self._limits.items() if limit > step]
@@ -127,14 +132,14 @@ class Monitor:
         is_shown = self._request.is_first_split and step.bit_count() == 1
         is_start = step == 1 and self.outlook.may_speed_up
         # At a pause, the bound reads the last half of the curve.
-        is_read = 2 * step >= self._pauses.start and is_checkpoint(step)
+        is_read = 2 * step >= self._pauses.start and is_scoring_step(step)
         return self._is_watching and (is_shown or is_start or is_read)
 
     def _is_pause(self, step: int) -> bool:
         request = self._request
         if request.until is not None:
             return step >= request.until
-        is_planned = request.is_look or (step in self._pauses and is_checkpoint(step))
+        is_planned = request.is_look or (step in self._pauses and is_scoring_step(step))
         return (self._may_pause and is_planned) or request.out_of_time()
 
     def _score(self, lend: Lender) -> bool:
@@ -156,7 +161,7 @@ class Monitor:
         return Reading(
             index,
             n_iter=n_iter,
-            train_loss=self.train_loss,
+            train_loss=self._train_losses.get(n_iter, self.train_loss),
             curve=tuple(point for point in self.points if point.n_iter < n_iter),
             outlook=self.outlook._replace(limit=limit) if self._has_curve else None,
             n_train_samples=(n_iter - self._first) * self._fold.train.size,

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 # The tests run on these releases too: they are the lower bounds in pyproject.toml.
-OLDEST = {"keras": "3.8", "lightgbm": "4.6", "skorch": "1.1", "xgboost": "2.1.4"}
+OLDEST = {
+    "catboost": "1.2.10",
+    "keras": "3.8",
+    "lightgbm": "4.6",
+    "skorch": "1.1",
+    "xgboost": "2.1.4",
+}
 
 _PARAMETERS = {
     "keras": {"fit_kwargs", "model", "model_kwargs", "warm_start"},
@@ -48,6 +54,8 @@ def why_unchecked(estimator: Any) -> str | None:
         version = sys.modules[library].__version__
         if _numbers(version) < _numbers(OLDEST[library]):
             return f"Upgrade {library} from {version} to {OLDEST[library]} or later to save work."
+        if library not in _PARAMETERS:  # Its own file lists the parameters that it may have.
+            return None
         for name, default in _new_defaults(kind.__init__, library).items():  # type: ignore[misc]
             if not np.array_equal(getattr(estimator, name, default), default):
                 return f"It is not known here what {library}'s parameter {name} does."

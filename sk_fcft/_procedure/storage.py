@@ -5,7 +5,7 @@ from typing import Any
 
 State = dict[str, Any]
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _KEY = "sk_fcft_format"
 
 

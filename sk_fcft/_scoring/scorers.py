@@ -15,6 +15,7 @@ from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.fingerprint import is_estimator
 from sk_fcft._data.rows import Params
 from sk_fcft._scoring.own import own_score
+from sk_fcft._scoring.probes import score_of_predictions
 
 Scores = dict[str, float]
 SINGLE = "score"
@@ -37,10 +38,14 @@ class Scorer:
         Called as ``function(estimator, X, y)``. None stands for the estimator's own `score`.
     name : str or None
         scikit-learn's name for what it computes, if that is certain.
+    own_score, likely_metric
+        Where `function` is None, the `Candidate`'s attributes of those names.
     """
 
     function: Any = None
     name: str | None = None
+    own_score: Any = None
+    likely_metric: str | None = None
 
     @property
     def reads_predictions(self) -> bool:
@@ -49,9 +54,9 @@ class Scorer:
 
     @cached_property
     def likely_name(self) -> str | None:
-        """`name`, or what a scorer from `make_scorer` looks like. Its values must confirm it."""
+        """`name`, or a guess at what the scorer computes. Its values must confirm it."""
         if self.name is not None or type(self.function) is not _MADE:
-            return self.name
+            return self.name or self.likely_metric
         return _names_by_description().get(_description(self.function))
 
     def takes_weights(self, estimator: Any) -> bool:
@@ -64,6 +69,8 @@ class Scorer:
     def __call__(self, estimator: Any, X: Any, y: Any, params: Params) -> Any:
         """Return whatever the scorer returns."""
         data = (X,) if y is None else (X, y)
+        if self.own_score is not None:
+            return score_of_predictions(self.own_score, estimator.predict(X), y, **params)
         if self.function is None and self.name is not None:
             return own_score(self.name, y, predicted=estimator.predict(X), params=params)
         if self.function is None:
@@ -140,7 +147,13 @@ class Scoring:
     def for_candidate(self, candidate: Candidate, name: str | None = None) -> Scorer:
         """Return one of a candidate's scorers; by default, the one that decides."""
         scorer = self.scorers[name or self.deciding]
-        return Scorer(None, candidate.own_metric) if scorer.function is None else scorer
+        if scorer.function is not None:
+            return scorer
+        return Scorer(
+            name=candidate.own_metric,
+            own_score=candidate.own_score,
+            likely_metric=candidate.likely_metric,
+        )
 
     def reads_predictions(self, candidate: Candidate) -> bool:
         """Return whether none of a candidate's scorers needs more of it than its predictions."""

@@ -219,10 +219,10 @@ class Scheduler:
         with np.errstate(invalid="ignore"):
             allowance = self.store.allowance.sum(axis=1) / now.n_splits
             for_splits = now.below - now.training_below + allowance
-            is_out_here = cannot_win(deficit, now.training_below, now.epsilon)
+            loses_on_splits_run = cannot_win(deficit, now.training_below, now.epsilon)
             # As it stands, it is not ruled out on the splits that are left. More steps cannot help.
             is_too_close = ~(cannot_win(deficit, for_splits, now.epsilon) | np.isnan(for_splits))
-        is_stopped = self.store.has_curve & is_out_here & is_too_close
+        is_stopped = self.store.has_curve & loses_on_splits_run & is_too_close
         has_splits_left: Mask = (self._in_one_run | is_stopped) & now.partial & ~now.final
         return self._on_every_split | has_splits_left
 

@@ -14,7 +14,7 @@ from sk_fcft._data.settings import Settings
 from sk_fcft._data.side_effects import may_have_side_effects
 from sk_fcft._execution.baseline import BaselineCall
 from sk_fcft._execution.callbacks import CallbackTask, reported_to
-from sk_fcft._execution.dispatcher import Dispatcher, Order
+from sk_fcft._execution.dispatcher import Dispatcher, WorkOrder
 from sk_fcft._execution.executors import make_executor
 from sk_fcft._execution.executors.pickling import opened
 from sk_fcft._execution.executors.remote import Caller
@@ -124,7 +124,7 @@ class Search(BaseSearch):
         except OutOfTimeError as stop:
             self.cut_short = stop
         # Give the models that were left part of the way their other scores.
-        order = Order(unscored(self.store), self.standings.epsilon)
+        order = WorkOrder(unscored(self.store), self.standings.epsilon)
         for outcome in self._dispatcher.obtain(order):
             trial = outcome.trial
             # A stored trial has the bound that another search gave it.
@@ -168,7 +168,9 @@ class Search(BaseSearch):
         turns = Turns(self.store, self._dispatcher, self.plan, epsilon=now.epsilon)
         for turn in turns.of(needs):
             likely = partial(self._likely_after, turn)
-            order = Order(turn.needs, now.epsilon, likely=likely, callbacks=self._search_callbacks)
+            order = WorkOrder(
+                turn.needs, now.epsilon, likely=likely, callbacks=self._search_callbacks
+            )
             for outcome in self._dispatcher.obtain(order):
                 trial = turn.references.bound(outcome.trial)
                 turn.accepted.append(trial)
@@ -231,8 +233,12 @@ class Search(BaseSearch):
             waiting=self._dispatcher.waiting,
         )
         for need in speculation.likely(turn.needs, refit=self.will_refit):
-            if need.goal is not Goal.REFIT or not self._has_side_effects(need.candidate):
+            if need.goal is not Goal.REFIT or self._may_refit_early(need.candidate):
                 yield need
+
+    def _may_refit_early(self, index: int) -> bool:
+        """Return whether a refit is harmless, and needs nothing that the splits are yet to find."""
+        return not (self.task.candidates[index].takes_validation or self._has_side_effects(index))
 
     def _stages(self) -> list[Stage]:
         return make_stages(
@@ -277,9 +283,8 @@ class Search(BaseSearch):
         found: dict[int, str] = {}
         for group in self._first_groups:
             # A smaller size costs nothing, whether or not it could be stopped.
-            sizes = group.cost.sizes
-            largest = max(sizes.values())
-            found |= {i: cause for i, cause in group.obstacles.items() if sizes[i] == largest}
+            is_largest = group.cost.is_largest()
+            found |= {i: cause for i, cause in group.obstacles.items() if is_largest[i]}
             for index in group.members if group.is_staged else ():
                 if (trial := self.store.declines.get(index)) and not trial.is_fault:
                     found[index] = str(trial.declined).removeprefix("DeclinedError: ")
@@ -339,11 +344,12 @@ class Search(BaseSearch):
         return self._fetch(Need(candidate=index, split=split, goal=Goal.MODEL, step=step))[0]
 
     def refit(self, index: int) -> tuple[Any, float]:
-        return self._fetch(Need(self.store.original(index), 0, Goal.REFIT))
+        n_steps = self.store.best_n_iter(index) or 0
+        return self._fetch(Need(self.store.original(index), 0, Goal.REFIT, step=n_steps))
 
     def _fetch(self, need: Need) -> tuple[Any, float]:
         """Get a model from a worker; from this process after Ctrl-C, or if it cannot be sent."""
-        order = Order([need], self.standings.epsilon, callbacks=self._fit_callbacks)
+        order = WorkOrder([need], self.standings.epsilon, callbacks=self._fit_callbacks)
         if isinstance(self.cut_short, KeyboardInterrupt):
             self._dispatcher.close(abort=True)
         else:

@@ -38,8 +38,8 @@ _COMMON_DOC = """
         -1 means all the cores. The result does not depend on it.
     refit : bool, str or callable, default=True
         Whether to train the winner on all of X; with several metrics, the name of the one that
-        decides. A callable, or several metrics with ``refit=False``, may read any score, so then
-        nothing is pruned.
+        decides. With a callable, or with a list or a dict of metrics and ``refit=False``, any score
+        may be read, so nothing is pruned.
     cv : int, splitter or iterable of splits, default=None
         The splits. None means five folds, which are stratified for classifiers.
     pre_dispatch : int or str, default="2*n_jobs"
@@ -69,6 +69,9 @@ _COMMON_DOC = """
     return_predictions : str, default=None
         The name of a method, such as "predict" or "predict_proba", whose out-of-fold results are
         kept for those candidates.
+    pass_validation : bool, default=False
+        Whether each fit is given its split's validation rows, after a Pipeline's earlier steps, to
+        stop early on. The refit then trains for `best_n_iter_` steps, with early stopping off.
 
     Attributes
     ----------
@@ -91,6 +94,9 @@ _COMMON_DOC = """
         split that validates on it, in the order of the splits.
     best_params_ : dict
         The winner's parameters.
+    best_n_iter_ : int or None
+        If the winner was given validation rows, the mean over the splits of the rounds or epochs
+        that its models ended with.
     best_score_ : float
         Its mean validation score, which is an estimate only if the search was stopped early.
     refit_time_ : float
@@ -150,10 +156,10 @@ class _LikeGridSearch(RacingMixin):
         self : object
             The fitted search.
         """
-        if hooks := unpruned.overridden_hooks(self):
-            unpruned.warn_of_ignored(self, hooks)
+        if overridden := unpruned.overridden_methods(self):
+            unpruned.warn_of_ignored(self, overridden)
             super().fit(X, y, **params)  # type: ignore[misc]
-            unpruned.add_results(self, hooks, n_rows=count_rows(X))
+            unpruned.add_results(self, overridden, n_rows=count_rows(X))
             return self
         self._validate_params()  # type: ignore[attr-defined]
         self._race(FCFTGridSearchCV, Data(X, y, params))
@@ -257,6 +263,7 @@ class FCFTGridSearchCV(_LikeGridSearch, GridSearchCV):  # type: ignore[misc]
         random_state: Any = None,
         n_best: int = 1,
         return_predictions: str | None = None,
+        pass_validation: bool = False,
     ) -> None:
         super().__init__(
             estimator,
@@ -276,6 +283,7 @@ class FCFTGridSearchCV(_LikeGridSearch, GridSearchCV):  # type: ignore[misc]
         self.storage = storage
         self.n_best = n_best
         self.return_predictions = return_predictions
+        self.pass_validation = pass_validation
         self.random_state = random_state
 
     def _points(self, seed: int | None) -> Any:
@@ -330,6 +338,7 @@ class FCFTRandomizedSearchCV(_LikeGridSearch, RandomizedSearchCV):  # type: igno
         storage: str | PathLike[str] | None = None,
         n_best: int = 1,
         return_predictions: str | None = None,
+        pass_validation: bool = False,
     ) -> None:
         super().__init__(
             estimator,
@@ -351,6 +360,7 @@ class FCFTRandomizedSearchCV(_LikeGridSearch, RandomizedSearchCV):  # type: igno
         self.storage = storage
         self.n_best = n_best
         self.return_predictions = return_predictions
+        self.pass_validation = pass_validation
 
     def _points(self, seed: int | None) -> Any:
         generator = seed if self.random_state is None else self.random_state

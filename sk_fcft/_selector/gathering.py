@@ -8,6 +8,7 @@ from typing import Any
 from sk_fcft._data.inputs import VALIDATION_PARAMS
 from sk_fcft._data.rows import Params
 from sk_fcft._data.settings import Settings
+from sk_fcft._selector.verdict import STACK_LEVEL
 from sk_fcft._stream.collections import gathered, is_array, is_collection, measure, most_gathered
 
 _STREAMED_PARAMS = {*VALIDATION_PARAMS, "sample_weight", "classes"}
@@ -42,7 +43,7 @@ def gather_or_stream(data: Data, settings: Settings) -> Data:
         advice = f"{size} FCFTModelSelector can stream it to estimators that have partial_fit."
         if not is_array(data.X):
             raise ValueError(advice)
-        warnings.warn(f"Each fit will gather its own rows. {advice}", stacklevel=5)
+        warnings.warn(f"Each fit will gather its own rows. {advice}", stacklevel=STACK_LEVEL - 1)
         return data
     if not (problems := "; ".join(_unsupported(data.params, settings))):
         return Data(data.X, data.y, data.params, n_bytes=n_bytes)
@@ -52,7 +53,7 @@ def gather_or_stream(data: Data, settings: Settings) -> Data:
             f"{size} {problems} Pass weights as sample_weight, and rows to "
             "validate on as X_val and y_val."
         )
-    warnings.warn(f"{problems} X is small, so it is gathered instead.", stacklevel=5)
+    warnings.warn(f"{problems} X is small, so it is gathered instead.", stacklevel=STACK_LEVEL - 1)
     return data.gathered()
 
 
@@ -65,4 +66,6 @@ def _unsupported(params: Params, settings: Settings) -> Iterator[str]:
         yield "n_best"
     if settings.return_predictions is not None:
         yield "return_predictions"
+    if settings.pass_validation:
+        yield "pass_validation"
     yield from (k for k, value in params.items() if k not in _STREAMED_PARAMS and value is not None)

@@ -99,4 +99,17 @@ def _from_format_4(state: State) -> None:
         state["_n_finished"] = state["cv_results_"]["n_splits_run"]
 
 
-MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3, 4: _from_format_4}
+def _from_format_5(state: State) -> None:
+    """Format 5 passed no validation rows."""
+    state.setdefault("pass_validation", False)
+    if "pruning_history_" in state:
+        state["best_n_iter_"] = None
+
+
+MIGRATIONS = {
+    1: _from_format_1,
+    2: _from_format_2,
+    3: _from_format_3,
+    4: _from_format_4,
+    5: _from_format_5,
+}

@@ -7,9 +7,11 @@ import numpy as np
 
 from sk_fcft._bounds.new_data import generalization_bound
 from sk_fcft._data.settings import LEAST_ALPHA, Settings
+from sk_fcft._families import advice_on
 from sk_fcft._families.plain.family import PlainFamily
 from sk_fcft._procedure.guarantee import Basis, Guarantee, weakest
 from sk_fcft._search.base import BaseSearch
+from sk_fcft._selector.passing import notes_on_validation
 from sk_fcft._trials.trial import Goal
 
 
@@ -25,7 +27,7 @@ def make_guarantee(search: BaseSearch, winner: int, settings: Settings) -> Guara
     reached = tolerance.working if regret <= tolerance.working * (1 + 1e-9) else regret
     basis = _basis(search)
     alpha = float(settings.alpha)
-    notes = search.notes()
+    notes = search.notes() + notes_on_validation(list(search.task.candidates.values()))
     if len(best) > 1:
         notes.insert(
             0,
@@ -69,7 +71,9 @@ def make_guarantee(search: BaseSearch, winner: int, settings: Settings) -> Guara
 
 def name_obstacle(search: BaseSearch, winner: int) -> str:
     """Say what kept work from being skipped, if the user could change it."""
-    return " ".join([*_obstacles_in_training(search), _obstacle_in_race(search, winner)]).strip()
+    advice = advice_on(list(search.task.candidates.values()))
+    sentences = [*_obstacles_in_training(search), *advice, _obstacle_in_race(search, winner)]
+    return " ".join(sentences).strip()
 
 
 def _obstacles_in_training(search: BaseSearch) -> Iterator[str]:

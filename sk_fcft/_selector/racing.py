@@ -147,6 +147,7 @@ class RacingMixin:
         self.best_indices_ = np.array(best, dtype=int)
         self.best_params_ = results["params"][winner]
         self.best_score_ = float(results[f"mean_test_{metric}"][winner])
+        self.best_n_iter_ = store.best_n_iter(winner)
         self.cv_results_ = results
         self.guarantee_ = guarantee
         self.survivors_ = np.union1d(np.flatnonzero(standings.remaining), [winner])

@@ -64,7 +64,7 @@ def deciding_metric(task: Task, store: TrialStore) -> str:
 
 
 def rank_winner_first(results: dict[str, Any], metric: str, winner: int) -> None:
-    """Return the winner rank 1, even where a tie or an unfinished rival scores a little higher."""
+    """Give the winner rank 1, even where a tie or an unfinished rival scores a little higher."""
     ranks = results[f"rank_test_{metric}"].astype(float)
     ranks[winner] = 0 if ranks[winner] > 1 else 1
     results[f"rank_test_{metric}"] = _ranks(-ranks)

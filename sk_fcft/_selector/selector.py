@@ -101,6 +101,9 @@ class FCFTModelSelector(SelectorBase):
     return_predictions : str, default=None
         The name of a method, such as "predict" or "predict_proba", whose out-of-fold results are
         kept for those candidates.
+    pass_validation : bool, default=False
+        Whether each fit is given its split's validation rows, after a Pipeline's earlier steps, to
+        stop early on. The refit then trains for `best_n_iter_` steps, with early stopping off.
 
     Attributes
     ----------
@@ -120,6 +123,9 @@ class FCFTModelSelector(SelectorBase):
         split that validates on it, in the order of the splits.
     best_params_ : dict
         The winner's point of its grid; without one, the parameters that differ within its kind.
+    best_n_iter_ : int or None
+        If the winner was given validation rows, the mean over the splits of the rounds or epochs
+        that its models ended with.
     best_score_ : float
         Its mean validation score.
     guarantee_ : Guarantee
@@ -196,6 +202,7 @@ class FCFTModelSelector(SelectorBase):
         n_passes: int = 1,
         n_best: int = 1,
         return_predictions: str | None = None,
+        pass_validation: bool = False,
     ) -> None:
         self.estimators = estimators
         self.param_grid = param_grid
@@ -220,6 +227,7 @@ class FCFTModelSelector(SelectorBase):
         self.n_passes = n_passes
         self.n_best = n_best
         self.return_predictions = return_predictions
+        self.pass_validation = pass_validation
 
     @with_callbacks
     def fit(

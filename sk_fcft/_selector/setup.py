@@ -32,6 +32,8 @@ from sk_fcft._search.base import BaseSearch
 from sk_fcft._search.search import Search
 from sk_fcft._selector.gathering import Data
 from sk_fcft._selector.out_of_fold import check_method
+from sk_fcft._selector.passing import with_validation
+from sk_fcft._selector.verdict import STACK_LEVEL
 
 
 class SetUp(NamedTuple):
@@ -76,16 +78,20 @@ def set_up(
         if (given := held_out.get("sample_weight_val")) is not None:
             weights["sample_weight"] = per_row(given, dataset.validation(0).X, "sample_weight_val")
         routes.scores[:] = [dict.fromkeys(scoring.scorers, weights)] * len(candidates)
-        _warn_of_kept_rows(candidates)
+        if not settings.pass_validation:
+            _warn_of_kept_rows(candidates)
     else:
         # A splitter that shuffles without a seed is to give the same splits to a resumed search.
         with nullcontext() if settings.storage is None else seeded(seed):
             pairs = split_rows(
                 rows.X, rows.y, routes.splitter, settings=settings, stratify=has_classes, seed=seed
             )
-        dataset = split_by(rows, pairs, params.get("groups"))
+        groups = routes.splitter.get("groups", params.get("groups"))  # It may have an alias.
+        dataset = split_by(rows, pairs, groups)
     check_method(candidates, settings.return_predictions)
-    candidates = equip(candidates, routes, scoring, any_may_win=callable(settings.refit))
+    candidates = equip(candidates, routes, scoring, rows=rows, any_may_win=callable(settings.refit))
+    if settings.pass_validation:
+        candidates = with_validation(candidates, will_refit=bool(settings.refit and not held_out))
     groups = make_groups(candidates, dataset, scoring, settings=settings)
     task = make_task(candidates, groups, dataset, scoring=scoring, settings=settings, seed=seed)
     return SetUp(task, partial(Search, task, groups), routes.hooks)
@@ -118,6 +124,7 @@ def _warn_of_kept_rows(candidates: Sequence[Candidate]) -> None:
     if wanting := [candidate.name for candidate in candidates if wants_them(candidate.estimator)]:
         warnings.warn(
             f"X_val was used to compare the candidates, and not passed on to {wanting[0]!r}, whose "
-            "fit takes an X_val too. To pass it on instead, set cv.",
-            stacklevel=5,
+            "fit takes an X_val too. To do both, set pass_validation=True. To pass it on "
+            "instead, set cv.",
+            stacklevel=STACK_LEVEL + 1,
         )

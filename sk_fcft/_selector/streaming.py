@@ -22,6 +22,7 @@ from sk_fcft._execution.task import equip, make_task
 from sk_fcft._scoring.scorers import Scoring
 from sk_fcft._selector.gathering import Data
 from sk_fcft._selector.setup import SetUp
+from sk_fcft._selector.verdict import STACK_LEVEL
 from sk_fcft._stream import estimators, targets
 from sk_fcft._stream.batches import make_batches
 from sk_fcft._stream.blocks import delayed_blocks
@@ -87,7 +88,7 @@ def set_up_streaming(
             "The rows are sorted by y, and the blocks are too large to mix, so each model will "
             "favour the last rows that it sees. Shuffle the rows, or use blocks of up to "
             f"{min(4, 16 / max(len(summary.counts), 1)):.2g} MB.",
-            stacklevel=5,
+            stacklevel=STACK_LEVEL,
         )
     classes = summary.classes if params.get("classes") is None else np.unique(params["classes"])
     learners = [

@@ -16,12 +16,12 @@ from sk_fcft._procedure.learning import curves_frame
 from sk_fcft._scoring.scorers import SINGLE
 
 # scikit-learn's `fit` calls these, and ours would not.
-_HOOKS = "_run_search", "_select_best_index", "_format_results"
+_METHODS = "_run_search", "_select_best_index", "_format_results"
 
 
-def overridden_hooks(search: Any) -> list[str]:
+def overridden_methods(search: Any) -> list[str]:
     """Name the methods of scikit-learn's search that a subclass has replaced."""
-    methods = {name: getattr(search, name, None) for name in _HOOKS}
+    methods = {name: getattr(search, name, None) for name in _METHODS}
     return [
         name
         for name, method in methods.items()
@@ -29,18 +29,18 @@ def overridden_hooks(search: Any) -> list[str]:
     ]
 
 
-def warn_of_ignored(search: Any, hooks: list[str]) -> None:
+def warn_of_ignored(search: Any, overridden: list[str]) -> None:
     """Warn of the arguments that scikit-learn's `fit` does not have."""
-    names = "max_time", "storage", "return_predictions"
-    if ignored := [name for name in names if getattr(search, name) is not None]:
+    names = "max_time", "storage", "return_predictions", "pass_validation"
+    if ignored := [name for name in names if getattr(search, name)]:
         warnings.warn(
-            f"{type(search).__name__} overrides {hooks[0]}, so scikit-learn runs every fit, and "
-            f"ignores {' and '.join(ignored)}.",
+            f"{type(search).__name__} overrides {overridden[0]}, so scikit-learn runs every fit, "
+            f"and ignores {' and '.join(ignored)}.",
             stacklevel=3,
         )
 
 
-def add_results(search: Any, hooks: list[str], n_rows: int | None) -> None:
+def add_results(search: Any, overridden: list[str], n_rows: int | None) -> None:
     """Give a search that scikit-learn has fitted the attributes of one that pruned nothing."""
     results = search.cv_results_
     metrics = [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
@@ -76,6 +76,7 @@ def add_results(search: Any, hooks: list[str], n_rows: int | None) -> None:
     ranked = np.argsort(results[f"rank_test_{metric}"], kind="stable")
     search.best_indices_ = ranked[~np.isnan(scores[ranked])][: search.n_best]
     search._n_finished = results["n_splits_run"]
+    search.best_n_iter_ = None
     search._n_kinds = 1
     search.epsilon_ = 0.0
     is_named = metric == SINGLE and isinstance(search.scoring, str)
@@ -83,4 +84,4 @@ def add_results(search: Any, hooks: list[str], n_rows: int | None) -> None:
     search._trace = np.zeros((0, 3))
     search._is_estimate = np.zeros(len(scores), dtype=bool)
     search._n_unfinished = search._n_reused = 0
-    search._obstacle = f"This class overrides {hooks[0]}, so scikit-learn ran every fit."
+    search._obstacle = f"This class overrides {overridden[0]}, so scikit-learn ran every fit."

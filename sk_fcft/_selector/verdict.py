@@ -57,13 +57,13 @@ def _no_model_error(
     if isinstance(search.cut_short, KeyboardInterrupt):
         return search.cut_short
     causes = _causes(search, failed)
+    if search.cut_short is not None and not search.store.erred.all():
+        return TimeoutError(f"max_time ran out before any candidate had a score. {causes}")
     if settings.conventions.failures_compete:
         return ValueError(
             f"\nAll the {len(failed)} fits failed.\nMost likely your model is misconfigured. "
             f"{causes}"
         )
-    if not search.store.failed.all():
-        return TimeoutError(f"max_time ran out before any candidate had a score. {causes}")
     # scikit-learn's checks expect a TypeError for data of a wrong type.
     is_type_error = all(str(trial.failure).startswith("TypeError:") for trial in failed)
     kind = TypeError if is_type_error else ValueError

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from sk_fcft._bounds.batches import N_FIRST
-from sk_fcft._bounds.learning_curve import Reference, is_checkpoint, lowest_final_loss
+from sk_fcft._bounds.learning_curve import Reference, is_scoring_step, lowest_final_loss
 from sk_fcft._bounds.new_data import Gap
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._procedure.arrays import Floats
@@ -126,7 +126,7 @@ class Run:
     def checkpoints(self) -> list[Point]:
         """List the points that the bound reads."""
         *earlier, last = self.points
-        return [*(point for point in earlier if is_checkpoint(point.n_iter)), last]
+        return [*(point for point in earlier if is_scoring_step(point.n_iter)), last]
 
     def scores(self) -> Scores:
         """Return each score on the validation batches so far: pooled, or else a weighted mean."""

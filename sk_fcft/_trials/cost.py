@@ -1,7 +1,7 @@
 """What the scheduler is told of a group of candidates, in place of their family."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 
@@ -32,16 +32,26 @@ class Cost:
         False if a result depends on the other candidates of its job, which must then be no guess.
     looks_first : bool
         Whether a fit that cannot pause is first run for one epoch, to see how soon to run it.
+    chains : mapping
+        A key for each member. Only those with the same key share a fit.
     """
 
     sizes: Mapping[int, int]
     steps: Steps = Steps.NONE
     may_run_early: bool = True
     looks_first: bool = False
+    chains: Mapping[int, Hashable] = field(default_factory=dict)
 
     def smaller(self, index: int) -> list[int]:
         """List the members that a fit of this one scores for free, the smallest first."""
         sizes = self.sizes
         if sizes[index] == 0:
             return []
-        return sorted((i for i in sizes if sizes[i] < sizes[index]), key=sizes.__getitem__)
+        chain = [i for i in sizes if self.chains.get(i) == self.chains.get(index)]
+        return sorted((i for i in chain if sizes[i] < sizes[index]), key=sizes.__getitem__)
+
+    def is_largest(self) -> dict[int, bool]:
+        """Return, for each member, whether no fit of another scores it for free."""
+        rising = sorted(self.sizes, key=self.sizes.__getitem__)
+        largest = {self.chains.get(index): self.sizes[index] for index in rising}
+        return {index: self.sizes[index] == largest[self.chains.get(index)] for index in rising}

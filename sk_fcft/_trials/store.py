@@ -112,6 +112,11 @@ class TrialStore:
             return math.nan, math.nan
         return fmean(trial.n_iter for trial in trials), fmean(trial.train_loss for trial in trials)
 
+    def best_n_iter(self, index: int) -> int | None:
+        """Return the mean of the steps that a candidate's early stopping has found, if any has."""
+        counts = [trial.best_n_iter for trial in self.latest[index].values() if trial.best_n_iter]
+        return round(fmean(counts)) if counts else None
+
     def failure(self, index: int) -> str:
         """Return why a failed candidate failed, on the first split where it did."""
         return next(

@@ -20,7 +20,7 @@ class Goal(StrEnum):
     CONFIRM = "confirm"  # Compare a fast path's score with that of the candidate's own fit.
     SCORE = "score"  # Call every scorer on a model that was left part of the way.
     MODEL = "model"  # Give the model.
-    REFIT = "refit"  # Give the model of all the rows; the split means nothing.
+    REFIT = "refit"  # Give the model of all the rows; `step` is its size, if the splits set one.
 
     @property
     def trains(self) -> bool:
@@ -66,6 +66,8 @@ class Trial:
         What each validation row adds to the loss's error.
     n_iter, train_loss, curve, outlook
         As in `Reading`.
+    best_n_iter : int or None
+        The rounds or epochs of its model, if it was given validation rows to stop on.
     needs_confirming, shared_work, declined
         As in `Reading`. A declined trial has no score, and its candidate starts again.
     is_fault : bool
@@ -104,6 +106,7 @@ class Trial:
     train_loss: float = math.nan
     curve: tuple[Point, ...] = ()
     outlook: Outlook | None = None
+    best_n_iter: int | None = None
     needs_confirming: bool = False
     shared_work: str | None = None
     declined: str | None = None

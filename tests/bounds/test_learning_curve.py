@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sk_fcft import FCFTModelSelector
-from sk_fcft._bounds.learning_curve import Reference, is_checkpoint, lowest_final_loss
+from sk_fcft._bounds.learning_curve import Reference, is_scoring_step, lowest_final_loss
 from sk_fcft._procedure.learning import Outlook, Point
 from tests.support.fakes import Scripted, epochs_of, in_epochs, rising, scripted_data
 from tests.support.races import hostile, recordings
@@ -14,7 +14,7 @@ from tests.support.races.replay import race
 
 
 def curve(loss, train_loss, last):
-    steps = [*filter(is_checkpoint, range(1, last)), last]
+    steps = [*filter(is_scoring_step, range(1, last)), last]
     return [Point(step, train_loss(step), loss(step)) for step in steps]
 
 

@@ -1,6 +1,7 @@
 """Boosters are stopped between rounds. What is not stopped is the model of its own `fit`."""
 
 import pickle
+from dataclasses import replace
 
 import joblib
 import lightgbm
@@ -230,7 +231,7 @@ def test_a_sum_of_rounds_that_is_not_the_models_prediction_is_reported(monkeypat
     grow = our_lightgbm.LightGBM.grow_watched
 
     def wrongly(self, fit, params, inputs, after_round):
-        grow(self, fit, params, [inputs[0], inputs[1] * 1.1], after_round)
+        grow(self, fit, params, [inputs[0], replace(inputs[1], X=inputs[1].X * 1.1)], after_round)
 
     monkeypatch.setattr(our_lightgbm.LightGBM, "grow_watched", wrongly)
     with pytest.warns(RuntimeWarning, match="sum of its rounds"):
@@ -289,3 +290,16 @@ def test_a_made_scorer_reads_the_same_response_at_every_round(scoring):
     selector = FCFTModelSelector([sized(BOOSTERS[0], 40)], scoring=scoring)
     curve = selector.fit(X, y, X_val=X, y_val=y).learning_curves_.set_index("n_iter")
     assert curve["score"][32] == pytest.approx(scoring(sized(BOOSTERS[0], 32).fit(X, y), X, y))
+
+
+def test_lightgbm_is_scored_on_a_frame_as_it_would_predict():
+    rng = np.random.default_rng(0)
+    kinds = rng.choice(["a", "b", "c", None], 400)
+    X = pd.DataFrame({"kind": pd.Categorical(kinds), "count": pd.array(rng.poisson(2, 400), "Int64")})
+    X.loc[::7, "count"] = pd.NA
+    y = (kinds == "b") + rng.normal(0, 0.1, 400) + X["count"].isna().to_numpy()
+    X_val = X.assign(kind=X["kind"].cat.set_categories(["new", "c", "b"]).fillna("new"))
+    booster = LGBMRegressor(n_estimators=40, verbose=-1, n_jobs=1)
+    curve = FCFTModelSelector([booster]).fit(X, y, X_val=X_val, y_val=y).learning_curves_
+    expected = booster.set_params(n_estimators=16).fit(X, y).score(X_val, y)
+    assert curve.set_index("n_iter")["score"][16] == pytest.approx(expected)

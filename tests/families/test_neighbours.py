@@ -77,8 +77,38 @@ def test_one_query_for_each_split_fills_the_table(regression, monkeypatch):
 
 def test_where_most_rows_are_tied_each_k_makes_its_own_query(regression):
     X, y = regression
-    assert whole_table(KNeighborsRegressor(p=1), GRID, np.sign(X[:, :2]), y) == {"fit"}
-    assert whole_table(KNeighborsRegressor(), GRID, np.sign(X[:, :2]), y) == {"shared"}
+    assert whole_table(KNeighborsRegressor(p=1), GRID, np.sign(X[:, :2]), y) == {"shared"}
+    by_brute_force = KNeighborsRegressor(p=1, algorithm="brute")
+    assert whole_table(by_brute_force, GRID, np.sign(X[:, :2]), y) == {"fit"}
+
+
+@pytest.mark.parametrize("kind", [KNeighborsClassifier, KNeighborsRegressor])
+@pytest.mark.parametrize("scale", [1, 4, 1e6], ids=["many ties", "some ties", "no ties"])
+def test_settings_of_the_index_keep_their_own_scores(kind, scale):
+    rng = np.random.default_rng(0)
+    X = np.round(rng.normal(size=(300, 3)) * scale)
+    y = np.digitize(X[:, 0] / scale + rng.normal(size=300), [-0.5, 0.5])
+    grid = {"n_neighbors": [2, 9], "leaf_size": [2, 30], "p": [1, 2]}
+    grid |= {"algorithm": ["auto", "ball_tree", "brute"], "metric": ["minkowski", "manhattan"]}
+    scoring = "neg_log_loss" if kind is KNeighborsClassifier else None
+    assert "shared" in whole_table(kind(), grid, X, y, scoring=scoring, cv=2)
+
+
+def test_one_query_serves_every_tree_and_every_spelling_of_a_metric(regression, monkeypatch):
+    queries = record_calls(monkeypatch, KNeighborsRegressor, "kneighbors")
+    grid = {"leaf_size": [5, 30], "algorithm": ["auto", "ball_tree"], "n_neighbors": [2, 9]}
+    grids = [grid | {"metric": ["euclidean"], "p": [1, 2]}, grid]
+    FCFTGridSearchCV(KNeighborsRegressor(), grids).fit(*regression)
+    assert len(queries) == 5
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_bad_setting_of_the_index_fails_only_its_candidate(regression):
+    grid = {"leaf_size": [0, 5], "n_neighbors": [2, 9]}
+    assert whole_table(KNeighborsRegressor(), grid, *regression, error_score=-1) == {
+        "fit",
+        "shared",
+    }
 
 
 def test_more_neighbours_than_rows_fail_as_in_grid_search(binary):

@@ -165,7 +165,7 @@ def test_a_candidate_that_fails_is_left_out_and_bad_data_is_named():
         streaming(SGDClassifier(), grid, error_score="raise").fit(*data)
     with pytest.raises(ValueError, match="y is continuous"):
         streaming([SGDClassifier()]).fit(data[0], X[:, 1])
-    with pytest.raises(ValueError, match="'n_passes' parameter .* must be"):
+    with pytest.raises(ValueError, match=r"'n_passes' parameter .* must be"):
         streaming([SGDClassifier()], n_passes=0).fit(*data)
     with pytest.raises(ValueError, match="y_val has none of the classes"):
         streaming([SGDClassifier()]).fit(*data, X_val=X, y_val=y + 2)

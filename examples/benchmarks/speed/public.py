@@ -8,6 +8,7 @@
     python -m examples.benchmarks.speed.public --tall     # those of tall_cases.py
     python -m examples.benchmarks.speed.public --sgd      # those of sgd_cases.py
     python -m examples.benchmarks.speed.public --linear   # those of linear_cases.py
+    python -m examples.benchmarks.speed.public --step     # those of step_cases.py
     python -m examples.benchmarks.speed.public --jobs 2 --skip-halving
 
 Speeds are in CPU time on one thread, with the refit; with `--jobs`, in wall time on workers that
@@ -23,6 +24,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -40,27 +42,12 @@ from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
 from examples.benchmarks.common.tables import markdown
-from examples.benchmarks.speed import (
-    linear_cases,
-    sgd_cases,
-    slow_cases,
-    small_cases,
-    tall_cases,
-    unseen_cases,
-)
-from examples.benchmarks.speed.public_cases import CASES, Public
+from examples.benchmarks.speed.public_cases import Public
 from sk_fcft import FCFTGridSearchCV, FCFTRandomizedSearchCV
 
 # A quick search is repeated until it has taken this many seconds.
 _PATIENCE = 1.0
-_OTHER_CASES = {
-    "unseen": unseen_cases.CASES,
-    "slow": slow_cases.CASES,
-    "small": small_cases.CASES,
-    "tall": tall_cases.CASES,
-    "sgd": sgd_cases.CASES,
-    "linear": linear_cases.CASES,
-}
+_OTHER_CASES = "unseen", "slow", "small", "tall", "sgd", "linear", "step"
 
 
 def run(case: Public, make: Callable[[], Any]) -> tuple[float, list[Any]]:
@@ -124,7 +111,7 @@ def main() -> None:
         parser.add_argument(f"--{name}", dest="which", action="store_const", const=name)
     parser.add_argument("--jobs", type=int)
     args, methods = parser.parse_args(), ("ours", "halving")
-    cases = _OTHER_CASES.get(args.which, CASES)
+    cases = import_module(f"examples.benchmarks.speed.{args.which or 'public'}_cases").CASES
     if args.jobs:
         more = {"n_jobs": args.jobs}
         cases = {name: replace(own, settings=own.settings | more) for name, own in cases.items()}

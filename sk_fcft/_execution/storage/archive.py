@@ -148,7 +148,11 @@ def identify(task: Task, digest: Digester, data: Any) -> dict[int, Identity]:
     for index, candidate in task.candidates.items():
         try:
             own = digest.identify(
-                common.key, candidate.estimator, candidate.fit_params, candidate.score_params
+                common.key,
+                candidate.estimator,
+                candidate.fit_params,
+                candidate.score_params,
+                candidate.takes_validation,
             )
             keys[index] = Identity(own.key, own.user_code | common.user_code)
         except UnidentifiedError as error:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import expit, softmax
 
-from sk_fcft._data.rows import Params
+from sk_fcft._data.rows import Params, Rows
 from sk_fcft._procedure.arrays import Floats
 
 # It is called after each round, and tells whether to stop. It is given a function that returns the
@@ -64,6 +64,16 @@ class Ensemble(ABC):
         """Return the number of members that an estimator is set to have, which may be invalid."""
         return getattr(estimator, cls.size_name)
 
+    @classmethod
+    def settings_but_size(cls, estimator: Any) -> Any:
+        """Return what must be equal for two estimators to share a fit."""
+        return {**estimator.get_params(deep=False), cls.size_name: None}
+
+    @staticmethod
+    def why_not_shared(estimator: Any) -> str | None:
+        """Return what the user could set for an estimator's sizes to share a fit, if anything."""
+        return None
+
     @staticmethod
     def can_share(estimator: Any, *, shown: bool) -> bool:
         """Return whether the first members of a larger fit are all that its own fit would give."""
@@ -77,9 +87,9 @@ class Ensemble(ABC):
     def responses(self, method: str, X: Any) -> Iterator[Any]:
         """Return what a method such as `predict` would return at each size, in one pass."""
 
-    @abstractmethod
     def first(self, size: int) -> Any:
-        """Return the fitted estimator of one size."""
+        """Return the fitted estimator of one size, if it `can_share` with models that are shown."""
+        raise NotImplementedError
 
 
 class Booster(Ensemble):
@@ -110,7 +120,7 @@ class Booster(Ensemble):
 
     @abstractmethod
     def grow_watched(
-        self, fit: Callable[..., None], params: Params, inputs: list[Any], after_round: AfterRound
+        self, fit: Callable[..., None], params: Params, inputs: list[Rows], after_round: AfterRound
     ) -> None:
         """Do as `grow` does, but call `after_round`. `fit` itself passes on `params`."""
 

@@ -64,10 +64,10 @@ class BoosterFit:
         """Fit. The readings come in order of size, and must be scored in that order."""
         booster = self._booster
         monitor = self._monitor
-        if getattr(self._like, "n_classes_", None) == 1:
+        if getattr(self._dummy, "n_classes_", None) == 1:
             raise DeclinedError("The training rows have one class.")
         X = self._sample.features()
-        inputs = [self._fold.validation(gathered=True).rows.features(), X]
+        inputs = [self._fold.validation(gathered=True).rows, self._sample]
         with surfacing_interrupts():
             booster.grow_watched(self._shared.fit, self._fold.params, inputs, self._after_round)
         readings = [monitor.reading(index, None) for index in self._shared.rising]
@@ -96,7 +96,7 @@ class BoosterFit:
             monitor.step = step
             return False
         held_out, self._last_predictions = predict()
-        model = StandIn(self._like, partial(self._respond, held_out))
+        model = StandIn(self._dummy, partial(self._respond, held_out))
         train_loss = self._train_loss(self._last_predictions)
         return monitor.report(step, partial(nullcontext, model), train_loss)
 
@@ -114,12 +114,12 @@ class BoosterFit:
     def _respond(self, predictions: Floats, method: str, rows: Rows) -> Any:
         if method == "decision_function":
             return self._booster.sums[0]
-        is_vote = hasattr(self._like, "classes_") and method == "predict"
-        return self._like.classes_[predictions.argmax(axis=1)] if is_vote else predictions
+        is_vote = hasattr(self._dummy, "classes_") and method == "predict"
+        return self._dummy.classes_[predictions.argmax(axis=1)] if is_vote else predictions
 
     def _train_loss(self, predictions: Floats) -> float:
         """Compute the log loss or the mean squared error of the sample of training rows."""
-        if not hasattr(self._like, "classes_"):
+        if not hasattr(self._dummy, "classes_"):
             # A booster of several quantiles has a column for each.
             y = np.asarray(self._sample.y, dtype=float)[:, np.newaxis]
             return float(np.mean(np.square(predictions.reshape(len(y), -1) - y)))
@@ -128,7 +128,7 @@ class BoosterFit:
 
     @cached_property
     def _one_hot(self) -> Any:
-        return np.asarray(self._sample.y)[:, np.newaxis] == self._like.classes_
+        return np.asarray(self._sample.y)[:, np.newaxis] == self._dummy.classes_
 
     @cached_property
     def _sample(self) -> Rows:
@@ -137,8 +137,8 @@ class BoosterFit:
         return self._fold.features.derive("sample", lambda: rows.subset(places).gathered())
 
     @cached_property
-    def _like(self) -> Any:
-        """A fitted model with the booster's classes, if it has any."""
+    def _dummy(self) -> Any:
+        """A fitted dummy, which shows scorers the booster's classes and methods."""
         kind = DummyClassifier if self._booster.method == "predict_proba" else DummyRegressor
         kind = _WithMargins if hasattr(self._booster.model, "decision_function") else kind
         features = self._fold.features

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sk_fcft._data.rows import Params
+from sk_fcft._data.rows import Params, Rows
 from sk_fcft._families.ensemble.base import (
     AfterRound,
     Booster,
@@ -53,9 +53,10 @@ class GradientBoosting(_Staged, Booster):
         return model
 
     def grow_watched(
-        self, fit: Callable[..., None], params: Params, inputs: list[Any], after_round: AfterRound
+        self, fit: Callable[..., None], params: Params, inputs: list[Rows], after_round: AfterRound
     ) -> None:
         self.sums = sums = [np.zeros(()) for _ in inputs]
+        tables = [rows.features() for rows in inputs]
         n_summed = 0
 
         def predict(n_rounds: int) -> list[Any]:
@@ -64,7 +65,7 @@ class GradientBoosting(_Staged, Booster):
             new.estimators_ = self.model.estimators_[n_summed:n_rounds]
             new.init_ = "zero" if n_summed else self.model.init_
             n_summed = n_rounds
-            for place, X in enumerate(inputs):
+            for place, X in enumerate(tables):
                 sums[place] = sums[place] + getattr(new, "decision_function", new.predict)(X)
             return [self._link(raw) for raw in sums]
 

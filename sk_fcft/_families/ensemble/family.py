@@ -1,7 +1,7 @@
 """Recognise ensembles that differ only in their number of members."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from sk_fcft._data.candidates import Candidate
@@ -22,7 +22,7 @@ class EnsembleFamily(Family):
 
     name = "shared"
     stored_as = OWN_FIT
-    takes_resampled = True
+    calls_own_fit = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         groups = sharing_sizes(candidates, scoring)
@@ -33,6 +33,15 @@ class EnsembleFamily(Family):
 
     def model(self, fold: Fold, index: int, state: SharedFit) -> Any:
         return state.model(fold, index)
+
+    @staticmethod
+    def advice(candidates: Sequence[Candidate]) -> str | None:
+        sizes = defaultdict(set)
+        for candidate in candidates:
+            kind = None if candidate.takes_validation else kind_of(candidate)
+            if kind and (reason := kind.why_not_shared(candidate.last)):
+                sizes[reason].add(fingerprint(kind.size_of(candidate.last)))
+        return next((reason for reason in sizes if len(sizes[reason]) > 1), None)
 
     def size(self, candidate: Candidate) -> int:
         return size_of(candidate)
@@ -49,9 +58,9 @@ def sharing_sizes(candidates: Mapping[int, Candidate], scoring: Scoring) -> list
             and kind.can_share(candidate.last, shown=not scoring.reads_predictions(candidate))
             and is_count(kind.size_of(candidate.last))
             and set(candidate.last_params) <= kind.fit_params
-            and not has_own_callbacks(candidate)
+            and not (has_own_callbacks(candidate) or candidate.takes_validation)
         ):
-            others = {**candidate.last.get_params(deep=False), kind.size_name: None}
+            others = kind.settings_but_size(candidate.last)
             alike[type(candidate.last), fingerprint(others), fold_key(candidate, scoring)].append(
                 index
             )

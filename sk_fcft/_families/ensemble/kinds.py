@@ -3,11 +3,12 @@
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._families.ensemble.base import Booster, Ensemble
 from sk_fcft._families.ensemble.boosting import GradientBoosting, HistogramBoosting
+from sk_fcft._families.ensemble.catboost import CatBoost
 from sk_fcft._families.ensemble.forests import Forest
 from sk_fcft._families.ensemble.lightgbm import LightGBM
 from sk_fcft._families.ensemble.xgboost import XGBoost
 
-_BOOSTERS: list[type[Booster]] = [GradientBoosting, XGBoost, LightGBM]
+_BOOSTERS: list[type[Booster]] = [GradientBoosting, XGBoost, LightGBM, CatBoost]
 _KINDS: list[type[Ensemble]] = [Forest, HistogramBoosting, *_BOOSTERS]
 
 

@@ -9,9 +9,11 @@ from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from sklearn.base import is_classifier
 
-from sk_fcft._data.rows import Params
+from sk_fcft._data.rows import Params, Rows
+from sk_fcft._families.early_stopping.lightgbm import PATIENCE
 from sk_fcft._families.ensemble.base import AfterRound, Booster, probabilities_of, unknown_settings
 from sk_fcft._procedure.arrays import Floats
 
@@ -30,10 +32,7 @@ _KEYWORDS = {
 _PLAIN_SUMS = ("regression", "l2", "regression_l1", "l1", "huber", "fair", "quantile", "mape")
 _EXPONENTIAL_SUMS = ("poisson", "gamma", "tweedie")
 _OF_CLASSES = ("binary", "multiclass")
-_EARLY_STOPPING = {
-    *("early_stopping", "early_stopping_min_delta", "early_stopping_round"),
-    *("early_stopping_rounds", "first_metric_only", "n_iter_no_change"),
-}
+_EARLY_STOPPING = {*PATIENCE, "early_stopping_min_delta", "first_metric_only"}
 
 
 class LightGBM(Booster):
@@ -80,18 +79,22 @@ class LightGBM(Booster):
         fit(self.model, callbacks=[lambda now: self._n_trees.append(now.model.current_iteration())])
 
     def grow_watched(
-        self, fit: Callable[..., None], params: Params, inputs: list[Any], after_round: AfterRound
+        self, fit: Callable[..., None], params: Params, inputs: list[Rows], after_round: AfterRound
     ) -> None:
         self._n_trees = [0]
         self.sums = sums = [np.zeros(()) for _ in inputs]
+        tables: list[Any] = []
         n_summed = 0
 
         def predict(now: Any) -> list[Any]:
             nonlocal n_summed
+            if not tables:
+                categories = now.model.pandas_categorical
+                tables.extend(_as_array(rows.features(), categories) for rows in inputs)
             count = self._n_trees[-1]
             new = {"start_iteration": n_summed, "num_iteration": count - n_summed}
             new["num_threads"] = now.params["num_threads"]
-            for place, X in enumerate(inputs if count > n_summed else ()):
+            for place, X in enumerate(tables if count > n_summed else ()):
                 sums[place] = sums[place] + now.model.predict(X, raw_score=True, **new)
             n_summed = count
             link = self._link(self.method, now.params["objective"])
@@ -145,3 +148,17 @@ def _other_keywords(estimator: Any) -> set[str]:
         *inspect.signature(type(estimator)).parameters,
         *_KEYWORDS,
     }
+
+
+def _as_array(X: Any, categories: list[Any] | None) -> Any:
+    """Convert a frame as `predict` would at every call, where that takes most of its time."""
+    if not isinstance(X, pd.DataFrame):
+        return X
+    known = iter(categories or ())
+    array = np.empty(X.shape)
+    for place, (_, column) in enumerate(X.items()):
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes = column.cat.set_categories(next(known)).cat.codes
+            column = codes.where(codes >= 0)
+        array[:, place] = column.to_numpy(dtype=float, na_value=np.nan)
+    return array

@@ -27,7 +27,7 @@ class BoosterFamily(StagedFamily):
     """Fits the largest size of a booster, and stops it once no size that is left could win."""
 
     name = "boosting"
-    takes_resampled = True
+    calls_own_fit = True
     steps = Steps.IN_ONE_RUN
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:

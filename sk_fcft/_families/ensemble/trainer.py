@@ -6,8 +6,6 @@ from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
-from sklearn.base import clone
-
 from sk_fcft._data.features import transform_by
 from sk_fcft._data.rows import Rows
 from sk_fcft._families.ensemble.kinds import kind_of, size_of
@@ -52,7 +50,7 @@ class SharedFit:
         kind = kind_of(largest)
         assert kind is not None
         self.ensemble = kind(
-            clone(largest.last),
+            largest.unfitted_step(-1),
             sorted({self._sizes[index] for index in indices}),
             shown=not fold.scoring.reads_predictions(largest),
         )
@@ -61,8 +59,8 @@ class SharedFit:
         """Call a model's `fit` on the training rows."""
         fold = self._fold
         rows = fold.features.rows
-        params = fold.train.take(fold.candidate.last_params)
-        model.fit(rows.features(), rows.target(), **{**params, **arguments})
+        with fold.stopping_early(model):
+            model.fit(rows.features(), rows.target(), **{**fold.params, **arguments})
 
     def reading(self, index: int, n_members: int, seconds: float) -> Reading:
         """Return a candidate's reading with its share of the work, once it has `n_members`.

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.base import is_classifier
 
-from sk_fcft._data.rows import Params
+from sk_fcft._data.rows import Params, Rows
 from sk_fcft._families.ensemble.base import AfterRound, Booster, unknown_settings
 
 # Of the further keywords that it passes on to its library, those that are known to be harmless.
@@ -67,14 +67,14 @@ class XGBoost(Booster):
         return bool(estimator.callbacks or estimator.early_stopping_rounds)
 
     def grow_watched(
-        self, fit: Callable[..., None], params: Params, inputs: list[Any], after_round: AfterRound
+        self, fit: Callable[..., None], params: Params, inputs: list[Rows], after_round: AfterRound
     ) -> None:
         library = sys.modules["xgboost"]
         model = self.model
         names = "missing", "enable_categorical", "feature_types"
         settings = {name: getattr(model, name) for name in names} | {"nthread": model.n_jobs}
         # A booster keeps its predictions for each such matrix, and adds only the new rounds.
-        matrices = cache(lambda: [library.DMatrix(X, **settings) for X in inputs])
+        matrices = cache(lambda: [library.DMatrix(rows.features(), **settings) for rows in inputs])
 
         def predict(booster: Any) -> list[Any]:
             predictions = [booster.predict(matrix) for matrix in matrices()]

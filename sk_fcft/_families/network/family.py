@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -20,6 +20,7 @@ from sk_fcft._families.network.network import Network, hidden_units
 from sk_fcft._families.network.stack import Stack
 from sk_fcft._families.network.trainer import (
     NetworkState,
+    chain_of,
     read_examples,
     report_epoch,
     train_networks,
@@ -56,22 +57,26 @@ class NetworkFamily(StagedFamily):
     ignored = staticmethod(ignored_by)
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
-        alike: dict[Any, list[int]] = defaultdict(list)
+        alike: dict[Any, dict[Hashable, list[int]]] = defaultdict(lambda: defaultdict(list))
         for index, candidate in candidates.items():
             if _why_not(candidate) is None:
-                shared = tuple(repr(getattr(candidate.last, name)) for name in _IN_COMMON)
-                alike[
-                    hidden_units(candidate.last),
-                    shared,
-                    type(candidate.last),
-                    fold_key(candidate, scoring),
-                ].append(index)
-        return [
-            members[start : start + size]
-            for (units, *_), members in alike.items()
-            for size in [max(_MOST_UNITS // max(sum(units), 1), 1)]
-            for start in range(0, len(members), size)
-        ]
+                last = candidate.last
+                shared = tuple(repr(getattr(last, name)) for name in _IN_COMMON)
+                key = hidden_units(last), shared, type(last), fold_key(candidate, scoring)
+                alike[key][self.chain(candidate)].append(index)
+        groups = []
+        for (units, *_), by_chain in alike.items():
+            chains = list(by_chain.values())
+            size = max(_MOST_UNITS // max(sum(units), 1), 1)
+            for start in range(0, len(chains), size):
+                groups.append(sorted(i for chain in chains[start : start + size] for i in chain))
+        return groups
+
+    def size(self, candidate: Candidate) -> int:
+        return int(candidate.last.max_iter)
+
+    def chain(self, candidate: Candidate) -> Hashable:
+        return chain_of(candidate.last)
 
     def obstacle(self, candidate: Candidate, scoring: Scoring) -> str | None:
         estimator = candidate.last

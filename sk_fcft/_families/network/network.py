@@ -118,6 +118,19 @@ class Network:
             if not self.ended:
                 self.rate = self.rate / _SLOWING
                 self.n_stale = 0
+        self._end_at_limit()
+
+    def branch(self, estimator: Any) -> "Network":
+        """Return a copy as that of `estimator`, which differs at most in a smaller `max_iter`."""
+        twin = self.copy()
+        for name in ("weights", "momenta", "squares", "kept"):  # A stack writes to these.
+            setattr(twin, name, getattr(self, name).copy())
+        twin.settings = estimator
+        twin._end_at_limit()
+        return twin
+
+    def _end_at_limit(self) -> None:
+        settings = self.settings
         if len(self.losses) == settings.max_iter and not self.ended:
             self.ended = True
             warnings.warn(

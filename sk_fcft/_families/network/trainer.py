@@ -1,7 +1,8 @@
 """Train a group of networks, stacked for as long as they all go on."""
 
 import time
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -17,6 +18,7 @@ from sk_fcft._families.network.examples import Examples, checked_inputs
 from sk_fcft._families.network.network import Network
 from sk_fcft._families.network.stack import Stack
 from sk_fcft._families.reading import Reading, Request
+from sk_fcft._families.sharing import settings_of
 from sk_fcft._procedure.learning import Point
 
 # Beyond this many weights in all, a stack no longer fits in a core's cache, and gains nothing.
@@ -53,12 +55,21 @@ def train_networks(fold: Fold, request: Request) -> list[Reading]:
             states[index] = _resume(fold, index, state=request.states.get(index), examples=examples)
         except DeclinedError as error:  # That is no reason to decline the others.
             readings.append(Reading(index, declined=str(error)))
-    indices = list(states)
-    while indices and not (readings and request.out_of_time()):
-        size = max(_MOST_STACKED_WEIGHTS // states[indices[0]].network.layout.n_weights, 1)
-        readings += _train_stack(fold, request, {index: states[index] for index in indices[:size]})
-        indices = indices[size:]
+    shared: dict[Hashable, dict[int, NetworkState]] = defaultdict(dict)
+    for index, state in states.items():
+        shared[chain_of(fold.members[index].last), len(state.network.losses)][index] = state
+    fits = list(shared.values())
+    while fits and not (readings and request.out_of_time()):
+        n_weights = next(iter(fits[0].values())).network.layout.n_weights
+        size = max(_MOST_STACKED_WEIGHTS // n_weights, 1)
+        readings += _train_stack(fold, request, fits[:size])
+        fits = fits[size:]
     return readings
+
+
+def chain_of(estimator: Any) -> Hashable:
+    """Return a key that is equal for networks that differ only in `max_iter`."""
+    return settings_of(estimator, "max_iter")
 
 
 def _resume(fold: Fold, index: int, state: NetworkState | None, examples: Examples) -> NetworkState:
@@ -69,32 +80,43 @@ def _resume(fold: Fold, index: int, state: NetworkState | None, examples: Exampl
     return NetworkState(template, Network(estimator, examples))
 
 
-def _train_stack(fold: Fold, request: Request, states: Mapping[int, NetworkState]) -> list[Reading]:
+def _train_stack(
+    fold: Fold, request: Request, fits: Sequence[Mapping[int, NetworkState]]
+) -> list[Reading]:
+    """Train some fits side by side. The candidates of a fit follow the network of its largest."""
     examples = read_examples(fold)
-    seconds = dict.fromkeys(states, 0.0)
-    networks = {index: state.network for index, state in states.items()}
+    states = {index: state for fit in fits for index, state in fit.items()}
+    limits = {index: state.network.settings.max_iter for index, state in states.items()}
     monitors = {
-        index: Monitor(fold, request, {index: state.network.settings.max_iter}, points=state.points)
+        index: Monitor(fold, request, {index: limits[index]}, points=state.points)
         for index, state in states.items()
     }
-    stacked: list[int] = []
-    while going := [i for i in networks if not (networks[i].ended or monitors[i].has_stopped)]:
+    networks = {
+        index: fit[max(fit, key=limits.__getitem__)].network for fit in fits for index in fit
+    }
+    seconds = dict.fromkeys(states, 0.0)
+    going = {index: network for index, network in networks.items() if not network.ended}
+    stacked: list[Network] = []
+    while going:
         started = time.perf_counter()
-        if going != stacked:
-            stacked = going
-            stack = Stack([networks[index] for index in going], examples)
+        if (wanted := list(dict.fromkeys(going.values()))) != stacked:
+            stacked = wanted
+            stack = Stack(stacked, examples)
         stack.run_epoch()
         share = (time.perf_counter() - started) / len(going)
-        for index in going:
+        for index, network in list(going.items()):
             seconds[index] += share
-            network = networks[index]
             report_epoch(network, fold.members[index].name)
-            monitors[index].report(
-                len(network.losses),
-                partial(_lend, fold, states[index]),
-                network.losses[-1],
-                has_ended=network.ended,
+            state = states[index]._replace(network=network)
+            epoch = len(network.losses)
+            has_ended = network.ended or epoch == limits[index]
+            lend = partial(_lend, fold, state)
+            is_stopped = monitors[index].report(
+                epoch, lend, network.losses[-1], has_ended=has_ended
             )
+            if is_stopped or has_ended:
+                states[index] = state._replace(network=network.branch(fold.members[index].last))
+                del going[index]
     return [_read(index, states[index], monitors[index], seconds[index]) for index in states]
 
 

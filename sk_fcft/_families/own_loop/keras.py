@@ -3,14 +3,16 @@
 import copy
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from types import FunctionType, SimpleNamespace
 from typing import Any
 
 from sk_fcft._data.candidates import Candidate
 from sk_fcft._data.rows import Params
 from sk_fcft._families.declined import DeclinedError
+from sk_fcft._families.early_stopping.keras import fit_arguments, is_wrapper
 from sk_fcft._families.fold import Fold
 from sk_fcft._families.monitor import Monitor
 from sk_fcft._families.own_loop.family import OwnLoopFamily, check_first_loop
@@ -26,30 +28,40 @@ class KerasFamily(OwnLoopFamily):
     name = "callback"
 
     def recognises(self, estimator: Any) -> bool:
-        wrappers = getattr(sys.modules.get("keras"), "wrappers", None)
-        kinds = (getattr(wrappers, name, ()) for name in ("SKLearnClassifier", "SKLearnRegressor"))
-        return isinstance(estimator, tuple(kinds))
+        return is_wrapper(estimator)
 
     def limit(self, estimator: Any, params: Params) -> int:
-        arguments = _arguments(estimator, params)
+        arguments = fit_arguments(estimator, params)
         return int(arguments.get("epochs", 1) - arguments.get("initial_epoch", 0))
 
     def why_not(self, estimator: Any, params: Params) -> str | None:
-        arguments = _arguments(estimator, params)
+        arguments = fit_arguments(estimator, params)
         if not isinstance(arguments.get("callbacks"), list | tuple | None):
             return "The callbacks are not a list, so none can be added to stop the fit."
         if not is_count(arguments.get("epochs", 1)):
             return "The number of epochs is not a positive integer."
         return None
 
+    def settings_but_epochs(self, estimator: Any, params: Params) -> Any:
+        arguments = fit_arguments(estimator, params)
+        # A callback is told the number of epochs. The function that builds the network is not.
+        is_plain = type(estimator).__module__.startswith("keras.") and not arguments.get(
+            "callbacks"
+        )
+        if not (is_plain and isinstance(estimator.model, FunctionType)):
+            return None
+        fit_kwargs = {**(estimator.fit_kwargs or {}), "epochs": None}
+        return estimator.model, estimator.model_kwargs, sorted(fit_kwargs.items())
+
     def was_screened_on(self, candidate: Candidate) -> bool:
         return False
 
-    def run(self, model: Any, fold: Fold, monitor: Monitor) -> None:
-        arguments = _arguments(model, fold.params)
+    def run(self, model: Any, fold: Fold, monitor: Monitor) -> Mapping[int, Any]:
+        arguments = fit_arguments(model, fold.params)
         lender = _Lender(model, arguments.get("batch_size"))
         lend = checked(lender.lend, fold)
         rates: list[float] = []
+        smaller: dict[int, Any] = {}
 
         class Stopping(sys.modules["keras"].callbacks.Callback):  # type: ignore[misc]
             def on_train_begin(self, logs: Params) -> None:
@@ -60,11 +72,16 @@ class KerasFamily(OwnLoopFamily):
                 rate = _optimizer(self.model).learning_rate
                 rates.append(float(sys.modules["keras"].ops.convert_to_numpy(rate)))
                 monitor.outlook = _outlook(monitor.outlook, self.model, callbacks[:-1], rates=rates)
-                if monitor.report(monitor.step + 1, lend, float(logs.get("loss", math.nan))):
+                step = monitor.step + 1
+                if monitor.ends_smaller_size(step):
+                    smaller[step] = lender.snapshot()
+                if monitor.report(step, lend, float(logs.get("loss", math.nan))):
                     self.model.stop_training = True
 
-        # A callback could otherwise remember another fit, such as its best loss.
-        callbacks = [*map(copy.copy, arguments.get("callbacks") or ()), Stopping()]
+        given = arguments.get("callbacks") or ()
+        # A callback could remember another fit. With validation rows, they are copies already.
+        callbacks = [*(given if fold.candidate.takes_validation else map(copy.copy, given))]
+        callbacks.append(Stopping())
         own = model.fit_kwargs
         model.fit_kwargs = None  # The wrapper would write the other arguments into it.
         try:
@@ -76,10 +93,7 @@ class KerasFamily(OwnLoopFamily):
         model.fit_kwargs = own
         if monitor.has_stopped:  # A callback may have gone back to earlier weights since.
             lender.restore()
-
-
-def _arguments(wrapper: Any, params: Params) -> Params:
-    return {**(wrapper.fit_kwargs or {}), **params}
+        return smaller
 
 
 def _optimizer(network: Any) -> Any:
@@ -130,8 +144,7 @@ class _Lender:
     def lend(self) -> Iterator[Any]:
         """Yield a wrapper that predicts without a progress bar, in the batches of its training."""
         network = self.network
-        ops = sys.modules["keras"].ops
-        self._values = [ops.copy(ops.stop_gradient(variable)) for variable in network.variables]
+        self._values = self._copy_variables()
         twin = copy.copy(self._wrapper)
         twin.model_ = network  # The wrapper itself has it only once `fit` has returned.
         vars(network)["predict"] = partial(network.predict, verbose=0, batch_size=self._batch_size)
@@ -143,5 +156,30 @@ class _Lender:
 
     def restore(self) -> None:
         """Give the variables the values that they had when the network was last lent."""
-        for variable, value in zip(self.network.variables, self._values, strict=True):
+        self._assign(self._values)
+
+    def snapshot(self) -> Any:
+        """Return a wrapper that will predict as the network does now, however it trains on."""
+        if not type(self.network).fit.__module__.startswith("keras."):
+            raise DeclinedError("Its network has a fit of its own, which may read the epochs.")
+        values = self._copy_variables()
+
+        def predict(X: Any) -> Any:
+            later = self._copy_variables()
+            self._assign(values)
+            try:
+                return self.network.predict(X, verbose=0)
+            finally:
+                self._assign(later)
+
+        twin = copy.copy(self._wrapper)
+        twin.model_ = SimpleNamespace(predict=predict)
+        return twin
+
+    def _copy_variables(self) -> list[Any]:
+        ops = sys.modules["keras"].ops
+        return [ops.copy(ops.stop_gradient(variable)) for variable in self.network.variables]
+
+    def _assign(self, values: list[Any]) -> None:
+        for variable, value in zip(self.network.variables, values, strict=True):
             variable.assign(value)

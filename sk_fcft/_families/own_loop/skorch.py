@@ -3,7 +3,7 @@
 import math
 import sys
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from typing import Any
 
@@ -25,6 +25,8 @@ _FALLING_RATES = {
     *("CosineAnnealingLR", "ExponentialLR", "MultiStepLR", "PolynomialLR", "ReduceLROnPlateau"),
     "StepLR",
 }
+# These callbacks of skorch's are not told of `max_epochs`, and do nothing when a fit ends.
+_BLIND_TO_LIMIT = {"EarlyStopping", "GradientNormClipping", "LRScheduler"}
 
 
 class SkorchFamily(OwnLoopFamily):
@@ -46,15 +48,27 @@ class SkorchFamily(OwnLoopFamily):
             return "The number of epochs is not a positive integer."
         return None
 
+    def settings_but_epochs(self, estimator: Any, params: Params) -> Any:
+        settings = {name: value for name, value in vars(estimator).items() if name != "max_epochs"}
+        callbacks = [
+            part[1] if isinstance(part, tuple) else part for part in estimator.callbacks or ()
+        ]
+        is_harmless = all(type(part).__name__ in _BLIND_TO_LIMIT for part in callbacks)
+        sets_callbacks = any(name.startswith("callbacks__") for name in settings)
+        restores = any(getattr(part, "load_best", False) for part in callbacks)
+        is_plain = _is_all_from("skorch.", estimator, *callbacks) and not sets_callbacks
+        return settings if is_plain and is_harmless and not restores else None
+
     def was_screened_on(self, candidate: Candidate) -> bool:
         # A subclass that has a loop of its own may train in any way.
         kind = type(candidate.last)
         return all(method.__module__.startswith("skorch.") for method in (kind.fit, kind.fit_loop))
 
-    def run(self, model: Any, fold: Fold, monitor: Monitor) -> None:
+    def run(self, model: Any, fold: Fold, monitor: Monitor) -> Mapping[int, Any]:
         from torch.nn import Module
 
         scored = model
+        smaller = {}
         n_loaded = 0
         rates: dict[int, list[float]] = defaultdict(list)
 
@@ -84,7 +98,11 @@ class SkorchFamily(OwnLoopFamily):
                 monitor.outlook = _outlook(
                     monitor.outlook, net, self._others(net), rates=rates.values()
                 )
-                if monitor.report(monitor.step + 1, lender, _train_loss(net)):
+                step = monitor.step + 1
+                if monitor.ends_smaller_size(step):
+                    with lender() as twin:
+                        smaller[step] = twin
+                if monitor.report(step, lender, _train_loss(net)):
                     raise _Stop
 
             def _others(self, net: Any) -> list[Any]:
@@ -101,10 +119,11 @@ class SkorchFamily(OwnLoopFamily):
             for name, module in vars(scored).items():
                 if issubclass(type(module), Module):
                     getattr(model, name).load_state_dict(module.state_dict())
-            return
+            return smaller
         # If another callback ended the fit, this one did not see the last epoch.
         monitor.step = max(len(model.history) - n_loaded, 1)
         monitor.train_loss = _train_loss(model)
+        return smaller
 
 
 class _Stop(KeyboardInterrupt):

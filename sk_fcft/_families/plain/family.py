@@ -26,7 +26,7 @@ class PlainFamily(Family):
 
     name = "fit"
     stored_as = OWN_FIT
-    takes_resampled = True
+    calls_own_fit = True
 
     def group(self, candidates: Mapping[int, Candidate], scoring: Scoring) -> list[list[int]]:
         return [[index] for index in candidates]

@@ -15,7 +15,7 @@ _SPARE = 8
 _ROUNDING = 1e-9
 # With more of the rows left to the estimator's own query, it is quicker to race its own `fit`.
 _MOST_OPEN = 0.25
-_OF_TREES = "euclidean", "manhattan", "chebyshev"
+OF_TREES = "euclidean", "manhattan", "chebyshev"
 
 
 class Query:
@@ -54,7 +54,7 @@ class Query:
         self._last: tuple[Any, str, tuple[Any, Mask]] | None = None
         # A tree answers for each row by itself. Brute force works on blocks of rows, and another
         # block can round, and so break ties, in another way.
-        self._by_row = _uses_a_tree(fitted, rows)
+        self._by_row = uses_a_tree(fitted, rows)
 
     def pays_for(self, estimator: Any, method: str) -> bool:
         """Return whether the estimator's own query is needed for few of the rows."""
@@ -161,8 +161,8 @@ def _lead(votes: Floats) -> Floats:
     return ordered[:, -1] - (ordered[:, -2] if votes.shape[1] > 1 else 0)
 
 
-def _uses_a_tree(fitted: Any, rows: Rows) -> bool:
+def uses_a_tree(fitted: Any, rows: Rows) -> bool:
     """Tell whether the search is certain to be by a tree. "auto" takes one for up to 15 columns."""
-    is_narrow = fitted.n_features_in_ <= 15 and fitted.effective_metric_ in _OF_TREES
+    is_narrow = fitted.n_features_in_ <= 15 and fitted.effective_metric_ in OF_TREES
     is_dense = not hasattr(rows.X, "nnz")
     return is_dense and fitted.algorithm != "brute" and (fitted.algorithm != "auto" or is_narrow)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sk_fcft._bounds.learning_curve import is_checkpoint
+from sk_fcft._bounds.learning_curve import is_scoring_step
 from sk_fcft._procedure.learning import Outlook, Point
 from tests.support.races.recordings import Fit, Pool
 
@@ -33,7 +33,7 @@ def read(folder: Path, source: str) -> Iterator[Pool]:
             length = int(data["length"][run])
             losses = _as_loss(values[run, :length], metric)
             if np.isfinite(losses).all():  # The others have diverged.
-                steps = [*filter(is_checkpoint, range(1, length)), length]
+                steps = [*filter(is_scoring_step, range(1, length)), length]
                 points = [Point(n, float(train_losses[run, n - 1]), losses[n - 1]) for n in steps]
                 fits.append(Fit(points, Outlook(length)))
         if len(fits) >= _LEAST_FITS:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, softmax
 from sklearn.base import clone, is_classifier
 
-from sk_fcft._bounds.learning_curve import is_checkpoint
+from sk_fcft._bounds.learning_curve import is_scoring_step
 from sk_fcft._families.network.examples import Examples
 from sk_fcft._families.network.layers import predict
 from sk_fcft._families.network.network import Network
@@ -46,7 +46,7 @@ def network_steps(estimator: Any, schedule: str, X: Any, y: Any, X_val: Any) -> 
             network.rate = estimator.learning_rate_init * factor
             network.settings.learning_rate_init = network.rate
         stack.run_epoch()
-        if network.ended or is_checkpoint(len(network.losses)):
+        if network.ended or is_scoring_step(len(network.losses)):
             outputs = predict(network.layout, network.kept, X_val)
             if outputs.shape[1] == 1:
                 outputs = _two_columns(outputs[:, 0]) if is_classifier(estimator) else outputs[:, 0]
@@ -61,7 +61,7 @@ def booster_steps(estimator: Any, X: Any, y: Any, X_val: Any) -> Iterator[Step]:
     size = model.n_estimators
     sums: Any = 0.0
     done = 0
-    for count in [*filter(is_checkpoint, range(1, size)), size]:
+    for count in [*filter(is_scoring_step, range(1, size)), size]:
         if not hasattr(model, "booster_"):
             margin = sums if done else None
             sums = model.get_booster().inplace_predict(
@@ -91,7 +91,7 @@ def sgd_steps(estimator: Any, X: Any, y: Any, X_val: Any) -> Iterator[Step]:
     """Train an SGD estimator by the package's kernel, which the tests hold against `fit`."""
     examples = SGDExamples.of(estimator, SGDTable(X), np.arange(len(y)), y)
     fit = Fit.of(estimator, examples)
-    for epoch in [*filter(is_checkpoint, range(1, estimator.max_iter)), estimator.max_iter]:
+    for epoch in [*filter(is_scoring_step, range(1, estimator.max_iter)), estimator.max_iter]:
         advance([fit], examples, epoch)
         model = fit.model(examples)
         outputs = X_val @ model.weights.T + model.intercepts
