@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-import sk_fcft
+import sk_fcft.optuna
 
 
 def _methods(kind):
@@ -21,12 +21,13 @@ def _undocumented(function, doc):
     return names - set(re.findall(r"^ *\**(\w+) : \S", doc, re.MULTILINE))
 
 
-@pytest.mark.parametrize("name", sk_fcft.__all__)
+@pytest.mark.parametrize("name", [*sk_fcft.__all__, *sk_fcft.optuna.__all__])
 def test_a_public_name_has_full_numpydoc(name):
-    public = getattr(sk_fcft, name)
+    public = getattr(sk_fcft, name, None) or getattr(sk_fcft.optuna, name)
     assert ">>>" in public.__doc__
     if name != "GuaranteeWarning":
         assert not _undocumented(public, public.__doc__)
     for function in _methods(public) if inspect.isclass(public) else [public]:
         assert not _undocumented(function, function.__doc__), function
-        assert re.search(r"Returns\n *-+\n *\w+ : ", function.__doc__), function
+        if inspect.signature(function).return_annotation is not None:
+            assert re.search(r"Returns\n *-+\n *\w+ : ", function.__doc__), function

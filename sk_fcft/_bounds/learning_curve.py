@@ -14,7 +14,7 @@ from typing import NamedTuple
 from sk_fcft._procedure.learning import Outlook, Point
 
 # No fit has a bound before this step. One that can run many steps first pauses at twice as many.
-_FIRST_STEP = 4
+_FIRST_STEP = LEAST_REPORTS = 4
 USUAL_FIRST_PAUSE = 8
 # A fit may go on to gain this many times what the reference did.
 _GAIN_FACTOR = 2.5
@@ -157,11 +157,12 @@ def _may_jump(
     at_same_pace = (their_before - their_now) * (length - same_share) / (same_share / 2)
     least_fall = _MOVED * abs(their_now) if has_train_loss else 0.0
     expects_jump = their_fall > max(at_same_pace, least_fall)
-
-    # A reference that can learn no more shows nothing of a fit that is learning, or is as far.
-    their_change = abs(their_half - their_last)
-    has_levelled_off = has_train_loss and their_change < _LEVELLED_OFF * abs(their_last)
-    may_pass = half - latest > noise or latest - their_last < _MOVED * abs(their_last)
+    # A reference that can learn no more shows nothing of a fit that is learning, or is as far. A
+    # score has no natural zero, so its changes are held against the reference's whole progress.
+    scale = abs(their_last if has_train_loss else start - their_last)
+    has_levelled_off = abs(their_half - their_last) < _LEVELLED_OFF * scale
+    is_learning = has_train_loss and half - latest > noise
+    may_pass = is_learning or latest - their_last < _MOVED * scale
     may_outgrow = has_levelled_off and may_pass and not outlook.has_no_plateau
 
     may_wake = outlook.is_warming_up or (outlook.may_speed_up and not has_begun)

@@ -61,6 +61,8 @@ class Guarantee:
         Where the run departed from the request, or would advise another, and why.
     assumptions : tuple of str
         What must be true of simulated systems for the promise to hold.
+    subject : {"system", "trial"}
+        What was selected, unless it is a model: a simulated system, or a trial of a study.
 
     Examples
     --------
@@ -81,6 +83,7 @@ class Guarantee:
     n_validation_samples_needed: int | None = None
     notes: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
+    subject: Literal["system", "trial"] = "system"
 
     def __str__(self) -> str:
         return " ".join(
@@ -91,10 +94,11 @@ class Guarantee:
         start = "With" if self.met else "The requested tolerance was not met: with"
         if not math.isfinite(self.epsilon):
             return "The requested tolerance was not met, and no other is known to hold."
-        claim = f"system is within {self.epsilon:.3g} of the best"
+        claim = f"{self.subject} is within {self.epsilon:.3g} of the best"
         meaning = _MEANING[self.basis]
-        if self.n_validation_samples is not None:
+        if self.n_validation_samples is not None or self.subject == "trial":
             meaning = _MEANING_FOR_MODELS.get(self.basis, meaning)
+        if self.n_validation_samples is not None:
             claim = (
                 f"model scores within {self.epsilon:.3g} of the best fully trained candidate "
                 f"on the {self.n_validation_samples:,} validation rows"

@@ -295,7 +295,9 @@ def test_a_made_scorer_reads_the_same_response_at_every_round(scoring):
 def test_lightgbm_is_scored_on_a_frame_as_it_would_predict():
     rng = np.random.default_rng(0)
     kinds = rng.choice(["a", "b", "c", None], 400)
-    X = pd.DataFrame({"kind": pd.Categorical(kinds), "count": pd.array(rng.poisson(2, 400), "Int64")})
+    X = pd.DataFrame(
+        {"kind": pd.Categorical(kinds), "count": pd.array(rng.poisson(2, 400), "Int64")}
+    )
     X.loc[::7, "count"] = pd.NA
     y = (kinds == "b") + rng.normal(0, 0.1, 400) + X["count"].isna().to_numpy()
     X_val = X.assign(kind=X["kind"].cat.set_categories(["new", "c", "b"]).fillna("new"))

@@ -2,7 +2,7 @@
 
     python -m examples.benchmarks.calibration.curves
     python -m examples.benchmarks.calibration.curves --public FOLDER --alphas 0.01 0.05 0.2
-    python -m examples.benchmarks.calibration.curves --data development --skip-optuna --by-metric
+    python -m examples.benchmarks.calibration.curves --data development --by-metric
     python -m examples.benchmarks.calibration.curves --choose
 
 A race has up to 16 recorded fits on one split. The curves are recorded once, in the folder .cache,
@@ -44,6 +44,7 @@ class Kind(NamedTuple):
     pools: list[Pool]
     look: Look
     n_races: int
+    is_of_staged_fit: bool = False
 
     def races(self) -> Iterator[tuple[list[Fit], Pool]]:
         """Draw the candidates of each race, in a random order."""
@@ -81,7 +82,7 @@ def kinds(data: str, folder: Path | None, parallel: Parallel) -> Iterator[Kind]:
     yield Kind("networks with schedules", networks, "one epoch", 10)
     for name, is_known in [("in a staged_fit", True), ("without a training loss", False)]:
         pools = [_as_staged_fit(pool, has_train_loss=is_known) for pool in networks]
-        yield Kind(f"the same {name}", pools, "one epoch", 10)
+        yield Kind(f"the same {name}", pools, "one epoch", 10, is_of_staged_fit=True)
     yield Kind("boosters", on_tables("boosters"), "none", 10)
     yield Kind("SGD", on_tables("SGD"), "first pause", 10)
     for name in hostile.SEARCHES:
@@ -95,29 +96,6 @@ def replay(kind: Kind, alpha: float, constants: dict[str, float] | None = None) 
     with mock.patch.dict(vars(learning_curve), constants or {}):
         rows = [(pool.metric, *race(fits, pool, kind.look, alpha)) for fits, pool in kind.races()]
     return pd.DataFrame(rows, columns=["metric", *Outcome._fields])
-
-
-def with_optuna(kind: Kind, pruner: str) -> pd.DataFrame:
-    """Replay every third race under a pruner of Optuna's, with its default settings."""
-    import optuna
-
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    outcomes = []
-    for fits, pool in itertools.islice(kind.races(), 0, None, 3):
-        study = optuna.create_study(pruner=getattr(optuna.pruners, pruner)())
-        n_steps = 0
-        for fit in fits:
-            trial = study.ask()
-            for point in fit.points:
-                trial.report(point.loss, point.n_iter)
-                if point is fit.points[-1]:
-                    study.tell(trial, point.loss)
-                elif trial.should_prune():
-                    study.tell(trial, state=optuna.trial.TrialState.PRUNED)
-                    break
-            n_steps += point.n_iter
-        outcomes.append(Outcome.of(fits, fits[study.best_trial.number], n_steps, pool.epsilon))
-    return pd.DataFrame(outcomes)
 
 
 def _cell(outcomes: pd.DataFrame) -> str:
@@ -134,8 +112,6 @@ def report(kind: Kind, args: argparse.Namespace) -> tuple[list[dict[str, str]], 
     row["worst metric"] = (
         f"{by_metric['missed'].mean().max():.1%}, {by_metric['speed'].median().min():.2f}×"
     )
-    for pruner in () if args.skip_optuna else ("MedianPruner", "SuccessiveHalvingPruner"):
-        row[pruner] = _cell(with_optuna(kind, pruner))
     rows = [row]
     for metric, outcomes in by_metric if args.by_metric else ():
         cells = {"kind": f"- {metric}", f"α = {args.alphas[0]}": _cell(outcomes)}
@@ -167,7 +143,6 @@ def main() -> None:
     parser.add_argument("--data", choices=list(_SEEDS), default="held-out")
     parser.add_argument("--public", type=Path)
     parser.add_argument("--alphas", type=float, nargs="+", default=[0.05])
-    parser.add_argument("--skip-optuna", action="store_true")
     parser.add_argument("--by-metric", action="store_true")
     parser.add_argument("--choose", action="store_true")
     parser.add_argument("--jobs", type=int, default=-1)

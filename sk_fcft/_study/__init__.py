@@ -1,0 +1,1 @@
+"""Read an Optuna study as learning curves, and judge its trials by the bound on those."""
