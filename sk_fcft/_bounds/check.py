@@ -89,8 +89,8 @@ class BoundCheck:
     def notes(self) -> list[str]:
         """Say which bounds were dropped."""
         return [
-            f"The bound on further training was dropped for the {family!r} solver: in {n_broken} "
-            f"of {n_tested} fits that were trained on, the score passed an earlier interval. The "
-            "candidates that it had pruned were brought back."
+            f"Early stopping was turned off for the {family!r} solver, because {n_broken} of "
+            f"{n_tested} fits ended better than had been expected. The candidates that had been "
+            "stopped were trained on, so the search took longer."
             for family, (n_broken, n_tested) in self.dropped.items()
         ]

@@ -6,14 +6,14 @@ one-sided paired bound for each rival of the best, at a significance of α / (K 
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 from scipy.special import stdtrit
 
-from sk_fcft._data.dataset import Dataset, count_distinct
-from sk_fcft._procedure.arrays import Floats
+from sk_fcft._data.dataset import Dataset
+from sk_fcft._procedure.arrays import Floats, Indices
 from sk_fcft._scoring.terms import RowTerms, paired
 
 BySplit = Mapping[int, RowTerms | None]
@@ -27,11 +27,15 @@ _MOST_GROWTH = 100
 
 @dataclass(frozen=True)
 class Rival:
-    """The winner's deficit on each split (NaN if not run), and what more training could add."""
+    """The winner's deficit on each split (NaN if not run), and what more training could add.
+
+    A rival that `is_ruled_out` is taken as it stands, since the promise covers its training.
+    """
 
     deficits: Floats
     training_margin: float
     terms: BySplit
+    is_ruled_out: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,12 +43,15 @@ class Gap:
     """How far the winner could trail a rival on the validation rows, and the error of that.
 
     `skew` is how far one group of rows, seen or not, can move the difference.
+    `usual_error` is the largest error that a rival as good as the winner could have. It is known
+    only for one that was ruled out.
     """
 
     deficit: float
     standard_error: float
     degrees_of_freedom: int
     skew: float = 0.0
+    usual_error: float = math.inf
 
 
 def gaps_over_splits(
@@ -52,14 +59,25 @@ def gaps_over_splits(
 ) -> list[Gap | None]:
     """Return each rival's gap, or None where its error is not known."""
     count_rows = cache(dataset.count_validation_rows)
-    gaps = []
+
+    @cache
+    def usual_error(splits: tuple[int, ...]) -> float:
+        # The error of a difference is at most the sum of its two losses' errors.
+        known = [terms for split in splits if (terms := winner[split]) is not None]
+        if len(known) < len(splits):
+            return math.inf
+        return 2 * math.hypot(*(terms.standard_error for terms in known)) / len(splits)
+
+    gaps: list[Gap | None] = []
     for rival in rivals:
         splits = tuple(np.flatnonzero(np.isfinite(rival.deficits)).tolist())
-        gaps.append(
-            _gap(dataset, winner, rival, splits=splits, n_rows=count_rows(splits))
-            if splits
-            else None
-        )
+        if not splits:
+            gaps.append(None)
+            continue
+        gap = _gap(dataset, winner, rival, splits=splits, n_rows=count_rows(splits))
+        if gap is not None and rival.is_ruled_out:
+            gap = replace(gap, usual_error=usual_error(splits))
+        gaps.append(gap)
     return gaps
 
 
@@ -78,7 +96,10 @@ def generalization_bound(
             return math.inf, None
         if not math.isfinite(gap.standard_error):  # It diverged and overflowed, and is no threat.
             continue
-        normal = -stdtrit(gap.degrees_of_freedom, significance) * gap.standard_error
+        quantile = -stdtrit(gap.degrees_of_freedom, significance)
+        if gap.deficit + quantile * gap.usual_error < 0:  # Its own large errors are no threat.
+            continue
+        normal = quantile * gap.standard_error
         # Bernstein's second term, for skewed differences.
         skew = -math.log(significance) * gap.skew
         widest = max(widest, gap.deficit + normal + skew)
@@ -101,7 +122,9 @@ def generalization_bound(
 def _gap(
     dataset: Dataset, winner: BySplit, rival: Rival, splits: Sequence[int], n_rows: int
 ) -> Gap | None:
-    deficit = float(np.nanmean(rival.deficits)) + rival.training_margin
+    deficit = float(np.nanmean(rival.deficits)) + (
+        0 if rival.is_ruled_out else rival.training_margin
+    )
     pairs = [paired(winner[split], rival.terms[split]) for split in splits]
     known = [pair for pair in pairs if pair is not None]
     row_groups = np.concatenate([dataset.splits[split].row_groups for split in splits])
@@ -110,22 +133,8 @@ def _gap(
         if len(known) == len(splits) and all(pair.by_row for pair in known):
             # Add up each group's contributions, over its rows and over the splits that it is in.
             by_row = np.concatenate([pair.contributions for pair in known]) / len(splits)
-            by_group = np.bincount(row_groups, by_row)
-            n_groups = count_distinct(row_groups)
-            if n_groups < 2:
-                return None
-            # Two classifiers that agree on every row can still differ on a share
-            # log(1 / significance) / n of new ones.
-            unseen = (
-                np.mean([pair.step for pair in known]) * n_rows / n_groups * overlap / len(splits)
-            )
-            error = math.sqrt(by_group @ by_group * n_groups / (n_groups - 1))
-            return Gap(
-                deficit,
-                standard_error=error,
-                degrees_of_freedom=n_groups - 1,
-                skew=max(np.abs(by_group).max() / 3, unseen),
-            )
+            step = np.mean([pair.step for pair in known]) * overlap / len(splits)
+            return _gap_by_groups(deficit, by_row, row_groups, step=float(step))
         if len(known) == len(splits) and not any(pair.by_row for pair in known):
             n_blocks = min(len(pair.contributions) for pair in known)
             squares = sum(pair.contributions @ pair.contributions for pair in known)
@@ -135,3 +144,19 @@ def _gap(
             return None
         variance = np.nanvar(rival.deficits, ddof=1) * overlap / len(splits)
         return Gap(deficit, math.sqrt(variance), len(splits) - 1)
+
+
+def _gap_by_groups(deficit: float, by_row: Floats, row_groups: Indices, step: float) -> Gap | None:
+    """Estimate the error from the sum of each group's terms. `step` is the cost of one mistake."""
+    sizes = np.bincount(row_groups)
+    shares = sizes[sizes > 0] / len(row_groups)
+    if len(shares) < 2:
+        return None
+    by_group = np.bincount(row_groups, by_row)[sizes > 0]
+    # A large group pulls the mean towards itself, which hides a part of its own deviation.
+    error = math.sqrt(np.sum(np.square(by_group) / (1 - shares)))
+    # Groups of unequal size count as this many of equal size.
+    n_groups = 1 / float(shares @ shares)
+    # Two classifiers that agree on every row can still differ on a few new ones.
+    skew = max(np.abs(by_group).max() / 3, step)
+    return Gap(deficit, error, degrees_of_freedom=max(round(n_groups) - 1, 1), skew=skew)

@@ -14,7 +14,7 @@ from sklearn.utils import get_tags
 
 from sk_fcft._data.fingerprint import is_all_scikit_learns, is_estimator
 from sk_fcft._data.grids import check_count, checked_grid, count_points, few_points
-from sk_fcft._data.naming import differing_params, numbered, short_names
+from sk_fcft._data.naming import class_name, differing_params, numbered, short_names
 from sk_fcft._data.pipelines import Step, clone_changed, is_sampler
 from sk_fcft._data.rows import Params
 from sk_fcft._data.seeds import seed_unseeded
@@ -71,7 +71,7 @@ class Candidate:
         The index of an earlier candidate whose trials it is given. That is at the same point of a
         grid, but for parameters that both ignore.
     listed_as : str or None
-        The name of the entry of a list whose grid it is from.
+        The name that the user gave to its entry of a list.
     recipe : Recipe or None
         How to make it again, if a clone might lose what `set_params` did.
     """
@@ -98,6 +98,11 @@ class Candidate:
     def pairwise(self) -> bool:
         """Whether its X holds similarities to the training rows."""
         return bool(get_tags(self.estimator).input_tags.pairwise)
+
+    @property
+    def model_name(self) -> str:
+        """The name of its entry of a list, or else the class of its last step."""
+        return self.listed_as or class_name(self.estimator)
 
     @property
     def resamples(self) -> bool:
@@ -249,7 +254,8 @@ def _listed_candidates(estimators: Any, param_grid: Any) -> list[Candidate]:
         if _has_grid(entry):
             candidates += _grid_candidates(entry[0], clones[place], entry[2])
         else:
-            candidates.append(Candidate(given[place] or made[place], clones[place], params[place]))
+            name = given[place] or made[place]
+            candidates.append(Candidate(name, clones[place], params[place], listed_as=given[place]))
     return candidates
 
 

@@ -20,8 +20,8 @@ class Conventions:
         last step of a Pipeline. Otherwise all get what the estimator as it was given would.
     prints_fits : bool
         Whether `verbose` prints GridSearchCV's lines.
-    scales_epsilon : bool
-        Whether "auto" is scaled to the first scores, if nothing else shows their scale.
+    names_candidates : bool
+        Whether `cv_results_` has the columns `name` and `last_stage`.
     failures_compete : bool
         Whether a fit that fails goes on with `error_score`, so that its candidate can be selected.
     picks_by_rank : bool
@@ -34,7 +34,7 @@ class Conventions:
     checks_inputs: bool
     routes_by_candidate: bool
     prints_fits: bool
-    scales_epsilon: bool
+    names_candidates: bool
     failures_compete: bool
     picks_by_rank: bool
     always_has_model: bool
@@ -45,7 +45,7 @@ SELECTOR = Conventions(
     checks_inputs=True,
     routes_by_candidate=True,
     prints_fits=False,
-    scales_epsilon=False,
+    names_candidates=True,
     failures_compete=False,
     picks_by_rank=False,
     always_has_model=True,
@@ -55,7 +55,7 @@ GRID_SEARCH = Conventions(
     checks_inputs=False,
     routes_by_candidate=False,
     prints_fits=True,
-    scales_epsilon=True,
+    names_candidates=False,
     failures_compete=True,
     picks_by_rank=True,
     always_has_model=False,

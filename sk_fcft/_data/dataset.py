@@ -40,6 +40,19 @@ class Dataset:
     held_out: Rows | None
     splits: dict[int, Split]
 
+    @property
+    def is_time_series(self) -> bool:
+        """Whether there are several splits, and each validates only on rows after its training."""
+        pairs = [(self.train(n).places, self.validation(n).places) for n in self.splits]
+        is_later = (train.size and held.size and train.max() < held.min() for train, held in pairs)
+        return len(pairs) > 1 and all(is_later)
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether some validation rows belong together."""
+        groups = self.splits[0].row_groups
+        return count_distinct(groups) < len(groups)
+
     def train(self, number: int, *, pairwise: bool = False) -> Rows:
         """Return a split's training rows; with `pairwise`, their similarities to each other."""
         return self._part(self.splits[number].train, number, pairwise)

@@ -25,11 +25,11 @@ def numbered(names: Sequence[str], pattern: str) -> list[str]:
 def differing_params(estimators: Sequence[Any]) -> list[dict[str, Any]]:
     """Return each estimator's parameters, nested ones too, that differ among those of its kind."""
     everything = [_leaves(estimator) for estimator in estimators]
-    kinds = [_kind(estimator) for estimator in estimators]
+    kinds = [class_name(estimator) for estimator in estimators]
     values: dict[tuple[str, str], set[Hashable]] = defaultdict(set)
     for kind, params in zip(kinds, everything, strict=True):
         for name, value in params.items():
-            values[kind, name].add(_kind(value) if is_estimator(value) else fingerprint(value))
+            values[kind, name].add(class_name(value) if is_estimator(value) else fingerprint(value))
     return [
         {name: value for name, value in params.items() if len(values[kind, name]) > 1}
         for kind, params in zip(kinds, everything, strict=True)
@@ -45,7 +45,7 @@ def short_names(estimators: Sequence[Any], params: Sequence[dict[str, Any]]) -> 
         if len({fingerprint(point.get(key, ...)) for point in params}) == 1 and len(params) > 1
     }
     endings = Counter(key.rpartition("__")[2] for key in keys)
-    kinds = [_kind(estimator) for estimator in estimators]
+    kinds = [class_name(estimator) for estimator in estimators]
     names = []
     for estimator, kind, point in zip(estimators, kinds, params, strict=True):
         last_step = estimator.steps[-1][0] if isinstance(estimator, Pipeline) else None
@@ -60,8 +60,11 @@ def short_names(estimators: Sequence[Any], params: Sequence[dict[str, Any]]) -> 
     return numbered(names, "{} #{}")
 
 
-def _kind(estimator: Any) -> str:
-    return _kind(estimator[-1]) if isinstance(estimator, Pipeline) else type(estimator).__name__
+def class_name(estimator: Any) -> str:
+    """Name an estimator's class, or that of a Pipeline's last step."""
+    return (
+        class_name(estimator[-1]) if isinstance(estimator, Pipeline) else type(estimator).__name__
+    )
 
 
 def _leaves(estimator: Any) -> dict[str, Any]:
@@ -84,13 +87,3 @@ def short_value(value: Any) -> str:
         return f"{value:.3g}"
     text = " ".join(str(getattr(value, "__name__", value)).split())
     return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 3]}..."
-
-
-def model_of(name: str) -> str:
-    """Return the model in a candidate's name, which one from a single grid does not have.
-
-    >>> model_of("net(sizes=(8,))"), model_of("sizes=(8,)"), model_of("tree")
-    ('net', '', 'tree')
-    """
-    start = name.partition("(")[0]
-    return "" if "=" in start else start

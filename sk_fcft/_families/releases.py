@@ -58,7 +58,7 @@ def why_unchecked(estimator: Any) -> str | None:
             return None
         for name, default in _new_defaults(kind.__init__, library).items():  # type: ignore[misc]
             if not np.array_equal(getattr(estimator, name, default), default):
-                return f"It is not known here what {library}'s parameter {name} does."
+                return f"{library}'s parameter {name} is newer than sk_fcft. Unset it to save work."
     return None
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 from typing import Literal
 
 Basis = Literal["proved", "asymptotic", "estimated"]
@@ -51,7 +52,7 @@ class Guarantee:
         The tolerance that the validation rows support on new data, at the same confidence. It
         covers the models that were fitted on the splits, and not the refit, which is one more fit
         and can be luckier or unluckier. It is infinite if the rows are too few to tell, and None
-        for simulated systems.
+        for a time series, for a study and for simulated systems.
     n_validation_samples : int or None
         The number of validation rows.
     n_validation_samples_needed : int or None
@@ -115,21 +116,32 @@ class Guarantee:
 
     def _caveat(self) -> str:
         wider = self.generalization_epsilon
-        if wider is None or wider <= 1.5 * self.epsilon:
+        if wider is None or not math.isfinite(self.epsilon):
             return ""
         if not math.isfinite(wider):
             return "The validation rows are too few to tell how far it could trail on new data."
-        caveat = (
-            "Scores on so few rows are noisy: on new data, the winner could trail the best "
-            f"candidate by up to {wider:.2g}. That holds for the models that were fitted on the "
-            "splits. It does not cover a refit, which can differ from them."
-        )
+        caveat = "The same tolerance holds on new data"
+        if wider > self.epsilon:
+            caveat = (
+                "The validation scores are noisy, so on new data it could trail the best candidate "
+                f"by up to {_rounded_up(wider)}"
+            )
+        caveat += ". That is for the models of the splits, and does not cover a refit."
         if self.n_validation_samples_needed is None:
             return caveat
         return (
             f"{caveat} To bring the noise down to {self.epsilon:.3g}, validate on about "
             f"{self.n_validation_samples_needed:,} rows."
         )
+
+
+def _rounded_up(tolerance: float) -> str:
+    """Write a tolerance with two digits, and never as less than it is.
+
+    >>> _rounded_up(0.01004), _rounded_up(0.036), _rounded_up(763.0)
+    ('0.011', '0.036', '770')
+    """
+    return f"{float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(f'{tolerance:.9g}')):g}"
 
 
 def weakest(bases: Iterable[Basis]) -> Basis:

@@ -43,7 +43,7 @@ class Entry:
         self.seconds += float(seconds)
 
     def set_status(self, status: str, reason: str, pruned_by: int | None = None) -> None:
-        """Say that the system was kept, was pruned or has failed, and why."""
+        """Record what became of the system, and why."""
         self.status = status
         self.reason = reason
         self.pruned_by = pruned_by

@@ -23,7 +23,10 @@ class OutOfTimeError(Exception):
 def unscreened_note(estimator: object) -> str:
     """Say that a bound was used on a model whose training is not known here."""
     name = type(estimator).__name__
-    return f"{name} was stopped early by a bound that was screened on other models."
+    return (
+        f"{name} was stopped early on an estimate that was tested on other models. To train every "
+        "candidate to its end, pass epsilon=0."
+    )
 
 
 class BaseSearch(ABC):

@@ -252,7 +252,7 @@ class Search(BaseSearch):
         """Where only the scores can show their scale, set "auto" from the first trials."""
         scorer = self.task.scoring.for_candidate(self.task.candidates[0])
         is_known = scorer.name is not None or self.tolerance.baseline.has_units
-        if self._settings.conventions.scales_epsilon and self.tolerance.is_auto and not is_known:
+        if self.tolerance.is_auto and not is_known:
             self._train(self._needs())
             first_losses = self.store.loss[:, self.plan.order[0]]
             self.tolerance = self.tolerance.given_first_losses(first_losses)
@@ -303,6 +303,7 @@ class Search(BaseSearch):
                 losses[winner] - losses[index],
                 standings.training_above[winner] + standings.training_below[index],
                 terms[index],
+                is_ruled_out=not standings.remaining[index],
             )
             for index in np.flatnonzero(~standings.failed).tolist()
             if index != winner

@@ -27,7 +27,6 @@ from sk_fcft._search.base import BaseSearch
 from sk_fcft._selector import unpruned
 from sk_fcft._selector.gathering import Data
 from sk_fcft._selector.racing import RacingMixin
-from sk_fcft._selector.results import make_cv_results
 from sk_fcft._selector.setup import SetUp
 
 _COMMON_DOC = """
@@ -94,6 +93,8 @@ _COMMON_DOC = """
         split that validates on it, in the order of the splits.
     best_params_ : dict
         The winner's parameters.
+    best_name_ : str
+        The class of the winner's last step, which a grid may vary.
     best_n_iter_ : int or None
         If the winner was given validation rows, the mean over the splits of the rounds or epochs
         that its models ended with.
@@ -198,17 +199,12 @@ class _LikeGridSearch(RacingMixin):
             raise ValueError(NO_FITS)
         return candidates
 
-    def _cv_results(self, search: BaseSearch) -> dict[str, Any]:
-        """Make GridSearchCV's table, which has no room for a model that was left unfinished."""
-        unranked = np.zeros(len(search.names), dtype=bool)
-        return make_cv_results(search, shown=search.store.final, unranked=unranked, more_columns={})
-
     def _store_results(self, *arguments: Any, **keywords: Any) -> None:
         super()._store_results(*arguments, **keywords)
         if callable(self.refit):
             del self.best_score_
         elif self.multimetric_ and not self.refit:
-            del self.best_score_, self.best_index_, self.best_params_
+            del self.best_score_, self.best_index_, self.best_params_, self.best_name_
 
     def _store_model(self, search: BaseSearch) -> None:
         if self.refit:

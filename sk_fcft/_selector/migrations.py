@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from sk_fcft._data.naming import class_name
 from sk_fcft._procedure.learning import curves_frame
 from sk_fcft._procedure.storage import State
 
+_ESTIMATORS = "best_estimator_", "estimator", "estimators"
 _FRAMES = "pruning_history_", "learning_curves_"
 
 
@@ -100,10 +102,16 @@ def _from_format_4(state: State) -> None:
 
 
 def _from_format_5(state: State) -> None:
-    """Format 5 passed no validation rows."""
+    """Format 5 passed no validation rows, and had each model only as the start of a name."""
     state.setdefault("pass_validation", False)
     if "pruning_history_" in state:
         state["best_n_iter_"] = None
+        names = state["pruning_history_"].groupby("candidate")["name"].first()
+        starts = [name.partition("(")[0] for name in names]
+        given = next((state[name] for name in _ESTIMATORS if state.get(name) is not None), None)
+        state["_models"] = [class_name(given) if "=" in start else start for start in starts]
+        if "best_index_" in state:
+            state["best_name_"] = state["_models"][state["best_index_"]]
 
 
 MIGRATIONS = {

@@ -26,7 +26,7 @@ from sk_fcft._selector import out_of_fold, report, verdict
 from sk_fcft._selector.gathering import Data, gather_or_stream
 from sk_fcft._selector.migrations import MIGRATIONS, frames_as_arrays, frames_from_arrays
 from sk_fcft._selector.promise import make_guarantee, name_obstacle
-from sk_fcft._selector.results import deciding_metric
+from sk_fcft._selector.results import deciding_metric, make_cv_results
 from sk_fcft._selector.setup import SetUp, set_up
 from sk_fcft._selector.streaming import set_up_streaming
 from sk_fcft._selector.tracking import autologged
@@ -36,7 +36,7 @@ _PREDICTIONS = "cv_predictions_", "cv_prediction_rows_"
 
 
 class RacingMixin:
-    """A subclass has its `Conventions`, and says how to list its candidates and their scores."""
+    """A subclass has its `Conventions`, and says how to list its candidates."""
 
     _conventions: ClassVar[Conventions]
     scoring: Any
@@ -108,13 +108,10 @@ class RacingMixin:
         """Build and check the candidates. With `seed`, random ones must be drawn repeatably."""
         raise NotImplementedError
 
-    def _cv_results(self, search: BaseSearch) -> dict[str, Any]:
-        raise NotImplementedError
-
     def _conclude(self, search: BaseSearch, settings: Settings) -> None:
         """Pick the winner and store the results, which takes no training."""
         verdict.report_failures(search, settings)
-        results = self._cv_results(search)
+        results = make_cv_results(search, settings)
         metric = deciding_metric(search.task, search.store)
         if self._conventions.failures_compete:
             verdict.warn_of_scores(results, search)
@@ -136,7 +133,7 @@ class RacingMixin:
         task = search.task
         store = search.store
         standings = search.standings
-        search.history.conclude(search.stage, standings, winner, -results[f"mean_test_{metric}"])
+        search.history.conclude(standings, winner, -results[f"mean_test_{metric}"])
         guarantee = make_guarantee(search, winner, settings)
         for name in (*_RESULTS, *_PREDICTIONS, "n_features_in_", "feature_names_in_"):
             vars(self).pop(name, None)
@@ -147,6 +144,8 @@ class RacingMixin:
         self.best_indices_ = np.array(best, dtype=int)
         self.best_params_ = results["params"][winner]
         self.best_score_ = float(results[f"mean_test_{metric}"][winner])
+        self._models = [candidate.model_name for candidate in task.candidates.values()]
+        self.best_name_ = self._models[winner]
         self.best_n_iter_ = store.best_n_iter(winner)
         self.cv_results_ = results
         self.guarantee_ = guarantee
@@ -169,7 +168,7 @@ class RacingMixin:
         self._n_finished = store.final.sum(axis=1)
         self._n_kinds = len({type(candidate.last) for candidate in task.candidates.values()})
         self._n_reused = search.count_reused()
-        self._obstacle = name_obstacle(search, winner)
+        self._obstacle = name_obstacle(search, winner, settings)
 
     def _store_model(self, search: BaseSearch) -> None:
         """Refit the winner. If that is not wanted, or is interrupted, use its model of a split."""

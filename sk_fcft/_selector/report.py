@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sk_fcft._data.naming import model_of
 from sk_fcft._procedure.arrays import Floats
 from sk_fcft._procedure.guarantee import Guarantee
 from sk_fcft._procedure.history import standings
@@ -68,7 +67,11 @@ class Report:
         name = search._score_name
         key = f"test_{name}" if f"mean_test_{name}" in results else "test_score"
         table = standings(search.pruning_history_)
+        # A history of format 5 or before has no status for a loser that ran in full.
+        is_loser = table["status"].isin(["pruned", "kept"]) & table["score"].notna()
         table = table.assign(
+            status=table["status"].mask(is_loser & ~search._is_estimate, "finished"),
+            model=search._models,
             score=np.where(table["status"] == "failed", np.nan, results[f"mean_{key}"]),
             n_finished=search._n_finished,
             is_estimate=search._is_estimate,
@@ -77,9 +80,16 @@ class Report:
         )
         return cls(
             table.sort_values(["won", "score"], ascending=False, kind="stable"),
-            np.transpose([results[f"split{split}_{key}"] for split in range(search.n_splits_)]),
-            *(results["params"], search.guarantee_, search.epsilon_, name),
-            *(search._n_unfinished, search._n_reused, search._obstacle),
+            split_scores=np.transpose(
+                [results[f"split{n}_{key}"] for n in range(search.n_splits_)]
+            ),
+            params=results["params"],
+            guarantee=search.guarantee_,
+            epsilon=search.epsilon_,
+            score_name=name,
+            n_unfinished=search._n_unfinished,
+            n_reused=search._n_reused,
+            obstacle=search._obstacle,
             has_winner=hasattr(search, "best_index_"),
             n_kinds=search._n_kinds,
         )
@@ -108,11 +118,10 @@ class Report:
         """Say where the grid seems to stop too soon, and how to get the scores that are missing."""
         scores = self.table["score"].sort_index().to_numpy()
         winner = self.table.index[0]
-        models = self.table["name"].sort_index().map(model_of).to_numpy()
+        models = self.table["model"].sort_index().to_numpy()
         alike = np.where(models == models[winner], scores, np.nan)
-        sentences = list(
-            rising_edges(self.params, alike, winner, least_gain=self.epsilon or _USUAL_EPSILON)
-        )
+        least_gain = max(self.epsilon or _USUAL_EPSILON, self._noise())
+        sentences = list(rising_edges(self.params, alike, winner, least_gain=least_gain))
         if count := self.table["is_estimate"].sum():
             sentences.append(
                 f"For {count} of the {len(scores)} candidates the mean score is an estimate, which "
@@ -120,6 +129,15 @@ class Report:
                 "epsilon=0. If both fits have the same storage, finished fits are not run again."
             )
         return " ".join(sentences)
+
+    def _noise(self) -> float:
+        """Return the gain that the luck of the validation rows could explain."""
+        if self.guarantee.generalization_epsilon is not None:
+            return self.guarantee.generalization_epsilon
+        # Without that, the differences between the best two on the splits stand in.
+        best, *others = self.split_scores[self.table.index[:2]]
+        gaps = pd.Series(best - others[0] if others else best).dropna()
+        return float(2 * gaps.sem()) if len(gaps) > 1 else np.inf
 
     def work(self) -> str:
         """Say how much of GridSearchCV's work was skipped."""

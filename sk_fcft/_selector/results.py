@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
+from sk_fcft._data.settings import Settings
 from sk_fcft._execution.task import Task
 from sk_fcft._procedure.arrays import Floats, Indices, Mask
 from sk_fcft._search.base import BaseSearch
@@ -12,17 +13,13 @@ from sk_fcft._search.pruner import Standings
 from sk_fcft._trials.store import TrialStore
 
 
-def make_cv_results(
-    search: BaseSearch, *, shown: Mask, unranked: Mask, more_columns: dict[str, Any]
-) -> dict[str, Any]:
-    """Tabulate times, parameters and scores. Ranks are by score until `rank_winner_first`.
-
-    `shown` marks the pairs of a candidate and a split whose scores are in the table. `unranked`
-    marks the candidates that come last, whatever their scores.
-    """
+def make_cv_results(search: BaseSearch, settings: Settings) -> dict[str, Any]:
+    """Tabulate times, parameters and scores. Ranks are by score until `rank_winner_first`."""
     task = search.task
     store = search.store
     standings = search.standings
+    shown = store.final  # A fit that was stopped has no score of its split.
+    unranked = standings.failed & (not settings.conventions.failures_compete)
     results: dict[str, Any] = {}
     for kind in ("fit", "score"):
         seconds = np.zeros(store.ran.shape)
@@ -53,7 +50,10 @@ def make_cv_results(
             if side == "test":
                 results[f"rank_{key}"] = _ranks(np.where(unranked, np.nan, means))
 
-    results.update(more_columns)
+    if settings.conventions.names_candidates:
+        last_stage = {index: stage for stage, index in sorted(search.history.entries)}
+        results["name"] = np.array(search.names, dtype=object)
+        results["last_stage"] = np.array([last_stage[index] for index in task.candidates])
     results["n_splits_run"] = shown.sum(axis=1)
     return results
 

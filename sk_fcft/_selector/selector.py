@@ -18,7 +18,6 @@ from sk_fcft._search.base import BaseSearch
 from sk_fcft._selector import report
 from sk_fcft._selector.base import SelectorBase
 from sk_fcft._selector.gathering import Data
-from sk_fcft._selector.results import make_cv_results
 
 
 class FCFTModelSelector(SelectorBase):
@@ -37,10 +36,11 @@ class FCFTModelSelector(SelectorBase):
         between its steps, as the user guide shows.
     param_grid : dict or list of dicts, default=None
         The values to try for each parameter, as for GridSearchCV.
-    epsilon : float or "auto", default=0.01
+    epsilon : float or "auto", default="auto"
         The loss of score that is acceptable, in the units of `scoring`. "auto" is 0.01 for a score
-        without units. For a loss in the units of y, it is 1% of a constant prediction's loss, or 3%
-        of the best loss if that is less. 0 prunes nothing.
+        such as accuracy or R². For a loss in the units of y, it is 1% of a constant prediction's
+        loss, or 3% of the best loss if that is less. A score of unknown scale is scaled by the
+        first split, as the user guide says. 0 prunes nothing.
     alpha : float, default=0.05
         The probability that the winner is more than `epsilon` under the best; at most 0.5. A
         smaller one prunes later. Below 0.01, every candidate is trained to its end on every split.
@@ -55,7 +55,8 @@ class FCFTModelSelector(SelectorBase):
         The number of stages. Where splits can be skipped, the default is one stage for each split,
         and fewer beyond five splits. With one split, or where every split is run, as under
         ``optimization="exact"``, it is ``ceil(log2(n_candidates))`` and at least 1. For streamed
-        data, each stage doubles the rows, and validation adds a stage.
+        data, each stage doubles the rows, and validation adds a stage. The history counts only
+        those in which something ran.
     optimization : {"asymptotic", "exact"}, default="asymptotic"
         "asymptotic" skips work on the strength of estimates. "exact" skips only what is proved not
         to matter: it runs every split, and trains networks and ensembles to their end. It solves
@@ -123,6 +124,8 @@ class FCFTModelSelector(SelectorBase):
         split that validates on it, in the order of the splits.
     best_params_ : dict
         The winner's point of its grid; without one, the parameters that differ within its kind.
+    best_name_ : str
+        The model that won: its name in `estimators`, or without one, the class of its last step.
     best_n_iter_ : int or None
         If the winner was given validation rows, the mean over the splits of the rounds or epochs
         that its models ended with.
@@ -142,7 +145,7 @@ class FCFTModelSelector(SelectorBase):
         have been pruned earlier, and brought back.
     cv_results_ : dict of ndarray of shape (n_candidates,)
         GridSearchCV's keys, with `name`, `last_stage` and `n_splits_run`. A pruned candidate has
-        NaN on the splits that it did not run. Its means are then estimates, and its deviations NaN.
+        NaN on the splits that it did not finish. Its means are estimates, and its deviations NaN.
     scorer_ : callable or dict of callables
         The scorer, or one for each metric.
     multimetric_ : bool
@@ -181,7 +184,7 @@ class FCFTModelSelector(SelectorBase):
         estimators: Any = None,
         param_grid: Any = None,
         *,
-        epsilon: float | str = 0.01,
+        epsilon: float | str = "auto",
         alpha: float = 0.05,
         scoring: Any = None,
         cv: Any = None,
@@ -273,21 +276,9 @@ class FCFTModelSelector(SelectorBase):
             raise ValueError(f"This {kind} requires y to be passed, but the target y is None.")
         return candidates
 
-    def _cv_results(self, search: BaseSearch) -> dict[str, Any]:
-        """Tabulate every score that is not extrapolated, with the names and the last stages."""
-        last_stage = np.zeros(len(search.names), dtype=int)
-        for stage, index in sorted(search.history.entries):
-            last_stage[index] = stage
-        return make_cv_results(
-            search,
-            shown=search.store.ran & (search.store.margin == 0),
-            unranked=search.standings.failed,
-            more_columns={"name": np.array(search.names, dtype=object), "last_stage": last_stage},
-        )
-
     def _store_results(self, search: BaseSearch, *arguments: Any, **keywords: Any) -> None:
         super()._store_results(search, *arguments, **keywords)
-        self.cv_results_["last_stage"][self.best_index_] = search.stage.number
+        self.cv_results_["last_stage"][self.best_index_] = self.pruning_history_["stage"].max()
         validate_data(self, search.task.dataset.rows.X, skip_check_array=True)
 
     def _repr_html_(self) -> str:

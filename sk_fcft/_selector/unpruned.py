@@ -8,8 +8,9 @@ import warnings
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
-from sk_fcft._data.naming import short_names
+from sk_fcft._data.naming import class_name, short_names
 from sk_fcft._procedure.guarantee import Guarantee
 from sk_fcft._procedure.history import Entry, history_frame
 from sk_fcft._procedure.learning import curves_frame
@@ -54,6 +55,7 @@ def add_results(search: Any, overridden: list[str], n_rows: int | None) -> None:
     ]
     for entry in entries:
         entry.seconds = float(seconds[entry.candidate])
+        entry.set_status("finished", "")
         if np.isnan(entry.loss):
             entry.set_status("failed", "It has no score.")
     entries[winner].select()
@@ -76,6 +78,9 @@ def add_results(search: Any, overridden: list[str], n_rows: int | None) -> None:
     ranked = np.argsort(results[f"rank_test_{metric}"], kind="stable")
     search.best_indices_ = ranked[~np.isnan(scores[ranked])][: search.n_best]
     search._n_finished = results["n_splits_run"]
+    built = [clone(search.estimator).set_params(**point) for point in results["params"]]
+    search._models = list(map(class_name, built))
+    search.best_name_ = search._models[winner]
     search.best_n_iter_ = None
     search._n_kinds = 1
     search.epsilon_ = 0.0

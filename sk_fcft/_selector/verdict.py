@@ -133,8 +133,9 @@ def warn_of_faults(search: BaseSearch) -> None:
     """Warn of fast paths that raised an exception."""
     if faults := _faults(search):
         warnings.warn(
-            "A fast path raised an error where the candidates' own fit did not. Their own fit was "
-            "used, so the results hold, but this may be a bug in sk_fcft.\n" + "\n".join(faults),
+            "sk_fcft's faster way to train raised an error where the candidates' own fit did not. "
+            "Their own fit was used, so the results hold. Please report this as a bug.\n"
+            + "\n".join(faults),
             RuntimeWarning,
             stacklevel=STACK_LEVEL,
         )

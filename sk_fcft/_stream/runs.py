@@ -151,7 +151,7 @@ class Run:
         differences = differences[is_scored]
         weights = np.array([r.weight for r in results])
         mean = float(np.average(differences, weights=weights))
-        deficit = mean + self.above + rival.below
+        deficit = mean + self.above + (0.0 if rival.is_pruned else rival.below)
         if len(self.work.terms) == len(rival.work.terms) > 1:
             n_rows = sum(result.n_scored for result in results)
             df = len(self.work.terms) - 1

@@ -15,7 +15,8 @@ from sk_fcft._procedure.schedule import TIE_SHARE, is_count
 from sk_fcft._study.curves import finished_curve, reported_points, scored
 
 # A schedule is not known here, so a trial that has hardly learnt may be warming up until this
-# share of its steps.
+# share of its steps. With training losses it may be so throughout, since the bound then overlooks
+# a fall of under 1%, which is all that shows of a long warm-up.
 _LONGEST_WARM_UP = 0.5
 
 
@@ -83,9 +84,10 @@ class Judge:
         if not (may_estimate and len(points) >= LEAST_REPORTS and math.isfinite(reported[-1].loss)):
             return -math.inf
         limit = self.limit(trial)
+        has_train_loss = math.isfinite(points[-1].train_loss)
         outlook = Outlook(
             limit,
-            may_speed_up=points[-1].n_iter < _LONGEST_WARM_UP * limit,
+            may_speed_up=has_train_loss or points[-1].n_iter < _LONGEST_WARM_UP * limit,
             may_go_back=leader.returns_best,
         )
         # As in a search, half of α is for the bound on training.

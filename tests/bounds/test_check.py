@@ -13,7 +13,7 @@ from sk_fcft._bounds.interval import Interval
 from tests.stream.plain import Following, in_blocks, streaming
 from tests.support.fakes import Scripted, in_epochs, rising, scripted_data
 
-DROPPED = "The bound on further training was dropped"
+DROPPED = "Early stopping was turned off"
 
 
 def dropped(ends, *, above=None):

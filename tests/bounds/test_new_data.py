@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
+from sklearn import config_context
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import get_scorer
+from sklearn.model_selection import GroupKFold, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
-from sk_fcft import FCFTModelSelector
-from tests.support.fakes import Scripted, rising, scripted_data
+from sk_fcft import FCFTModelSelector, Guarantee
+from tests.support.fakes import Scripted, Staged, rising, scripted_data
 
 
 class Column(ClassifierMixin, BaseEstimator):
@@ -79,9 +81,8 @@ def test_duplicate_rows_count_once():
     distinct, _ = guarantee(X, y)
     X, y, groups = (np.repeat(part, 10, axis=0) for part in (X, y, np.arange(20)))
     grouped, ungrouped = guarantee(X, y, groups)[0], guarantee(X, y)[0]
-    assert grouped.generalization_epsilon == pytest.approx(
-        distinct.generalization_epsilon, rel=1e-5
-    )
+    # Only the allowance for disagreements that were not seen counts rows, and not groups.
+    assert 0.6 < grouped.generalization_epsilon / distinct.generalization_epsilon <= 1
     assert ungrouped.generalization_epsilon < grouped.generalization_epsilon / 2
 
 
@@ -97,7 +98,7 @@ def test_the_rows_said_to_close_the_gap_do_close_it():
     assert f"about {few.n_validation_samples_needed:,} rows" in str(few)
     enough = result(int(1.5 * few.n_validation_samples_needed))
     assert enough.generalization_epsilon < 0.015 < few.generalization_epsilon
-    assert "new data" not in str(enough)
+    assert "on new data" in str(enough)
 
 
 def test_the_rows_that_are_asked_for_are_enough_when_splits_are_skipped():
@@ -119,11 +120,11 @@ def test_it_says_that_it_does_not_cover_the_refit():
 
 @pytest.mark.parametrize("scoring", ["r2", "neg_mean_squared_error"])
 def test_too_few_rows_are_said_to_be_too_few(scoring):
-    X = np.random.default_rng(0).normal(size=(30, 1))
+    X = np.random.default_rng(0).normal(size=(15, 1))
     pipeline = make_pipeline(PolynomialFeatures(), LinearRegression())
-    grid = {"polynomialfeatures__degree": [1, 12]}
+    grid = {"polynomialfeatures__degree": [1, 2]}
     selector = FCFTModelSelector(pipeline, grid, cv=3, scoring=scoring, epsilon="auto")
-    result = selector.fit(X, X[:, 0] + np.sin(9 * X[:, 0])).guarantee_
+    result = selector.fit(X, np.sin(9 * X[:, 0])).guarantee_
     assert (result.generalization_epsilon, result.n_validation_samples_needed) == (np.inf, None)
     assert "rows are too few" in str(result)
 
@@ -133,3 +134,72 @@ def test_no_one_is_told_to_validate_on_billions_of_rows():
     X[:, 1] = (2 * y - 1) + np.random.default_rng(2).normal(size=200)
     selector = FCFTModelSelector(Column(), {"column": [0, 1]}, epsilon=1e-6)
     assert selector.fit(X, y, X_val=X, y_val=y).guarantee_.n_validation_samples_needed is None
+
+
+def unequal_groups(n_groups, seed):
+    """Draw groups of log-normal sizes, each of which favours some columns over the others."""
+    rng = np.random.default_rng(seed)
+    sizes = np.ceil(60 * rng.lognormal(0, 1, n_groups)).astype(int)
+    groups = np.repeat(np.arange(n_groups), sizes)
+    y = rng.integers(2, size=len(groups))
+    strengths = np.array([1.0, 0.95, 0.9, 0.9, 0.85]) + rng.normal(0, 0.25, (n_groups, 5))[groups]
+    noise = 0.9 * rng.normal(size=(len(y), 1)) + 0.4 * rng.normal(size=(len(y), 5))
+    return (2 * y[:, None] - 1) * strengths + noise, y, groups
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scoring", ["accuracy", "roc_auc"])
+@pytest.mark.parametrize("n_groups", [15, 50])
+def test_it_covers_the_regret_on_groups_of_unequal_size_and_is_not_much_wider(scoring, n_groups):
+    X, y, _ = unequal_groups(5000, 10**6)
+    truth = np.array([get_scorer(scoring)(Column(c).fit(X, y), X, y) for c in range(5)])
+    regrets = []
+    bounds = []
+    for seed in range(100):
+        X, y, groups = unequal_groups(n_groups, seed)
+        selector = FCFTModelSelector(Column(), {"column": range(5)}, cv=5, epsilon=1e-3)
+        selector.set_params(scoring=scoring).fit(X, y, groups=groups)
+        regrets.append(truth.max() - truth[selector.best_index_])
+        bounds.append(selector.guarantee_.generalization_epsilon)
+    assert np.mean(np.array(regrets) > bounds) <= 0.05 < np.mean(np.array(regrets) > 1e-3)
+    assert np.median(bounds) < 4 * max(regrets)
+
+
+def test_groups_in_which_the_candidates_agree_do_not_widen_it():
+    X, y = population(8000, 0)
+    X[:, 1:] = X[:, :1] + np.random.default_rng(1).normal(0, 0.1, (8000, 4))
+    groups = np.random.default_rng(2).zipf(1.5, 8000).clip(max=50) + 50 * (np.arange(8000) % 2)
+    selector = FCFTModelSelector(Column(), {"column": range(5)}, cv=5, scoring="roc_auc")
+    assert selector.fit(X, y, groups=groups).guarantee_.generalization_epsilon < 0.03
+
+
+def test_a_candidate_that_was_ruled_out_does_not_set_it():
+    good = Staged(rising(0.97))
+    both = FCFTModelSelector([good, Staged(rising(0.85))], random_state=0).fit(*scripted_data())
+    assert both.pruning_history_["status"].tolist().count("pruned") == 1
+    assert both.guarantee_.generalization_epsilon == 0.01
+    assert "The same tolerance holds on new data" in str(both.guarantee_)
+
+
+def test_a_time_series_has_none_and_is_not_told_to_shuffle():
+    X, y = population(600, 0)
+    selector = FCFTModelSelector(Column(), {"column": range(5)}, cv=TimeSeriesSplit(3)).fit(X, y)
+    summary = " ".join(selector.summary().split())
+    assert selector.guarantee_.generalization_epsilon is None
+    assert "no tolerance on new data is given" in summary
+    assert "The splits differ" in summary
+    assert "shuffle" not in summary
+
+
+def test_one_that_is_a_little_over_epsilon_is_stated():
+    result = Guarantee(True, 0.01, 0.95, "estimated", 0.0102, n_validation_samples=1000)
+    assert "by up to 0.011" in str(result)
+
+
+def test_groups_count_under_an_alias_too():
+    X, y, groups = unequal_groups(15, 0)
+    selector = FCFTModelSelector(Column(), {"column": range(5)}, cv=GroupKFold(3), epsilon=1e-3)
+    expected = selector.fit(X, y, groups=groups).guarantee_
+    with config_context(enable_metadata_routing=True):
+        selector.cv.set_split_request(groups="state")
+        assert selector.fit(X, y, state=groups).guarantee_ == expected

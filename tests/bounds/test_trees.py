@@ -56,6 +56,7 @@ def screen(weak_trees, name):
     return verdicts.by_pair(fits, alpha=0.05).iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["accuracy", "f1", "roc_auc"])
 def test_the_bound_holds_with_weak_trees_on_text(weak_trees, name):
     verdict = screen(weak_trees, name)

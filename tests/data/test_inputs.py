@@ -9,6 +9,7 @@ from sklearn.linear_model import SGDClassifier, SGDRegressor
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
+from sklearn.pipeline import make_pipeline
 
 from sk_fcft import FCFTModelSelector
 from tests.support.fakes import ALPHAS, OLDEST, logistic
@@ -200,3 +201,15 @@ def test_bad_data_is_refused_with_its_cause(data, message):
     kinds = (TypeError, ValueError) if OLDEST and "supported between" in message else ValueError
     with pytest.raises(kinds, match=message):
         FCFTModelSelector(logistic(), ALPHAS).fit(**{"X": X, "y": Y, **data})
+
+
+def test_weights_under_both_of_their_names_are_refused():
+    weights = dict.fromkeys(["sample_weight", "sgdclassifier__sample_weight"], np.ones(300))
+    with pytest.raises(ValueError, match="sgdclassifier__sample_weight, not both"):
+        FCFTModelSelector([make_pipeline(logistic())]).fit(X, Y, **weights)
+
+
+def test_a_mask_of_no_rows_is_refused():
+    everything = np.ones(300, dtype=bool)
+    with pytest.raises(ValueError, match="Split 0 of cv has no training rows or no validation"):
+        FCFTModelSelector([logistic()], cv=[(everything, ~everything)]).fit(X, Y)

@@ -1,5 +1,6 @@
 """Idle workers run what is likely to be needed, and the search decides as if they had not."""
 
+import itertools
 import threading
 import time
 import warnings
@@ -82,6 +83,7 @@ def test_skorch_networks_with_dropout_end_alike():
     assert_same_search(one, two, X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [3, 16])
 @pytest.mark.parametrize("refit", [True, False])
 def test_every_family_ends_alike_on_many_workers(multiclass, early, n_jobs, refit):
@@ -173,6 +175,7 @@ class Moody(DecisionTreeClassifier):
         return super().fit(X, y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("raises", [False, True])
 def test_a_job_that_was_never_needed_neither_warns_nor_raises(early, recwarn, raises):
     X, y = too_hard_for_a_stump()
@@ -210,3 +213,24 @@ def test_after_ctrl_c_the_score_is_that_of_the_model_handed_back(early):
         selector.fit(X, y, X_val=X, y_val=y)
     assert "step" in early
     assert selector.best_score_ == selector.best_estimator_.score(X, y)
+
+
+def test_a_job_that_ctrl_c_kept_from_starting_is_not_waited_for(monkeypatch, binary):
+    submit, collect, underway, n_calls = Pool.submit, Pool.collect, [], itertools.count()
+
+    def interrupted(self, call):
+        if next(n_calls) == 3:
+            raise KeyboardInterrupt
+        underway.append(call)
+        submit(self, call)
+
+    def checked(self):
+        assert underway.pop()  # With no job underway, it would wait for ever.
+        return collect(self)
+
+    monkeypatch.setattr(Pool, "submit", interrupted)
+    monkeypatch.setattr(Pool, "collect", checked)
+    selector = FCFTModelSelector(Moody(), {"min_samples_leaf": [1, 2, 3]}, cv=3, n_jobs=2)
+    with joblib.parallel_config(backend="threading"), pytest.raises(KeyboardInterrupt):
+        selector.fit(*binary)
+    assert selector.best_estimator_.score(*binary) > 0.8

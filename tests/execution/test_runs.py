@@ -96,7 +96,7 @@ def test_workers_start_on_later_fits_even_if_they_may_not_speculate(monkeypatch)
     events = []
     submit, collect = Pool.submit, Pool.collect
     monkeypatch.setattr(Pool, "may_speculate", False)
-    monkeypatch.setattr(ProtocolFamily, "looks_first", False)
+    monkeypatch.setattr(ProtocolFamily, "looks_first", lambda *arguments: False)
     monkeypatch.setattr(Pool, "submit", lambda *args: events.append("+") or submit(*args))
     monkeypatch.setattr(Pool, "collect", lambda *args: events.append("-") or collect(*args))
     with joblib.parallel_config(backend="threading"):

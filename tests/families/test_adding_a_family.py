@@ -73,7 +73,7 @@ def test_a_poor_fit_is_stopped_and_a_good_one_repeats_one_epoch():
     selector = FCFTModelSelector(candidates(), refit=False, random_state=0).fit(*scripted_data())
     assert max(epochs_of("poor")) < 160
     assert epochs_of("slow") == [1, *range(1, 161)]
-    assert "screened on other models" in str(selector.guarantee_)
+    assert "tested on other models" in str(selector.guarantee_)
 
 
 def test_nothing_is_stopped_where_the_result_is_to_be_proved():

@@ -190,6 +190,7 @@ def overfitting(estimator):
     return sized(estimator, 1), grid, X, y
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "estimator",
     [

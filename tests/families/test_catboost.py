@@ -93,7 +93,9 @@ def test_its_own_early_stopping_ends_at_the_same_round(n_classes, params):
     assert selector.best_n_iter_ == own.tree_count_ < 390
     np.testing.assert_array_equal(selector.predict(X), own.predict(X))
     cannot_be_watched = {"auto_class_weights", "eval_metric"} <= set(params)
-    assert ("cannot be watched" in " ".join(selector.summary().split())) == cannot_be_watched
+    assert (
+        "both weights and an eval_metric" in " ".join(selector.summary().split())
+    ) == cannot_be_watched
     assert set(selector.pruning_history_["solver"]) == {"fit" if cannot_be_watched else "boosting"}
 
 

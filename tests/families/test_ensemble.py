@@ -95,6 +95,7 @@ def check_like_grid_search(estimator, grid, X, y, solver="shared", params=None, 
     return ours
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", SHARED, ids=name_of)
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_named_scorers_on_both_sides_with_weights(estimator, n_classes):

@@ -214,6 +214,7 @@ def test_every_shape_of_data_reaches_the_minimum(shape, dtype):
     assert model.coef_.dtype == dtype
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["wide sparse", "wide dense"])
 def test_hinge_on_wide_data_matches_libsvm(shape):
     X, y = SHAPES[shape]()

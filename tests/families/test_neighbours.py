@@ -82,6 +82,7 @@ def test_where_most_rows_are_tied_each_k_makes_its_own_query(regression):
     assert whole_table(by_brute_force, GRID, np.sign(X[:, :2]), y) == {"fit"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [KNeighborsClassifier, KNeighborsRegressor])
 @pytest.mark.parametrize("scale", [1, 4, 1e6], ids=["many ties", "some ties", "no ties"])
 def test_settings_of_the_index_keep_their_own_scores(kind, scale):
@@ -130,6 +131,7 @@ def test_without_pruning_tied_scores_are_ranked_as_grid_search_ranks_them(scorin
     assert ours.best_params_ == theirs.best_params_
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The number of unique classes")
 def test_thousands_of_classes_take_no_table_of_votes():
     rng, y = np.random.default_rng(0), np.arange(9000) % 3000

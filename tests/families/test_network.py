@@ -117,6 +117,7 @@ def test_the_loop_gives_what_fit_gives(seed):
             assert_same_network(model.partial_fit(X, y), own.partial_fit(X, y))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_matrix])
 @pytest.mark.parametrize("solver", ["adam", "sgd"])
 def test_networks_in_a_stack_are_each_their_own(multiclass, monkeypatch, solver, container):
@@ -144,6 +145,7 @@ def by_column_without_shuffling(X, network):
     return pd.DataFrame(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prepare", "solver"),
     [
@@ -234,6 +236,7 @@ def test_an_ignored_value_is_still_checked_and_can_be_picked(binary):
     assert search.fit(*binary).best_estimator_.momentum == 0.7
 
 
+@pytest.mark.slow
 def test_early_stopping_is_raced():
     multiclass = load_digits().data / 16, load_digits().target
     network = MLPClassifier(

@@ -35,6 +35,7 @@ class ShrunkLine(LinearRegression):
 def test_a_tolerance_that_swallows_everything_is_tightened(regression, scoring, cv):
     X, y = regression[0], regression[1] * 0.02
     selector = FCFTModelSelector(SGDRegressor(), GRID, scoring=scoring, cv=cv, random_state=0)
+    selector.set_params(epsilon=0.01)
     with pytest.warns(UserWarning, match="tighter tolerance.*epsilon='auto'"):
         selector.fit(X, y)
     assert r2_score(y, selector.predict(X)) > 0.85
@@ -98,7 +99,7 @@ def test_auto_can_be_met_where_the_best_loss_is_rounding_error(estimator):
 
 
 def test_a_tolerance_that_is_far_too_fine_suggests_auto(regression):
-    selector = FCFTModelSelector(Ridge(), GRID, scoring=SQUARED[0], random_state=0)
+    selector = FCFTModelSelector(Ridge(), GRID, scoring=SQUARED[0], epsilon=0.01, random_state=0)
     guarantee = selector.fit(regression[0], regression[1] * 1e5).guarantee_
     assert guarantee.n_validation_samples_needed is None
     assert "set epsilon='auto'" in str(guarantee)

@@ -121,7 +121,7 @@ def test_ctrl_c_keeps_the_history_and_is_raised_again(swallowed):
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, previous)
-    assert selector.pruning_history_["stage"].max() >= 3
+    assert selector.pruning_history_["stage"].max() == 2
     assert not selector.guarantee_.met
     assert selector.score(X, y) > 0.88
 
@@ -205,7 +205,9 @@ def broken(*args, **kwargs):
 def test_a_bug_in_a_fast_path_is_reported(binary, monkeypatch, place, estimator, grid, error_score):
     monkeypatch.setattr(f"sk_fcft._families.{place}", broken)
     solver = "batched" if place.startswith("linear") else "auto"
-    with pytest.warns(RuntimeWarning, match="(?s)A fast path raised.*NameError.*typo"):
+    with pytest.warns(
+        RuntimeWarning, match="(?s)sk_fcft's faster way to train raised.*NameError.*typo"
+    ):
         selector = FCFTModelSelector(
             estimator, grid, cv=2, solver=solver, error_score=error_score
         ).fit(*binary)

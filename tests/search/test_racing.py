@@ -228,7 +228,7 @@ def test_scores_that_were_run_are_grid_searchs(multiclass):
 
 @pytest.mark.parametrize("kind", [Scripted, Staged])
 def test_a_rival_that_one_split_cannot_rule_out_is_stopped_on_each(kind):
-    candidates = [kind(rising(0.9, pace=1), "good"), kind(rising(0.86, pace=1, start=0), "close")]
+    candidates = [kind(rising(0.9, pace=1), "good"), kind(rising(0.86, pace=1, start=0.4), "close")]
     selector = in_epochs(candidates, cv=5, refit=False).fit(*scripted_data(300))
     assert selector.best_index_ == 0
     assert epochs_of("close").count(2) > 1

@@ -226,3 +226,21 @@ def test_a_long_name_is_wrapped_in_a_few_lines():
         "alp_lea_rat=alpha, bra_lea_rat=bravo, cha_lea_rat=charlie,\n"
         "del_lea_rat=delta, ech_lea_rat=echo"
     )
+
+
+@pytest.mark.parametrize("cv", [None, 3])
+@pytest.mark.parametrize("kind", ["race", "curves"])
+def test_each_of_ten_candidates_can_be_named_from_the_picture(binary, kind, cv):
+    grid = {"alpha": np.logspace(-4, 1, 10)}
+    selector = FCFTModelSelector(logistic(), grid, cv=cv, random_state=0).fit(*binary)
+    axes = pair()[: 1 + (kind == "curves")]
+    PruningDisplay.from_estimator(selector, ax=axes, kind=kind)
+    legend = axes[0].get_legend()
+    names = {
+        handle.get_marker(): text.get_text()
+        for handle, text in list(zip(legend.legend_handles, legend.get_texts(), strict=True))[:10]
+    }
+    assert names == {f"${i}$": name for i, name in enumerate(selector.cv_results_["name"])}
+    for ax in axes:
+        assert sorted(int(text.get_text().strip("↓↑")) for text in ax.texts) == list(range(10))
+        assert len({text.get_color() for text in ax.texts}) == 10

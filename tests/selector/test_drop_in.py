@@ -27,7 +27,16 @@ from sk_fcft import FCFTGridSearchCV, FCFTModelSelector, FCFTRandomizedSearchCV
 from tests.support.fakes import OLDEST
 
 TREE, DEPTHS = DecisionTreeClassifier(random_state=0), {"max_depth": [1, 3, 6]}
-OURS = {"n_best", "return_predictions", "epsilon", "alpha", "max_time", "storage", "random_state"}
+OURS = {
+    "pass_validation",
+    "n_best",
+    "return_predictions",
+    "epsilon",
+    "alpha",
+    "max_time",
+    "storage",
+    "random_state",
+}
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 

@@ -124,6 +124,7 @@ def test_several_outputs(regression, multiclass):
         assert selector.predict(features).shape == target.shape
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 @pytest.mark.parametrize(
     "name", [name for name in get_scorer_names() if not name.endswith("_samples")]

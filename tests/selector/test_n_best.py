@@ -47,7 +47,7 @@ def test_the_best_three_are_trained_in_full_and_the_rest_are_not(kind, solver, c
     assert (selector.best_indices_.tolist(), selector.survivors_.tolist()) == ([3, 1, 4], [1, 3, 4])
     assert (selector.best_index_, table["rank_test_score"][[3, 1, 4]].tolist()) == (3, [1, 2, 3])
     assert (table["n_splits_run"][[3, 1, 4]] == (cv or 1)).all()
-    assert table["n_splits_run"][2] == 1
+    assert selector.pruning_history_.query("candidate == 2")["n_splits"].max() == 1
     assert selector.guarantee_.met
     assert "each of the best 3" in str(selector.guarantee_)
     if Scripted.calls:
@@ -79,6 +79,7 @@ SEARCHES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SEARCHES)
 @pytest.mark.parametrize("method", ["predict", "scores"])
 def test_the_predictions_are_cross_val_predicts(name, method, multiclass):

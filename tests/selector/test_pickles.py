@@ -69,6 +69,8 @@ def test_every_format_opens_whole(version):
     assert (selector.best_params_, selector.guarantee_.met) == (expected["best_params"], True)
     assert selector.pruning_history_["score"].tolist() == expected["scores"]
     assert vars(selector)["n_passes"] == 1
+    assert selector.best_name_ == expected.get("best_name", "SGDClassifier")
+    assert (selector.best_n_iter_, selector.pass_validation) == (None, False)
     assert selector.best_indices_[0] == selector.best_index_
     assert len(selector.best_indices_) == selector.get_params()["n_best"]
     for index, predictions in expected.get("predictions", {}).items():

@@ -167,7 +167,7 @@ def race(kind, seed):
     solver = "partial_fit" if kind == "epochs" else "auto"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        warnings.filterwarnings("error", "A fast path raised")
+        warnings.filterwarnings("error", "sk_fcft's faster way to train raised")
         ours = FCFTModelSelector(**settings, solver=solver, error_score="raise").fit(X, y)
     was_warned = any(each.category is ConvergenceWarning for each in caught)
     last = ours.pruning_history_.drop_duplicates("candidate", keep="last").sort_values("candidate")

@@ -27,7 +27,7 @@ OWN_FITS = ("fit", "shared")
 
 def attempt(search, X, y, params):
     with warnings.catch_warnings(action="ignore"):
-        warnings.filterwarnings("error", "A fast path raised")
+        warnings.filterwarnings("error", "sk_fcft's faster way to train raised")
         try:
             return search.fit(X, y, **params)
         except Exception as error:
@@ -92,7 +92,7 @@ def cause_of(error):
 
 
 def check_failure(ours, theirs, search, exact):
-    assert "A fast path raised" not in str(ours)
+    assert "sk_fcft's faster way to train raised" not in str(ours)
     if isinstance(ours, Exception) and isinstance(theirs, Exception):
         text = str(ours).replace("FCFTModelSelector", "GridSearchCV")
         causes = ["predict_proba"] if "needs predict_proba" in text else cause_of(theirs)

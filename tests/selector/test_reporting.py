@@ -120,7 +120,8 @@ def test_the_guarantee_is_frozen_and_plain():
     assert str(guarantee) == (
         "With probability at least 95%, the selected model scores within 0.01 of the best fully "
         "trained candidate on the 1,200 validation rows (proved: any work that was skipped is "
-        "certain not to change this)."
+        "certain not to change this). The same tolerance holds on new data. That is for the models "
+        "of the splits, and does not cover a refit."
     )
     with pytest.raises(AttributeError):
         guarantee.met = False

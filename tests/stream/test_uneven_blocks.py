@@ -88,6 +88,7 @@ def in_sizes(sizes):
     return frame[list("abcde")], frame["y"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sizes",
     [[11_810] + [10] * 19, [3000] * 4 + [0] * 36, [200, 700] * 12],
@@ -119,6 +120,7 @@ def test_a_hold_out_without_rows_is_named_as_the_cause():
         streaming([SGDClassifier()]).fit(*in_sizes([4] + [0] * 30))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scoring", ["accuracy", "roc_auc"])
 def test_the_tolerance_on_new_data_is_near_that_of_a_search_in_memory(scoring):
     (X, y), (X_val, y_val) = table(6000), table(3000, seed=1)

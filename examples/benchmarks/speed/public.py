@@ -3,6 +3,7 @@
     python -m examples.benchmarks.speed.public
     python -m examples.benchmarks.speed.public --cases SVC forest --skip-halving
     python -m examples.benchmarks.speed.public --unseen   # those of unseen_cases.py
+    python -m examples.benchmarks.speed.public --unseen_step
     python -m examples.benchmarks.speed.public --slow     # those of slow_cases.py
     python -m examples.benchmarks.speed.public --small    # those of small_cases.py
     python -m examples.benchmarks.speed.public --tall     # those of tall_cases.py
@@ -47,7 +48,7 @@ from sk_fcft import FCFTGridSearchCV, FCFTRandomizedSearchCV
 
 # A quick search is repeated until it has taken this many seconds.
 _PATIENCE = 1.0
-_OTHER_CASES = "unseen", "slow", "small", "tall", "sgd", "linear", "step"
+_OTHER_CASES = "unseen", "unseen_step", "slow", "small", "tall", "sgd", "linear", "step"
 
 
 def run(case: Public, make: Callable[[], Any]) -> tuple[float, list[Any]]:

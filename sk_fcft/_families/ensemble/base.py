@@ -128,7 +128,8 @@ class Booster(Ensemble):
 def unknown_settings(names: Iterable[str]) -> str | None:
     """Say that some settings of a booster are not known here, unless there are none."""
     listed = ", ".join(sorted(names))
-    return f"It is not known here what {listed} would do to later rounds." if listed else None
+    reason = f"sk_fcft does not know what {listed} would do to later rounds. Unset it to save work."
+    return reason if listed else None
 
 
 def probabilities_of(raw: Floats) -> Any:

@@ -72,7 +72,7 @@ class CatBoost(Booster):
     def why_not_watched(estimator: Any, params: Params) -> str | None:
         settings = {**estimator.get_params(), **params}
         if settings.get("eval_metric") is not None and _WEIGHTS & set(settings):
-            return "CatBoost cannot be watched with both weights and an eval_metric."
+            return "CatBoost cannot be stopped with both weights and an eval_metric. Unset one."
         return unknown_settings(_unknown(settings) - STOPPING - {"eval_set"})
 
     @staticmethod
@@ -99,7 +99,7 @@ class CatBoost(Booster):
             with ignoring(UserWarning):  # It warns that it cannot compile the metric.
                 fit(model, **arguments)
         except sys.modules["catboost"].CatBoostError as error:
-            raise DeclinedError(f"It failed while it was watched: {error}") from error
+            raise DeclinedError(f"It could not be scored between its rounds: {error}") from error
         if metric.error is not None:
             raise metric.error
         # A fitted model has no public way to be given its own parameters again.

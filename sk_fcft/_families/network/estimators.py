@@ -58,7 +58,7 @@ def checked_template(estimator: Any, examples: Examples, X: Any) -> Any:
         while not twins[0].ended:
             stack.run_epoch()
         if not all(_agree(as_estimator(template, network), template) for network in twins):
-            raise DeclinedError("The estimator's own fit does not agree with the loop.")
+            raise DeclinedError("This scikit-learn trains MLPs otherwise than sk_fcft does.")
     validate_data(template, X, skip_check_array=True)
     # Its weights would only make every trainer that holds it heavier.
     _write_weights(template, lambda name: [])

@@ -50,19 +50,21 @@ class Examples:
         inputs = checked_inputs(X)
         # In either case, `fit` has an order of operations that the loop does not follow.
         if inputs.dtype != np.float64 or getattr(inputs, "format", None) == "csc":
-            raise DeclinedError("The loop that trains MLPs in epochs takes no float32, and no CSC.")
+            raise DeclinedError(
+                "To stop MLPs early, convert X from float32 or CSC to float64 or CSR."
+            )
         is_by_rows = sparse.issparse(inputs) or inputs.flags.c_contiguous
         inputs = inputs if is_by_rows else np.ascontiguousarray(inputs)
         _, y = check_X_y(
             np.empty((inputs.shape[0], 1), bool), y, multi_output=True, y_numeric=not classes
         )
         if sparse.issparse(y):
-            raise DeclinedError("The loop takes no sparse targets.")
+            raise DeclinedError("To stop MLPs early, pass a dense y.")
         y = column_or_1d(y, warn=True) if y.ndim == 2 and y.shape[1] == 1 else y
         if weights is not None:
             weights = check_array(weights, ensure_2d=False, dtype=(np.float64, np.float32))
             if weights.dtype != np.float64:
-                raise DeclinedError("The loop that trains MLPs in epochs takes no float32 weights.")
+                raise DeclinedError("To stop MLPs early, convert the float32 weights to float64.")
             if weights.shape != (len(y),) or weights.min() < 0:
                 raise DeclinedError("The weights must be one per row, and at least 0.")
         if not classes:

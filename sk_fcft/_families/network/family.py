@@ -121,7 +121,7 @@ def _why_not(candidate: Candidate) -> str | None:
     if estimator.solver == "lbfgs":
         return "With solver='lbfgs' there are no epochs to stop between."
     if not (_is_followed(estimator) and set(candidate.last_params) <= {"sample_weight"}):
-        return "The loop that trains MLPs in epochs does not know one of the settings."
+        return "One of its settings, or an argument of its fit, is not known to sk_fcft."
     return None
 
 

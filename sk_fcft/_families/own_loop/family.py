@@ -42,12 +42,12 @@ class OwnLoopFamily(StagedFamily):
         """Return the most epochs that a fit with these arguments can run."""
 
     @abstractmethod
-    def run(self, model: Any, fold: Fold, monitor: Monitor) -> Mapping[int, Any]:
+    def run(self, model: Any, fold: Fold, monitor: Monitor) -> Mapping[int, Any] | None:
         """Train a new model on the fold's features, and report each epoch to the monitor.
 
         Nothing of ours may stay in the model, unless its fit fails, since it is then dropped. One
         that is stopped must be left as it was last scored. Return a model that can predict for
-        each epoch that `Monitor.ends_smaller_size`.
+        each epoch that `Monitor.ends_smaller_size`, if sizes share its fits.
         """
 
     def settings_but_epochs(self, estimator: Any, params: Params) -> Any:
@@ -86,7 +86,7 @@ class OwnLoopFamily(StagedFamily):
         # Its own code may raise the rate, or restore the best epoch's weights.
         monitor.outlook = monitor.outlook._replace(may_speed_up=True, may_go_back=True)
         with surfacing_interrupts(), fold.stopping_early(model):
-            smaller = self.run(model, fold, monitor)
+            smaller = self.run(model, fold, monitor) or {}
         readings = []
         for index, limit in limits.items():
             reading = monitor.reading(index, smaller.get(limit, model))

@@ -1,7 +1,7 @@
 """Estimators with a generator method `staged_fit`. The user guide has the protocol."""
 
 import math
-from collections.abc import Generator, Mapping
+from collections.abc import Generator
 from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
 
@@ -44,7 +44,7 @@ class ProtocolFamily(OwnLoopFamily):
     def was_screened_on(self, candidate: Candidate) -> bool:
         return False
 
-    def run(self, model: Any, fold: Fold, monitor: Monitor) -> Mapping[int, Any]:
+    def run(self, model: Any, fold: Fold, monitor: Monitor) -> None:
         limit = monitor.outlook.limit
         data = fold.features.data()
         try:
@@ -79,7 +79,6 @@ class ProtocolFamily(OwnLoopFamily):
             )
         if monitor.step == 0:
             raise _broken(model, "must yield after each step, and ended without a yield")
-        return {}
 
 
 def _as_loss(model: Any, value: Any) -> float:

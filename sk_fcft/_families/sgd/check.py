@@ -19,7 +19,7 @@ from sk_fcft._scoring.quiet import quietly
 # A trial of a few epochs, in which the stopping rule can end the fit or lower its rate.
 _TRIAL = {"max_iter": 4, "n_iter_no_change": 1, "validation_fraction": 0.5, "random_state": 0}
 _TRIAL_SHAPE = 32, 6
-_RAISED = "The trial of the SGD kernel on a few random rows raised an error in `fit`."
+_RAISED = "Its own fit raised an error on a few random rows, so sk_fcft could not check it."
 _DIFFERS = "The installed scikit-learn does not give the weights that the SGD kernel gives."
 
 

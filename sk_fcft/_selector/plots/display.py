@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from sk_fcft._procedure.history import standings
-from sk_fcft._selector.plots.curves import draw_train_loss, draw_validation
+from sk_fcft._selector.plots.curves import draw_train_loss, draw_validation, most_overfitted
 from sk_fcft._selector.plots.folds import draw_folds
 from sk_fcft._selector.plots.heat_map import draw_heat_map
 from sk_fcft._selector.plots.parameters import choose_parameters
@@ -204,7 +204,7 @@ class PruningDisplay:
         panels = _PANELS[kind]
         scene = self._scene()
         if axes is None:
-            axes = _new_axes(len(panels), height=_height_for(scene, panels, n_splits))
+            axes = _new_axes(len(panels), height=_height_for(scene, panels))
         if len(axes) != len(panels):
             raise ValueError(f"kind={kind!r} takes {len(panels)} Axes; got {len(axes)}.")
 
@@ -234,15 +234,16 @@ class PruningDisplay:
         final = self._outcome.table.sort_index() if self._outcome else standings(history)
         if "is_vague" not in final:  # A simulated system's score is a measured mean.
             final["is_vague"] = has_wide_interval(final, self.epsilon) & ("n_splits" in history)
-        if "is_estimate" in final:
-            is_whole = (
-                final["status"].isin(["pruned", "kept"])
-                & ~final["is_estimate"]
-                & final["score"].notna()
-            )
-            final = final.assign(status=final["status"].mask(is_whole, "whole"))
         work_name = "seconds" if self._has_mixed_work else self.work_name
-        return Scene(history, final, self.epsilon, score_name=self.score_name, work_name=work_name)
+        notable = [] if self._curves is None else most_overfitted(self._curves, self.epsilon)
+        return Scene(
+            history,
+            final,
+            self.epsilon,
+            score_name=self.score_name,
+            work_name=work_name,
+            notable=notable,
+        )
 
     @property
     def _has_mixed_work(self) -> bool:
@@ -250,15 +251,15 @@ class PruningDisplay:
         return self._outcome is not None and self._outcome.has_mixed_models
 
 
-def _height_for(scene: Scene, panels: Sequence[str], n_splits: int) -> float:
+def _height_for(scene: Scene, panels: Sequence[str]) -> float:
     """Return the inches that a figure needs for the names beside its bars, and in its legend."""
     names = scene.final["name"]
     n_lines = 1 + any("\n" in short(name) for name in names)
     n_bars = len(names) if "work" in panels and len(names) <= MOST_NAMED else 0
-    has_names_in_legend = "training" in panels or ("race" in panels and n_splits > 1)
-    is_one_column = has_names_in_legend and names.str.len().max() >= WIDEST_IN_COLUMNS
-    n_in_legend = min(len(names), 7) if is_one_column else 0
-    return max(4.8, 1.5 + 0.17 * n_lines * n_bars) + 0.2 * n_lines * n_in_legend
+    n_in_legend = len(scene.colours) * ("training" in panels or "race" in panels)
+    if names[list(scene.colours)].str.len().max() < WIDEST_IN_COLUMNS:
+        n_in_legend //= 2
+    return float(max(4.8, 1.5 + 0.17 * n_lines * n_bars) + 0.2 * n_lines * n_in_legend)
 
 
 def _new_axes(n_panels: int, height: float) -> Any:

@@ -3,8 +3,9 @@
 import math
 import re
 import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -13,11 +14,15 @@ import pandas as pd
 STYLES = {
     "pruned": ("#777777", "x", "pruned"),
     "failed": ("#000000", "v", "failed"),
-    "whole": ("#E69F00", "o", "run in full"),
+    "finished": ("#E69F00", "o", "run in full"),
     "kept": ("#E69F00", "s", "not pruned"),
     "selected": ("#0072B2", "*", "selected"),
 }
 LINE_COLOURS = ("#009E73", "#D55E00", "#CC79A7", "#E69F00", "#000000")
+# The rivals that are named. Their numbers tell them apart where their colours do not.
+_RIVAL_COLOURS = (*LINE_COLOURS, "#56B4E9", "#882255", "#999933", "#332288", "#8C564B", "#44AA99")
+OTHERS_COLOUR = "#AAAAAA"
+_N_BEST_NAMED = 4
 _LONGEST_NAME = 58
 _MOST_LINES = 6
 _GUARD = "\N{ZERO WIDTH SPACE}"
@@ -34,6 +39,47 @@ class Scene:
     epsilon: float
     score_name: str
     work_name: str
+    # Candidates that are worth naming, whatever their scores.
+    notable: Sequence[int] = ()
+
+    @cached_property
+    def colours(self) -> dict[int, str]:
+        """The candidates that are named, the best first, with the colour of each in every panel.
+
+        Of many, those are the best, the best of each model, the `notable`, and the costliest.
+        """
+        final = self.final.dropna(subset="score")
+        winner = final.index[final["status"] == "selected"]
+        gaps = (final["score"] - final["score"][winner].max()).abs().drop(winner)
+        by_score = gaps.sort_values(kind="stable").index
+        work = self.history.groupby("candidate")["work"].last()[by_score]
+        by_work = work.sort_values(ascending=False, kind="stable").index
+        of_models = final["model"][by_score].drop_duplicates().index if "model" in final else []
+        notable = [index for index in self.notable if index in by_score]
+        named = list(dict.fromkeys([*by_score[:_N_BEST_NAMED], *of_models, *notable, *by_work]))
+        rivals = by_score[by_score.isin(named[: len(_RIVAL_COLOURS)])]
+        colours = dict(zip(rivals, _RIVAL_COLOURS, strict=False))
+        return dict.fromkeys(winner, STYLES["selected"][0]) | colours
+
+    def colours_of(self, indices: Iterable[int]) -> list[str]:
+        """Return the colour of each of some candidates."""
+        return [self.colours.get(index, OTHERS_COLOUR) for index in indices]
+
+    def number_ends(self, ax: Any, ends: Mapping[int, tuple[float, float]]) -> None:
+        """Write each named candidate's index beside its end, or at the edge if that is off it."""
+        to_shares = ax.transScale + ax.transLimits
+        ax.autoscale_view()
+        taken: list[tuple[float, float]] = []
+        for index in (index for index in self.colours if index in ends):
+            x, y = to_shares.transform(ends[index])
+            text = f"{index}{'↓' if y < 0 else '↑' if y > 1 else ''}"
+            x += 0.025
+            y = min(max(y, 0.02), 0.98)
+            while any(abs(x - a) < 0.04 and abs(y - b) < 0.04 for a, b in taken):
+                x += 0.021
+            taken.append((x, y))
+            style = {"color": self.colours[index], "fontsize": "small", "fontweight": "bold"}
+            ax.text(x, y, text, transform=ax.transAxes, va="center", zorder=6, **style)
 
     @property
     def band(self) -> float:
@@ -93,20 +139,43 @@ def usual_range(scores: pd.Series, best: float, band: float) -> tuple[float, flo
     return min(near), max(near)
 
 
-def legend_below(ax: Any, scene: Scene, *, has_bars: bool = True, has_ranges: bool = True) -> None:
-    """Explain the marks, the bars among them."""
+def legend_below(
+    ax: Any,
+    scene: Scene,
+    *,
+    named: Iterable[int] = (),
+    has_bars: bool = True,
+    has_ranges: bool = True,
+) -> None:
+    """Explain the numbers of those of some candidates that are `named`, and then the marks."""
+    from matplotlib.collections import PathCollection
+    from matplotlib.lines import Line2D
+
     if has_ranges and scene.final["is_vague"].any():
         ax.plot([], [], lw=2.5, color="#999999", label="only a range is known")
     if has_bars:
         ax.plot([], [], ":", color="#555555", label="range if run in full")
-    widest = max(map(len, ax.get_legend_handles_labels()[1]))
+    drawn = set(named)
+    numbers = [
+        Line2D([], [], ls="", color=colour, marker=f"${index}$", ms=5 + 3 * len(str(index)))
+        for index, colour in scene.colours.items()
+        if index in drawn
+    ]
+    names = [as_label(scene.final["name"][index]) for index in scene.colours if index in drawn]
+    marks, meanings = ax.get_legend_handles_labels()
+    widest = max(map(len, names + meanings))
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14)}
     legend = ax.legend(
+        numbers + marks,
+        names + meanings,
         fontsize="small",
         ncols=1 + (widest < WIDEST_IN_COLUMNS) + (widest < 23),
         frameon=False,
         **below,
     )
+    for handle in legend.legend_handles if numbers else ():
+        if isinstance(handle, PathCollection):  # Colours stand for candidates there.
+            handle.set_color("#555555")
     for text in legend.get_texts():
         text.set(text=text.get_text().removeprefix(_GUARD), parse_math=False)
 

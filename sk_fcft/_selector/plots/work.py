@@ -21,11 +21,12 @@ def draw_work(ax: Any, scene: Scene, n_splits: int) -> None:
     # Among many bars, one that dwarfs the rest would leave nothing of them to see.
     is_log = not named and most > _DWARFING * final["work"].median() > 0
     ax.set_xscale("log" if is_log else "linear")
-    for status, (colour, marker, _) in STYLES.items():
+    for status, (_, marker, _) in STYLES.items():
         own = (final["status"] == status).to_numpy()
+        colour = scene.colours_of(final.index[own])
         work = final["work"][own]
         ax.barh(places[own], work, height=0.7 if named else 1.0, color=colour)
-        if named or status == "selected":
+        if own.any() and (named or status == "selected"):
             size = 150 if status == "selected" else 30
             ends = 1.2 * work if is_log else work + 0.035 * most
             ax.scatter(ends, places[own], size, colour, marker=marker, clip_on=False)

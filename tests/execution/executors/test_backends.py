@@ -50,6 +50,7 @@ def outcome(X, y, candidates=CANDIDATES, **settings):
     return history[["stage", "candidate", "score", "status", "n_train_samples"]].to_numpy().tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "threading"])
 def test_unseeded_candidates_give_the_same_result_at_any_n_jobs(multiclass, backend):
     with joblib.parallel_config(backend=backend):
@@ -255,6 +256,7 @@ def note_the_process(X, folder, tag):
     return X
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("last", [logistic(), DecisionTreeClassifier()], ids=repr)
 def test_prefixes_are_fitted_on_the_workers(binary, tmp_path, last):
     pipeline = Pipeline([("first", FunctionTransformer(note_the_process)), ("last", last)])

@@ -62,6 +62,7 @@ def ran(monkeypatch):
     return needs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SEARCHES)
 def test_a_search_that_stopped_anywhere_resumes_to_the_same_result(name, path, ran, monkeypatch):
     X, y = make_classification(600, 8, n_informative=5, flip_y=0.1, random_state=0)

@@ -87,7 +87,9 @@ def by_histograms():
         arguments = dict(zip(["X_val", "y_val", "sample_weight_val"], held_out, strict=True))
         return model.fit(*train[:2], sample_weight=train[2], **arguments).n_iter_
 
-    model = HistGradientBoostingClassifier(max_iter=300, early_stopping=True, random_state=0)
+    model = HistGradientBoostingClassifier(
+        max_iter=300, early_stopping=True, max_depth=3, max_bins=16, random_state=0
+    )
     return model, {}, fit, {"max_iter": None, "early_stopping": False}
 
 

@@ -70,7 +70,7 @@ def test_a_dead_network_is_dropped_and_a_seed_repeats_the_search():
     assert first.learning_curves_.equals(again.learning_curves_)
     losses = [each.best_estimator_.history_.history["loss"] for each in (first, again, other)]
     assert losses[0] == losses[1] != losses[2]
-    assert "screened on other models" in str(first.guarantee_)
+    assert "tested on other models" in str(first.guarantee_)
 
 
 def slow_then_fast(X, y, spelling=None):

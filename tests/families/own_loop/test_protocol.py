@@ -28,7 +28,9 @@ def test_every_class_stops_it_and_says_what_that_rests_on(kind):
     history = ours.pruning_history_
     assert set(history["solver"]) == {"staged_fit"}
     assert history["n_iter"].min() < 32
-    assert "Staged was stopped early by a bound that was screened on other" in str(ours.guarantee_)
+    assert "Staged was stopped early on an estimate that was tested on other" in str(
+        ours.guarantee_
+    )
     curve = ours.learning_curves_.query("candidate == 1 and split == 0")
     np.testing.assert_allclose(curve["train_loss"], (1 - CURVES[1](curve["n_iter"])) ** 2)
 

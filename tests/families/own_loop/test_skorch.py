@@ -121,7 +121,7 @@ def test_dead_networks_are_dropped_and_the_winner_is_grid_searchs():
     assert (ours.best_index_, ours.best_score_) == (2, theirs.best_score_)
     epochs = ours.pruning_history_.groupby("candidate")["n_iter"].last()
     assert (epochs <= 8).tolist() == [True, True, False, True]
-    assert "screened on other models" not in str(ours.guarantee_)
+    assert "tested on other models" not in str(ours.guarantee_)
 
 
 @pytest.mark.parametrize(

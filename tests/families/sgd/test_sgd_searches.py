@@ -309,6 +309,7 @@ def same_results(one, other):
         np.testing.assert_array_equal(one.cv_results_[key], other.cv_results_[key])
 
 
+@pytest.mark.slow
 def test_workers_a_file_and_scarce_memory_change_nothing(tall, tmp_path, monkeypatch):
     scoring = {"scoring": ["accuracy", "roc_auc"], "refit": "accuracy"}
     search = FCFTGridSearchCV(LONG, STRENGTHS, cv=3, random_state=0, **scoring)
@@ -337,6 +338,7 @@ def test_after_max_time_the_winner_is_its_own_fit_so_far(tall, monkeypatch):
     assert selector.best_score_ == pytest.approx(winner.score(X, y), abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n_rows", "solver"), [(2000, "sgd"), (40_000, "sgd"), (20_000, "fit")])
 def test_a_million_hashed_columns_take_at_most_twice_grid_searchs_memory(n_rows, solver):
     rng = np.random.default_rng(0)
