@@ -1,3 +1,5 @@
+import os
+
 import dask
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from tests.support.fakes import Scripted, Spy
 
+os.environ.setdefault("KERAS_BACKEND", "torch")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

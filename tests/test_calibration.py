@@ -27,7 +27,8 @@ def test_linear_candidates(kind, case):
     table = runs(kind, case, range(0, 60, 5))
     assert table["met"].all()
     assert not table["missed"].any()
-    assert table["n_covered"].sum() >= table["n_intervals"].sum() * (1 if kind == "exact" else 0.99)
+    # A solver's end has an interval of no width, though the minimum's score can differ a little.
+    assert (table["n_intervals"] - table["n_covered"]).sum() <= (0 if kind == "exact" else 3)
 
 
 @pytest.mark.slow
@@ -79,6 +80,7 @@ def test_racing_over_splits(case, monkeypatch):
     assert table["fits"].sum() < 0.9 * table["all_fits"].sum()
 
 
+@pytest.mark.slow
 def test_a_tree_whose_threshold_varies_is_not_pruned_on_one_unlucky_split():
     X, y = two_classes("DAAG/spam7/yesno")
     tree, n_unlucky = DecisionTreeClassifier(max_depth=2, random_state=0), 0

@@ -168,6 +168,7 @@ def load_and_run(kind, folder, floor):
     return run(study, falling(floor), train=falling(floor))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["threading", pytest.param("loky", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", ["journal", "database"])
 def test_workers_that_load_a_study_decide_as_one_in_memory_does(kind, backend, tmp_path):

@@ -67,6 +67,7 @@ def test_a_candidate_that_a_broken_bound_had_pruned_comes_back_and_wins(cv):
     assert DROPPED in " ".join(selector.summary().split())
 
 
+@pytest.mark.slow
 def test_a_forests_bound_that_is_too_tight_is_dropped(monkeypatch):
     def too_tight(self, size, significance):
         return Interval(self.loss, below=0.0, above=0.0, margin=1e-4)
@@ -81,6 +82,7 @@ def test_a_forests_bound_that_is_too_tight_is_dropped(monkeypatch):
     assert search.cv_results_["split0_test_score"][0] == pytest.approx(stumps[0])
 
 
+@pytest.mark.slow
 def test_a_streamed_search_checks_its_bound_too():
     y = np.resize([-10.0, 10.0], 20_000)
     data = in_blocks(np.column_stack([0 * y, 0 * y, y]), y, n_blocks=100)

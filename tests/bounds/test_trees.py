@@ -64,6 +64,7 @@ def test_the_bound_holds_with_weak_trees_on_text(weak_trees, name):
     assert binomtest(verdict["broken"], 30, 0.025, "greater").pvalue > 0.05
 
 
+@pytest.mark.slow
 def test_the_screen_fails_a_bound_that_follows_one_over_t(weak_trees, monkeypatch):
     monkeypatch.setattr(trees, "_within_classes", lambda parts, y: (0.0, 0.0))
     verdict = screen(weak_trees, "roc_auc")
@@ -141,6 +142,7 @@ def test_a_row_tries_some_columns_at_each_split_on_its_way():
     assert count_tries(tree) == pytest.approx(n_splits * 3 / 20)
 
 
+@pytest.mark.slow
 def test_a_forest_whose_first_trees_lack_the_useful_column_is_not_pruned():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(900, 25))

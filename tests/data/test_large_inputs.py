@@ -81,6 +81,7 @@ class Own(GaussianNB):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [GaussianNB(), Own()], ids=["scikit-learn's", "own"])
 def test_a_large_parameter_of_a_shared_step_is_not_copied_for_each_candidate(
     model, binary, tmp_path

@@ -18,6 +18,7 @@ from tests.support.fakes import record_calls, whole_table
 X, y = make_classification(400, 6, weights=[0.85], random_state=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", [SMOTE(random_state=0), RandomUnderSampler(random_state=0)])
 @pytest.mark.parametrize(
     ("last", "name", "values", "solver"),

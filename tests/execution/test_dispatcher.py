@@ -62,8 +62,8 @@ def test_stacked_networks_that_train_ahead_end_alike(settings, early):
     arguments = {"estimator": MLPClassifier(max_iter=60), "param_grid": grid, "random_state": 0}
     one, two = (FCFTModelSelector(**arguments, **settings, n_jobs=n).fit(X, y) for n in (1, 2))
     assert_same_search(one, two, X)
-    assert "pruned" in set(one.pruning_history_["status"])
     # A function sees only finished models, so its networks take one step to their end.
+    assert ("pruned" in set(one.pruning_history_["status"])) != callable(settings.get("scoring"))
     assert ("step" in early) != callable(settings.get("scoring"))
 
 

@@ -72,6 +72,7 @@ def test_one_worker_runs_no_epoch_that_the_history_does_not_count(settings):
     assert not np.isnan(selector.cv_results_.get("mean_train_score", 0)).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", SETTINGS)
 @pytest.mark.parametrize("cutoff", [None, AT_ONCE], ids=["never", "at once"])
 def test_where_the_jobs_stop_changes_nothing(settings, cutoff, monkeypatch):
@@ -83,6 +84,7 @@ def test_where_the_jobs_stop_changes_nothing(settings, cutoff, monkeypatch):
     assert len(Scripted.calls) > 2 * n_epochs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", SETTINGS)
 @pytest.mark.parametrize("n_jobs", [2, 30])
 def test_workers_change_nothing(settings, n_jobs):
@@ -104,6 +106,7 @@ def test_workers_start_on_later_fits_even_if_they_may_not_speculate(monkeypatch)
     assert "++++" in "".join(events)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", SETTINGS)
 def test_a_search_that_was_ended_inside_a_fit_resumes_to_the_same_result(settings, tmp_path):
     whole = search(**settings)

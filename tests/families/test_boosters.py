@@ -216,6 +216,7 @@ def test_overfitting_ones_are_stopped_and_the_winner_is_near_grid_searchs(estima
     np.testing.assert_array_equal(first[was_run], table["split0_test_accuracy"][was_run])
 
 
+@pytest.mark.slow
 def test_workers_and_a_file_change_nothing(tmp_path):
     estimator, grid, X, y = overfitting(LGBMClassifier(**LIGHT))
     settings = {"scoring": "neg_log_loss", "cv": 3, "random_state": 0, "return_train_score": True}

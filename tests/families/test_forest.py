@@ -45,6 +45,7 @@ def assert_the_winner_has_its_own_scores(search, X, y, params=None):
             assert found == pytest.approx(score, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
@@ -88,6 +89,7 @@ def test_a_loop_that_does_not_repeat_the_first_tree_gives_way_to_a_warm_start(bi
     assert any(forest.estimators_[0] is None for forest in fits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cv", [1, 3, TimeSeriesSplit(3)], ids=str)
 def test_a_poor_forest_stops_after_a_few_trees_and_shows_no_score(grown, cv):
     X, y = make_classification(900, 6, n_informative=5, n_redundant=0, random_state=0)
@@ -112,6 +114,7 @@ def test_a_depth_that_is_reached_has_trees_of_its_own(binary, grown):
     assert {depth for depth, *_ in grown} == {None, 2}
 
 
+@pytest.mark.slow
 def test_sums_that_were_dropped_are_grown_again(binary, grown, monkeypatch):
     monkeypatch.setattr(family, "_MOST_PREDICTIONS", 0)
     kept = FCFTGridSearchCV(FOREST, DEPTHS, cv=2).fit(*binary).cv_results_["mean_test_score"]
@@ -127,6 +130,7 @@ def test_without_a_refit_the_winner_is_a_real_forest(binary):
     assert len(selector.best_estimator_.estimators_) == 32
 
 
+@pytest.mark.slow
 def test_an_estimate_is_never_worse_than_the_worst_score():
     X, y = make_classification(
         240, 30, n_informative=3, weights=[0.8], flip_y=0.3, class_sep=0.6, random_state=2

@@ -109,6 +109,7 @@ def test_rows_that_nearly_tie_are_ranked_as_by_the_own_fit(n_values, grid, seed)
     whole_table(model, grid, X, y, scoring="roc_auc", return_train_score=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "n_classes", "scoring"),
     [

@@ -8,6 +8,7 @@ from sk_fcft._families.linear import memory, trainer
 from tests.support.fakes import ALPHAS, logistic, peak_bytes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["C", "F"])
 def test_a_memory_mapped_X_is_never_copied(tmp_path, order):
     rng = np.random.default_rng(0)

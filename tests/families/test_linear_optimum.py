@@ -98,6 +98,7 @@ def solved(estimator, X, y, epsilon=1e-4, **params):
     return selector.best_estimator_
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("penalty", [None, "l2", "l1", "elasticnet"])
 @pytest.mark.parametrize(
@@ -198,6 +199,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_shape_of_data_reaches_the_minimum(shape, dtype):

@@ -60,6 +60,7 @@ def test_a_step_that_changes_as_it_is_used_sees_the_calls_of_grid_search(binary)
     assert whole_table(model, grid, *binary, return_train_score=True) == {"fit"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", [np.asarray, pd.DataFrame, sparse.csr_array])
 def test_the_table_is_grid_searchs(multiclass, container):
     X, y = multiclass
@@ -120,6 +121,7 @@ def test_more_neighbours_than_rows_fail_as_in_grid_search(binary):
     assert solvers == {"shared", "fit"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scoring", ["roc_auc", "balanced_accuracy"])
 def test_without_pruning_tied_scores_are_ranked_as_grid_search_ranks_them(scoring):
     X, y = make_classification(100, 5, random_state=6)

@@ -288,6 +288,7 @@ def test_a_network_that_diverges_fails_as_its_fit_does_and_alone(regression):
     assert history["solver"].tolist() == ["partial_fit", "fit"]
 
 
+@pytest.mark.slow
 def test_the_winner_unpickles_without_the_package(multiclass, tmp_path):
     model = FCFTModelSelector([MLPClassifier((4,), max_iter=5)]).fit(*multiclass).best_estimator_
     (tmp_path / "model").write_bytes(pickle.dumps((model, *multiclass)))

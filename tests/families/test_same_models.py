@@ -41,6 +41,7 @@ def test_a_repeated_point_has_its_own_row_and_can_be_picked(binary, monkeypatch)
     whole_table(GaussianNB(), {"var_smoothing": [0.1, 9.0, 0.1]}, *binary)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scoring", ["accuracy", "neg_log_loss", "r2"])
 def test_one_tree_serves_every_ccp_alpha(multiclass, monkeypatch, scoring):
     kind = DecisionTreeRegressor if scoring == "r2" else DecisionTreeClassifier

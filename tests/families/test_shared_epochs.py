@@ -12,6 +12,7 @@ from tests.support.fakes import Staged, epochs_of, record_calls, rising, scripte
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"early_stopping": True}, {"solver": "sgd", "tol": 0.01}])
 def test_mlps_have_their_own_scores(settings, binary):
     network = MLPClassifier(8, random_state=0, learning_rate_init=0.01, **settings)
@@ -75,7 +76,8 @@ def test_skorch_does_not_share_under_a_callback_that_reads_the_limit():
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_keras_shares_its_epochs(monkeypatch):
-    from tests.families.own_loop.test_keras import QUIET, X, build, keras, y
+    keras = pytest.importorskip("keras")
+    from tests.families.own_loop.test_keras import QUIET, X, build, y
 
     wrapper = keras.wrappers.SKLearnRegressor(build, model_kwargs={"seed": 0})
     grid = {"fit_kwargs": [{"epochs": epochs, **QUIET} for epochs in (1, 3, 2)]}

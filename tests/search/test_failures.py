@@ -146,6 +146,7 @@ def test_a_network_cannot_swallow_ctrl_c(monkeypatch, binary, early_stopping):
     assert selector.best_index_ == 0
 
 
+@pytest.mark.slow
 def test_ctrl_c_in_the_refit_leaves_the_winner_of_the_splits(binary):
     class Impatient(DecisionTreeClassifier):
         def fit(self, X, y, sample_weight=None, check_input=True):

@@ -102,6 +102,7 @@ def test_an_extrapolated_loss_leads_only_if_it_is_well_ahead(loss, leader):
     assert script.judge(epsilon=0.01).leader == leader
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_candidates", [2, 12])
 def test_the_best_is_kept_where_every_rival_is_just_over_epsilon_worse(n_candidates):
     rng, stages, n_missed = np.random.default_rng(0), split_schedule(5, 0.01, 0.2, None), 0

@@ -72,6 +72,7 @@ def test_only_the_winner_is_confirmed_and_on_its_largest_split():
     assert asked[-1] == [Need(0, 3, Goal.CONFIRM)]
 
 
+@pytest.mark.slow
 @given(
     optima=st.lists(st.floats(0, 1) | st.sampled_from([0.0, 0.0101]), min_size=1, max_size=25),
     epsilon=st.sampled_from([0.001, 0.01, 0.3]),

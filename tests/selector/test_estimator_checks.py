@@ -1,3 +1,4 @@
+import pytest
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.linear_model import SGDClassifier, SGDRegressor
 from sklearn.svm import SVC
@@ -25,6 +26,7 @@ def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
 
+@pytest.mark.slow
 @parametrize_with_checks(
     [
         FCFTGridSearchCV(RandomForestClassifier(), {"n_estimators": [2, 3]}, cv=2),

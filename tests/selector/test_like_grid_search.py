@@ -307,6 +307,7 @@ def test_a_score_that_is_undefined_early_on_fails_nothing():
     assert solvers(selector) == ["partial_fit"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.UndefinedMetricWarning")
 def test_a_ratio_has_no_ceiling(binary):
     network, grid = MLPClassifier((30,), random_state=0), {"learning_rate_init": [3e-2, 1e-3, 1e-2]}

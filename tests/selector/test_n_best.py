@@ -162,6 +162,7 @@ def test_a_class_that_a_split_lacks_and_several_targets_and_no_target(multiclass
         np.testing.assert_equal(search.fit(X, target).cv_predictions_[0], theirs)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_candidates(monkeypatch):
     monkeypatch.setattr(predictions, "_MOST_IN_MEMORY", 1000)
     X = np.random.default_rng(0).normal(size=(3000, 2))
@@ -175,6 +176,7 @@ def test_memory_does_not_grow_with_the_candidates(monkeypatch):
     assert peak("predict_proba") - peak(None) < 5 * 3000 * 100 * 8
 
 
+@pytest.mark.slow
 def test_workers_change_nothing(binary):
     estimator, grid = SEARCHES["forests"]
     settings = {"cv": 3, "n_best": 3, "return_predictions": "predict_proba", "random_state": 0}

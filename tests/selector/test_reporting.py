@@ -198,6 +198,7 @@ def test_an_edge_is_not_credited_with_what_another_parameter_does():
     assert "still rising" not in " ".join(selector.summary().split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scoring", ["f1", lambda model, X, y: f1_score(y, model.predict(X))])
 def test_estimated_means_stay_within_the_range_of_the_metric(scoring):
     lowest, highest = [], []

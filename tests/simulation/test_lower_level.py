@@ -33,6 +33,7 @@ def test_the_start_costs_less_than_tenfold():
     assert 0.1 < far / near < 10
 
 
+@pytest.mark.slow
 def test_demand_that_is_narrow_beside_its_size():
     solve(newsvendor([1000, 3], [10, 1000], 2, sigma=0.002).but(same_objective=True), 10)
 
@@ -122,6 +123,7 @@ def test_bounds_without_a_gradient_warn_and_stay():
         assert select_best([idle], **REQUEST).x == [1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["finite-differences", "spsa"])
 def test_differences_stay_in_the_box_and_say_so(method):
     inner = bowl([0.5, 3], bounds=(0, 1))

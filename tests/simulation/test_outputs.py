@@ -33,6 +33,7 @@ def test_outputs_that_fool_a_normal_bound(name):
     assert bases == {"proved" if "range" in name else "estimated"}
 
 
+@pytest.mark.slow
 def test_ten_normal_systems_cost_less_than_rinotts_procedure():
     results = runs(PROBLEMS["ten normal systems"], 100)
     assert share_right(PROBLEMS["ten normal systems"], results) >= 0.95
@@ -50,6 +51,7 @@ def test_a_chain_of_close_rivals_cannot_hand_the_lead_to_a_bad_one():
     assert np.mean([min(result.survivors) >= 2 for result in results]) >= 0.95
 
 
+@pytest.mark.slow
 def test_systems_that_part_rarely_under_common_random_numbers():
     def cost(buffer_price, overflow):
         return constant(

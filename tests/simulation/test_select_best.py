@@ -78,6 +78,7 @@ def test_dimensions_feasible_sets_and_fixed_systems_mix():
     np.testing.assert_allclose(result.x, 1 / 3, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("same_objective", [True, False])
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize("centre", [2.0, 2.05, 12.0])
@@ -125,6 +126,7 @@ def test_common_random_numbers_cancel_shared_noise():
     assert (common.n_gradients, common.guarantee.basis) == (0, "proved")
 
 
+@pytest.mark.slow
 def test_rare_large_losses_are_waited_for():
     risky = constant(0.0, lambda rng, size: 100.0 * (rng.random(size) < 0.005))
     safe = constant(0.25, lambda rng, size: np.zeros(size))
@@ -153,6 +155,7 @@ def test_schedules():
     assert tolerances(tolerances=[(0.2, 0.3), (0.03, 0.07)]) == pytest.approx([0.2, 0.03])
 
 
+@pytest.mark.slow
 def test_the_papers_settings_reproduce_its_evaluations():
     drugs = make_drug_selection(same_objective=True)
     settings = {

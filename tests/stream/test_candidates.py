@@ -98,6 +98,7 @@ def test_what_cannot_be_streamed_is_refused_before_any_block_is_read(candidate, 
     assert not reads
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "candidate",
     [

@@ -65,6 +65,7 @@ def test_a_pruned_candidate_comes_back_if_the_leader_does_not_last(ending):
     assert (selector.best_score_, selector.best_estimator_.n_rows_) == (-3, 16_000)
 
 
+@pytest.mark.slow
 def test_alpha_sets_how_many_validation_batches_are_scored():
     noise = np.repeat(np.random.default_rng(0).normal(0, 0.12, 100), N_ROWS // 100)
     candidates = Following(lambda n: 2), Following(lambda n: 2.05, column=1)
@@ -76,6 +77,7 @@ def test_alpha_sets_how_many_validation_batches_are_scored():
     assert N_FIRST <= counts[0] < counts[1] < counts[2] == 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [0.005, 0.02, 0.1])
 def test_the_bound_on_the_batches_not_scored_holds_at_every_look(spread):
     rng, n_draws, n_failed, n_batches = np.random.default_rng(0), 300, 0, 40
@@ -102,6 +104,7 @@ def test_max_time_keeps_the_best_model_so_far():
     )
 
 
+@pytest.mark.slow
 def test_a_search_that_was_interrupted_resumes_from_its_storage(tmp_path, monkeypatch):
     (X, y), reads = table(), []
 
@@ -147,6 +150,7 @@ def test_a_worker_that_is_killed_in_mid_pass_changes_nothing(client, tmp_path):
     assert_same_search(killed, selector.fit(*in_blocks(X, y, n_blocks=40)), X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scoring", [make_scorer(lambda y, got: np.mean(y == got)), "roc_auc"])
 def test_a_score_is_forecast_with_or_without_a_ceiling(scoring):
     candidates = [SGDClassifier(alpha=alpha) for alpha in (1e-3, 1e-2, 10)]

@@ -32,6 +32,7 @@ def validated(selector, train, X_val, y_val, n_blocks=12, **params):
     return selector.fit(*in_blocks(*train, n_blocks=2), X_val=X_val, y_val=y_val, **params)
 
 
+@pytest.mark.slow
 def test_every_metric_is_that_of_all_the_rows_when_a_class_is_rare():
     names = "f1", "average_precision", "roc_auc", "balanced_accuracy", "accuracy", "neg_log_loss"
     scoring = {name: name for name in names} | {"f2": make_scorer(fbeta_score, beta=2)}
@@ -96,6 +97,7 @@ def test_the_bound_on_the_batches_not_scored_holds_for_a_pooled_f1():
     assert binomtest(n_failed, 200, 0.05, alternative="greater").pvalue > 0.05
 
 
+@pytest.mark.slow
 def test_a_resumed_search_predicts_again_on_the_batches_that_it_had_scored(tmp_path, monkeypatch):
     train, (X, y) = table(1000), table(2000, seed=1)
     search = SGDClassifier("log_loss"), {"alpha": [0.01, 0.02]}

@@ -54,6 +54,7 @@ def files(tmp_path):
     return frame[["level", "x"]], frame["y"].astype(int)
 
 
+@pytest.mark.slow
 def test_categorical_columns_survive_the_joining_of_blocks(files):
     one_hot = OneHotEncoder(categories=[LEVELS], handle_unknown="ignore")
     encoder = one_hot, make_column_selector(dtype_include="category")
@@ -61,6 +62,7 @@ def test_categorical_columns_survive_the_joining_of_blocks(files):
     assert streaming([model]).fit(*files).best_score_ == 1
 
 
+@pytest.mark.slow
 def test_a_code_has_one_meaning_in_every_batch_and_in_predictions(files):
     X, y = files
     gathered = X.compute()["level"]

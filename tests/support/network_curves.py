@@ -212,6 +212,7 @@ class _Replay:
     def partial_fit(self, X: Any, y: Any, classes: Any = None) -> Self:
         self.classes_ = classes
         self.loss_curve_ = self.tape().losses[: len(getattr(self, "loss_curve_", [])) + 1]
+        self.loss_ = self.loss_curve_[-1]
         return self
 
     def _now(self, X: np.ndarray) -> np.ndarray:

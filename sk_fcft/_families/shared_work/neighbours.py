@@ -72,7 +72,8 @@ class _Queries:
         self._most = min(wanted, fold.train.size // 2 - 1)
         self._indexes: dict[Hashable, Any] = {}
         self._sources: dict[str, Any] = {}
-        self._query = lru_cache(maxsize=4)(self._make_query)
+        # A cache of a method would be a cycle, and keep the rows after the job has ended.
+        self._query = lru_cache(maxsize=4)(partial(_make_query, fold, self._y))
 
     def predictor(self, estimator: Any, method: str) -> Predictor | DeclinedError:
         """Return what answers for a candidate, from the shared query if few of its rows tie."""
@@ -104,11 +105,12 @@ class _Queries:
     def _respond(self, source: Any, own: Any, k: int | None, method: str, on_train: bool) -> Any:
         return self._query(source, on_train, k).respond(own, method)
 
-    def _make_query(self, fitted: Any, on_train: bool, k: int | None) -> Query:
-        """Make the query that serves every k, or else the very one that a given k makes."""
-        asked = fitted if k is None else copy_with(fitted, n_neighbors=k)
-        rows = self._fold.to_predict(on_train)
-        return Query(asked, self._y, n_train=self._fold.train.size, rows=rows, is_own=k is not None)
+
+def _make_query(fold: Fold, y: Any, fitted: Any, on_train: bool, k: int | None) -> Query:
+    """Make the query that serves every k, or else the very one that a given k makes."""
+    asked = fitted if k is None else copy_with(fitted, n_neighbors=k)
+    rows = fold.to_predict(on_train)
+    return Query(asked, y, n_train=fold.train.size, rows=rows, is_own=k is not None)
 
 
 def _distance(estimator: Any) -> Any:

@@ -108,6 +108,7 @@ def test_code_that_ends_its_process_does_not_end_the_callers(binary, place):
         selector.fit(*binary)
 
 
+@pytest.mark.slow
 def test_the_winner_comes_back_with_the_callers_own_classes_and_functions(binary):
     class Local(DecisionTreeClassifier):
         def fit(self, X, y, check_input=True):

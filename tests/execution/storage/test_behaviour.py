@@ -78,6 +78,7 @@ def scores(search, data):
     return search.fit(*data).cv_results_["mean_test_score"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "grid", "scoring"),
     [

@@ -185,6 +185,7 @@ def test_a_failure_is_tried_again(binary, path, ran):
     assert [need.candidate for need in ran] == [0]
 
 
+@pytest.mark.slow
 def test_nested_searches_on_several_workers_share_a_file(binary, path, ran):
     selector = FCFTModelSelector(DecisionTreeClassifier(), DEPTHS, cv=3, storage=path)
     first = cross_val_score(selector, *binary, cv=4, n_jobs=2, error_score="raise")

@@ -148,6 +148,7 @@ def test_the_scores_and_the_refit_are_those_of_a_loop_over_the_folds(library, ep
     assert "a little optimistic" in " ".join(search.summary().split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", ["xgboost", "lightgbm", "catboost"])
 def test_the_bound_still_stops_a_fit_and_workers_and_storage_change_nothing(library, tmp_path):
     model, params, *_ = LIBRARIES[library]()
@@ -292,7 +293,8 @@ def test_skorch_stops_on_the_rows_and_is_refitted_on_all():
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_keras_stops_on_the_rows_and_is_refitted_on_all():
-    from tests.families.own_loop.test_keras import QUIET, X, build, keras, y
+    keras = pytest.importorskip("keras")
+    from tests.families.own_loop.test_keras import QUIET, X, build, y
 
     wrapper = keras.wrappers.SKLearnClassifier(build, model_kwargs={"seed": 0})
     stopping = keras.callbacks.EarlyStopping(patience=1, min_delta=0.2, restore_best_weights=True)

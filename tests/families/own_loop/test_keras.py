@@ -1,6 +1,5 @@
 """Keras's wrappers are stopped inside their `fit`, and a selector's seed makes them repeatable."""
 
-import os
 import random
 
 import numpy as np
@@ -9,7 +8,6 @@ from sklearn.datasets import load_digits
 
 from sk_fcft import FCFTModelSelector, GuaranteeWarning
 
-os.environ.setdefault("KERAS_BACKEND", "torch")
 pytest.importorskip("torch")
 keras = pytest.importorskip("keras")
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")

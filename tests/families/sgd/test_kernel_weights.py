@@ -125,6 +125,7 @@ def width(request):
     return request.param
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(seed=st.integers(0, 2**31))
 def test_every_lane_has_the_bits_of_its_own_fit(width, seed):

@@ -66,6 +66,7 @@ def by_weights(estimator, X, y):
     return estimator.score(X, y) + last.coef_.sum() + last.n_iter_ + last.t_ + last.alpha
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["array", "float32", "CSR", "frame in a Pipeline"])
 @pytest.mark.parametrize(
     ("estimator", "problem", "scoring"),
@@ -116,6 +117,7 @@ def test_poor_candidates_are_pruned_between_epochs(tall, kind):
     assert search.guarantee_.basis == "estimated"
 
 
+@pytest.mark.slow
 def test_the_interval_is_the_formula_on_fits_of_each_length(tall):
     X, y = tall
     ((train, test),) = ONE_SPLIT.split(X)
