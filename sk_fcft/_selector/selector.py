@@ -33,7 +33,7 @@ class FCFTModelSelector(SelectorBase):
         The candidates, or one estimator whose settings are listed in `param_grid`. Each entry of a
         list is an estimator, a pair (name, estimator), or a triple (name, estimator, grid). They
         are cloned, and never changed. One with a generator method `staged_fit` can be stopped
-        between its steps, as the user guide shows.
+        between its steps, as the page "Networks and boosters" shows.
     param_grid : dict or list of dicts, default=None
         The values to try for each parameter, as for GridSearchCV.
     epsilon : float or "auto", default="auto"

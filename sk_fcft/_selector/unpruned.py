@@ -78,8 +78,8 @@ def add_results(search: Any, overridden: list[str], n_rows: int | None) -> None:
     ranked = np.argsort(results[f"rank_test_{metric}"], kind="stable")
     search.best_indices_ = ranked[~np.isnan(scores[ranked])][: search.n_best]
     search._n_finished = results["n_splits_run"]
-    built = [clone(search.estimator).set_params(**point) for point in results["params"]]
-    search._models = list(map(class_name, built))
+    points = clone(results["params"], safe=False)  # They may hold the user's own estimators.
+    search._models = [class_name(clone(search.estimator).set_params(**point)) for point in points]
     search.best_name_ = search._models[winner]
     search.best_n_iter_ = None
     search._n_kinds = 1

@@ -1,6 +1,5 @@
 """Idle workers run what is likely to be needed, and the search decides as if they had not."""
 
-import itertools
 import threading
 import time
 import warnings
@@ -15,6 +14,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 from sk_fcft import FCFTModelSelector
+from sk_fcft._execution.executors.base import Executor
 from sk_fcft._execution.executors.pool import Pool
 from sk_fcft._execution.goals import JobCall
 from tests.support.fakes import (
@@ -215,22 +215,19 @@ def test_after_ctrl_c_the_score_is_that_of_the_model_handed_back(early):
     assert selector.best_score_ == selector.best_estimator_.score(X, y)
 
 
-def test_a_job_that_ctrl_c_kept_from_starting_is_not_waited_for(monkeypatch, binary):
-    submit, collect, underway, n_calls = Pool.submit, Pool.collect, [], itertools.count()
+def test_a_job_that_raised_in_the_calling_thread_is_not_waited_for(monkeypatch, binary):
+    class Mute(DecisionTreeClassifier):
+        def predict_log_proba(self, X):
+            raise ArithmeticError("no logarithms")
 
-    def interrupted(self, call):
-        if next(n_calls) == 3:
-            raise KeyboardInterrupt
-        underway.append(call)
-        submit(self, call)
+    collect = Executor.collect
 
     def checked(self):
-        assert underway.pop()  # With no job underway, it would wait for ever.
+        assert not self._ended.empty()  # With one thread, it would wait for ever.
         return collect(self)
 
-    monkeypatch.setattr(Pool, "submit", interrupted)
-    monkeypatch.setattr(Pool, "collect", checked)
-    selector = FCFTModelSelector(Moody(), {"min_samples_leaf": [1, 2, 3]}, cv=3, n_jobs=2)
-    with joblib.parallel_config(backend="threading"), pytest.raises(KeyboardInterrupt):
+    monkeypatch.setattr(Executor, "collect", checked)
+    selector = FCFTModelSelector([Mute()], cv=3, return_predictions="predict_log_proba")
+    with pytest.raises(ArithmeticError, match="no logarithms"):
         selector.fit(*binary)
-    assert selector.best_estimator_.score(*binary) > 0.8
+    assert selector.best_estimator_.score(*binary) == 1

@@ -1,6 +1,6 @@
 """Tune a network with Optuna's TPE sampler under each pruner, for the same CPU time.
 
-    python -m examples.benchmarks.speed.tpe --seeds 10 --seconds 8
+    python -m examples.benchmarks.speed.tpe --seeds 10 --seconds 6
     python -m examples.benchmarks.speed.tpe --calls
 
 The network is scikit-learn's MLP, trained for 30 epochs on the digits and scored by log loss. A
@@ -96,7 +96,7 @@ def time_call(n_trials: int, storage: str | None) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--seconds", type=float, default=8)
+    parser.add_argument("--seconds", type=float, default=6)
     parser.add_argument("--calls", action="store_true")
     args = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.WARNING)

@@ -45,9 +45,8 @@ class KerasFamily(OwnLoopFamily):
     def settings_but_epochs(self, estimator: Any, params: Params) -> Any:
         arguments = fit_arguments(estimator, params)
         # A callback is told the number of epochs. The function that builds the network is not.
-        is_plain = type(estimator).__module__.startswith("keras.") and not arguments.get(
-            "callbacks"
-        )
+        is_subclass = not type(estimator).__module__.startswith("keras.")
+        is_plain = not (is_subclass or arguments.get("callbacks"))
         if not (is_plain and isinstance(estimator.model, FunctionType)):
             return None
         fit_kwargs = {**(estimator.fit_kwargs or {}), "epochs": None}

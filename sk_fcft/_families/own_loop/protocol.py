@@ -1,4 +1,4 @@
-"""Estimators with a generator method `staged_fit`. The user guide has the protocol."""
+"""Estimators with a generator method `staged_fit`. docs/stopping.md has the protocol."""
 
 import math
 from collections.abc import Generator
