@@ -217,9 +217,18 @@ def test_after_ctrl_c_the_score_is_that_of_the_model_handed_back(early):
 
 def test_a_job_that_raised_in_the_calling_thread_is_not_waited_for(monkeypatch, binary):
     class Mute(DecisionTreeClassifier):
-        def predict_log_proba(self, X):
-            raise ArithmeticError("no logarithms")
+        """It gives no predictions as its fits end, and fails when it is fitted again for them."""
 
+        def fit(self, X, y):
+            sizes.append(len(y))
+            if len(sizes) == 4:
+                raise ArithmeticError("once is enough")
+            return super().fit(X, y)
+
+        def predict_log_proba(self, X):
+            raise NotImplementedError
+
+    sizes = []
     collect = Executor.collect
 
     def checked(self):
@@ -228,6 +237,6 @@ def test_a_job_that_raised_in_the_calling_thread_is_not_waited_for(monkeypatch, 
 
     monkeypatch.setattr(Executor, "collect", checked)
     selector = FCFTModelSelector([Mute()], cv=3, return_predictions="predict_log_proba")
-    with pytest.raises(ArithmeticError, match="no logarithms"):
+    with pytest.raises(ArithmeticError, match="once is enough"):
         selector.fit(*binary)
     assert selector.best_estimator_.score(*binary) == 1
