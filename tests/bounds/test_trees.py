@@ -166,6 +166,7 @@ def test_an_error_that_a_tree_makes_on_all_rows_is_not_pooled_over_the_splits(by
     assert share > 0.9 if by_tree else share == 0
 
 
+@pytest.mark.slow
 def test_a_forest_is_grown_in_full_for_a_metric_that_failed_the_screen():
     X, y = make_classification(600, 20, n_informative=10, n_classes=8, random_state=0)
     forest, settings = (

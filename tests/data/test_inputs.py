@@ -92,6 +92,7 @@ def test_sgd_gives_its_own_fit_on_every_form(form):
     assert selector.best_score_ == pytest.approx(own.mean(), abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_the_same_data_gives_the_same_winner(form):
     expected, selector = select(X, Y), select(*FORMS[form])

@@ -59,6 +59,7 @@ def observed(estimator, X, y, **params):
     return selector
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "n_classes"),
     [(each, n) for each in BOOSTERS for n in (2, 3) if n == 2 or is_classifier(each)],
@@ -175,6 +176,7 @@ def test_frames_with_categories_and_sparse_rows(estimator, form):
     assert curve["score"][32] == pytest.approx(-log_loss(y[::3], respond(own, X[::3])), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", BOOSTERS[::2], ids=name_of)
 def test_sizes_still_share_a_fit_and_have_grid_searchs_scores(estimator):
     X, y = data_for(estimator)

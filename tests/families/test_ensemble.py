@@ -108,6 +108,7 @@ def test_named_scorers_on_both_sides_with_weights(estimator, n_classes):
     check_like_grid_search(seeded(estimator), grid_for(estimator), X, y, params=weights, **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", SHARED, ids=name_of)
 def test_a_scorer_that_looks_inside_sees_each_size(estimator):
     X, y = data_for(estimator)

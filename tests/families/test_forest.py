@@ -66,6 +66,7 @@ def test_a_forest_that_was_paused_ends_as_its_own_fit(multiclass, grown, setting
     assert max(first for _, _, first, _ in grown) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [RandomForestRegressor, ExtraTreesRegressor])
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_matrix])
 def test_so_does_a_regressor_with_several_scores(regression, kind, container):

@@ -26,12 +26,14 @@ def fits(monkeypatch):
     return record_calls(monkeypatch, SVC)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [SVR(C=2), NuSVR(C=0.3)], ids=str)
 def test_regressors_get_their_own_scores(regression, estimator):
     X, y = regression
     assert whole_table(estimator, KERNELS, X * 1.5, y, 1e-9, return_train_score=True) == {"shared"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [SVC(class_weight="balanced"), NuSVC(nu=0.4)], ids=str)
 def test_classifiers_get_their_own_scores_with_weights(multiclass, estimator):
     weights = {"sample_weight": np.random.default_rng(0).uniform(0.5, 2, 450)}

@@ -360,6 +360,7 @@ def powers(n_rows, degree):
     return StandardScaler().fit_transform(X), columns[:, 0] + rng.normal(0, 0.3, n_rows)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("estimator", "grid", "rival"),

@@ -13,6 +13,7 @@ from sk_fcft import FCFTGridSearchCV, FCFTModelSelector
 from tests.support.fakes import record_calls, whole_table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "name", "values"),
     [

@@ -186,6 +186,7 @@ def test_a_made_scorer_has_terms_where_it_behaves_like_a_mean():
     assert first_run(lambda y, predicted: np.sum(y != predicted)) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cv", [None, 5, LeaveOneOut()], ids=str)
 def test_intervals_stay_inside_the_range_of_the_metric(cv):
     X, y = make_classification(40, 6, random_state=0)

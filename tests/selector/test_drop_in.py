@@ -209,6 +209,7 @@ def test_a_notebook_shows_the_diagram(binary):
     )
 
 
+@pytest.mark.slow
 def test_a_network_that_was_left_part_of_the_way_has_no_measured_score():
     X, y = shuffle(load_digits().data / 16, load_digits().target, random_state=0)
     network, grid = MLPClassifier(8, max_iter=150, random_state=0), {"hidden_layer_sizes": [2, 32]}

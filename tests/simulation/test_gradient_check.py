@@ -37,6 +37,7 @@ def test_a_biased_gradient_is_replaced_by_differences(problem, bias, seed):
     assert "was not used" in str(result.guarantee)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "name", ["M/M/1 from x0 = 9", "newsvendor, Poisson demand", "three products"]

@@ -42,6 +42,7 @@ def test_ten_normal_systems_cost_less_than_rinotts_procedure():
     assert np.mean([result.interval[0] <= 0 <= result.interval[1] for result in results]) >= 0.95
 
 
+@pytest.mark.slow
 def test_a_chain_of_close_rivals_cannot_hand_the_lead_to_a_bad_one():
     values = [0.21, 0.21, 0.14, 0.07, 0.0]
     problem = shifted(lambda rng, n: rng.standard_normal(n), 5, 0.2)

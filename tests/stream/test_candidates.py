@@ -55,6 +55,7 @@ def test_large_collections_are_streamed_or_refused():
         FCFTGridSearchCV(GaussianNB(), {}, cv=2).fit(*data)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_little_memory")
 @pytest.mark.parametrize(("end", "solver"), [(0.3, "streamed"), (0.14, "fit")])
 def test_a_filtered_frame_is_measured_by_the_blocks_that_have_rows(end, solver):

@@ -28,6 +28,7 @@ def scripted(*candidates, columns=None, n_blocks=100, **settings):
     return streaming(list(candidates), **settings).fit(*in_blocks(X, y, n_blocks=n_blocks))
 
 
+@pytest.mark.slow
 def test_poor_penalties_are_pruned_within_the_pass_and_the_winner_is_unchanged(capsys):
     X, y = table()
     data = in_blocks(X, y, n_blocks=40)
@@ -54,6 +55,7 @@ def test_a_curve_that_has_not_left_the_level_of_chance_is_not_pruned():
     assert scripted(Following(lambda n: 2), late).best_index_ == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [lambda: 5, lambda: 1 / 0], ids=["fades", "fails"])
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
 def test_a_pruned_candidate_comes_back_if_the_leader_does_not_last(ending):

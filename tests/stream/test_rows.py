@@ -39,6 +39,7 @@ def test_each_row_either_trains_once_a_pass_or_validates(n_blocks, n_passes):
     assert abs(np.corrcoef(numbers[:2400], np.arange(2400))[0, 1]) < 0.9
 
 
+@pytest.mark.slow
 def test_the_refit_and_the_steps_end_as_a_fit_on_all_the_rows():
     X, y = table(3000)
     weights = np.random.default_rng(0).uniform(0, 2, len(y)) * (np.arange(len(y)) >= 100)
@@ -122,6 +123,7 @@ def test_given_validation_rows_are_scored_and_never_trained_on(n_blocks):
     assert selector.guarantee_.n_validation_samples == 500
 
 
+@pytest.mark.slow
 def test_parquet_with_an_empty_partition_and_named_classes(tmp_path):
     X, y = table(4000)
     frame = pd.DataFrame(X, columns=list("abcde")).assign(label=np.array(["no", "yes"])[y])

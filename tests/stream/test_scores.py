@@ -47,6 +47,7 @@ def test_every_metric_is_that_of_all_the_rows_when_a_class_is_rare():
     assert (selector.guarantee_.basis, selector.guarantee_.notes) == ("proved", ())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scoring", ["r2", "f1_macro", "roc_auc_ovr"])
 def test_a_score_is_that_of_all_the_rows_when_no_batch_has_every_class(scoring):
     (X, y), (X_val, y_val) = table(1000), table(600, seed=1)
@@ -75,6 +76,7 @@ def test_a_metric_that_rests_on_a_few_rare_rows_is_scored_on_every_batch(scoring
     assert ("of 8 of the 12" in str(selector.guarantee_)) == (scoring == "neg_log_loss")
 
 
+@pytest.mark.slow
 def test_the_bound_on_the_batches_not_scored_holds_for_a_pooled_f1():
     rng, scoring, n_failed = np.random.default_rng(0), resolve_scoring("f1", True), 0
     for _ in range(200):
@@ -126,6 +128,7 @@ def test_a_scorer_that_needs_x_is_averaged_over_the_batches_and_the_guarantee_sa
     assert "mean of the scorer's values on the batches" in str(selector.guarantee_)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failing", ["f1", "neg_mean_absolute_error"])
 def test_a_metric_that_does_not_suit_the_targets_is_reported(failing):
     X, y = table(900)

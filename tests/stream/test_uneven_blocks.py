@@ -104,6 +104,7 @@ def test_the_hold_out_has_its_share_of_the_rows(sizes, seed):
     assert guarantee.n_validation_samples + rows_trained(selector)[0] == sum(sizes)
 
 
+@pytest.mark.slow
 def test_parquet_files_of_like_size_are_held_out_whole(files):
     selector = streaming([Codes()], refit=False).fit(*files)
     by_rows = dask.__version__.startswith("2025.1.")  # It joins the blocks of y.

@@ -203,6 +203,7 @@ class NeedsFrames(TransformerMixin, BaseEstimator):
         return np.asarray(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 def test_every_task_has_the_callers_configuration(binary, backend):
     pipeline = make_pipeline(StandardScaler(), NeedsFrames(), DecisionTreeClassifier())

@@ -153,6 +153,7 @@ def test_a_model_that_cannot_be_pickled_is_repeated_on_a_worker(data, tmp_path):
     assert search._n_reused > 0
 
 
+@pytest.mark.slow
 def test_a_streamed_search_repeats_a_batch(data, tmp_path, set_power):
     blocks = in_blocks(data[0].to_numpy(), data[1].to_numpy(), n_blocks=4)
     fresh = streaming([after(by_environment, SGDRegressor())])

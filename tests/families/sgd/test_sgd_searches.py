@@ -156,6 +156,7 @@ def test_a_step_leaves_the_paused_fit_as_it_was(tall, monkeypatch):
     assert set(unchanged) == {True}
 
 
+@pytest.mark.slow
 def test_a_fit_that_diverges_and_recovers_is_not_pruned():
     """At first its R² is so low that ε is lost in rounding."""
     rng = np.random.default_rng(0)
