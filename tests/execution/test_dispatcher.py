@@ -219,7 +219,7 @@ def test_a_job_that_raised_in_the_calling_thread_is_not_waited_for(monkeypatch, 
     class Mute(DecisionTreeClassifier):
         """It gives no predictions as its fits end, and fails when it is fitted again for them."""
 
-        def fit(self, X, y):
+        def fit(self, X, y, check_input=True):
             sizes.append(len(y))
             if len(sizes) == 4:
                 raise ArithmeticError("once is enough")
