@@ -68,7 +68,7 @@ def make_schedule(
     if n_stages is None:
         n_stages = max(1, math.ceil(math.log2(n_systems)))
     resolutions = [float(epsilon) * 2.0**left for left in reversed(range(n_stages))]
-    return _stages([(solution, optimization_share * solution) for solution in resolutions], alpha)
+    return _stages([(width, optimization_share * width) for width in resolutions], alpha)
 
 
 def comparison_counts(n_splits: int) -> list[int]:

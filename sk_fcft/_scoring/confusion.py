@@ -70,8 +70,8 @@ def of_confusion(name: str, truth: Indices, predicted: Indices, shares: Floats) 
     hit = truth == predicted
     weights = np.concatenate(
         [
-            np.bincount(classes, step_params, n_classes)
-            for classes, step_params in [
+            np.bincount(classes, row_shares, n_classes)
+            for classes, row_shares in [
                 (truth, shares * hit),
                 (predicted, shares),
                 (truth, shares),

@@ -116,7 +116,7 @@ class StreamedSearch(BaseSearch):
                 "into blocks of like size."
             )
         stopped = (self.task.candidates[i].last for i, run in self._runs.items() if run.is_pruned)
-        notes += [unscreened_note(run) for run in stopped if not is_screened(run)][:1]
+        notes += [unscreened_note(model) for model in stopped if not is_screened(model)][:1]
         scorers = map(self.task.scoring.for_candidate, self.task.candidates.values())
         if len(self._batches.validation) > 1 and not all(s.reads_predictions for s in scorers):
             notes.append(

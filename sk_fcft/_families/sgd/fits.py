@@ -186,7 +186,7 @@ class _Epochs:
             output.n_epochs += 1
             output.has_ended = math.isnan(now.overflow)
             if rule is not None and not output.has_ended:
-                value, least_gain = self._with_callback_task(output, now, pack, place)
+                value, least_gain = self._stopping_criterion(output, now, pack, place)
                 output.n_stale = output.n_stale + 1 if value > output.best - least_gain else 0
                 output.best = min(output.best, value)
                 if output.n_stale >= rule.patience:
@@ -196,7 +196,7 @@ class _Epochs:
             if output.has_ended:
                 members.pop(place).lane = pack.take(place)
 
-    def _with_callback_task(
+    def _stopping_criterion(
         self, output: Output, now: KernelProgress, pack: Pack, place: int
     ) -> tuple[float, float]:
         """Return what the stopping rule wants to see fall, and by how much."""
