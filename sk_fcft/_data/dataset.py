@@ -43,9 +43,9 @@ class Dataset:
     @property
     def is_time_series(self) -> bool:
         """Whether there are several splits, and each validates only on rows after its training."""
-        pairs = [(self.train(n).places, self.validation(n).places) for n in self.splits]
+        pairs = ((self.train(n).places, self.validation(n).places) for n in self.splits)
         is_later = (train.size and held.size and train.max() < held.min() for train, held in pairs)
-        return len(pairs) > 1 and all(is_later)
+        return len(self.splits) > 1 and all(is_later)
 
     @property
     def has_groups(self) -> bool:
